@@ -1,0 +1,25 @@
+"""Solve nonlinear programs written in YAML, with exact derivatives and checked answers.
+
+The names in `__all__` are the public API. Every submodule is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from nlpsolve.api import load, solve
+    from nlpsolve.errors import ProblemError
+    from nlpsolve.loading import Problem
+    from nlpsolve.result import Result
+
+__version__ = "0.1.0"
+__all__ = ["Problem", "ProblemError", "Result", "load", "solve"]
+
+_HOMES = {"Problem": "loading", "ProblemError": "errors", "Result": "result", "load": "api", "solve": "api"}
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that `nlpsolve --help` does not wait for NumPy.
+    if name in _HOMES:
+        return getattr(import_module(f"nlpsolve.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'nlpsolve' has no attribute {name!r}")

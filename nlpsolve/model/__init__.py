@@ -1,0 +1,1 @@
+"""SymPy to numbers: generated code for values and exact derivatives."""

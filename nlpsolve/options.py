@@ -1,0 +1,160 @@
+"""The options of a solve, read once from the caller and from the file's `solver` section."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import Field, dataclass, field, fields, replace
+from typing import Any
+
+from nlpsolve import methods
+from nlpsolve.errors import Place, ProblemError, suggestion
+
+DEFAULT_TOL = 1e-6
+# Keys of `solver` that shape the command's run and output, and mean nothing to a single solve.
+COMMAND_KEYS = ("format", "iterations", "with_x", "jobs", "no_cache")
+
+
+@dataclass(frozen=True)
+class Options:
+    """None means not chosen: the file's `solver` section decides, and after it the default."""
+
+    method: str | None = None
+    tol: float | None = None
+    max_iterations: int | None = None
+    time_limit: float | None = None
+    hessian: str | None = None
+    option: Mapping[str, object] = field(default_factory=dict)  # the method's own constants
+    sensitivity: bool | None = None
+    starts: int | None = None
+    seed: int | None = None
+
+
+def read_number(value: object, *, above: float | None = None, at_least: float | None = None) -> float:
+    try:
+        number = float(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise ValueError("must be a finite number")
+    if above is not None and number <= above:
+        raise ValueError(f"must be above {above:g}")
+    if at_least is not None and number < at_least:
+        raise ValueError(f"must be at least {at_least:g}")
+    return number
+
+
+def read_whole(value: object, at_least: float | None = 0) -> int:
+    number = read_number(value, at_least=at_least)
+    if not number.is_integer():
+        raise ValueError("must be a whole number")
+    return int(number)
+
+
+def read_switch(value: object) -> bool:
+    word = read_choice(value, ("true", "false", "yes", "no", "on", "off", "1", "0"))
+    return word in ("true", "yes", "on", "1")
+
+
+def read_choice(value: object, choices: tuple[str, ...]) -> str:
+    word = str(value).strip().lower()
+    if word not in choices:
+        raise ValueError(f"must be one of {', '.join(choices)}{suggestion(word, choices)}")
+    return word
+
+
+def read_assignments(value: object) -> dict[str, object]:
+    """A mapping as it is, or `KEY=VALUE` texts as a mapping."""
+    if isinstance(value, Mapping):
+        return dict(value)
+    texts = value if isinstance(value, list | tuple) else [value]
+    pairs = [str(text).partition("=") for text in texts]
+    if not all(key.strip() and equals for key, equals, _ in pairs):
+        raise ValueError("must have the form KEY=VALUE")
+    return {key.strip(): text.strip() for key, _, text in pairs}
+
+
+_READERS: dict[str, Callable[[object], Any]] = {
+    "method": lambda value: read_choice(str(value).replace("_", "-"), methods.NAMES),
+    "tol": lambda value: read_number(value, above=0),
+    "max_iterations": read_whole,
+    "time_limit": lambda value: read_number(value, above=0),
+    "hessian": lambda value: read_choice(value, ("exact", "bfgs", "dfp")),
+    "option": read_assignments,
+    "sensitivity": read_switch,
+    "starts": lambda value: read_whole(value, 1),
+    "seed": read_whole,
+}
+SOLVER_KEYS = (*_READERS, "set", *COMMAND_KEYS)
+
+
+def read_setting(key: str, value: object, reader: Callable[[object], Any], place: Place | None = None) -> Any:
+    try:
+        return reader(value)
+    except ValueError as fault:
+        raise ProblemError(f"{key} is {value!r}, but {fault}", place) from None
+
+
+def read_options(given: Mapping[str, object]) -> Options:
+    """A caller's options, checked."""
+    chosen = {key: value for key, value in given.items() if value is not None}
+    return Options(**{key: read_setting(key, value, _READERS[key]) for key, value in chosen.items()})
+
+
+def read_solver_section(section: Mapping[str, tuple[object, Place]]) -> Options:
+    """A file's options, checked against its own method too, so that a fault is shown with its line."""
+    chosen = {}
+    for key, (value, place) in section.items():
+        key = "option" if key == "options" else key
+        if key not in SOLVER_KEYS:
+            raise ProblemError(f"unknown key '{key}' in solver{suggestion(key, SOLVER_KEYS)}", place)
+        if key in _READERS:
+            chosen[key] = (read_setting(key, value, _READERS[key], place), place)
+    options = Options(**{key: value for key, (value, _) in chosen.items()})
+    if options.method and options.option:
+        read_constants(options.method, options.option, chosen["option"][1])
+    if options.method and options.hessian:
+        read_hessian(options.method, options.hessian, chosen["hessian"][1])
+    return options
+
+
+def combine(caller: Options, file: Options) -> Options:
+    """The caller's choices over the file's."""
+    if caller.method and file.method and caller.method != file.method:
+        file = replace(file, hessian=None, option={})  # they belong to the method that was overridden
+    chosen = {key: value for key, value in vars(caller).items() if value is not None}
+    return replace(file, **{**chosen, "option": {**file.option, **caller.option}})
+
+
+def read_hessian(method: str, hessian: str | None, place: Place | None = None) -> str:
+    offered = methods.find(method).hessians
+    if hessian is not None and hessian not in offered:
+        raise ProblemError(f"{method} has no hessian '{hessian}'; it offers {', '.join(offered)}", place)
+    return hessian or offered[0]
+
+
+def read_constants(method: str, given: Mapping[str, object], place: Place | None = None) -> Any:
+    """The method's dataclass of constants, with `--option` applied."""
+    constants = methods.find(method).constants
+    known = {spec.name: spec for spec in fields(constants)}
+    chosen = {}
+    for key, value in given.items():
+        spec = known.get(key.replace("-", "_"))
+        if spec is None:
+            hint = suggestion(key, known) or f"; it has {', '.join(known)}"
+            raise ProblemError(f"{method} has no option '{key}'{hint}", place)
+        chosen[spec.name] = read_setting(f"option {key}", value, _constant_reader(spec), place)
+    return constants(**chosen)
+
+
+def _constant_reader(spec: Field[Any]) -> Callable[[object], Any]:
+    def read(value: object) -> Any:
+        limits = spec.metadata
+        if isinstance(spec.default, bool):
+            return read_switch(value)
+        if isinstance(spec.default, str):
+            return read_choice(value, limits["choices"])
+        number = read_number(value, above=limits["above"], at_least=limits["at_least"])
+        if limits["below"] is not None and number >= limits["below"]:
+            raise ValueError(f"must be below {limits['below']:g}")
+        return read_whole(number, None) if isinstance(spec.default, int) else number
+
+    return read
