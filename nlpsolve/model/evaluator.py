@@ -1,0 +1,54 @@
+"""A System bound to a Layout: its values, and the entries of its derivatives in the free variables."""
+
+import numpy as np
+
+from nlpsolve.arrays import Indices, Vector
+from nlpsolve.model.chain import Chain, Slots
+from nlpsolve.model.kernel import Kernel
+from nlpsolve.model.layout import Layout
+from nlpsolve.model.program import Routine, System
+
+
+class Evaluator:
+    """It takes all the variables, fixed ones too. Entries of the columns that are not `free` get column -1."""
+
+    def __init__(self, system: System, layout: Layout, free: Indices, may_lift: bool = False) -> None:
+        n, links = len(free), layout.links
+        renumbered = np.concatenate([np.full(layout.columns, -1), np.arange(n, n + links)])
+        renumbered[free] = np.arange(n)
+        fixed = renumbered[: layout.columns] < 0
+
+        def bind(routine: Routine, trust_refusals: bool = False) -> Kernel:
+            return Kernel(routine, layout.constants, fixed, trust_refusals)
+
+        self._values = bind(system.values, trust_refusals=not layout.program.has_branches)
+        order = np.argsort(self._values.slots[0], kind="stable")
+        self._order = None if (order == np.arange(len(order))).all() else order
+        self._jacobian = bind(system.jacobian)
+        self.jacobian_slots: Slots = self._jacobian.slots[0], renumbered[self._jacobian.slots[1]]
+        self.hessian_slots: Slots = np.zeros(0, np.intp), np.zeros(0, np.intp)
+        if system.hessian:
+            self._hessian = bind(system.hessian)
+            self.hessian_slots = renumbered[self._hessian.slots[0]], renumbered[self._hessian.slots[1]]
+        self._chain = None
+        if links:
+            self._chain = Chain(self.jacobian_slots, self.hessian_slots, n, links, len(order), may_lift)
+            self.jacobian_slots, self.hessian_slots = self._chain.jacobian_slots, self._chain.hessian_slots
+
+    def values(self, x: Vector) -> Vector:
+        values = self._values(x)
+        return values if self._order is None else values[self._order]
+
+    def jacobian(self, x: Vector) -> Vector:
+        if self._chain is None:
+            return self._jacobian(x)
+        with np.errstate(all="ignore"):
+            return self._chain.jacobian(self._jacobian(x))
+
+    def hessian(self, x: Vector, weights: Vector) -> Vector:
+        """The entries of B, where B + B' is the Hessian of the weighted sum of the rows."""
+        if self._chain is None:
+            return self._hessian(x, weights)
+        with np.errstate(all="ignore"):
+            slopes = self._jacobian(x)
+            return self._chain.hessian(slopes, self._hessian(x, self._chain.weights(slopes, weights)))

@@ -1,0 +1,166 @@
+"""A Program with its parameters given values: where each variable and row lies, and their limits."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nlpsolve.arrays import Indices, Vector
+from nlpsolve.errors import Place, ProblemError, suggestion
+from nlpsolve.model.constants import Constants
+from nlpsolve.model.graph import SCALAR_DOMAIN
+from nlpsolve.model.outline import ResidualFamily, RowFamily, VariableFamily
+from nlpsolve.model.program import Program
+
+Family = VariableFamily | RowFamily
+
+
+class AssumptionFailed(Exception):
+    """The program was compiled for constants of another sign, or a product of another length."""
+
+
+class Series(NamedTuple):
+    """One item of `residuals`. Where it reads `observed - model`, the model is `observed - r[rows]`."""
+
+    rows: slice
+    observed_name: str | None
+    observed: Vector | None
+    abscissa_name: str | None
+    abscissa: Vector | None
+
+
+class Layout:
+    """Variables are the user's and then the helpers; so are rows. Fixed variables are still among them."""
+
+    def __init__(self, program: Program, overrides: Mapping[str, float]) -> None:
+        outline = program.outline
+        self.program = program
+        self.constants = constants = Constants(program.nodes, program.places, program.domains, overrides)
+        for node in outline.parameters.values():
+            constants.require_defined(node)
+        if any(constants.answer(question, node) != answer for question, node, answer in outline.assumptions):
+            raise AssumptionFailed
+        for node in outline.lookups:
+            constants[node]  # raises for an index out of range
+        self.families = [*outline.constraints, *(row for helper in outline.helpers for row in helper.rows)]
+        self._place_segments()
+        self.variable_names = self._labels(outline.variables)
+        self.constraint_names = self._labels(outline.constraints)
+        self._check_overrides(overrides)
+        lower, upper = self._limits(outline.variables, self.variable_names)
+        self.user_start = self._starts(lower, upper)
+        unbounded = np.full(self.columns - len(lower), np.inf)
+        self.lower, self.upper = np.concatenate([lower, -unbounded]), np.concatenate([upper, unbounded])
+        self.c_lower, self.c_upper = self._limits(self.families, self.constraint_names)
+        owners = [
+            constants.over(helper.slot, row.domain) for helper in outline.helpers for row in helper.rows
+        ]
+        self.owners: Indices = np.concatenate([np.zeros(0, np.intp), *owners])  # of the helpers' rows
+        self._check_constants()
+
+    def family_of(self, row: int) -> tuple[RowFamily, int]:
+        """A row's family, and which of its elements it is."""
+        for family in self.families:
+            if row < (size := self.constants.size(family.domain)):
+                break
+            row -= size
+        return family, row
+
+    def series(self) -> list[Series]:
+        def listed(named: tuple[str, int] | None, family: ResidualFamily) -> tuple[Any, Any]:
+            return (named[0], self.constants.over(named[1], family.domain)) if named else (None, None)
+
+        found, start = [], 0
+        for family in self.program.outline.residuals:
+            rows = slice(start, start := start + self.constants.size(family.domain))
+            found.append(Series(rows, *listed(family.observed, family), *listed(family.abscissa, family)))
+        return found
+
+    def _place_segments(self) -> None:
+        outline, constants = self.program.outline, self.constants
+
+        def place(kind: str, domains: Mapping[int, int], start: int) -> int:
+            for key, domain in domains.items():
+                constants.offsets[kind, key] = start
+                start += constants.size(domain)
+            return start
+
+        def numbered(families: Sequence[Any], first: int = 0) -> dict[int, int]:
+            return {at: family.domain for at, family in enumerate(families, first)}
+
+        self.columns = place(
+            "helper", numbered(outline.helpers), place("variable", numbered(outline.variables), 0)
+        )
+        links = {link: self.program.nodes[link].domain for link in self.program.links}
+        place("link column", links, self.columns)
+        self.links = place("link row", links, 0)
+        place("row", {0: SCALAR_DOMAIN} | numbered(self.families, 1), self.links)
+        self.residual_count = place("residual", numbered(outline.residuals), self.links) - self.links
+
+    def _labels(self, families: Sequence[Family]) -> list[str]:
+        return [label for family in families for label in self.constants.labels(family.name, family.domain)]
+
+    def _check_overrides(self, overrides: Mapping[str, float]) -> None:
+        outline = self.program.outline
+        known = {*outline.parameters, *(variable.name for variable in outline.variables)}
+        for name in overrides:
+            base = name.partition("[")[0]
+            if base not in known:
+                raise ProblemError(
+                    f"cannot set '{name}': no such parameter or variable{suggestion(base, known)}"
+                )
+            if name != base and name not in self.variable_names:
+                node = outline.parameters.get(base)
+                if node is None or name not in self.constants.labels(base, self.program.nodes[node].domain):
+                    raise ProblemError(f"cannot set '{name}': {base} has no such element")
+
+    def _joined(self, families: Sequence[Family], values: list[Any]) -> Vector:
+        if all(family.domain == SCALAR_DOMAIN for family in families):
+            return np.array(values, float)
+        return np.concatenate(
+            [np.full(self.constants.size(f.domain), v, float) for f, v in zip(families, values)]
+        )
+
+    def _place_of(self, families: Sequence[Family], at: int) -> Place | None:
+        ends = np.cumsum([self.constants.size(family.domain) for family in families])
+        return families[int(np.searchsorted(ends, at, side="right"))].place
+
+    def _defined(self, nodes: list[int]) -> list[Any]:
+        for node in set(nodes):
+            if self.program.nodes[node].op != "num":
+                self.constants.require_defined(node)
+        return [self.constants[node] for node in nodes]
+
+    def _limits(self, families: Sequence[Family], names: list[str]) -> tuple[Vector, Vector]:
+        lower = self._joined(families, self._defined([family.lower for family in families]))
+        upper = self._joined(families, self._defined([family.upper for family in families]))
+        empty = ~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)
+        if empty.any():
+            at = int(np.argmax(empty))
+            fault = "cross" if lower[at] > upper[at] else "leave no finite value"
+            cause = (
+                f"the bounds of {names[at]} {fault}: lower is {lower[at]:.12g} and upper is {upper[at]:.12g}"
+            )
+            raise ProblemError(cause, self._place_of(families, at))
+        return lower, upper
+
+    def _starts(self, lower: Vector, upper: Vector) -> Vector:
+        variables = self.program.outline.variables
+        given = iter(self._defined([v.start for v in variables if v.start is not None]))
+        starts = [np.nan if variable.start is None else next(given) for variable in variables]
+        if self.constants.overrides:
+            starts = [self.constants.overridden(v.name, v.domain, s) for v, s in zip(variables, starts)]
+        start = self._joined(variables, starts)
+        if len(start) == 0:
+            raise ProblemError("there are no variables: their ranges are empty", variables[0].place)
+        if np.isinf(start).any():
+            at = int(np.argmax(np.isinf(start)))
+            raise ProblemError(
+                f"the start of {self.variable_names[at]} is infinite", self._place_of(variables, at)
+            )
+        return np.where(np.isnan(start), np.clip(0.0, lower, upper), start)
+
+    def _check_constants(self) -> None:
+        """Refuse `log(y[i])` of a negative datum, say, now and with its place. A Piecewise may hide it."""
+        for node in () if self.program.has_branches else self.program.main.values.constants:
+            self.constants.require_defined(node)

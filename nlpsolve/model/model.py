@@ -1,0 +1,188 @@
+"""The problem as methods see it: minimise f(x) with lower <= x <= upper and c_lower <= c(x) <= c_upper."""
+
+import copy
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from nlpsolve.arrays import Matrix, Vector
+from nlpsolve.model.evaluator import Evaluator
+from nlpsolve.model.layout import Layout, Series
+from nlpsolve.model.pattern import Pattern, add_into
+from nlpsolve.model.program import Program
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+# Past these, dense linear algebra loses to sparse.
+_DENSE_VARIABLES, _DENSE_JACOBIAN_CELLS = 200, 200_000
+_DEEPEST_HELPERS = 100
+
+
+class Model:
+    """Fixed variables are left out of x. Helper variables and their rows (see `lifting`) follow the user's.
+
+    Outside a function's domain the results hold NaN or infinity; nothing raises or warns.
+    """
+
+    def __init__(self, program: Program, overrides: Mapping[str, float]) -> None:
+        with np.errstate(all="ignore"):
+            self.layout = layout = Layout(program, overrides)
+            self.free = np.flatnonzero(layout.lower < layout.upper)
+            self._main = Evaluator(program.main, layout, self.free, may_lift=not program.sums_lifted)
+            self._fit = Evaluator(program.residuals, layout, self.free) if program.residuals else None
+        self.n, self.m = len(self.free), len(layout.c_lower)
+        self.lower, self.upper = layout.lower[self.free], layout.upper[self.free]
+        self.c_lower, self.c_upper = layout.c_lower, layout.c_upper
+        self.sign, self.has_corners = program.outline.sign, program.has_corners
+        self.has_residuals = self._fit is not None
+        self.is_large = self.n > _DENSE_VARIABLES or self.n * self.m > _DENSE_JACOBIAN_CELLS
+        self.user_rows, users = len(layout.constraint_names), len(layout.variable_names)
+        self.user_start, self.user_lower, self.user_upper = (
+            layout.user_start,
+            layout.lower[:users],
+            layout.upper[:users],
+        )
+        self.user_columns = int(np.count_nonzero(self.free < users))  # the user's variables within x
+        self.owners = np.searchsorted(self.free, layout.owners)  # the helper of each row past the user's
+        self._all_variables = None if self.n == layout.columns else layout.lower.copy()
+        self._make_patterns()
+        self.f_evals = self.g_evals = self.h_evals = 0
+        self._valued_at = self._differentiated_at = np.zeros(0)
+        self.start = self.from_user(self.user_start)
+
+    def _make_patterns(self) -> None:
+        n, m = self.n, self.m
+        rows, columns = self._main.jacobian_slots
+        self._gradients = Pattern(rows, columns, (m + 1, n))
+        self._half_hessian = Pattern(*self._main.hessian_slots, (n, n))
+        self._in_gradient = np.flatnonzero((rows == 0) & (columns >= 0))
+        self._gradient_columns = columns[self._in_gradient]
+        self.jacobian_pattern = Pattern(rows - 1, columns, (m, n))
+        a, b = self._main.hessian_slots
+        self.hessian_pattern = Pattern(np.maximum(a, b), np.minimum(a, b), (n, n))  # the lower triangle
+        self._on_diagonal = np.flatnonzero(a == b)
+        if self._fit:
+            self.residual_pattern = Pattern(*self._fit.jacobian_slots, (self.layout.residual_count, n))
+        if self.is_large:  # sorting the patterns is part of compiling
+            _ = self.jacobian_pattern.rows, self.hessian_pattern.rows
+
+    def recounted(self) -> "Model":
+        """The same model with counters of its own, at zero."""
+        twin = copy.copy(self)
+        twin.f_evals = twin.g_evals = twin.h_evals = 0
+        twin._valued_at = twin._differentiated_at = np.zeros(0)
+        return twin
+
+    def values(self, x: Vector) -> tuple[float, Vector]:
+        self.f_evals += 1
+        self._valued_at = x
+        values = self._main.values(self.with_fixed(x))
+        return float(values[0]), values[1:]
+
+    def gradients(self, x: Vector) -> tuple[Vector, Matrix]:
+        matrix = self._gradients.dense(self._slopes(x))
+        return matrix[0], matrix[1:]
+
+    def sparse_gradients(self, x: Vector) -> tuple[Vector, "csr_array"]:
+        slopes = self._slopes(x)
+        gradient = add_into(self._gradient_columns, slopes[self._in_gradient], self.n)
+        return gradient, self.jacobian_pattern.sparse(slopes)
+
+    def sized_gradients(self, x: Vector) -> tuple[Vector, Any]:
+        """With the Jacobian sparse if the model is large, and else dense."""
+        return self.sparse_gradients(x) if self.is_large else self.gradients(x)
+
+    def hessian(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> Matrix:
+        """Of objective_weight f - y'c."""
+        half = self._half_hessian.dense(self._curvatures(x, y, objective_weight))
+        return half + half.T
+
+    def sparse_hessian(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> "csr_array":
+        """The lower triangle of `hessian`."""
+        entries = self._curvatures(x, y, objective_weight)
+        entries[self._on_diagonal] *= 2
+        return self.hessian_pattern.sparse(entries)
+
+    def residuals(self, x: Vector) -> Vector:
+        """r, where f = r'r/2 + a constant. It shares one count with `values` at the same point."""
+        assert self._fit
+        self.f_evals += not np.array_equal(x, self._valued_at)
+        self._valued_at = x
+        return self._fit.values(self.with_fixed(x))
+
+    def residual_jacobian(self, x: Vector) -> Matrix:
+        return self.residual_pattern.dense(self._residual_slopes(x))
+
+    def sparse_residual_jacobian(self, x: Vector) -> "csr_array":
+        return self.residual_pattern.sparse(self._residual_slopes(x))
+
+    @property
+    def series(self) -> list[Series]:
+        return self.layout.series()
+
+    def violation(self, x: Vector, c: Vector) -> float:
+        """The most by which a constraint or a bound is missed; NaN where a constraint is undefined."""
+        gaps = np.concatenate([self.c_lower - c, c - self.c_upper, self.lower - x, x - self.upper])
+        return float(gaps.max(initial=0.0))
+
+    def with_fixed(self, x: Vector) -> Vector:
+        if self._all_variables is None:
+            return x
+        filled = self._all_variables.copy()
+        filled[self.free] = x
+        return filled
+
+    def to_user(self, x: Vector) -> Vector:
+        return self.with_fixed(x)[: len(self.user_start)]
+
+    def from_user(self, values: Vector) -> Vector:
+        x = np.zeros(self.n)
+        x[: self.user_columns] = values[self.free[: self.user_columns]]
+        x[self.user_columns :] = self.settled(self.within_bounds(x))[self.user_columns :]
+        return x
+
+    def within_bounds(self, x: Vector) -> Vector:
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def settled(self, x: Vector) -> Vector:
+        """x with each helper at the value of what it stands for, so that f and c are those written."""
+        for _ in range(_DEEPEST_HELPERS if len(self.owners) else 0):  # each pass settles one more level
+            excess = np.full(self.n, np.inf)
+            np.fmin.at(excess, self.owners, self._main.values(self.with_fixed(x))[1 + self.user_rows :])
+            if np.isinf(excess).all():
+                excess[self.owners] = -1.0  # the helpers themselves may be outside a domain: log(t) at t = 0
+            excess[np.isinf(excess)] = 0.0
+            if (abs(excess) <= 4e-16 * abs(x)).all():
+                break
+            x = x - excess
+        return x
+
+    def fixed_slopes(self, x: Vector, y: Vector) -> Vector:
+        """The gradient of f - y'c in the fixed variables: their multipliers."""
+        fixed = np.flatnonzero(self.layout.lower == self.layout.upper)
+        with np.errstate(all="ignore"):
+            evaluator = Evaluator(self.layout.program.main._replace(hessian=None), self.layout, fixed)
+            rows, columns = evaluator.jacobian_slots
+            weights = np.concatenate([[1.0], -y])[rows]
+            slopes = np.where(weights == 0, 0.0, weights * evaluator.jacobian(self.with_fixed(x)))
+        return add_into(np.where(columns < 0, len(fixed), columns), slopes, len(fixed))
+
+    def _slopes(self, x: Vector) -> Vector:
+        self.g_evals += 1
+        self._differentiated_at = x
+        return self._main.jacobian(self.with_fixed(x))
+
+    def _residual_slopes(self, x: Vector) -> Vector:
+        assert self._fit
+        self.g_evals += not np.array_equal(x, self._differentiated_at)
+        self._differentiated_at = x
+        return self._fit.jacobian(self.with_fixed(x))
+
+    def _curvatures(self, x: Vector, y: Vector, objective_weight: float) -> Vector:
+        self.h_evals += 1
+        weights = np.empty(self.m + 1)
+        weights[0] = objective_weight
+        np.negative(y, out=weights[1:])
+        return self._main.hessian(self.with_fixed(x), weights)
