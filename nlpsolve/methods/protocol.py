@@ -57,6 +57,7 @@ class Method:
     max_iterations: int = 1000
     dense: bool = True  # whether it holds n-by-n matrices, and so must refuse large problems
     needs_residuals: bool = False
+    keeps_bounds: bool = False  # whether it never evaluates outside them, and so must start within them
 
 
 def constant(

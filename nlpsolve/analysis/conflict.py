@@ -1,0 +1,93 @@
+"""Whether an infeasible point locally minimises the violation, and which limits are in conflict there.
+
+The methods measure violation in different norms. What their stationary points share is a set of weights
+under which the violated limits' gradients, and those of the limits that block the way, cancel.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from nlpsolve.analysis.curvature import curvature
+from nlpsolve.analysis.probing import everyday_directions, trial_points
+from nlpsolve.analysis.site import LARGEST_REFIT, Balance, Site, balance
+from nlpsolve.arrays import Mask, Vector
+from nlpsolve.numerics.nnls import nonnegative_least_squares
+
+
+@dataclass(frozen=True, slots=True)
+class Conflict:
+    limits: Mask | None = None  # those in conflict, if the point is a local minimiser of the violation
+    way_out: Vector | None = None  # at a saddle or a plateau of the violation, a point that has less
+
+
+def find_conflict(site: Site, hint: Vector | None, tol: float) -> Conflict:
+    for y in _candidates(site, hint):
+        found = balance(site, y, objective_weight=0.0)
+        total = -float(found.multipliers @ found.gaps)  # the weighted violation, less what slack costs
+        idle = float(abs(found.multipliers) @ np.maximum(found.gaps, 0.0))
+        missed = -float(abs(found.multipliers) @ np.minimum(found.gaps, 0.0))
+        if total > 0 and idle <= 10 * tol * missed:
+            scaled = Balance(found.multipliers / missed, found.residual / missed, found.gaps)
+            conflict = _examine(site, scaled, tol)
+            if conflict.limits is not None or conflict.way_out is not None:
+                return conflict
+    return Conflict()
+
+
+def _candidates(site: Site, hint: Vector | None) -> Iterator[Vector]:
+    m = site.model.m
+    if site.model.n <= LARGEST_REFIT:
+        yield _fitted_weights(site)[:m]
+    if hint is not None and np.isfinite(hint).all():
+        yield hint
+    yield (np.maximum(-site.above, 0.0) - np.maximum(-site.below, 0.0))[:m]
+
+
+def _fitted_weights(site: Site) -> Vector:
+    near = site.slack <= 1e-6 * site.reach
+    sides = np.where(site.above <= site.below, 1.0, -1.0)[near]
+    misses = -site.slack[near]
+    signed = (site.lower != site.upper)[near] | (misses > 1e-6 * site.violation)
+    system = np.vstack([(site.normals(near) * site.size * sides[:, None]).T, misses])
+    target = np.append(np.zeros(site.model.n), 1.0)
+    weights = np.zeros(len(near))
+    weights[near] = sides * nonnegative_least_squares(system, target, signed, 1e-13)
+    return weights
+
+
+def _examine(site: Site, found: Balance, tol: float) -> Conflict:
+    """`found` is scaled so that the weighted violation is 1."""
+    y, downhill = found.multipliers[: site.model.m], -found.residual * site.size**2
+    slope = float(np.linalg.norm(found.residual * site.size))
+    if slope > 1e4 * tol:
+        return Conflict()
+    H = site.hessian(y, objective_weight=0.0)
+    if slope > 10 * tol and not slope**4 <= 2 * tol * (downhill @ H @ downhill):
+        return Conflict()
+    force = abs(found.multipliers) * site.reach
+    held = force > max(1e-4, 10 * slope)  # the others' gradients vanish, and hold nothing
+    shape = curvature(site, H, held, found.residual)
+    falling = [d for d in shape.negative if d @ H @ d < -10 * tol * abs(d / site.size).max() ** 2]
+    points = [*trial_points(site, falling, (1.0, 0.1, 1e-2, 1e-3))]
+    if slope > 0:  # a variable in large units has far to go
+        points.append(np.clip(site.x + downhill / (2 * slope**2), site.model.lower, site.model.upper))
+    if not held[: site.model.m].any() and not shape.positive or site.model.has_corners:
+        points += trial_points(site, everyday_directions(site), (1.0, 0.1))
+    way_out = next((x for x in points if _has_less_violation(site, found, x)), None)
+    if way_out is not None or falling:
+        return Conflict(way_out=way_out)
+    share = abs(found.multipliers) * (site.reach + abs(found.gaps))
+    return Conflict(limits=share > 1e-6 * share.max())
+
+
+def _has_less_violation(site: Site, found: Balance, x: Vector) -> bool:
+    model = site.model
+    f, c = model.values(x)
+    weights = abs(found.multipliers[: model.m])
+    before = np.maximum(-site.slack[: model.m], 0.0)
+    after = np.maximum(np.maximum(model.c_lower - c, c - model.c_upper), 0.0)
+    return bool(
+        np.isfinite(f) and weights @ after < (1 - 1e-4) * (weights @ before) and after.sum() < before.sum()
+    )

@@ -1,0 +1,66 @@
+"""The curvature of a Lagrangian along the constraints that hold it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nlpsolve.analysis.site import Site
+from nlpsolve.arrays import Mask, Vector
+from nlpsolve.numerics.scatter import scattered
+
+_FLAT = 1e-11  # an eigenvalue, relative to the terms that it is made of, that rounding could explain
+
+
+@dataclass(frozen=True, slots=True)
+class Curvature:
+    positive: bool
+    newton_step: Vector  # within the directions of positive curvature
+    negative: list[Vector]  # directions; a few of the steepest
+    flat: list[Vector]  # directions; a few mixtures
+
+
+def curvature(site: Site, H: Any, held: Mask, residual: Vector) -> Curvature:
+    """Of H on the null space of the `held` limits. The Newton step is the one that removes `residual`."""
+    if site.model.is_large:
+        from nlpsolve.analysis.sparse_curvature import sparse_curvature
+
+        return sparse_curvature(site, H, held, residual)
+    Z = tangents(site, H, held)
+    if Z.shape[1] == 0:
+        return Curvature(True, np.zeros(len(residual)), [], [])
+    magnitudes = (abs(Z) * (abs(H) @ abs(Z))).sum(axis=0)
+    # Curvature far below the objective's slope comes from a multiplier that should be zero.
+    floor = 1e-3 * float(abs(site.g) @ site.size) * ((Z / site.size[:, None]) ** 2).sum(axis=0)
+    Z = Z / np.sqrt(np.maximum(magnitudes, 1e-3 * floor + 1e-12 * magnitudes.max() + 1e-300))
+    eigenvalues, vectors = np.linalg.eigh(Z.T @ H @ Z)
+    directions = Z @ vectors
+    rising = eigenvalues > _FLAT
+    step = -directions[:, rising] @ (residual @ directions[:, rising] / eigenvalues[rising])
+    if rising[0]:
+        return Curvature(True, step, [], [])
+    level = directions[:, ~rising]
+    level = level / abs(level / site.size[:, None]).max(axis=0)
+    count = level.shape[1]
+    flat = [level @ scattered(k, count) for k in range(1 if count == 1 else 3)]
+    return Curvature(False, step, list(directions[:, eigenvalues < -_FLAT].T[:3]), flat)
+
+
+def tangents(site: Site, H: Any, held: Mask) -> Any:
+    """A basis of the directions that keep the held limits, found in units that even out the variables."""
+    m = site.model.m
+    free = np.flatnonzero(~held[m:])
+    rows = site.J[held[:m]][:, free]
+    basis = np.eye(len(free))
+    if rows.size:
+        rows = rows / np.maximum(abs(rows) @ site.size[free], 1e-300)[:, None]
+        bending = np.sqrt(abs(H.diagonal()[free]))
+        weights = np.maximum(
+            abs(rows).max(axis=0), 1e-3 * bending / max((bending * site.size[free]).max(), 1e-300)
+        )
+        units = 1 / np.maximum(weights, 1e-3 / site.size[free])
+        _, singular, right = np.linalg.svd(rows * units)
+        basis = right[np.count_nonzero(singular > 1e-10 * singular[0]) :].T * units[:, None]
+    Z = np.zeros((site.model.n, basis.shape[1]))
+    Z[free] = basis
+    return Z

@@ -1,0 +1,92 @@
+"""Verdicts in words, under the user's names."""
+
+import numpy as np
+
+from nlpsolve.analysis.judge import Verdict
+
+_MOST_NAMES = 8
+
+
+def explain(verdict: Verdict) -> str:
+    """For a verdict that has a status."""
+    model = verdict.site.model
+    extreme = "minimum" if model.sign > 0 else "maximum"
+    if verdict.status == "infeasible":
+        return _conflict(verdict)
+    if verdict.status == "unbounded":
+        return _runaway(verdict)
+    if verdict.status == "degenerate":
+        return _singularity(verdict)
+    if not model.layout.program.outline.objective_place:
+        return "a feasible point; there is no objective"
+    if verdict.strict:
+        return f"a strict local {extreme}: second-order conditions hold"
+    return (
+        f"the KKT conditions hold and no better point was found nearby, but second-order conditions"
+        f" do not show a strict {extreme}: it may not be unique"
+    )
+
+
+def doubt(verdict: Verdict) -> str:
+    """Why a point got no status."""
+    site = verdict.site
+    if not (site.defined and site.differentiable):
+        from nlpsolve.model.trace import explain_undefined
+
+        return f"at the point returned, {explain_undefined(site.model, site.x) or 'the numbers overflow'}"
+    if verdict.way_on is not None:
+        what = "objective" if verdict.feasible else "violation"
+        return f"the point returned is stationary but is a saddle or a plateau: the {what} improves nearby"
+    if not verdict.feasible:
+        worst = int(np.argmin(site.slack))
+        return f"the point returned misses {_limit_name(verdict, worst) or 'a constraint'} by {site.violation:.3g}"
+    corner = "; it may lie at a corner or a jump of the functions" if site.model.has_corners else ""
+    return (
+        f"the point returned is feasible but does not pass the check (KKT residual {verdict.kkt:.2g}){corner}"
+    )
+
+
+def _conflict(verdict: Verdict) -> str:
+    assert verdict.involved is not None
+    slack, parts = verdict.site.slack, []
+    for limit in sorted(np.flatnonzero(verdict.involved), key=lambda limit: slack[limit] > -1e-9):
+        if name := _limit_name(verdict, limit):
+            parts.append(f"{name} (missed by {-slack[limit]:.3g})" if slack[limit] < -1e-9 else name)
+    fault = "conflict" if len(parts) > 1 else "cannot be met"
+    return f"{_listed(parts)} {fault}. This finding is local: another start may reach a feasible point"
+
+
+def _runaway(verdict: Verdict) -> str:
+    assert verdict.involved is not None
+    model = verdict.site.model
+    columns = np.flatnonzero(verdict.involved[: model.user_columns])
+    names = [model.layout.variable_names[at] for at in model.free[columns[: _MOST_NAMES + 1]]]
+    listed = _listed(names, len(columns))
+    trend = "falls" if model.sign > 0 else "rises"
+    return f"the objective {trend} without limit as {listed} run{'s' * (len(names) == 1)} away; add a bound"
+
+
+def _singularity(verdict: Verdict) -> str:
+    assert verdict.multipliers is not None
+    sizes = abs(verdict.multipliers)
+    names = [
+        name for limit in np.flatnonzero(sizes > 1e-2 * sizes.max()) if (name := _limit_name(verdict, limit))
+    ]
+    cause = "are dependent" if len(names) > 1 else "vanishes"
+    gradient = f"the gradient{'s' * (len(names) > 1)} of {_listed(names)} {cause}"
+    return f"the iterates settled at a feasible point with no bounded multipliers: {gradient} there"
+
+
+def _limit_name(verdict: Verdict, limit: int) -> str | None:
+    """None for a helper's row."""
+    site, model = verdict.site, verdict.site.model
+    if limit < model.m:
+        return model.layout.constraint_names[limit] if limit < model.user_rows else None
+    side = "lower" if site.above[limit] <= site.below[limit] else "upper"
+    return f"the {side} bound of {model.layout.variable_names[model.free[limit - model.m]]}"
+
+
+def _listed(names: list[str], count: int = 0) -> str:
+    if (count := max(count, len(names))) > _MOST_NAMES:
+        names = [*names[: _MOST_NAMES - 1], f"{count - _MOST_NAMES + 1} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

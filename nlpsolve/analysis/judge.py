@@ -1,0 +1,89 @@
+"""The one check that awards statuses. It works on the unscaled problem, and trusts nothing that a method says."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nlpsolve.analysis.optimality import OptimalityTest
+from nlpsolve.analysis.site import Site
+from nlpsolve.arrays import Mask, Vector
+from nlpsolve.model.model import Model
+from nlpsolve.model.nudging import usable_start
+from nlpsolve.result import Status
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    status: Status | None  # None where there is no verdict
+    site: Site
+    feasible: bool
+    kkt: float | None = None
+    multipliers: Vector | None = None  # of the rows, then of the bounds
+    strict: bool = False  # second-order sufficient conditions hold
+    # For a solution the limits that hold it, for a conflict those in it, and for a runaway the variables.
+    involved: Mask | None = None
+    way_on: Vector | None = None  # a better point nearby, where this one is stationary but no minimum
+
+
+class Judge:
+    def __init__(self, model: Model, tol: float) -> None:
+        self.model, self.tol = model.recounted(), tol
+        self._lower = np.concatenate([model.c_lower, model.lower])
+        self._upper = np.concatenate([model.c_upper, model.upper])
+        self._verdicts: list[tuple[Vector, Verdict]] = []
+
+    def __call__(self, x: Vector, multipliers: Vector | None = None) -> Verdict:
+        """`multipliers` are a first guess. Asking again about the very same array costs nothing."""
+        for judged, verdict in self._verdicts:
+            if judged is x:
+                return verdict
+        verdict = self._judge(self._site(x), multipliers)
+        self._verdicts = [(x, verdict), *self._verdicts[:3]]
+        return verdict
+
+    def runaway(self, anchor: Vector, previous: Vector, x: Vector) -> Verdict | None:
+        """`unbounded`, if the way from the feasible `anchor` through `previous` to x shows that."""
+        from nlpsolve.analysis.runaway import runaway_variables
+
+        variables = runaway_variables(self.model, anchor, previous, x, self.tol)
+        return None if variables is None else Verdict("unbounded", self._site(x), True, involved=variables)
+
+    def _site(self, x: Vector) -> Site:
+        return Site(self.model, self.model.settled(x), self._lower, self._upper)
+
+    def _judge(self, site: Site, hint: Vector | None) -> Verdict:
+        feasible = site.defined and site.is_feasible(self.tol)
+        if not (site.defined and site.differentiable):
+            return Verdict(None, site, feasible)
+        if not feasible and site.violation > self.tol:
+            from nlpsolve.analysis.conflict import find_conflict
+
+            conflict = find_conflict(site, hint, self.tol)
+            if conflict.limits is not None:
+                return Verdict("infeasible", site, False, involved=conflict.limits)
+            if conflict.way_out is not None:
+                return Verdict(None, site, False, way_on=conflict.way_out)
+        start_f, start_slope = self._at_start
+        found = OptimalityTest(site, self.tol, max(abs(start_f - site.f), start_slope), feasible).run(hint)
+        status: Status | None = None if not found.passed else "degenerate" if found.singular else "optimal"
+        multipliers = found.balance.multipliers
+        return Verdict(
+            status, site, feasible, found.kkt, multipliers, found.strict, found.held, found.lower_point
+        )
+
+    @cached_property
+    def _at_start(self) -> tuple[float, float]:
+        """The objective at the file's start, and its change over a large step: evidence of its units."""
+        model = self.model
+        x: Vector | None = model.within_bounds(model.start)
+        for _ in range(2):
+            if x is not None:
+                f, slope = (
+                    model.values(x)[0],
+                    float(abs(model.sized_gradients(x)[0]) @ np.maximum(abs(x), 1.0)),
+                )
+                if np.isfinite(f + slope):
+                    return f, slope
+                x = usable_start(model, x)
+        return 0.0, 0.0

@@ -1,0 +1,186 @@
+"""The one driver: from a Problem and options to a Result, the same way for every method."""
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from nlpsolve import methods
+from nlpsolve.analysis.judge import Judge, Verdict
+from nlpsolve.arrays import Vector
+from nlpsolve.errors import ProblemError
+from nlpsolve.expectation import unmet
+from nlpsolve.loading import Problem, as_squares, faults_in
+from nlpsolve.methods.protocol import Method, Task
+from nlpsolve.model.model import Model
+from nlpsolve.model.nudging import usable_start
+from nlpsolve.options import DEFAULT_TOL, Options, combine, read_constants, read_hessian
+from nlpsolve.result import SOLVED, Iteration, Result
+from nlpsolve.running import Limits, Outcome, run_method
+
+DENSE_METHOD_VARIABLES, DENSE_METHOD_CONSTRAINTS = 1000, 5000
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a solve. `result` holds the best point so far."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__(result)
+        self.result = result
+
+
+def run(
+    problem: Problem,
+    options: Options,
+    *,
+    start_from: Result | Mapping[str, Any] | None = None,
+    on_iteration: Callable[[Iteration], None] | None = None,
+) -> Result:
+    options = combine(options, problem._options)
+    name, tol = options.method or "auto", options.tol or DEFAULT_TOL
+    method = methods.find(name)
+    with faults_in(problem.file), np.errstate(all="ignore"):
+        constants, hessian = read_constants(name, options.option), read_hessian(name, options.hessian)
+        problem = _suited(problem, name, method)
+        began = time.perf_counter()
+        model = problem._model.recounted()
+        start, multipliers = _warm_start(model, start_from) if start_from else (model.start, None)
+        start, note = _usable(model, model.within_bounds(start) if method.keeps_bounds else start)
+        task = Task(model, start, constants, hessian, tol, Judge(model, tol), multipliers)
+        limits = Limits(
+            method.max_iterations if options.max_iterations is None else options.max_iterations,
+            began + (options.time_limit or math.inf) - problem.compile_seconds,
+        )
+        extras: dict[str, Any] = {}
+        if (options.starts or 1) > 1:
+            from nlpsolve.multistart import run_from_many
+
+            outcome, extras = run_from_many(method, task, limits, options, on_iteration)
+        else:
+            outcome = run_method(method, task, limits, on_iteration)
+        fields = {**_point_fields(outcome.verdict), **extras, **_analyses(problem, outcome, options)}
+    result = _result(problem, name, outcome, model, fields, note)
+    result = replace(result, solve_seconds=time.perf_counter() - began)
+    if outcome.interrupted:
+        raise Interrupted(result)
+    return result
+
+
+def _suited(problem: Problem, name: str, method: Method) -> Problem:
+    """The problem in the form that the method takes, or a refusal that names the method to use."""
+    model = problem._model
+    if method.dense and (model.n > DENSE_METHOD_VARIABLES or model.m > DENSE_METHOD_CONSTRAINTS):
+        raise ProblemError(
+            f"{name} works with dense matrices, and takes up to {DENSE_METHOD_VARIABLES} variables and"
+            f" {DENSE_METHOD_CONSTRAINTS} constraints; this problem has {model.n} and {model.m}. Use -m auto"
+        )
+    if not method.needs_residuals or model.has_residuals:
+        return problem
+    from nlpsolve.model.squares import NotSquares
+
+    try:
+        squares = as_squares(problem)
+    except NotSquares as fault:
+        fault.cause = (
+            f"{name} solves least-squares problems, but {fault.cause}. Use -m coleman-conn or -m auto"
+        )
+        raise
+    squares.compile_seconds += problem.compile_seconds
+    return squares
+
+
+def _warm_start(model: Model, earlier: Result | Mapping[str, Any]) -> tuple[Vector, Vector | None]:
+    """By name, so that the earlier result may come from a smaller or an edited problem."""
+    fields = {"x": earlier.x, "multipliers": earlier.multipliers} if isinstance(earlier, Result) else earlier
+    names, rows = model.layout.variable_names, model.layout.constraint_names
+    x, multipliers = fields.get("x"), fields.get("multipliers") or {}
+    if not isinstance(x, Mapping) or x.keys().isdisjoint(names):
+        raise ProblemError("the result to start from has none of this problem's variables")
+    try:
+        start = np.array([x.get(name, value) for name, value in zip(names, model.user_start)], float)
+        y = np.array([multipliers.get(name, 0.0) for name in rows] + [0.0] * (model.m - len(rows)), float)
+    except (AttributeError, TypeError, ValueError):
+        raise ProblemError("the result to start from has values that are not numbers") from None
+    start = np.where(np.isfinite(start), start, model.user_start)
+    return model.from_user(start), model.sign * np.where(np.isfinite(y), y, 0.0)
+
+
+def _usable(model: Model, start: Vector) -> tuple[Vector, str]:
+    """The start, moved if it must be, with a note that says so."""
+    usable = usable_start(model.recounted(), start)
+    if usable is start:
+        return start, ""
+    from nlpsolve.model.trace import locate_undefined
+
+    cause, place = locate_undefined(model, start) or ("the numbers overflow", None)
+    if usable is None:
+        raise ProblemError(f"{cause} at the start, and no better point was found; give another start", place)
+    return usable, f"The start was moved, because of {cause}"
+
+
+def _point_fields(verdict: Verdict) -> dict[str, Any]:
+    site, model = verdict.site, verdict.site.model
+    names, rows = model.layout.variable_names, model.layout.constraint_names
+    x = dict(zip(names, model.to_user(site.x).tolist()))
+    if not site.defined:
+        return {"x": x}
+    near = abs(site.slack) <= 1e-7 * np.minimum(site.reach, 10.0) + site.rounding
+    if verdict.status in SOLVED:
+        near |= verdict.involved
+    sides = np.where(
+        site.lower == site.upper, "equal", np.where(site.above <= site.below, "lower", "upper")
+    ).tolist()
+    active = {rows[at]: sides[at] for at in np.flatnonzero(near[: len(rows)]).tolist()}
+    columns = np.flatnonzero(near[model.m : model.m + model.user_columns])
+    at_bounds = {names[j]: model.m + at for j, at in zip(model.free[columns].tolist(), columns.tolist())}
+    fixed = [names[at] for at in np.flatnonzero(model.user_lower == model.user_upper).tolist()]
+    fields = {
+        "x": x, "objective": model.sign * site.f + 0.0, "kkt": verdict.kkt, "violation": site.violation,
+        "active": active,
+        "active_bounds": {name: sides[at] for name, at in at_bounds.items()} | dict.fromkeys(fixed, "fixed"),
+    }  # fmt: skip
+    if verdict.multipliers is not None:
+        multipliers = (model.sign * verdict.multipliers + 0.0).tolist()
+        fields["multipliers"] = dict(zip(rows, multipliers))
+        fields["bound_multipliers"] = {name: multipliers[at] for name, at in at_bounds.items()}
+        if fixed:
+            slopes = model.sign * model.fixed_slopes(site.x, verdict.multipliers[: model.m]) + 0.0
+            fields["bound_multipliers"] |= {k: v for k, v in zip(fixed, slopes.tolist()) if math.isfinite(v)}
+    return fields
+
+
+def _analyses(problem: Problem, outcome: Outcome, options: Options) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    solved = outcome.status in SOLVED
+    if solved:
+        fields["strict_minimum"] = outcome.verdict.strict
+    if solved and problem._model.has_residuals and not problem._recipe.as_squares:
+        from nlpsolve.analysis.fit import fit_statistics
+
+        fields["fit"] = fit_statistics(outcome.verdict)
+    if options.sensitivity:
+        from nlpsolve.analysis.sensitivity import sensitivities
+
+        fields["sensitivities"] = sensitivities(outcome.verdict, problem.parameters)
+    return fields
+
+
+def _result(
+    problem: Problem, method: str, outcome: Outcome, model: Model, fields: dict[str, Any], note: str
+) -> Result:
+    notes = [outcome.message, note]
+    if fit := fields.get("fit"):
+        notes.append(fit.note[:1].upper() + fit.note[1:])
+    if expect := problem._header.expect:
+        fault = unmet(expect, outcome.status, fields.get("objective"), fields["x"])
+        fields["expected"] = "fail" if fault else "pass"
+        notes.append(f"The file {fault}" if fault else "")
+    return Result(
+        file=problem.file, name=problem.name, method=method, status=outcome.status,
+        f_evals=model.f_evals, g_evals=model.g_evals, h_evals=model.h_evals,
+        compile_seconds=problem.compile_seconds, message=". ".join(filter(None, notes)), history=outcome.history,
+        **{"iterations": max(len(outcome.history) - 1, 0), **fields},
+    )  # fmt: skip
