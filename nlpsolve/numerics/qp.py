@@ -1,0 +1,181 @@
+"""Strictly convex quadratic programs, by daqp.
+
+daqp ignores short rows, refuses nearly dependent equalities, loses accuracy with the condition of H and
+reports success on NaN. So the problem is scaled first, and no answer is passed on unchecked.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import daqp
+import numpy as np
+
+from nlpsolve.arrays import Mask, Matrix, Vector
+
+ZERO_ROW = 1e-10  # a shorter row is rounding noise, which scaling would turn into a constraint
+DEPENDENT = 1e-5  # the angle within which daqp cannot tell an equality from a combination of others
+TIGHT, LOOSE = 1e-11, 1e-8  # distances by which a step may miss a limit: as a rule, and as a last resort
+_EQUALITY = np.int32(5)  # daqp's code
+
+
+@dataclass(frozen=True, slots=True)
+class QPSolution:
+    """H step + g = A' multipliers + bound_multipliers. Unless it is solved, the arrays hold zeros."""
+
+    status: Literal["solved", "infeasible", "failed"]
+    step: Vector
+    multipliers: Vector  # positive at a lower limit, negative at an upper one
+    bound_multipliers: Vector
+
+    @property
+    def solved(self) -> bool:
+        return self.status == "solved"
+
+
+@dataclass(frozen=True, slots=True)
+class _Scaled:
+    H: Matrix  # its largest entry is 1
+    g: Vector
+    A: Matrix  # rows of length 1 or 0
+    lower: Vector  # of the variables if they have bounds, then of the rows
+    upper: Vector
+
+    @property
+    def bounds(self) -> int:
+        return len(self.lower) - len(self.A)
+
+    def normals(self) -> Matrix:
+        return np.vstack([np.eye(self.bounds, len(self.g)), self.A])
+
+
+def solve_qp(
+    H: Matrix, g: Vector, A: Matrix, row_lower: Vector, row_upper: Vector,
+    lower: Vector | None = None, upper: Vector | None = None,
+) -> QPSolution:  # fmt: skip
+    """Minimise g'd + d'Hd/2 with row_lower <= A d <= row_upper and lower <= d <= upper.
+
+    Equal ends mean an equality, and an absent end is infinite. An H that is not positive definite, or data
+    that are not finite, give `failed` unless the answer meets the optimality conditions all the same.
+    """
+    n, m = len(g), len(A)
+    lengths, size = np.sqrt((A * A).sum(axis=1)), H.diagonal().max()
+    if not (size > 0 and np.isfinite(size + g @ g + lengths.sum())):
+        return QPSolution("failed", np.zeros(n), np.zeros(m), np.zeros(n))
+    if m and lengths.min() < ZERO_ROW:
+        short = lengths < ZERO_ROW
+        if (short & ((row_lower > LOOSE) | (row_upper < -LOOSE))).any():
+            return QPSolution("infeasible", np.zeros(n), np.zeros(m), np.zeros(n))
+        A, lengths = A * ~short[:, None], np.where(short, 1.0, lengths)
+        row_lower, row_upper = np.where(short, -np.inf, row_lower), np.where(short, np.inf, row_upper)
+    low, high = row_lower / lengths, row_upper / lengths
+    if lower is not None or upper is not None:
+        low = np.concatenate([np.full(n, -np.inf) if lower is None else lower, low])
+        high = np.concatenate([np.full(n, np.inf) if upper is None else upper, high])
+    qp = _Scaled(H / size, g / size, np.divide(A, lengths[:, None], order="C"), low, high)
+    found = _attempt(qp, TIGHT) or _attempt_with_care(qp)
+    if found is None:
+        return QPSolution(
+            "infeasible" if _is_infeasible(qp) else "failed", np.zeros(n), np.zeros(m), np.zeros(n)
+        )
+    step, y, bounds = found[0], size * found[1], qp.bounds
+    return QPSolution("solved", step, y[bounds:] / lengths, y[:bounds] if bounds else np.zeros(n))
+
+
+def _attempt(qp: _Scaled, tolerance: float, proximal: float = 0.0) -> tuple[Vector, Vector] | None:
+    """A checked step and its multipliers."""
+    flag, d, y = _call_daqp(qp, tolerance, proximal)
+    if flag < 1:
+        return None
+    if _is_optimal(qp, d, y, tolerance):
+        return d, y
+    d, y = _polished(qp, y)
+    return (d, y) if _is_optimal(qp, d, y, tolerance) else None
+
+
+def _call_daqp(qp: _Scaled, tolerance: float, proximal: float = 0.0) -> tuple[int, Vector, Vector]:
+    d, _, flag, info = daqp.solve(
+        np.ascontiguousarray(qp.H), qp.g, qp.A, qp.upper, qp.lower, (qp.lower == qp.upper) * _EQUALITY,
+        primal_tol=tolerance, eps_prox=proximal, fval_bound=1e300, iter_limit=200 + 10 * len(qp.lower),
+    )  # fmt: skip
+    return flag, d, -info["lam"]
+
+
+def _is_optimal(qp: _Scaled, d: Vector, y: Vector, tolerance: float) -> bool:
+    """The KKT conditions, written so that NaN fails them."""
+    bounds = qp.bounds
+    values, force = qp.A @ d, y[bounds:] @ qp.A
+    if bounds:
+        values, force = np.concatenate([d, values]), force + y[:bounds]
+    # A limit with a multiplier must hold with equality.
+    above, below = np.where(y < 0, qp.upper, qp.lower) - values, values - np.where(y > 0, qp.lower, qp.upper)
+    reach = abs(d).max()
+    if not np.maximum(above, below).max(initial=0.0) <= 2 * tolerance * (1 + reach):
+        return False
+    residual = abs(qp.H @ d + qp.g - force).max()
+    return bool(
+        residual <= 1e-9 * abs(qp.g).max()
+        or residual <= 1e-9 * abs(force).max() + 1e-13 * (reach + abs(y).max(initial=0.0))
+    )
+
+
+def _polished(qp: _Scaled, y: Vector) -> tuple[Vector, Vector]:
+    """The answer on daqp's active set, from the KKT system, which does not go through H's inverse."""
+    n, equal = len(qp.g), qp.lower == qp.upper
+    normals = qp.normals()
+    active = _independent(normals, equal, 1e-9) | (y != 0)
+    N = normals[active]
+    system = np.block([[qp.H, N.T], [N, np.zeros((len(N), len(N)))]])
+    right = np.concatenate([-qp.g, np.where(y > 0, qp.lower, qp.upper)[active]])
+    try:
+        solution = np.linalg.solve(system, right)
+        solution += np.linalg.solve(system, right - system @ solution)
+    except np.linalg.LinAlgError:
+        return np.full(n, np.nan), y
+    polished = np.zeros(len(y))
+    polished[active] = -solution[n:]
+    return solution[:n], np.where(equal | (polished * y > 0), polished, 0.0)
+
+
+def _attempt_with_care(qp: _Scaled) -> tuple[Vector, Vector] | None:
+    """Without dependent equalities, then with a looser tolerance, then by proximal steps."""
+    reduced, dropped = _without_dependent_equalities(qp)
+    found = (
+        (_attempt(reduced, TIGHT) if dropped.any() else None)
+        or _attempt(reduced, LOOSE)
+        or _attempt(reduced, LOOSE, proximal=1e-6)
+    )
+    return found if found and _meets_equalities(qp, dropped, found[0]) else None
+
+
+def _is_infeasible(qp: _Scaled) -> bool:
+    """Asked of the limits alone, as an ill-conditioned H makes daqp see conflicts where there are none."""
+    n = len(qp.g)
+    reduced, dropped = _without_dependent_equalities(replace(qp, H=np.eye(n), g=np.zeros(n)))
+    flag, d, _ = _call_daqp(reduced, LOOSE)
+    return flag in (-1, -6) or (flag == 1 and not _meets_equalities(qp, dropped, d))
+
+
+def _without_dependent_equalities(qp: _Scaled) -> tuple[_Scaled, Mask]:
+    equal = qp.lower == qp.upper
+    dropped = equal & ~_independent(qp.normals(), equal, DEPENDENT)
+    lower, upper = np.where(dropped, -np.inf, qp.lower), np.where(dropped, np.inf, qp.upper)
+    return replace(qp, lower=lower, upper=upper), dropped
+
+
+def _meets_equalities(qp: _Scaled, which: Mask, d: Vector) -> bool:
+    misses = qp.normals()[which] @ d - qp.lower[which]
+    return bool((abs(misses) <= LOOSE + DEPENDENT * np.linalg.norm(d)).all())
+
+
+def _independent(rows: Matrix, among: Mask, threshold: float) -> Mask:
+    """A largest independent set of these unit rows, by Gram-Schmidt with pivoting."""
+    chosen, candidates, rest = np.zeros(len(rows), bool), np.flatnonzero(among), rows[among]
+    for _ in range(min(rest.shape)):
+        lengths = np.sqrt((rest * rest).sum(axis=1))
+        longest = np.argmax(lengths)
+        if lengths[longest] <= threshold:
+            break
+        chosen[candidates[longest]] = True
+        unit = rest[longest] / lengths[longest]
+        rest = rest - (rest @ unit)[:, None] * unit
+    return chosen
