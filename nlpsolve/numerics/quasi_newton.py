@@ -1,6 +1,6 @@
 """Quasi-Newton updates of a Hessian estimate B from a step s and the change y in the gradient over it.
 
-Each returns a new symmetric matrix, or B itself where the update would lose positive definiteness or overflow.
+Each returns a new symmetric matrix, or B itself if that would not be positive definite and finite.
 """
 
 import numpy as np

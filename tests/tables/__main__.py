@@ -1,4 +1,4 @@
-"""`python -m tests.tables [PAPER...]` prints each paper's tables, ours beside the published, from real runs."""
+"""Print each paper's tables, ours beside the published, from real runs."""
 
 from importlib import import_module
 

@@ -1,0 +1,50 @@
+"""A positive definite stand-in for an exact Hessian that keeps Newton's step where that is well defined."""
+
+import numpy as np
+
+from nlpsolve.arrays import Matrix
+
+LEAST_SHARE = 1e-8  # of the largest curvature, so that the QP stays well enough conditioned
+
+
+def convexify(H: Matrix, active: Matrix, floor: float) -> Matrix:
+    """H if it is positive definite. Otherwise curvature that is negative or missing becomes at least `floor`.
+
+    Where H is positive definite on the null space of the `active` gradients, as near a strict minimum, only
+    its part across them changes. That moves no step which keeps those constraints active.
+    """
+    if _is_positive(H):
+        return H
+    floor = max(floor, LEAST_SHARE * abs(H).max())
+    across, along = _split(active)
+    reduced = along.T @ H @ along
+    if across.size and _is_positive(reduced):
+        coupling = along.T @ H @ across
+        schur = across.T @ H @ across - coupling.T @ np.linalg.solve(reduced, coupling)
+        if abs(schur).max() <= 1e4 * abs(H).max():  # else `reduced` is nearly singular
+            lift = across @ (_mirrored(schur, floor) - schur) @ across.T
+            return H + (lift + lift.T) / 2
+    return _mirrored(H, floor)
+
+
+def _is_positive(H: Matrix) -> bool:
+    """With a margin that does not depend on the variables' units."""
+    try:
+        pivots = np.linalg.cholesky(H).diagonal()
+    except np.linalg.LinAlgError:
+        return False
+    return bool((pivots**2 > 1e-12 * H.diagonal()).all())
+
+
+def _split(rows: Matrix) -> tuple[Matrix, Matrix]:
+    """Orthonormal bases of the rows' span and of their null space."""
+    lengths = np.linalg.norm(rows, axis=1)
+    _, sizes, basis = np.linalg.svd(rows[lengths > 0] / lengths[lengths > 0, None])
+    rank = int((sizes > 1e-8).sum())
+    return basis[:rank].T, basis[rank:].T
+
+
+def _mirrored(H: Matrix, floor: float) -> Matrix:
+    values, vectors = np.linalg.eigh(H)
+    root = vectors * np.sqrt(np.maximum(abs(values), floor))
+    return root @ root.T

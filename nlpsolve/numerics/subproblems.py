@@ -1,0 +1,94 @@
+"""The SQP subproblems, on linearised rows c + A d that must be 0 where `equal`, and else at least 0."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nlpsolve.arrays import Mask, Matrix, Vector
+from nlpsolve.numerics.qp import QPSolution, solve_qp
+
+PROXIMAL_ROUNDS = 30
+
+
+def solve_linearised(B: Matrix, g: Vector, c: Vector, A: Matrix, equal: Mask) -> QPSolution:
+    """Minimise g'd + d'Bd/2 subject to the rows."""
+    return solve_qp(B, g, A, -c, np.where(equal, -c, np.inf))
+
+
+def solve_linearised_dual(B: Matrix, g: Vector, c: Vector, A: Matrix, equal: Mask) -> QPSolution:
+    """The same answer from the dual problem in the multipliers (Han 1975, Comment 1)."""
+    n, m = len(g), len(c)
+    failed = QPSolution("failed", np.zeros(n), np.zeros(m), np.zeros(n))
+    try:
+        root = np.linalg.cholesky(B)
+    except np.linalg.LinAlgError:
+        return failed
+    columns, target = np.linalg.solve(root, A.T), np.linalg.solve(root, g)
+    u = _dual_minimiser(columns, target, c, equal) if m else np.zeros(0)
+    if u is None:  # an unbounded dual looks like a slow one; the rows alone tell which it is
+        return replace(failed, status="infeasible") if _conflict(c, A, equal) else failed
+    return QPSolution("solved", np.linalg.solve(root.T, columns @ u - target), u, np.zeros(n))
+
+
+def _dual_minimiser(columns: Matrix, target: Vector, c: Vector, equal: Mask) -> Vector | None:
+    """Minimise |columns u - target|**2/2 + c'u, by proximal steps, as its Hessian is often singular."""
+    lengths = np.linalg.norm(columns, axis=0)
+    lengths[lengths == 0] = 1.0
+    columns, c, weight = columns / lengths, c / lengths, 1e-8
+    H, slope = columns.T @ columns + weight * np.eye(len(c)), c - target @ columns
+    u, none = np.zeros(len(c)), np.zeros(0)
+    for _ in range(PROXIMAL_ROUNDS):
+        qp = solve_qp(H, slope - weight * u, np.zeros((0, len(c))), none, none, np.where(equal, -np.inf, 0.0))
+        if not qp.solved:
+            break
+        miss, u = weight * abs(qp.step - u).max(), qp.step  # what the primal step misses the rows by
+        if miss <= 1e-13 * (np.linalg.norm(target) + np.linalg.norm(columns @ u)):
+            return u / lengths
+    return None
+
+
+def _conflict(c: Vector, A: Matrix, equal: Mask) -> bool:
+    n = A.shape[1]
+    return solve_linearised(np.eye(n), np.zeros(n), c, A, equal).status == "infeasible"
+
+
+def reduce_violation(B: Matrix, r: float, c: Vector, A: Matrix, equal: Mask, order: float) -> Vector | None:
+    """Minimise d'Bd/2 + r |(c + A d)_-| in the norm of `order` 1 or inf; None if daqp cannot.
+
+    This is (2.7) of Liu and Yuan (2000). If the rows can be met with multipliers of dual norm at most r,
+    the answer is that of (5.3)-(5.5), which is cheaper and more accurate.
+    """
+    misses = np.where(equal, abs(c), np.maximum(-c, 0.0))
+    if not misses.any():
+        return np.zeros(len(B))
+    qp = solve_linearised(B, np.zeros(len(B)), c, A, equal)
+    if qp.solved and np.linalg.norm(qp.multipliers, np.inf if order == 1 else 1) <= r:
+        return qp.step
+    if order == 1:
+        return _solve_elastic(B, r, c, A, equal, np.eye(len(c)), misses)
+    return _solve_elastic(B, r, c, A, equal, np.ones((len(c), 1)), misses.max(keepdims=True))
+
+
+def _solve_elastic(
+    B: Matrix, r: float, c: Vector, A: Matrix, equal: Mask, slacks: Matrix, y: Vector
+) -> Vector | None:
+    """(6.1)-(6.3) with y >= 0, from the slacks y of d = 0. `slacks` says which one relaxes which row.
+
+    daqp is unreliable where y has no curvature, so y gets some, centred on its last value, until it settles.
+    """
+    n, k, curvature = len(B), len(y), 0.01 * r / y.max()
+    unit = np.sqrt(B.diagonal().max() / curvature)  # of y, to match its curvature to that of d
+    H = B.diagonal().max() * np.eye(n + k)
+    H[:n, :n] = B
+    rows = np.block([[A, unit * slacks], [-A[equal], unit * slacks[equal]]])
+    row_lower, lower = np.concatenate([-c, c[equal]]), np.concatenate([np.full(n, -np.inf), np.zeros(k)])
+    d = None
+    for _ in range(PROXIMAL_ROUNDS):
+        g = np.concatenate([np.zeros(n), unit * (r - curvature * y)])
+        qp = solve_qp(H, g, rows, row_lower, np.full(len(rows), np.inf), lower)
+        if not qp.solved:
+            break
+        d, previous, y = qp.step[:n], y, unit * qp.step[n:]
+        if curvature * abs(y - previous).max() <= 1e-11 * r:
+            break
+    return d

@@ -1,0 +1,101 @@
+"""Tables 1 and 2 of Liu and Yuan (2000), and its three examples."""
+
+from pathlib import Path
+
+import nlpsolve
+from tests.tables.markdown import table
+
+FOLDER = Path(__file__).parents[2] / "problems" / "liu-yuan"
+
+# x1, x2, R-KT and R-CV on Sahba's problem. r, tau and t are 1 in every row.
+TABLE_1 = [
+    (0.0, 5.0, 5.0, 23.429),
+    (-3.1416, 2.6571, 3.2415, 15.391),
+    (-1.1116, 2.3552, 1.7142, 5.2119),
+    (-0.8262, 1.3834, 8.8489e-1, 1.0257),
+    (-0.9236, 0.9546, 4.4570e-2, 1.9339e-1),
+    (-0.8899, 0.8858, 6.1008e-3, 5.8572e-3),
+    (-0.8870, 0.8854, 2.4008e-3, 7.7911e-6),
+    (-0.8863, 0.8862, 1.3274e-4, 0.0),
+]
+# NI-NF-NG and the residual.
+TABLE_2 = {
+    "hs007": ("9-18-10", 3.85e-8),
+    "hs014": ("4-5-5", 2.98e-7),
+    "hs022": ("23-46-24", 4.58e-8),
+    "hs038": ("38-64-39", 6.68e-5),
+    "hs043": ("12-23-13", 4.48e-6),
+    "hs052": ("16-21-17", 2.43e-12),
+    "hs063": ("7-8-8", 2.41e-7),
+    "hs076": ("6-7-7", 2.12e-7),
+    "hs086": ("4-7-5", 6.22e-5),
+    "hs113": ("14-20-15", 4.07e-5),
+}
+EXAMPLES = [
+    ("example-2-2", {"x": 2}, "converges to 0"),
+    ("example-2-3", {"x": 2}, "infeasible, tends to 0"),
+    ("example-4-8", {"y1": 2, "y2": 0}, "ends at (1, 0)"),
+    ("example-4-8", {"y1": 1, "y2": 1}, ""),
+]
+
+
+def run(name, start=None, **options):
+    return nlpsolve.solve(nlpsolve.load(FOLDER / f"{name}.yaml", set=start), method="liu-yuan", **options)
+
+
+def counts(result):
+    """NI-NF-NG. The paper's NF is the start and the line searches' trials, without the correction's."""
+    evaluations = 1 + sum(row.own.get("trials", 0) for row in result.history)
+    return f"{result.iterations}-{evaluations}-{result.g_evals}"
+
+
+def _point(values, form):
+    return ", ".join(format(value, form) for value in values)
+
+
+def _table_1():
+    rows = []
+    for row in run("sahba").history:
+        x, steps, kt, cv = "", "", "", ""
+        if row.k < len(TABLE_1):
+            *point, kt, cv = TABLE_1[row.k]
+            x, steps, kt, cv = _point(point, ".4f"), "1, 1, 1", f"{kt:.4e}", f"{cv:.4e}"
+        ours = _point((row.r, row.tau, row.t), "g") if row.t else ""
+        rows.append(
+            [
+                row.k,
+                x,
+                _point(row.x.values(), ".4f"),
+                steps,
+                ours,
+                kt,
+                f"{row.kkt:.4e}",
+                cv,
+                f"{row.violation:.4e}",
+            ]
+        )
+    return table(["k", "x", "ours", "r, τ, t", "ours", "R-KT", "ours", "R-CV", "ours"], rows)
+
+
+def _table_2():
+    rows = []
+    for name, (published, residual) in TABLE_2.items():
+        result = run(name)
+        ours, last = counts(result), result.history[-1]
+        same = "yes" if ours == published else "no"
+        rows.append([name, published, ours, same, f"{residual:.2e}", f"{last.kkt:.2e}", result.status])
+    return table(["problem", "NI-NF-NG", "ours", "same", "residual", "our last R-KT", "status"], rows)
+
+
+def _examples():
+    rows = []
+    for name, start, published in EXAMPLES:
+        result = run(name, start)
+        end = _point((round(value, 4) + 0.0 for value in result.x.values()), "g")
+        rows.append([name, _point(start.values(), "g"), published, end, result.status, result.iterations])
+    return table(["problem", "start", "the paper", "our end", "status", "iterations"], rows)
+
+
+def tables() -> str:
+    parts = {"Table 1, Sahba's problem": _table_1(), "Table 2": _table_2(), "The examples": _examples()}
+    return "\n\n".join(f"{caption}:\n\n{body}" for caption, body in parts.items())
