@@ -1,0 +1,4 @@
+from nlpsolve.cli import main
+
+if __name__ == "__main__":
+    main()

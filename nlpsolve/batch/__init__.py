@@ -1,0 +1,1 @@
+"""Many solves: finding the files, sweeping, supervising workers, resuming."""

@@ -1,0 +1,126 @@
+"""Running a call's jobs, and taking each row to the report, the file and standard error."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from nlpsolve.batch.job import Job, Solver
+from nlpsolve.batch.ordering import Ordering
+from nlpsolve.batch.plan import Plan
+from nlpsolve.cli.flags import Call
+from nlpsolve.errors import ProblemError
+from nlpsolve.report.csv_rows import CsvReport
+from nlpsolve.report.json_rows import JsonReport
+from nlpsolve.report.progress import Progress, tell
+from nlpsolve.report.rows import Event, Report, Row, Shape
+from nlpsolve.report.sink import Sink
+from nlpsolve.report.solution import SolutionReport
+
+if TYPE_CHECKING:
+    from nlpsolve.batch.cluster import Cluster
+    from nlpsolve.batch.pool import Pool
+    from nlpsolve.batch.resume import Ledger
+
+
+def data_report(format: str, shape: Shape, header: Sequence[str] | None = None) -> Report | None:
+    return CsvReport(shape, header) if format == "csv" else JsonReport(shape) if format == "json" else None
+
+
+def choose_runner(call: Call) -> "Pool | Cluster":
+    if call.scheduler:
+        from nlpsolve.batch.cluster import Cluster
+
+        return Cluster(call.scheduler)
+    from nlpsolve.batch.pool import Pool, usable_cores
+
+    return Pool(call.jobs or usable_cores())
+
+
+class Delivery:
+    def __init__(
+        self, plan: Plan, sink: Sink, report: Report, observe: Callable[[Row], object],
+        ledger: "Ledger | None" = None,
+    ) -> None:  # fmt: skip
+        """`observe` sees every row, those that the ledger already holds too."""
+        self.plan, self.sink, self.report, self.observe, self.ledger = plan, sink, report, observe, ledger
+        self.progress = Progress(plan.size)
+        self.tells_errors = True
+        self._reused, self._last_error = 0, ""
+
+    def run_batch(self, runner: "Pool | Cluster") -> None:
+        ordering = Ordering(self._deliver)
+        with self._finishing():
+            try:
+                runner.run(
+                    self._missing(), ordering, lambda: self.progress.show(ordering.finished + self._reused)
+                )
+            except (KeyboardInterrupt, ProblemError):
+                ordering.release_all()
+                raise
+
+    def run_one(self, job: Job, solver: Solver) -> None:
+        """In this process, unless a time limit must be enforced, and with the table streaming."""
+
+        def watch(event: Event) -> None:
+            if isinstance(self.report, SolutionReport):
+                self.sink.write(self.report.watch(event))
+
+        with self._finishing():
+            try:
+                if job.time_limit:
+                    from nlpsolve.batch.worker import solve_apart
+
+                    result = solve_apart(job, watch)
+                else:
+                    result = solver.solve(job, watch)
+            except KeyboardInterrupt as interrupt:
+                if best := getattr(interrupt, "result", None):
+                    self._deliver(Row(best, job.point, fingerprint=""))  # so that --resume solves it again
+                raise
+            self._deliver(job.row(result))
+
+    def _missing(self) -> Iterator[Job]:
+        for job in self.plan.jobs():
+            if row := self.ledger and self.ledger.reuse(job):
+                self._commit()
+                self._reused += 1
+                self.observe(row)
+            else:
+                yield job
+
+    def _deliver(self, row: Row) -> None:
+        failed = row.result.status == "error"
+        if failed or self.sink.is_terminal:
+            self.progress.clear()
+        if not failed:  # a call that gives nothing but errors is a mistaken one
+            self._commit()
+        self.sink.write(self.report.add(row))
+        if failed and self.tells_errors and row.result.message != self._last_error:
+            self._last_error = row.result.message
+            tell(f"error: {row.result.message}")
+        self.observe(row)
+
+    def _commit(self) -> None:
+        self.sink.commit(self.ledger.end if self.ledger else 0)
+
+    @contextmanager
+    def _finishing(self) -> Iterator[None]:
+        try:
+            yield
+        except (KeyboardInterrupt, ProblemError):
+            self._finish()
+            raise
+        finally:
+            self.progress.clear()
+        self._finish()
+
+    def _finish(self) -> None:
+        self.progress.clear()
+        self.sink.write(self.report.finish())
+        self.sink.close()
+        if self.sink.is_holding:
+            tell(f"there is no result, so {self.sink.name} is left as it was")
+        elif self.ledger:
+            others = self.ledger.put_in_order(self.plan)
+            kept = f"; {others:,} for inputs that this call does not name are kept at the end" * bool(others)
+            tell(f"{self.sink.name} already held {self._reused:,} of {self.plan.size:,} results{kept}")

@@ -1,0 +1,164 @@
+"""The flags that several commands share, and reading them into a plan."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, TypeVar
+
+import click
+
+from nlpsolve import methods
+from nlpsolve.batch.inputs import find_files
+from nlpsolve.batch.plan import Plan
+from nlpsolve.batch.sweep import read_grid
+from nlpsolve.errors import ProblemError, suggestion
+from nlpsolve.options import (
+    Options,
+    read_assignments,
+    read_constants,
+    read_hessian,
+    read_options,
+    read_setting,
+)
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+FORMATS = ("table", "csv", "json", "markdown", "latex")
+
+
+@dataclass(frozen=True)
+class Call:
+    """What `solve` or `compare` was given. None means that the command line is silent."""
+
+    paths: Sequence[str]
+    method: str | None
+    format: str | None
+    output: str | None
+    plot: str | None
+    hessian: str | None
+    option: Sequence[str]
+    set: Sequence[str]
+    sweep: Sequence[str]
+    tol: str | None
+    max_iterations: str | None
+    time_limit: str | None
+    jobs: int | None
+    scheduler: str | None
+    no_cache: bool
+    iterations: bool = False
+    with_x: bool = False
+    sensitivity: bool = False
+    starts: str | None = None
+    seed: str | None = None
+    start_from: str | None = None
+    resume: bool = False
+
+    def options(self, method: str | None) -> Options:
+        """For a method whose name has been checked. Raises ProblemError for what it doesn't take."""
+        given = {spec.name: getattr(self, spec.name) for spec in fields(Options)}
+        options = read_options(given | {"method": None, "sensitivity": self.sensitivity or None})
+        if options.option or options.hessian:
+            _check_constants(options, [method] if method else methods.NAMES)
+        return replace(options, method=method)
+
+    def plan(self, variants: Sequence[Options]) -> Plan:
+        settings, grid = read_settings(self.set), read_grid(self.sweep)
+        if both := settings.keys() & grid.keys():
+            raise ProblemError(f"'{min(both)}' is given to both --set and --sweep")
+        return Plan(find_files(self.paths), variants, grid, settings, cache=not self.no_cache)
+
+
+def read_settings(texts: Sequence[str]) -> dict[str, object]:
+    return dict(read_setting("--set", text, read_assignments).popitem() for text in texts)
+
+
+def read_method(text: str, known: Sequence[str]) -> str:
+    name = text.strip().lower().replace("_", "-")
+    if name in known:
+        return name
+    if name in methods.BASELINES:
+        raise ProblemError(f"{name} is an outside baseline, which only `nlpsolve compare` runs")
+    raise ProblemError(f"there is no method '{text}'{suggestion(name, known) or '; use ' + ', '.join(known)}")
+
+
+def _check_constants(options: Options, candidates: Sequence[str]) -> None:
+    """Without -m each file may choose its method, so options are refused only if no method takes them."""
+    faults = []
+    for method in candidates:
+        try:
+            read_constants(method, options.option)
+            read_hessian(method, options.hessian)
+            return
+        except ProblemError as fault:
+            faults.append(fault)
+    raise faults[0]
+
+
+def completing(words: Callable[[Mapping[str, Any]], Sequence[str]]) -> Any:
+    """Shell completion of the last of a comma-separated list, given the flags typed so far."""
+
+    def complete(context: click.Context, _: click.Parameter, typed: str) -> list[str]:
+        before, comma, last = typed.rpartition(",")
+        return [before + comma + word for word in words(context.params) if word.startswith(last)]
+
+    return complete
+
+
+def _constant_names(given: Mapping[str, Any]) -> list[str]:
+    method = given.get("method") or "auto"
+    known = method in methods.NAMES
+    return [f"{spec.name}=" for spec in fields(methods.find(method).constants)] if known else []
+
+
+def _refuse_empty(_: click.Context, flag: click.Parameter, value: Any) -> Any:
+    # An unset shell variable, most likely.
+    if value == "" or (isinstance(value, tuple) and "" in value):
+        raise click.BadParameter("it is empty", param=flag)
+    return value
+
+
+def file_flag(*names: str, help: str) -> Callable[[Command], Command]:
+    kind = click.Path(dir_okay=False, readable=False)
+    return click.option(*names, metavar="FILE", type=kind, callback=_refuse_empty, help=help)
+
+
+paths_argument = click.argument(
+    "paths",
+    metavar="PATH...",
+    nargs=-1,
+    required=True,
+    type=click.Path(readable=False),
+    callback=_refuse_empty,
+)
+set_flag = click.option(
+    "--set", metavar="NAME=VALUE", multiple=True, help="Replace a parameter, or a variable's start."
+)
+no_cache_flag = click.option("--no-cache", is_flag=True, help="Neither read nor write the compile cache.")
+_SHARED = [
+    click.option("--format", type=click.Choice(FORMATS, case_sensitive=False), help="Default: table."),
+    file_flag("-o", "--output", help="Write there; its ending picks the format."),
+    file_flag("--plot", help="Draw a picture: .png, .svg or .pdf."),
+    set_flag,
+    click.option(
+        "--sweep", metavar="NAME=VALUES", multiple=True,
+        help="Solve at each value: FIRST:LAST:COUNT or A,B,C. Repeat it for a grid.",
+    ),
+    click.option(
+        "--hessian", metavar="KIND", shell_complete=completing(lambda _: ("exact", "bfgs", "dfp")),
+        help="exact, bfgs or dfp, as the method offers.",
+    ),
+    click.option(
+        "--option", metavar="KEY=VALUE", multiple=True, shell_complete=completing(_constant_names),
+        help="A method's own constant; `nlpsolve methods` lists them.",
+    ),
+    click.option("--tol", metavar="NUMBER", help="Tolerance of the final check. Default: 1e-6."),
+    click.option("--max-iterations", metavar="N", help="Stop after so many iterations."),
+    click.option("--time-limit", metavar="SECONDS", help="For each problem, compiling included."),
+    click.option("-j", "--jobs", metavar="N", type=click.IntRange(1), help="Most cores to use. Default: all."),
+    click.option("--scheduler", metavar="ADDRESS", callback=_refuse_empty, help="Run on this Dask cluster."),
+    no_cache_flag,
+]  # fmt: skip
+
+
+def shared_flags(command: Command) -> Command:
+    for flag in reversed(_SHARED):
+        command = flag(command)
+    return command

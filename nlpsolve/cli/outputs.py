@@ -1,0 +1,65 @@
+"""Checks on `-o` and `--plot`, all made before any work and before any file is touched."""
+
+import os
+from contextlib import suppress
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import PurePath
+
+from nlpsolve.batch.inputs import ENDINGS, STDIN, read_source
+from nlpsolve.batch.plan import Plan
+from nlpsolve.cli.flags import Call
+from nlpsolve.errors import ProblemError
+from nlpsolve.report.sink import has_content
+
+_FORMAT_OF = {
+    ".csv": "csv", ".json": "json", ".jsonl": "json", ".ndjson": "json", ".md": "markdown",
+    ".markdown": "markdown", ".tex": "latex", ".txt": "table", ".log": "table", "": None,
+}  # fmt: skip
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def with_format(call: Call) -> Call:
+    """The call, with the format that the output's ending picks unless one was named."""
+    if call.output in (None, "-"):
+        return replace(call, output=None)
+    ending = PurePath(call.output or "").suffix.lower()
+    if ending in ENDINGS:
+        raise ProblemError("results are not written to a problem file's name", file=call.output)
+    if not call.format and ending not in _FORMAT_OF:
+        cause = "its ending picks no format; use .csv, .json, .md, .tex or .txt, or give --format"
+        raise ProblemError(cause, file=call.output)
+    return replace(call, format=call.format or _FORMAT_OF[ending])
+
+
+def check_outputs(call: Call, plan: Plan) -> None:
+    if call.plot:
+        _check_plot(call.plot)
+        if call.output and os.path.realpath(call.plot) == os.path.realpath(call.output):
+            raise ProblemError("-o and --plot name the same file")
+    for output in (call.output, call.plot):
+        if output and has_content(output):
+            _protect(output, plan)
+
+
+def _check_plot(path: str) -> None:
+    if PurePath(path).suffix.lower() not in _PICTURES:
+        raise ProblemError(f"a picture's name must end in one of {', '.join(_PICTURES)}", file=path)
+    if not os.path.isdir(os.path.dirname(path) or "."):
+        raise ProblemError("its folder does not exist", file=path)
+    if not find_spec("matplotlib"):
+        raise ProblemError("--plot needs matplotlib: pip install 'nlpsolve[plot]'")
+
+
+def _protect(output: str, plan: Plan) -> None:
+    for file in plan.files:
+        if file != STDIN and not os.path.exists(file):
+            raise ProblemError(f"there is no such file, so {output} is left as it was", file=file)
+        inputs: list[str | int | os.PathLike[str]] = [0 if file == STDIN else file]
+        with suppress(ProblemError):
+            if source := plan.already_read.get(file) or (os.path.isfile(file) and read_source(file)):
+                inputs += [source.folder / name for name in source.attachments]
+        for path in inputs:
+            with suppress(OSError):
+                if os.path.samestat(os.stat(path), os.stat(output)):
+                    raise ProblemError("this is an input of the call, so it can't be its output", file=output)

@@ -1,0 +1,166 @@
+"""`nlpsolve solve`."""
+
+import os
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from nlpsolve import methods
+from nlpsolve.batch.earlier import EarlierResults
+from nlpsolve.batch.inputs import read_source
+from nlpsolve.batch.job import Solver
+from nlpsolve.batch.plan import Plan
+from nlpsolve.cli.delivery import Delivery, choose_runner, data_report
+from nlpsolve.cli.flags import FORMATS, Call, completing, file_flag, paths_argument, read_method, shared_flags
+from nlpsolve.cli.outputs import check_outputs, with_format
+from nlpsolve.errors import ProblemError
+from nlpsolve.options import read_choice, read_setting, read_switch, read_whole
+from nlpsolve.problem.source import Source
+from nlpsolve.report.listing import ListingReport
+from nlpsolve.report.progress import tell
+from nlpsolve.report.rows import Report, Row, Shape
+from nlpsolve.report.sink import Sink, has_content
+from nlpsolve.report.solution import SolutionReport
+from nlpsolve.report.tally import Tally
+
+if TYPE_CHECKING:
+    from nlpsolve.batch.resume import Ledger
+
+_FILE_CHOICES: dict[str, Callable[[object], Any]] = {
+    "format": lambda value: read_choice(value, FORMATS),
+    "iterations": read_switch,
+    "with_x": read_switch,
+    "jobs": lambda value: read_whole(value, 1),
+    "no_cache": read_switch,
+}
+
+
+@click.command(short_help="Solve problem files, folders of them, or standard input.")
+@paths_argument
+@click.option(
+    "-m", "--method", metavar="NAME", shell_complete=completing(lambda _: methods.NAMES),
+    help=f"{', '.join(methods.NAMES)}. Default: auto.",
+)  # fmt: skip
+@shared_flags
+@click.option("--iterations", is_flag=True, help="Give every iteration, in a batch and in CSV and JSON too.")
+@click.option("--with-x", is_flag=True, help="Give every variable, in CSV and in tables too.")
+@click.option("--sensitivity", is_flag=True, help="Differentiate the solution by each scalar parameter.")
+@click.option("--starts", metavar="N", help="Try N starts and list the distinct solutions.")
+@click.option("--seed", metavar="N", help="Choose other starts for --starts.")
+@file_flag("--start-from", help="Start from a result that --format json wrote.")
+@click.option("--resume", is_flag=True, help="Solve only what is missing or changed in the file of -o.")
+def solve(**flags: Any) -> None:
+    """Solve each PATH: a problem file, a folder (searched recursively) or - for standard input.
+
+    The exit code is 0 if every problem is solved or meets its `expect`, 2 after any error, and else 1.
+    """
+    call, plan, alone = _prepare(Call(**flags))
+    format, shape = call.format or "table", _shape(call, plan)
+    ledger = _ledger(call, shape)
+    runner = choose_runner(call) if call.scheduler or call.resume or not alone else None
+    sink = Sink(call.output, format)
+    header = ledger.header if ledger else None
+    report = data_report(format, shape, header) or _table(plan, shape, sink, alone)
+    tally, solver, plotted = Tally(), Solver(), list[Row]()
+
+    def observe(row: Row) -> None:
+        tally.add(row.result)
+        if call.plot:
+            plotted.append(row if alone else _for_sweep_plot(row))
+
+    plan = replace(plan, history=call.iterations or (alone and bool(call.plot or call.scheduler)))
+    delivery = Delivery(plan, sink, report, observe, ledger)
+    delivery.tells_errors = alone or format != "table" or not sink.is_terminal
+    if runner:
+        delivery.run_batch(runner)
+    else:
+        delivery.run_one(next(plan.jobs()), solver)
+    if call.plot:
+        _plot(call.plot, plotted, plan, solver)
+    sys.exit(tally.exit_code)
+
+
+def _prepare(call: Call) -> tuple[Call, Plan, bool]:
+    """The call completed and checked, its plan, and whether that is one problem rather than a batch."""
+    call = with_format(call)
+    plan = call.plan([call.options(None if call.method is None else read_method(call.method, methods.NAMES))])
+    one_file = len(call.paths) == 1 and not os.path.isdir(call.paths[0])
+    if one_file:
+        with suppress(ProblemError):  # it becomes the file's row
+            plan = replace(plan, already_read={plan.files[0]: read_source(plan.files[0])})
+    for source in plan.already_read.values():
+        call = _with_file_choices(call, source)
+    if call.plot and not plan.grid and (call.resume or not one_file):
+        raise ProblemError("--plot draws one solve, or a --sweep; `nlpsolve compare --plot` draws a batch")
+    if call.resume and not (call.output and call.format in ("csv", "json")):
+        raise ProblemError("--resume needs -o FILE, in CSV or JSON")
+    check_outputs(call, plan)
+    earlier = EarlierResults(call.start_from) if call.start_from else None
+    return call, replace(plan, earlier=earlier, cache=not call.no_cache), one_file and not plan.grid
+
+
+def _with_file_choices(call: Call, source: Source) -> Call:
+    chosen = {}
+    for key, (value, place) in source.solver_section().items():
+        try:
+            if key in _FILE_CHOICES and not getattr(call, key):
+                chosen[key] = read_setting(key, value, _FILE_CHOICES[key], place)
+        except ProblemError as fault:
+            fault.file = source.label
+            raise
+    return replace(call, **chosen)
+
+
+def _shape(call: Call, plan: Plan) -> Shape:
+    options = plan.variants[0]
+    sections = [source.solver_section() for source in plan.already_read.values()]
+    analyses = call.sensitivity or (options.starts or 1) > 1
+    analyses |= any(key in section for section in sections for key in ("sensitivity", "starts"))
+    own: dict[str, str] = {}
+    if call.iterations and call.format == "csv":
+        for name in _possible_methods(options.method, sections):
+            own |= methods.find(name).columns
+    return Shape(call.iterations, call.with_x, analyses, tuple(plan.grid), tuple(own))
+
+
+def _possible_methods(chosen: str | None, sections: list[Any]) -> tuple[str, ...]:
+    if sections and not chosen:
+        with suppress(ProblemError):
+            chosen = read_method(str(sections[0].get("method", ["auto"])[0]), methods.NAMES)
+    return (chosen,) if chosen else methods.NAMES
+
+
+def _ledger(call: Call, shape: Shape) -> "Ledger | None":
+    if not (call.resume and call.output and call.format and has_content(call.output)):
+        return None
+    from nlpsolve.batch.resume import Ledger
+
+    return Ledger(call.output, call.format, shape)
+
+
+def _table(plan: Plan, shape: Shape, sink: Sink, alone: bool) -> Report:
+    if alone:
+        return SolutionReport(sink.style(), replace(shape, iterations=True))
+    return ListingReport(sink.style(), shape, plan.files)
+
+
+def _for_sweep_plot(row: Row) -> Row:
+    """Without the parts that grow with the problem."""
+    x = {name: value for name, value in row.result.x.items() if len(row.result.x) <= 10 or "[" not in name}
+    bulky: dict[str, Any] = {"multipliers": {}, "bound_multipliers": {}, "active": {}, "active_bounds": {}}
+    return row._replace(result=replace(row.result, x=x, history=[], minima=[], sensitivities={}, **bulky))
+
+
+def _plot(path: str, rows: list[Row], plan: Plan, solver: Solver) -> None:
+    from nlpsolve.report import plots
+
+    if all(row.result.objective is None for row in rows):
+        tell(f"there is no result to draw, so {path} is not written")
+    elif plan.grid:
+        plots.save(plots.draw_sweep(rows), path)
+    else:
+        plots.save(plots.draw_solve(rows[0].result, solver.problem or solver.load(next(plan.jobs()))), path)

@@ -1,0 +1,1 @@
+"""From results to tables, CSV, JSON and pictures. Only `plots` imports NumPy."""

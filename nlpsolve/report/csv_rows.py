@@ -1,0 +1,116 @@
+"""Results as CSV, one line a row, under a header that is written before most results are known.
+
+The columns for variables and analyses are those of the first problem that has a point. Any value of a later
+problem that has no column goes to `other`, as a JSON object.
+"""
+
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from nlpsolve.report.json_rows import ITERATION_FIELDS, RESULT_FIELDS, iteration_record
+from nlpsolve.report.rows import Row, Shape
+from nlpsolve.report.text import finite, printable
+from nlpsolve.result import Result
+
+_ENDING_FIELDS = ("status", "expected", "message")  # in a problem's last iteration alone
+_MOST_WAITING = 1000
+
+
+class CsvReport:
+    def __init__(self, shape: Shape, header: Sequence[str] | None = None) -> None:
+        """`header` is that of the file being continued, if any."""
+        self.shape, self.header = shape, header
+        fields: Sequence[str] = RESULT_FIELDS
+        if shape.iterations:
+            fields = (*ITERATION_FIELDS, *shape.own_fields, "file", "name", "method", *_ENDING_FIELDS)
+        taken = {*fields, "other", "fingerprint"}
+        self.swept = {name: f"sweep.{name}" if name in taken else name for name in shape.swept}
+        self.leading = [*fields, *self.swept.values()]
+        self._has_values = shape.with_x or (shape.analyses and not shape.iterations)
+        self._trailing = ["other", "fingerprint"] if self._has_values else ["fingerprint"]
+        self._taken = taken | set(self.leading)
+        self._waiting: list[Row] = []  # for the header
+
+    def add(self, row: Row) -> str:
+        self._waiting.append(row)
+        settles_header = row.result.x or not self._has_values or len(self._waiting) >= _MOST_WAITING
+        return self.finish() if self.header or settles_header else ""
+
+    def finish(self) -> str:
+        records = [record for row in self._waiting for record in self._records(row)]
+        self._waiting, lines = [], []
+        if records and not self.header:
+            self.header = [*self.leading, *records[-1][1], *self._trailing]
+            lines.append(_line(self.header))
+        for fields, values in records:
+            assert self.header
+            unplaced = dict(values)
+            cells = [fields.get(name, unplaced.pop(name, None)) for name in self.header]
+            if others := {name: value for name, value in unplaced.items() if value not in (None, "")}:
+                cells[-2] = json.dumps(others, ensure_ascii=False)
+            lines.append(_line(cells))
+        return "".join(lines)
+
+    def can_continue(self, header: Sequence[str]) -> bool:
+        rest = list(header[len(self.leading) :])
+        ending = rest[-2:] if self._has_values else rest
+        return list(header[: len(self.leading)]) == self.leading and ending == self._trailing
+
+    def _records(self, row: Row) -> list[tuple[dict[str, Any], dict[str, Any]]]:
+        """For each line, the fixed fields and the values under the user's names."""
+        result = row.result
+        fields = {name: getattr(result, name) for name in RESULT_FIELDS} | {"fingerprint": row.fingerprint}
+        swept = {self.swept[name]: value for name, value in row.point.items()}
+        if not self.shape.iterations:
+            return [(fields | swept, self._values(result) if self._has_values else {})]
+        labels = {name: fields[name] for name in ("file", "name", "method")} | swept
+        records = [(iteration_record(at) | labels, self._variables(at.x)) for at in result.history]
+        last, values = records.pop() if records else (labels, {})
+        ending = {name: fields[name] for name in (*_ENDING_FIELDS, "fingerprint")}
+        return [*records, (last | ending, values or self._variables(result.x))]
+
+    def _variables(self, x: Mapping[str, float]) -> dict[str, Any]:
+        if not self.shape.with_x:
+            return {}
+        return {self._column(name): finite(value) for name, value in x.items()}
+
+    def _values(self, result: Result) -> dict[str, Any]:
+        values = self._variables(result.x)
+        shown = list(result.x) if self.shape.with_x else []
+        if result.fit and shown:
+            values |= {f"stderr({name})": finite(result.fit.standard_errors.get(name)) for name in shown}
+            values["fit.residual_deviation"] = finite(result.fit.residual_deviation)
+            values["fit.degrees_of_freedom"] = result.fit.degrees_of_freedom
+        for parameter, slopes in result.sensitivities.items():
+            values |= {
+                f"d({self._column(name)})/d({parameter})": finite(slopes.x.get(name)) for name in shown
+            }
+            values[f"d(objective)/d({parameter})"] = finite(slopes.objective)
+            values[f"reason({parameter})"] = slopes.reason
+        if result.minima:
+            values["minima.count"] = len(result.minima)
+            values["minima.objectives"] = json.dumps([minimum.objective for minimum in result.minima])
+        return values
+
+    def _column(self, variable: str) -> str:
+        return f"x.{variable}" if variable in self._taken else variable
+
+
+def text_cell(text: str) -> str:
+    """With an apostrophe before whatever a spreadsheet would take for a formula."""
+    text = printable(text)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _line(cells: Iterable[object]) -> str:
+    return ",".join(map(_cell, cells)) + "\n"
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, str):
+        text = text_cell(value)
+        # Where `;` separates cells, an unquoted one would start a cell that no apostrophe guards.
+        return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',";') else text
+    return "" if value is None or (isinstance(value, float) and math.isnan(value)) else str(value)

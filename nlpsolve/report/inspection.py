@@ -1,0 +1,65 @@
+"""What `nlpsolve check` shows: a problem as it is understood, its sizes, and its values at the start."""
+
+import numpy as np
+
+from nlpsolve.errors import ProblemError
+from nlpsolve.loading import Problem
+from nlpsolve.model.trace import locate_undefined
+from nlpsolve.report.styles import Column, Style
+from nlpsolve.report.text import count, figure
+
+_MOST_ROWS = 20
+
+
+def inspect(problem: Problem, style: Style) -> str:
+    from nlpsolve.problem.printing import describe
+    from nlpsolve.problem.reader import read_statement
+
+    recipe = problem._recipe
+    statement = read_statement(recipe.source, {name: str(value) for name, value in recipe.settings.items()})
+    text = style.title(f"{problem.name} ({problem.file})")
+    text += style.paragraph(" ".join(problem.description.split()), _sizes(problem))
+    for title, lines in describe(statement):
+        text += style.title(title) + "".join(f"  {style.escape(line)}\n" for line in lines) + "\n"
+    return text + _at_start(problem, style)
+
+
+def start_warning(problem: Problem) -> str | None:
+    found = locate_undefined(problem._model, problem._model.start)
+    return found and str(ProblemError(f"at the start, {found[0]}", found[1], problem.file))
+
+
+def _sizes(problem: Problem) -> str:
+    model = problem._model
+    fixed = int(np.sum(model.user_lower == model.user_upper))
+    bounded = int(np.sum(np.isfinite(model.user_lower) | np.isfinite(model.user_upper))) - fixed
+    equalities = int(np.sum((model.c_lower == model.c_upper)[: model.user_rows]))
+    kinds = ", ".join(f"{n:,} {kind}" for n, kind in ((bounded, "bounded"), (fixed, "fixed")) if n)
+    parts = [
+        count(len(problem.variables), "variable") + (kinds and f" ({kinds})"),
+        count(equalities, "equality", "equalities"),
+        count(model.user_rows - equalities, "inequality", "inequalities"),
+        *([count(model.layout.residual_count, "residual")] if model.has_residuals else []),
+    ]
+    return ", ".join(parts)
+
+
+def _at_start(problem: Problem, style: Style) -> str:
+    model = problem._model
+    with np.errstate(all="ignore"):
+        f, c = model.values(model.settled(model.start))
+        values = np.concatenate([c[: model.user_rows], model.user_start])
+        lower = np.concatenate([model.c_lower[: model.user_rows], model.user_lower])
+        upper = np.concatenate([model.c_upper[: model.user_rows], model.user_upper])
+        misses = np.maximum(np.maximum(lower - values, values - upper), 0.0)
+    names = [*problem.constraints, *(f"bounds of {name}" for name in problem.variables)]
+    missed = [at for at in np.argsort(-np.nan_to_num(misses, nan=np.inf), kind="stable") if misses[at] != 0]
+    rows = [[names[at], _value(misses[at])] for at in missed[:_MOST_ROWS]]
+    rows += [[f"and {len(missed) - _MOST_ROWS:,} more", ""]] if len(missed) > _MOST_ROWS else []
+    verdict = "it is not feasible" if missed else "it is feasible"
+    text = style.paragraph(f"At the start the objective is {_value(model.sign * f)}, and {verdict}.")
+    return text + (style.table([Column("not met", False), Column("by")], rows) if missed else "")
+
+
+def _value(number: float) -> str:
+    return "undefined" if np.isnan(number) else figure(float(number))

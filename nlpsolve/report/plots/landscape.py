@@ -1,0 +1,95 @@
+"""A problem of two variables: the objective's contours, the feasible region and the iterates' path."""
+
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm
+
+from nlpsolve.arrays import Matrix, Vector
+from nlpsolve.loading import Problem
+from nlpsolve.model.model import Model
+from nlpsolve.report.plots.canvas import Panel, label
+from nlpsolve.result import SOLVED, Result
+
+_GRID, _LEVELS, _MOST_NAMED = 130, 16, 6
+_COLOURS = ("C3", "C4", "C5", "C6", "C1", "C9")
+
+
+def landscape_panels(result: Result, problem: Problem) -> list[Panel]:
+    model = problem._model
+    return [partial(_landscape, result, problem)] if model.user_columns == 2 else []
+
+
+def _landscape(result: Result, problem: Problem, axes: Axes) -> None:
+    model = problem._model
+    free = model.free[:2]
+    names = [problem.variables[at] for at in free]
+    visited = [*(row.x for row in result.history if row.x), result.x]
+    path = np.array([[x[name] for name in names] for x in visited])
+    minima = np.array([[minimum.x[name] for name in names] for minimum in result.minima]).reshape(-1, 2)
+    xs, ys = (_ticks(side) for side in np.vstack([path, minima]).T)
+    f, c = _evaluate(model, np.array(list(result.x.values())), xs, ys)
+    _contours(axes, xs, ys, model.sign * f)
+    _constraints(axes, xs, ys, c, problem)
+    for at, line in zip(free, (axes.axvline, axes.axhline)):
+        for bound in filter(np.isfinite, (model.user_lower[at], model.user_upper[at])):
+            line(bound, color="dimgrey", linewidth=1.2)
+    axes.plot(*path.T, ".-", color="black", linewidth=1, label="iterates")
+    axes.plot(*path[0], "o", color="white", markeredgecolor="black", label="start")
+    if len(minima) > 1:
+        axes.plot(*minima[1:].T, "D", color="gold", markeredgecolor="black", label="other solutions")
+    ending = "solution" if result.status in SOLVED else "point returned"
+    axes.plot(*path[-1], "*", color="gold", markeredgecolor="black", markersize=14, label=ending)
+    axes.set(xlim=(xs[0], xs[-1]), ylim=(ys[0], ys[-1]), xlabel=label(names[0]), ylabel=label(names[1]))
+    axes.grid(False)
+    axes.legend(fontsize="x-small", loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=4, frameon=False)
+
+
+def _ticks(values: Vector) -> Vector:
+    values = np.clip(np.nan_to_num(values), -1e100, 1e100)
+    margin = 0.3 * max(np.ptp(values), 0.5 * abs(values[-1])) or 1.0
+    return np.linspace(values.min() - margin, values.max() + margin, _GRID)
+
+
+def _evaluate(model: Model, point: Vector, xs: Vector, ys: Vector) -> tuple[Matrix, Matrix]:
+    """f over the grid; and c, the variables last, with its rows in the first axis."""
+    x, table = model.from_user(point), np.empty((len(ys), len(xs), 3 + model.user_rows))
+    for i, j in np.ndindex(len(ys), len(xs)):
+        x[:2] = xs[j], ys[i]
+        f, c = model.values(model.settled(x))
+        table[i, j] = f, *c[: model.user_rows], *x[:2]
+    return table[..., 0], np.moveaxis(table[..., 1:], -1, 0)
+
+
+def _contours(axes: Axes, xs: Vector, ys: Vector, f: Matrix) -> None:
+    if not np.isfinite(f).any():
+        return
+    # Levels by quantile show a narrow valley as well as a gentle slope.
+    levels = np.unique(np.quantile(f[np.isfinite(f)], np.linspace(0, 1, _LEVELS + 2)[1:-1]))
+    if len(levels) > 1:
+        norm = BoundaryNorm(levels, 256, extend="both")
+        lines = axes.contour(xs, ys, np.ma.masked_invalid(f), levels, norm=norm, linewidths=0.7)
+        axes.clabel(lines, list(levels[::3]), fontsize=7, fmt="%.3g")
+
+
+def _constraints(axes: Axes, xs: Vector, ys: Vector, c: Matrix, problem: Problem) -> None:
+    model, rows = problem._model, problem._model.user_rows
+    lower = np.concatenate([model.c_lower[:rows], model.lower[:2]])[:, None, None]
+    upper = np.concatenate([model.c_upper[:rows], model.upper[:2]])[:, None, None]
+    # Equalities are left out of the shading: they would cover everything.
+    misses = np.where(lower < upper, np.maximum(lower - c, c - upper), -np.inf).max(axis=0)
+    misses = np.nan_to_num(misses, nan=1e100, posinf=1e100, neginf=-1e100)
+    if (misses > 0).any():
+        axes.contourf(xs, ys, misses, [0, 2 * misses.max()], colors="grey", alpha=0.3)
+        axes.fill([], [], color="grey", alpha=0.3, label="infeasible")
+    for at, name in enumerate(problem.constraints):
+        values = np.ma.masked_invalid(c[at])
+        limits = np.unique([lower[at], upper[at]])
+        if values.count() and len(levels := limits[(values.min() < limits) & (limits < values.max())]):
+            colour = _COLOURS[at] if rows <= _MOST_NAMED else _COLOURS[0]
+            dashes = "dashed" if len(limits) == 1 else "solid"
+            axes.contour(xs, ys, values, levels, colors=colour, linewidths=1.5, linestyles=dashes)
+            axes.plot(
+                [], [], color=colour, linestyle=dashes, label=label(name) if rows <= _MOST_NAMED else None
+            )

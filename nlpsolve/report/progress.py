@@ -1,0 +1,51 @@
+"""Standard error: diagnostics, and on a terminal a progress bar below them."""
+
+import os
+import shutil
+import sys
+import time
+from contextlib import suppress
+
+from nlpsolve.report.text import printable
+
+_QUIET_SECONDS, _REDRAW_SECONDS = 0.3, 0.1
+_BAR_WIDTH = 30
+
+
+def tell(message: str) -> None:
+    _write(printable(message) + "\n")
+
+
+class Progress:
+    """It draws only when it is called: a thread of its own would make forking unsafe."""
+
+    def __init__(self, total: int) -> None:
+        self.total = total
+        self.wanted = total > 1 and sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+        self.began = time.monotonic()
+        self.drawn_at: float | None = None  # None while the bar is not on the screen
+
+    def show(self, done: int) -> None:
+        now = time.monotonic()
+        if not self.wanted or now < max(self.began + _QUIET_SECONDS, (self.drawn_at or 0) + _REDRAW_SECONDS):
+            return
+        self.drawn_at, elapsed = now, now - self.began
+        bar = ("#" * (_BAR_WIDTH * done // self.total)).ljust(_BAR_WIDTH, ".")
+        left = f", about {_clock(elapsed * (self.total - done) / done)} left" if done else ""
+        line = f"[{bar}] {done:,}/{self.total:,}  {_clock(elapsed)}{left}"
+        _write(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K")
+
+    def clear(self) -> None:
+        if self.drawn_at is not None:
+            self.drawn_at = None
+            _write("\r\x1b[K")
+
+
+def _clock(seconds: float) -> str:
+    return f"{int(seconds) // 60}:{int(seconds) % 60:02}"
+
+
+def _write(text: str) -> None:
+    with suppress(OSError):  # there is nowhere left to complain
+        sys.stderr.write(text)
+        sys.stderr.flush()

@@ -1,0 +1,83 @@
+"""Where a report's text goes: standard output, or a file that is not emptied without reason."""
+
+import os
+import shutil
+import stat
+import sys
+from typing import BinaryIO
+
+from nlpsolve.report.styles import STYLES, Style
+
+
+class OutputLost(BaseException):
+    """The output can't be written. Not an Exception, so that no solve takes it for its own failure."""
+
+    def __init__(self, name: str, fault: OSError) -> None:
+        super().__init__(f"cannot write {name}: {fault.strerror or fault}")
+        self.reader_left = isinstance(fault, BrokenPipeError)
+
+
+class Sink:
+    """Text is flushed as it is written. A file that has content is untouched until `commit`."""
+
+    def __init__(self, path: str | None = None, format: str = "table") -> None:
+        self.name, self.path = path or "standard output", path
+        try:
+            self._file: BinaryIO = open(path, "ab", buffering=0) if path else sys.stdout.buffer  # noqa: SIM115
+        except OSError as fault:
+            raise OutputLost(self.name, fault) from None
+        self.is_terminal = self._file.isatty()
+        # Tables are for eyes and follow the locale; the other formats are for programs.
+        self.encoding = sys.stdout.encoding if format == "table" and not path else "utf-8"
+        self.format = format
+        self._held: list[str] | None = [] if path and has_content(path) else None
+
+    @property
+    def is_holding(self) -> bool:
+        return self._held is not None
+
+    def style(self) -> Style:
+        if self.format != "table" or not self.is_terminal:
+            return STYLES[self.format](encoding=self.encoding)
+        colour = not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+        return Style(colour=colour, encoding=self.encoding, line_width=shutil.get_terminal_size().columns)
+
+    def commit(self, keep: int = 0) -> None:
+        """Give up the file's old content, but for its first `keep` bytes."""
+        if self._held is not None:
+            held, self._held = self._held, None
+            self._send("".join(held), keep)
+
+    def write(self, text: str) -> None:
+        if self._held is not None:
+            self._held.append(text)
+        elif text:
+            self._send(text)
+
+    def close(self) -> None:
+        if self.path:
+            try:
+                self._file.close()  # a network file system may report a full disk only now
+            except OSError as fault:
+                raise OutputLost(self.name, fault) from None
+
+    def _send(self, text: str, after: int | None = None) -> None:
+        data = memoryview(text.encode(self.encoding, "backslashreplace"))
+        try:
+            if after is not None:
+                self._file.truncate(after)
+            while data:
+                data = data[self._file.write(data) or 0 :]
+            self._file.flush()
+        except OSError as fault:
+            if not self.path:  # or Python would try again, and complain, as it exits
+                os.dup2(os.open(os.devnull, os.O_WRONLY), self._file.fileno())
+            raise OutputLost(self.name, fault) from None
+
+
+def has_content(path: str) -> bool:
+    try:
+        status = os.stat(path)
+    except OSError:
+        return False
+    return stat.S_ISREG(status.st_mode) and status.st_size > 0

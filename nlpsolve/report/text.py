@@ -1,0 +1,51 @@
+"""Users' text made harmless, and numbers made readable."""
+
+import math
+import re
+import unicodedata
+
+# Control codes, line separators, the marks that reorder text, and the stand-ins for undecodable bytes.
+_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+class Figure(str):
+    """A number as text. LaTeX sets it as mathematics."""
+
+
+class Symbol(str):
+    """A heading of ours such as `r_k`, whose underscore is a subscript."""
+
+
+def printable(text: str) -> str:
+    """The text on one line, with control codes spelt out as `\\x1b` or `\\n`."""
+    return _UNSAFE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def width(text: str) -> int:
+    """The cells that it takes on a terminal."""
+    if text.isascii():
+        return len(text)
+    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text if not unicodedata.combining(c))
+
+
+def count(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def figure(value: float | None, spec: str = ".10g") -> Figure:
+    if value is None:
+        return Figure()
+    return Figure("0" if value == 0 else format(value, spec))
+
+
+def residual(value: float | None) -> Figure:
+    return figure(value, ".2e")
+
+
+def coordinate(value: float) -> Figure:
+    """Four decimals, as the papers print them, unless those would hide the value."""
+    return Figure(format(value + 0.0, ".4f" if value == 0 or 1e-3 <= abs(value) < 1e4 else ".2e"))
+
+
+def finite(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None
