@@ -1,0 +1,114 @@
+"""How a solution moves with a parameter p, from the KKT system of its active limits N x = b:
+
+    H dx - N' dy = -d(g - J'y)/dp,        N dx = d(b - c)/dp        (Fiacco, 1976)
+
+The right-hand sides are fourth-order differences of exact values and gradients between neighbouring values
+of p. That takes in everything that follows from p: other parameters, bounds and fixed variables.
+"""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from nlpsolve.analysis.judge import Verdict
+from nlpsolve.arrays import Vector
+from nlpsolve.errors import ProblemError
+from nlpsolve.model.chain import TooDense
+from nlpsolve.model.layout import AssumptionFailed
+from nlpsolve.model.model import Model
+from nlpsolve.result import Sensitivity
+
+_STENCIL = {-2: 1 / 12, -1: -2 / 3, 1: 2 / 3, 2: -1 / 12}
+
+
+class _NoDerivative(Exception):
+    pass
+
+
+def sensitivities(verdict: Verdict, parameters: Mapping[str, float]) -> dict[str, Sensitivity]:
+    if verdict.status != "optimal":
+        reason = "there are no bounded multipliers" if verdict.status == "degenerate" else "there is no solution"
+        return dict.fromkeys(parameters, Sensitivity(reason=reason))
+    solve = _kkt_solver(verdict)
+    found = {}
+    for name, value in parameters.items():
+        try:
+            found[name] = _sensitivity(verdict, _rates(verdict, name, value), solve)
+        except _NoDerivative as fault:
+            found[name] = Sensitivity(reason=str(fault))
+    return found
+
+
+def _rates(verdict: Verdict, name: str, value: float) -> list[Vector]:
+    """The derivatives at fixed x of f, g - J'y, the distances to the nearer limits, and the fixed variables."""
+    site, model = verdict.site, verdict.site.model
+    assert verdict.multipliers is not None
+    if not np.isfinite(value):
+        raise _NoDerivative("it is infinite")
+    step, samples = 1e-4 * (abs(value) or 1.0), []
+    for offset, weight in _STENCIL.items():
+        try:
+            moved = Model(model.layout.program, {**model.layout.constants.overrides, name: value + offset * step})
+        except (ProblemError, AssumptionFailed, TooDense) as fault:
+            whole = isinstance(fault, ProblemError) and "whole number" in fault.cause
+            raise _NoDerivative("it sets a size or an index" if whole else "the problem changes form or is undefined beside this value") from None
+        if moved.m != model.m or not np.array_equal(moved.free, model.free):
+            raise _NoDerivative("it sets a size, or whether a variable is fixed")
+        (f, c), (g, J) = moved.values(site.x), moved.sized_gradients(site.x)
+        lower, upper = np.concatenate([moved.c_lower, moved.lower]), np.concatenate([moved.c_upper, moved.upper])
+        limits = np.nan_to_num(np.where(site.above <= site.below, lower, upper), posinf=0.0, neginf=0.0)
+        parts = np.array([f]), g - verdict.multipliers[: model.m] @ J, limits - np.concatenate([c, site.x])
+        samples.append((weight / step, (*parts, moved.to_user(site.x))))
+    # Differences from the first sample are exactly zero in whatever does not depend on the parameter.
+    rates = [sum(w * (parts[at] - samples[0][1][at]) for w, parts in samples) for at in range(4)]
+    if not all(np.isfinite(rate).all() for rate in rates):
+        raise _NoDerivative("the functions are undefined beside this value")
+    return [np.asarray(rate) for rate in rates]
+
+
+def _sensitivity(verdict: Verdict, rates: list[Vector], solve: Callable[[Vector], Vector | None]) -> Sensitivity:
+    site, model, held = verdict.site, verdict.site.model, verdict.involved
+    assert verdict.multipliers is not None and held is not None
+    objective, gradient, limits, fixed = rates
+    slope = model.sign * float(objective[0] + verdict.multipliers[held] @ limits[held]) + 0.0
+    dx = solve(np.concatenate([-gradient, limits[held]]))
+    if dx is None and verdict.strict:
+        return Sensitivity(reason="the active constraints are dependent, and it moves them apart")
+    if dx is None or not verdict.strict:
+        return Sensitivity(reason="the solution is not a strict local minimum, so it may jump")
+    # A limit that is touched but not pressed on would bind on one side of the value only.
+    touched = ~held & (site.slack <= 1e-8 * site.reach)
+    moves = np.concatenate([site.J @ dx, dx])
+    if (abs(moves - limits) > 1e-6 * (site.reach * abs(dx / site.size).max(initial=0.0) + abs(limits)))[touched].any():
+        return Sensitivity(slope, reason="the active set changes at this value, so the variables have a corner")
+    fixed[model.free[: model.user_columns]] = dx[: model.user_columns]
+    return Sensitivity(slope, dict(zip(model.layout.variable_names, (fixed + 0.0).tolist())))
+
+
+def _kkt_solver(verdict: Verdict) -> Callable[[Vector], Vector | None]:
+    """Gives dx, or None if the system has no solution. Dependent limits that move together do no harm."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    site, n = verdict.site, verdict.site.model.n
+    assert verdict.multipliers is not None and verdict.involved is not None
+    if n == 0:
+        return lambda _: np.zeros(0)
+    H = sparse.csr_array(site.hessian(verdict.multipliers[: site.model.m]))
+    N = sparse.vstack([sparse.csr_array(site.J), sparse.eye_array(n)], format="csr")[np.flatnonzero(verdict.involved)]
+    K = sparse.block_array([[H, N.T], [N, None]], format="csr")
+    units = np.ones(K.shape[0])
+    for _ in range(10):  # Ruiz's equilibration
+        largest = (abs(K) * units).max(axis=1).toarray().ravel() * units
+        units /= np.sqrt(np.where(largest > 0, largest, 1.0))
+    K = (K * units * units[:, None]).tocsc()
+    factors = splu(K + sparse.diags_array(np.where(np.arange(len(units)) < n, 1e-14, -1e-13), format="csc"))
+
+    def solve(right: Vector) -> Vector | None:
+        right, solution = right * units, np.zeros(len(units))
+        for _ in range(6):
+            solution += factors.solve(right - K @ solution)
+        consistent = abs(right - K @ solution).max() <= 1e-7 * abs(right).max()
+        return (solution * units)[:n] if consistent else None
+
+    return solve
