@@ -4,7 +4,8 @@ import os
 import sys
 from collections.abc import Iterable, Iterator
 
-from nlpsolve.errors import ProblemError
+from nlpsolve.errors import Place, ProblemError
+from nlpsolve.problem.header import SettingValue
 from nlpsolve.problem.source import Source
 
 STDIN = "<stdin>"
@@ -35,7 +36,11 @@ def read_source(file: str) -> Source:
     except ProblemError as fault:
         fault.file = fault.file or file
         raise
-    return source.bundled()
+    return source.bundled() if hasattr(source, "bundled") else source
+
+
+def solver_section(source: Source) -> dict[str, tuple[SettingValue, Place]]:
+    return source.solver_section() if hasattr(source, "solver_section") else {}
 
 
 def _walk(folder: str) -> Iterator[str]:

@@ -152,7 +152,7 @@ _SHARED = [
     click.option("--tol", metavar="NUMBER", help="Tolerance of the final check. Default: 1e-6."),
     click.option("--max-iterations", metavar="N", help="Stop after so many iterations."),
     click.option("--time-limit", metavar="SECONDS", help="For each problem, compiling included."),
-    click.option("-j", "--jobs", metavar="N", type=click.IntRange(1), help="Most cores to use. Default: all."),
+    click.option("-j", "--jobs", metavar="N", type=click.IntRange(1), help="Cores to use. Default: all."),
     click.option("--scheduler", metavar="ADDRESS", callback=_refuse_empty, help="Run on this Dask cluster."),
     no_cache_flag,
 ]  # fmt: skip

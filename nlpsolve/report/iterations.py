@@ -39,7 +39,7 @@ class IterationTable:
         rest = [
             Column("objective", width=14), *(Column(Symbol(name), width=8) for name in ("r_k", "τ_k", "t_k")),
             Column("KKT residual", width=12), Column("violation", width=9),
-            *(_own_column(heading, first.own.get(key)) for key, heading in self.own.items()),
+            *(_own_column(heading, "" if key == "note" else first.own.get(key)) for key, heading in self.own.items()),
         ]  # fmt: skip
         room = self.style.line_width - sum(column.width + 2 for column in self.style.fitted(rest)) - 3
         fit = min(_FEW_VARIABLES, max(room // 11, _ALWAYS_SHOWN)) if self.style.line_width else _FEW_VARIABLES

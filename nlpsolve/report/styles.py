@@ -74,7 +74,7 @@ class Style:
 
     def verdict(self, status: str, message: str) -> str:
         """A paragraph that opens with a status."""
-        text = self.paragraph(f"{status}: {message}" if message else status)
+        text = self.paragraph(status, message)
         return text.replace(status, self._painted(status, _status_colour(status)), 1)
 
     def escape(self, text: str) -> str:
