@@ -64,18 +64,20 @@ def _examine(site: Site, found: Balance, tol: float) -> Conflict:
     if slope > 1e4 * tol:
         return Conflict()
     H = site.hessian(y, objective_weight=0.0)
-    if slope > 10 * tol and not slope**4 <= 2 * tol * (downhill @ H @ downhill):
+    levels_off = slope**4 <= 2 * tol * (downhill @ H @ downhill)
+    if slope > 10 * tol and not levels_off:
         return Conflict()
     force = abs(found.multipliers) * site.reach
     held = force > max(1e-4, 10 * slope)  # the others' gradients vanish, and hold nothing
     shape = curvature(site, H, held, found.residual)
     falling = [d for d in shape.negative if d @ H @ d < -10 * tol * abs(d / site.size).max() ** 2]
     points = [*trial_points(site, falling, (1.0, 0.1, 1e-2, 1e-3))]
-    if slope > 0:  # a variable in large units has far to go
+    if not levels_off:  # a variable in large units has far to go
         points.append(np.clip(site.x + downhill / (2 * slope**2), site.model.lower, site.model.upper))
-    if not held[: site.model.m].any() and not shape.positive or site.model.has_corners:
+    if not (held[: site.model.m].any() or shape.positive) or site.model.has_corners:
         points += trial_points(site, everyday_directions(site), (1.0, 0.1))
-    way_out = next((x for x in points if _has_less_violation(site, found, x)), None)
+    better = [x for x in points if _has_less_violation(site, found, x)]
+    way_out = min(better, key=lambda x: site.model.values(x)[0], default=None)
     if way_out is not None or falling:
         return Conflict(way_out=way_out)
     share = abs(found.multipliers) * (site.reach + abs(found.gaps))

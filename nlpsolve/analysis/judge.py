@@ -49,6 +49,11 @@ class Judge:
         variables = runaway_variables(self.model, anchor, previous, x, self.tol)
         return None if variables is None else Verdict("unbounded", self._site(x), True, involved=variables)
 
+    def objective_range(self, f: float) -> float:
+        """How much the objective is known to vary, given that it also takes the value f."""
+        start_f, start_slope = self._at_start
+        return max(abs(start_f - f), start_slope)
+
     def _site(self, x: Vector) -> Site:
         return Site(self.model, self.model.settled(x), self._lower, self._upper)
 
@@ -64,8 +69,7 @@ class Judge:
                 return Verdict("infeasible", site, False, involved=conflict.limits)
             if conflict.way_out is not None:
                 return Verdict(None, site, False, way_on=conflict.way_out)
-        start_f, start_slope = self._at_start
-        found = OptimalityTest(site, self.tol, max(abs(start_f - site.f), start_slope), feasible).run(hint)
+        found = OptimalityTest(site, self.tol, self.objective_range(site.f), feasible).run(hint)
         status: Status | None = None if not found.passed else "degenerate" if found.singular else "optimal"
         multipliers = found.balance.multipliers
         return Verdict(

@@ -14,6 +14,7 @@ from nlpsolve.model import reductions
 from nlpsolve.model.constants import Constants
 from nlpsolve.model.elementwise import ARRAY, SCALAR
 from nlpsolve.model.program import Routine
+from nlpsolve.numerics.quick import all_finite
 from nlpsolve.problem.limits import DERIVATIVE_ENTRIES
 
 _FUNCTIONS = {**SCALAR, **reductions.BY_NAME, **{f"array_{name}": f for name, f in ARRAY.items()}}
@@ -51,7 +52,7 @@ class Kernel:
                     self._fast(x, weights, out)
             else:
                 self._fast(x, weights, out)
-            if np.isfinite(out).all():
+            if all_finite(out):
                 return out
         except ValueError:
             if self._trust_refusals:

@@ -8,7 +8,8 @@ import numpy as np
 
 from nlpsolve.analysis.judge import Verdict
 from nlpsolve.arrays import Vector
-from nlpsolve.methods.auto.sqp import Attempt, sqp
+from nlpsolve.methods.auto.attempt import Attempt
+from nlpsolve.methods.auto.sqp import sqp
 from nlpsolve.methods.protocol import Iterate, Method, Steps, Task, constant
 from nlpsolve.model.model import Model
 from nlpsolve.model.nudging import moved_inside, usable_start
@@ -75,6 +76,8 @@ def _plan(task: Task[Constants], endings: list[_Ending]) -> Iterator[tuple[str, 
             origin = best.row.x  # a fresh trust region and scaling may be all that it lacks
         else:
             origin = moved_inside(model, task.start, 0.3 * 2.0**k * size * scattered(k, model.n))
+            if k % 2 == 0:  # the start may be far too large
+                origin = moved_inside(model, task.start, abs(scattered(k, model.n)) * np.minimum(size, 1.0) - task.start)
         if (start := usable_start(model, model.settled(origin))) is not None:
             yield f"restart {k + 1}", kinds[0], start, None
 
@@ -97,10 +100,13 @@ def _attempt(
 ) -> Generator[Iterate, None, _Ending]:
     """One kind of iteration, resumed from each better point that the check finds beside a saddle."""
     model = task.model
-    run, steps = _iteration(kind), 1000 if model.is_large or kind == "fit" else 400
+    run, steps = _iteration(kind), 2500 if model.is_large or kind == "fit" or name == "restart 1" else 250
     for _ in range(_MOST_ESCAPES):
-        end = yield from _labelled(run(task, start, multipliers, steps), name)
+        end, lowest = yield from _labelled(run(task, start, multipliers, steps), name, task.tol)
         verdict = task.judge(end.x, end.multipliers)
+        if not verdict.feasible and lowest is not None and task.judge(lowest.x, lowest.multipliers).status:
+            yield end
+            end, verdict = lowest, task.judge(lowest.x)
         if verdict.way_on is not None and (way_on := usable_start(model, verdict.way_on)) is not None:
             start, multipliers = way_on, None if verdict.multipliers is None else verdict.multipliers[: model.m]
         elif run is not sqp and not model.is_large and verdict.site.defined and (kind == "interior" or not verdict.status):
@@ -124,15 +130,20 @@ def _iteration(kind: str) -> Callable[[Task[Any], Vector, Vector | None, int], A
     return sqp
 
 
-def _labelled(attempt: Attempt, name: str) -> Attempt:
+def _labelled(attempt: Attempt, name: str, tol: float) -> Generator[Iterate, None, tuple[Iterate, Iterate | None]]:
+    """The attempt's rows under its name. Returns its last, and the lowest feasible one before that."""
+
     def label(row: Iterate) -> Iterate:
         return Iterate(row.x, row.f, row.violation, row.kkt, row.multipliers, row.r, row.tau, row.t, {"attempt": name, "mu": None, **row.own})
 
+    lowest = None
     try:
         while True:
-            yield label(next(attempt))
+            yield (row := label(next(attempt)))
+            if row.violation <= tol and (lowest is None or row.f < lowest.f):
+                lowest = row
     except StopIteration as stop:
-        return label(stop.value)
+        return label(stop.value), lowest
 
 
 METHOD = Method(
@@ -141,7 +152,7 @@ METHOD = Method(
     Constants,
     hessians=("exact",),
     columns={"attempt": "attempt", "mu": "μ"},
-    max_iterations=3000,
+    max_iterations=5000,
     dense=False,
     keeps_bounds=True,
 )

@@ -1,90 +1,106 @@
-"""The search along an SQP step, on the exact penalty f + sum of r_i times constraint i's violation."""
+"""The search along an SQP step, on the exact penalty f + the sum of r_i times constraint i's violation."""
 
-from collections.abc import Sequence
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from nlpsolve.arrays import Vector
-from nlpsolve.methods.auto.point import Point, Trial, differentiate, evaluate
+from nlpsolve.methods.auto.point import Point, Trial
 from nlpsolve.methods.auto.subproblem import Step, Subproblem
 from nlpsolve.methods.auto.tune import T
+from nlpsolve.numerics.quick import largest, norm
 
 _ARMIJO = 1e-4
 _SHORTEST = 1e-3  # below this share of the step, a smaller trust region gives a better direction
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Accepted:
     point: Point
     t: float
-    agreement: float  # the penalty's decrease over the linear prediction
+    agreement: float  # the penalty's decrease over the linear prediction; 1/2 on a quadratic
 
 
-def penalty_weights(problem: Subproblem, step: Step) -> Vector:
-    """Above each multiplier, as in Han's (2.13), but chosen afresh so that they can fall as well as rise."""
-    point = problem.point
-    if len(step.y) == 0:
-        return step.y
-    lengths = np.maximum(np.maximum(problem.lengths, 1e-3 * point.misses), 1e-300)
-    forces = abs(step.y) * lengths
-    least = T.theta * max(float(np.median(forces[forces > 0])) if T.theta < 0 else min(float(forces.max()), problem.slope), 1e-3 * problem.slope) or 1.0
-    weights = np.where(problem.lengths > 0, np.maximum(T.margin * forces, least) / lengths, 0.0)
-    ascent, violation = float(point.g @ step.d), float(weights @ point.misses)
-    return weights * (1.5 * ascent / violation) if ascent > 0.9 * violation > 0 else weights
+class Search:
+    def __init__(self, problem: Subproblem, step: Step, least_weights: Vector | float, ceiling: Vector) -> None:
+        """No violation may pass the `ceiling`, for the penalty alone may have no floor."""
+        self.problem, self.step, self.ceiling = problem, step, ceiling
+        point = problem.point
+        # Above each multiplier, as Han's condition asks, but chosen afresh so that they can fall too.
+        forces = abs(step.multipliers) * problem.units
+        least = T.theta * max(min(largest(forces[problem.space.n :]), problem.slope), 1e-3 * problem.slope) or 1.0
+        self.weights = np.maximum(np.maximum(T.margin * forces, least) / problem.units, least_weights)
+        ascent, violation = point.g.dot(step.d), self.weights.dot(point.misses)
+        if ascent > 0.9 * violation > 0:
+            self.weights, violation = self.weights * (1.5 * ascent / violation), 1.5 * ascent
+        self.here, self.slope = point.f + violation, min(ascent - violation, 0.0)
+        self.noise = 1e-14 * (abs(point.f) + self.weights.dot(abs(point.levels)))
 
+    def run(self, earlier: Point | None) -> Accepted | None:
+        """A full step need only do better than the `earlier` point, which lets it follow a curved valley."""
+        x, d, evaluate = self.problem.point.x, self.step.d, self.problem.space.evaluate
+        highest = self.here if earlier is None else max(self.here, self._penalty(earlier))
+        trial = evaluate(x + d)
+        if self._passes(trial, 1.0, highest) and (accepted := self._extended(trial)):
+            return accepted
+        bend: Vector | float = 0.0
+        corrected, along = trial, d
+        for _ in range(T.socs):
+            missed = self.weights.dot(corrected.misses)
+            if not (missed > 0 and corrected.f + missed - highest < 10 * missed):
+                break
+            found = self.problem.corrected(along, corrected)
+            if found is None or norm((found - d) / self.problem.sizes) > self.step.length:
+                break
+            corrected, along = evaluate(x + found), found
+            if self._passes(corrected, 1.0, highest) and (accepted := self._accept(corrected, 1.0)):
+                return accepted
+            if self._penalty(corrected) < self._penalty(trial):
+                trial, bend = corrected, found - d
+            if not self.weights.dot(corrected.misses) < 0.5 * missed:
+                break
+        return self._backtrack(trial, bend)
 
-def search(
-    problem: Subproblem, step: Step, weights: Vector, recent: Sequence[Trial], ceiling: Vector
-) -> Accepted | None:
-    """The penalty must fall below the highest of the `recent` points', and no miss may pass the `ceiling`."""
-    model, point = problem.model, problem.point
+    def _extended(self, trial: Trial) -> Accepted | None:
+        """Go further where the penalty falls faster than a quadratic: down an exponential, to a flat minimum."""
+        problem, t, value = self.problem, 1.0, self._penalty(trial)
+        if self.here - value > -T.extend * self.slope + self.noise and self.step.length < T.xlen * problem.radius:
+            while t < T.xmax:
+                further = problem.space.evaluate(problem.point.x + 2 * t * self.step.d)
+                if not (further.f < trial.f and self._penalty(further) < value and self._passes(further, t, self.here)):
+                    break
+                if self.weights.dot(further.misses) > 1.0 * self.weights.dot(trial.misses) + self.noise:
+                    break
+                trial, t, value = further, 2 * t, self._penalty(further)
+        return self._accept(trial, t)
 
-    def penalty(trial: Trial) -> float:
-        return trial.f + float(weights @ trial.misses)
-
-    here = penalty(point)
-    slope = min(float(point.g @ step.d) - (here - point.f), 0.0)
-    noise = 1e-14 * (abs(point.f) + float(weights @ abs(point.c)) + float(abs(point.g) @ abs(point.x)))
-    highest = max([here, *map(penalty, recent)]) + noise
-
-    def accept(trial: Trial, t: float) -> Accepted | None:
-        value = penalty(trial)
-        if value <= (highest if t == 1 else here + noise) + _ARMIJO * t * slope and (trial.misses <= ceiling).all():
-            if moved := differentiate(model, trial):
-                return Accepted(moved, t, (here - value + noise) / (noise - t * slope or 1.0))
+    def _backtrack(self, trial: Trial, bend: Vector | float) -> Accepted | None:
+        point, n = self.problem.point, self.problem.space.n
+        t, value = 1.0, self._penalty(trial)
+        # A bound that the step lands on may be the edge of a domain, with the answer just inside it.
+        at_edge = not value > self.here and ((trial.to_lower == 0) | (trial.to_upper == 0))[:n][trial.x != point.x].any()
+        while t > _SHORTEST:
+            if at_edge and t == 1:
+                t = 0.99
+            elif math.isfinite(value):
+                t *= min(max(-t * self.slope / (2 * max(value - self.here - t * self.slope, 1e-300)), 0.1), 0.5)
+            else:
+                t *= 0.5
+            trial = self.problem.space.evaluate(point.x + t * self.step.d + t * t * bend)  # Liu and Yuan's (5.17)
+            if self._passes(trial, t, self.here) and (accepted := self._accept(trial, t)):
+                return accepted
+            value = self._penalty(trial)
         return None
 
-    trial = evaluate(model, point.x + step.d)
-    if accepted := accept(trial, 1.0):
-        return accepted
-    bend = np.zeros(model.n)
-    corrected, d = trial, step.d
-    for _ in range(T.socs):
-        missed = float(weights @ corrected.misses)
-        if not (missed > 0 and corrected.f + missed - highest < 10 * missed):
-            break
-        found = problem.corrected(d, corrected.c)
-        if found is None or abs((found - step.d) / problem.sizes).max() > step.length:
-            break
-        corrected, d = evaluate(model, point.x + found), found
-        if accepted := accept(corrected, 1.0):
-            return accepted
-        if penalty(corrected) < penalty(trial):
-            trial, bend = corrected, d - step.d
-        if not weights @ corrected.misses < 0.5 * missed:
-            break
-    t, value = 1.0, penalty(trial)
-    on_bound = ((trial.x == model.lower) | (trial.x == model.upper))[trial.x != point.x].any()
-    while t > _SHORTEST:
-        if t == 1 and on_bound and not value > highest:
-            t = 0.99  # the bound itself is the edge of a domain
-        elif np.isfinite(value):
-            t *= min(max(-t * slope / (2 * max(value - here - t * slope, 1e-300)), 0.1), 0.5)
-        else:
-            t *= 0.5
-        trial = evaluate(model, point.x + t * step.d + t * t * bend)  # the arc of Liu and Yuan's (5.17)
-        if accepted := accept(trial, t):
-            return accepted
-        value = penalty(trial)
-    return None
+    def _penalty(self, trial: Trial) -> float:
+        return trial.f + self.weights.dot(trial.misses)
+
+    def _passes(self, trial: Trial, t: float, reference: float) -> bool:
+        enough = self._penalty(trial) <= reference + self.noise + _ARMIJO * t * self.slope
+        return bool(enough and not np.count_nonzero(trial.misses > self.ceiling))
+
+    def _accept(self, trial: Trial, t: float) -> Accepted | None:
+        moved = self.problem.space.differentiate(trial)
+        gain = self.here - self._penalty(trial) + self.noise
+        return moved and Accepted(moved, t, gain / (self.noise - t * self.slope or 1.0))

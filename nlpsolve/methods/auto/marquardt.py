@@ -12,7 +12,7 @@ import numpy as np
 
 from nlpsolve.arrays import Mask, Matrix, Vector
 from nlpsolve.methods.auto.sizes import typical_sizes
-from nlpsolve.methods.auto.sqp import Attempt
+from nlpsolve.methods.auto.attempt import Attempt
 from nlpsolve.methods.auto.tune import T
 from nlpsolve.methods.protocol import Iterate, Task
 from nlpsolve.model.model import Model
@@ -45,7 +45,7 @@ def marquardt(task: Task[Any], start: Vector, _multipliers: Vector | None, steps
     model, x = task.model, start
     r, J = model.residuals(x), model.residual_jacobian(x)
     none = np.zeros(0)
-    sizes = typical_sizes(model, x, none, r @ J, J[:0], (J * J).sum(axis=0), T.lmgrow)
+    sizes = typical_sizes(model, x, none, r @ J, J[:0], J.T @ J, T.lmgrow)
     radius, last_length, slow = T.lmradius, math.inf, 0
     for _ in range(steps):
         g, f = r @ J, float(r @ r) / 2

@@ -4,18 +4,19 @@ This is Liu and Yuan's first subproblem (2.7), in the 2-norm and with a trust re
 a solution, and with the constraints' own curvature, so that it closes in quickly on a true conflict.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from nlpsolve.arrays import Vector
-from nlpsolve.methods.auto.convexify import convexify
-from nlpsolve.methods.auto.point import Point, differentiate, evaluate, finite_hessian
-from nlpsolve.model.model import Model
-from nlpsolve.numerics.qp import solve_qp
+from nlpsolve.methods.auto.point import Point, Space
+from nlpsolve.methods.auto.quadratic import Quadratic
+from nlpsolve.methods.auto.tune import T
+from nlpsolve.numerics.quick import norm
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Restored:
     point: Point
     tau: float  # the share of the violation that the linearised constraints let the step remove
@@ -24,56 +25,56 @@ class Restored:
     reduction: float  # the new violation over the old
 
 
-def restore(model: Model, point: Point, sizes: Vector, weights: Vector, radius: float, curved: bool) -> Restored | None:
-    """One step on |weights * misses|. None where that is stationary."""
-    norm = float(np.linalg.norm(weights * point.misses))
-    if norm == 0:
+def restore(space: Space, point: Point, sizes: Vector, weights: Vector, radius: float, curved: bool) -> Restored | None:
+    """One step on |weights * the rows' misses|. None where that is stationary."""
+    n = space.n
+    if not (size := _length(weights * point.misses[n:])):
         return None
-    weights = weights / norm
+    weights = weights / size
+    lower, upper = weights * point.to_lower[n:], weights * point.to_upper[n:]
+    wanted = np.maximum(lower, np.minimum(upper, 0.0))  # the changes that would meet the rows
+    J = point.J * sizes * weights[:, None]
     for _ in range(4):
-        d, predicted = _step(model, point, sizes, weights, radius, curved)
-        slope = (weights**2 * _signed_misses(model, point.c)) @ (point.J @ d)
-        length = float(abs(d / sizes).max())
+        d = _step(space, point, sizes, weights, J, wanted, radius, curved)
+        change, length = J.dot(d), norm(d)
+        slope = -wanted.dot(change)
         if not slope < -1e-15:
             return None
+        predicted = _length(np.maximum(lower - change, np.minimum(upper - change, 0.0)))
         for t in (1.0, 0.5, 0.2, 0.05, 0.01):
-            trial = evaluate(model, point.x + t * d)
-            reduction = float(np.linalg.norm(weights * trial.misses))
-            if reduction**2 <= 1 + 2e-4 * t * slope and (moved := differentiate(model, trial)):
+            trial = space.evaluate(point.x + t * d * sizes)
+            reduction = _length(weights * trial.misses[n:])
+            if reduction**2 <= 1 + T.rarm * t * slope and (moved := space.differentiate(trial)):
                 agrees = t == 1 and 1 - reduction >= 0.5 * (1 - predicted)
                 radius = max(radius, 4 * length) if agrees else radius if t == 1 else 2 * t * length
-                return Restored(moved, 1 - predicted, t, radius, reduction)
+                return Restored(moved, max(1 - predicted, 0.0), t, radius, reduction)
         radius, curved = 1e-3 * length, True
     return None
 
 
-def _signed_misses(model: Model, c: Vector) -> Vector:
-    return c - np.minimum(np.maximum(c, model.c_lower), model.c_upper)
+def _length(vector: Vector) -> float:
+    return math.sqrt(vector.dot(vector))
 
 
 def _step(
-    model: Model, point: Point, sizes: Vector, weights: Vector, radius: float, curved: bool
-) -> tuple[Vector, float]:
-    """Minimise (|s|**2 + d'Wd)/2 where s is what the linearised rows still miss. Returns d and |s|."""
-    n, m = model.n, model.m
-    misses = weights * _signed_misses(model, point.c)
-    J = point.J * sizes * weights[:, None]
-    steepness = max(float(abs(J).max()), 1e-8 / radius)
-    # s is measured in units of the steepest row, which keeps the rows of the QP well apart.
-    A = np.hstack([J / steepness, -np.eye(m)])
-    lower, upper = (weights * (limit - point.c) / steepness for limit in (model.c_lower, model.c_upper))
-    damping = 1e-8 * min(1.0, 1 / (steepness * radius))
-    H, g = np.diag(np.concatenate([np.full(n, damping), np.ones(m)])), np.zeros(n + m)
+    space: Space, point: Point, sizes: Vector, weights: Vector, J: Vector, wanted: Vector, radius: float, curved: bool
+) -> Vector:
+    """Minimise (|s|**2 + d'Wd)/2, where s is what the linearised rows still miss."""
+    n, m = space.n, space.m
+    steepness = max(norm(J), 1e-8 / radius)  # the unit of s, which keeps the rows of the program well apart
+    A = np.concatenate((J / steepness, np.eye(m)), axis=1)
+    lengths = np.sqrt(np.einsum("ij,ij->i", A, A))
+    free, units = np.full(m, np.inf), weights / (steepness * lengths)
+    lower = np.concatenate((np.maximum(point.to_lower[:n] / sizes, -radius), -free, point.to_lower[n:] * units))
+    upper = np.concatenate((np.minimum(point.to_upper[:n] / sizes, radius), free, point.to_upper[n:] * units))
+    damping = T.rdamp * min(1.0, 1 / (steepness * radius)) ** 2
+    H = np.eye(n + m)
+    H[:n, :n] *= max(damping, 1e-10)
     if curved:
-        H[:n, :n] += finite_hessian(model, point.x, -weights * misses, 0.0) * np.outer(sizes, sizes) / steepness**2
-        active = (misses != 0) | (model.c_lower == model.c_upper)
-        lengths = np.linalg.norm(A[active], axis=1)
-        convex = convexify(H, g, A[active] / lengths[:, None], -misses[active] / steepness / lengths, damping / 2, 1e-2)
-        H, g = convex.B, convex.g
-    floor = np.concatenate([np.maximum((model.lower - point.x) / sizes, -radius), np.full(m, -np.inf)])
-    ceiling = np.concatenate([np.minimum((model.upper - point.x) / sizes, radius), np.full(m, np.inf)])
-    found = solve_qp(H, g, A, lower, upper, floor, ceiling)
-    d = found.step[:n]
-    if not (misses @ J) @ d < 0:  # the QP failed or misled: fall back on the Cauchy step
-        d = np.clip(-(misses @ J) / steepness**2, floor[:n], ceiling[:n])
-    return d * sizes, float(np.linalg.norm(weights * _signed_misses(model, point.c + point.J @ (d * sizes))))
+        H[:n, :n] += space.hessian(point.x, weights * wanted, 0.0) * sizes * sizes[:, None] / steepness**2
+    none = np.zeros(n + m, bool)
+    program = Quadratic(H, np.zeros(n + m), A / lengths[:, None], lower, upper, np.concatenate((none, space.equalities[n:])))
+    found = program.solve(np.concatenate((none, np.where(space.equalities[n:], 1.0, np.sign(wanted)))), max(damping, 1e-10) / 2, 1.0)
+    if found is not None and wanted.dot(J).dot(found.d[:n]) > 0:
+        return found.d[:n]
+    return np.clip(wanted.dot(J) / steepness**2, lower[:n], upper[:n])  # Cauchy's step

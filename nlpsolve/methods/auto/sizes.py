@@ -6,25 +6,30 @@ import numpy as np
 
 from nlpsolve.arrays import Vector
 from nlpsolve.model.model import Model
+from nlpsolve.methods.auto.tune import T
+
+_NOISE = 1e-13  # a start this small stands for zero
 
 
-def typical_sizes(model: Model, x: Vector, c: Vector, g: Vector, J: Any, curvatures: Vector, growth: float) -> Vector:
-    """The start's own size where it has one. Otherwise, the step that makes the variable matter.
+def typical_sizes(model: Model, x: Vector, misses: Vector, g: Vector, J: Any, H: Any, growth: float) -> Vector:
+    """The start's own size, or up to `growth` times it, or for a start at zero the step that would matter.
 
-    That is the shortest step that changes some function by as much as the other variables contribute to
-    it, or as it misses its limit by. `curvatures` is the diagonal of the objective's Hessian.
+    A step matters if it changes some function by as much as the other variables contribute to it, or as it
+    misses its limit by. H is the objective's Hessian. J and H are both dense or both sparse.
     """
     given = abs(x)
-    misses = abs(c - np.minimum(np.maximum(c, model.c_lower), model.c_upper))
-    steepness = abs(J)
-    magnitudes = steepness @ given + misses
-    shares = steepness * np.where(magnitudes > 0, 1 / magnitudes, 0.0)[:, None]
-    leverage = np.zeros(model.n)
-    if model.m:
-        leverage = shares.max(axis=0) if isinstance(shares, np.ndarray) else shares.max(axis=0).toarray().ravel()
-    if (magnitude := abs(g) @ given) > 0:
-        leverage = np.maximum(leverage, np.maximum(abs(g) / magnitude, np.sqrt(abs(curvatures) / magnitude)))
-    newton = np.where(curvatures * g != 0, abs(g / curvatures), 1.0)
-    natural = np.where(leverage > 0, 1 / leverage, newton)
-    sizes = np.where(given > 0, np.minimum(np.maximum(natural, given), growth * given), natural.clip(1e-6, 1e6))
-    return np.minimum(sizes, np.maximum(model.upper - model.lower, given))
+    given[given < _NOISE] = 0.0
+    slopes, curvatures = abs(g) + abs(H) @ given, abs(H.diagonal())
+    magnitude = slopes.dot(given)
+    if magnitude:
+        leverage = np.maximum(slopes / magnitude, np.sqrt(curvatures / magnitude))
+    else:
+        leverage = np.where(slopes > 0, curvatures / slopes, 0.0)  # one over Newton's step
+    if len(misses):
+        steepness = abs(J)
+        magnitudes = steepness @ given + misses
+        shares = (steepness * np.where(magnitudes > 0, 1 / magnitudes, 0.0)[:, None]).max(axis=0)
+        leverage = np.maximum(leverage, shares if isinstance(shares, np.ndarray) else shares.toarray().ravel())
+    natural = np.where(leverage > 0, 1 / leverage, 1.0)
+    most = np.where(given > 0, np.maximum(growth * given, T.small), T.zcap)
+    return np.maximum(np.minimum(np.minimum(natural, most), model.upper - model.lower), np.maximum(given, _NOISE))

@@ -1,145 +1,163 @@
 """The first attempt on small problems: SQP with exact Hessians, a trust region and an exact penalty."""
 
-from collections import deque
-from collections.abc import Generator
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from nlpsolve.arrays import Matrix, Vector
-from nlpsolve.methods.auto.convexify import is_positive
-from nlpsolve.methods.auto.line_search import Accepted, penalty_weights, search
-from nlpsolve.methods.auto.point import Point, differentiate, evaluate, finite_hessian
+from nlpsolve.methods.auto.attempt import Attempt, Progress
+from nlpsolve.methods.auto.line_search import Search
+from nlpsolve.methods.auto.point import Point, Space
 from nlpsolve.methods.auto.restoration import restore
 from nlpsolve.methods.auto.sizes import typical_sizes
 from nlpsolve.methods.auto.subproblem import Step, Subproblem
 from nlpsolve.methods.auto.tune import T
 from nlpsolve.methods.protocol import Iterate, Task
-from nlpsolve.model.model import Model
-
-Attempt = Generator[Iterate, None, Iterate]  # yields the points that it steps from, and returns the last
+from nlpsolve.numerics.quick import all_finite, largest, norm
 
 _SMALLEST_RADIUS = 1e-14
 _AIM = 1e-3  # the share of the tolerance at which to stop; near a solution it seldom costs a step
+
+Taken = tuple[float | None, float | None, float]  # r, tau and t
 
 
 @dataclass(slots=True)
 class _State:
     point: Point
-    y: Vector
-    z: Vector
+    multipliers: Vector
     sides: Vector
     sizes: Vector
+    ceiling: Vector
     radius: float
-    ceiling: Vector  # on each constraint's violation; the penalty alone may have no floor
-    recent: deque[Point] = field(default_factory=lambda: deque(maxlen=T.memory))
+    weights: Vector  # of the penalty
+    jumps: int = 0
+    moved: float = math.inf  # the last step's length, in typical steps
+    earlier: Point | None = None
     restoring: Vector | None = None  # the rows' weights, which stay as they are while restoration lasts
-    progress: float = 0.0  # the last step's new violation over its old, or in a fit the objective's
+    reduction: float = 0.0  # by the last step: of the violation in restoration, and else of a fit's objective
 
 
 def sqp(task: Task[Any], start: Vector, multipliers: Vector | None, steps: int) -> Attempt:
-    model = task.model
-    point = differentiate(model, evaluate(model, start))
+    space = Space(task.model)
+    n, aim, progress = space.n, _AIM * task.tol, Progress(steps)
+    point = space.differentiate(space.evaluate(start))
     if point is None:
-        return Iterate(start, np.inf, np.inf)
-    state = _begin(model, point, multipliers)
-    aim, first_slope = _AIM * task.tol, float(abs(point.g * state.sizes).max())
-    tiny_steps = 0
-    for k in range(steps):
-        point = state.point
-        state.sizes = np.maximum(T.decay * state.sizes, abs(point.x))
-        problem = Subproblem(model, point, state.sizes, state.radius)
-        residual = abs(point.g - state.y @ point.J - state.z)
-        scaled = float((residual * state.sizes).max())
-        kkt = float(residual.max()) / max(1.0, float(abs(point.g).max()))
-        near = scaled <= aim * max(problem.slope, min(1.0, first_slope)) and point.violation <= aim
-        if (k and near) or tiny_steps:
-            verdict = task.judge(point.x, state.y)
-            if verdict.status or verdict.way_on is not None or tiny_steps > 2:
+        return Iterate(start, math.inf, math.inf)
+    state, H = _begin(space, point, multipliers)
+    refusals = 0
+    while True:
+        point, y = state.point, state.multipliers[n:]
+        state.sizes = np.maximum(state.sizes, abs(point.x))
+        residual = abs(point.g - y.dot(point.J) - state.multipliers[:n])
+        kkt, scaled = largest(residual) / max(1.0, norm(point.g)), largest(residual * state.sizes)
+        if state.moved < 1e-13 or (point.violation <= aim and state.moved < math.inf and _is_close(task, state, scaled)):
+            verdict = task.judge(point.x, y)
+            refusals += state.moved < 1e-13
+            if verdict.status or verdict.way_on is not None or refusals > 2:
                 break
-        step = _newton_step(problem, state, scaled, refine=k == 0 or state.restoring is not None)
-        if step is None:
-            row = _restoration_step(problem, state)
-            tiny_steps = tiny_steps + 1 if state.progress > 1 - 1e-9 else 0
-        else:
-            row = _penalty_step(problem, state, step)
-            tiny_steps = tiny_steps + 1 if step.length < 1e-13 or state.radius < _SMALLEST_RADIUS else 0
-        if row is not None:
-            yield Iterate(point.x, point.f, point.violation, kkt, state.y, *row)
+        if progress.has_stopped(point.f, point.violation):
+            break
+        problem, step = _newton_step(space, state, _hessian(space, state, y) if H is None else H, scaled)
+        taken = _restoration_step(problem, state) if step is None else _penalty_step(problem, state, step)
+        H = None
+        if taken is not None:
+            yield Iterate(point.x, point.f, point.violation, kkt, y, *taken)
         elif step is None or state.radius < _SMALLEST_RADIUS:
             break
+    return Iterate(point.x, point.f, point.violation, kkt, y)
+
+
+def _is_close(task: Task[Any], state: _State, residual: float) -> bool:
+    """Whether it is time to ask the check. Where multipliers diverge, only the steps' length can tell."""
     point = state.point
-    kkt = float(abs(point.g - state.y @ point.J - state.z).max()) / max(1.0, float(abs(point.g).max()))
-    return Iterate(point.x, point.f, point.violation, kkt, state.y)
+    scale = max(norm(point.g * state.sizes), min(1.0, task.judge.objective_range(point.f)))
+    return residual <= _AIM * task.tol * scale or state.moved <= T.close * task.tol
 
 
-def _begin(model: Model, point: Point, multipliers: Vector | None) -> _State:
-    y = np.zeros(model.m) if multipliers is None else multipliers
-    curvatures = finite_hessian(model, point.x, np.zeros(model.m)).diagonal()
-    sizes = typical_sizes(model, point.x, point.c, point.g, point.J, curvatures, T.grow)
-    ceiling = T.funnel * np.maximum(abs(point.J) @ sizes + point.misses, 1.0)
-    return _State(point, y, np.zeros(model.n), _guess_sides(model, point, y), sizes, T.radius, ceiling)
+def _begin(space: Space, point: Point, y: Vector | None) -> tuple[_State, Matrix | None]:
+    """The first state, and its Hessian if that is at hand."""
+    n, model = space.n, space.model
+    multipliers = np.zeros(n + space.m)
+    H = space.hessian(point.x, multipliers[n:])
+    sizes = typical_sizes(model, point.x, point.misses[n:], point.g, point.J, H, T.grow)
+    ceiling = T.funnel * np.maximum(np.concatenate((sizes, abs(point.J).dot(sizes))) + point.misses, 1.0)
+    if y is not None:
+        multipliers[n:] = y
+    state = _State(point, multipliers, _guess_sides(space, point, multipliers), sizes, ceiling, T.radius, np.zeros(len(multipliers)))
+    return state, H if y is None and not model.has_residuals else None
 
 
-def _guess_sides(model: Model, point: Point, y: Vector) -> Vector:
-    rows = np.where(y != 0, np.sign(y), (point.c <= model.c_lower) * 1.0 - (point.c >= model.c_upper))
-    rows[np.isinf(np.where(rows > 0, model.c_lower, model.c_upper))] = 0.0
-    rows[model.c_lower == model.c_upper] = 1.0
-    return np.concatenate([rows, np.zeros(model.n)])
+def _guess_sides(space: Space, point: Point, multipliers: Vector) -> Vector:
+    sides = np.where(point.to_lower >= 0, 1.0, 0.0) - (point.to_upper <= 0)
+    if np.count_nonzero(multipliers):
+        sides = np.where(np.isfinite(np.where(multipliers > 0, space.lower, space.upper)), np.sign(multipliers), 0.0)
+    sides[: space.n] *= T.gb
+    sides[space.equalities] = 1.0
+    return sides
 
 
-def _newton_step(problem: Subproblem, state: _State, residual: float, refine: bool) -> Step | None:
-    """With `refine`, the multipliers are stale, and a first solve only serves to renew them."""
-    step = problem.solve(_hessian(problem, state, state.y), state.sides, residual)
-    if T.first and refine and step and step.y.any() and not state.y.any():
-        return problem.solve(_hessian(problem, state, step.y), step.sides, residual) or step
-    return step
+def _hessian(space: Space, state: _State, y: Vector) -> Matrix:
+    x = state.point.x
+    if space.model.has_residuals and state.reduction < 0.8:  # Gauss-Newton while it does well (Fletcher and Xu)
+        J = space.model.residual_jacobian(x)
+        if all_finite(J):
+            return J.T.dot(J) + (space.hessian(x, y, 0.0) if np.count_nonzero(y) else 0.0)
+    return space.hessian(x, y)
 
 
-def _hessian(problem: Subproblem, state: _State, y: Vector) -> Matrix:
-    model, x = problem.model, state.point.x
-    if T.gn and model.has_residuals and state.progress < 0.8:  # Gauss-Newton while it does well (Fletcher and Xu)
-        J = model.residual_jacobian(x)
-        if np.isfinite(J).all():
-            return J.T @ J + (finite_hessian(model, x, y, 0.0) if y.any() else 0.0)
-    return finite_hessian(model, x, y)
+def _newton_step(space: Space, state: _State, H: Matrix, residual: float) -> tuple[Subproblem, Step | None]:
+    """Without multipliers H lacks the constraints' curvature, so a first solve only serves to find some."""
+    problem = Subproblem(space, state.point, H, state.sizes, state.radius)
+    step = problem.solve(state.sides, residual)
+    if T.first and step and not np.count_nonzero(state.multipliers) and np.count_nonzero(y := step.multipliers[space.n :]):
+        curved = _hessian(space, state, y)
+        if np.count_nonzero(curved != H):
+            again = Subproblem(space, state.point, curved, state.sizes, state.radius)
+            if better := again.solve(step.sides, residual):
+                return again, better
+    return problem, step
 
 
-def _penalty_step(problem: Subproblem, state: _State, step: Step) -> tuple[float | None, float | None, float] | None:
-    """Move the state along the step, and return r, tau and t; or else shrink the trust region."""
-    model = problem.model
-    weights = penalty_weights(problem, step)
-    state.ceiling = np.maximum(state.ceiling, T.funnel * problem.lengths) if state.point.violation < 1e-3 else state.ceiling
-    accepted = search(problem, step, weights, state.recent if step.is_newton else (), state.ceiling)
+def _penalty_step(problem: Subproblem, state: _State, step: Step) -> Taken | None:
+    """Move the state along the step, or else shrink the trust region."""
+    space, point = problem.space, state.point
+    if point.violation < 1e-3:  # the ceiling keeps up with a feasible path that leads far away
+        state.ceiling = np.maximum(state.ceiling, T.funnel * problem.units)
+    # Weights may fall freely until they have had to jump back up, which is how a cycle would look.
+    search = Search(problem, step, min(0.9, T.keepw * state.jumps**T.keeppow) * state.weights, state.ceiling)
+    if point.violation:
+        state.jumps += search.weights.dot(point.misses) > 10 * np.dot(state.weights, point.misses) > 0
+    state.weights = search.weights
+    accepted = search.run(state.earlier if step.is_newton and T.memory else None)
     state.sides, state.restoring = step.sides, None
     if accepted is None:
-        state.radius, state.y, state.z = 1e-3 * min(step.length, state.radius), state.y, state.z
+        state.radius = 1e-3 * min(step.length, state.radius)
         return None
-    t = accepted.t
-    state.recent.append(state.point)
-    state.progress = accepted.point.f / state.point.f if model.has_residuals and state.point.f else 0.0
-    state.point, state.y, state.z = accepted.point, step.y, step.z
-    if t < 0.9:
-        state.y = step.y if T.tmin == 0 else state.y
-        state.radius = max(T.shrink * 2 * t * step.length, 0.01 * state.radius if step.is_newton else 0.0)
-    elif accepted.agreement > 0.2:
-        state.radius = max(state.radius, T.expand * step.length)
-    return (float(weights.max()), 1.0, t) if model.m else (None, None, t)
+    state.point, state.earlier, state.multipliers = accepted.point, point, step.multipliers
+    state.moved = step.length * max(accepted.t, 1.0)
+    state.reduction = accepted.point.f / point.f if point.f else 0.0
+    if accepted.t < 0.9:
+        state.radius = max(T.shrink * accepted.t * step.length, T.keep * state.radius if step.is_newton else 0.0, _SMALLEST_RADIUS)
+    elif accepted.agreement > T.agree:
+        state.radius = min(max(state.radius, T.expand * step.length), 1 / _SMALLEST_RADIUS)
+    return (largest(search.weights[space.n :]), 1.0, accepted.t) if space.m else (None, None, accepted.t)
 
 
-def _restoration_step(problem: Subproblem, state: _State) -> tuple[None, float, float] | None:
-    model, point = problem.model, state.point
-    if state.restoring is None or np.linalg.norm(state.restoring * point.misses) < 1e-2:
-        scales = np.maximum(problem.lengths, point.misses)
+def _restoration_step(problem: Subproblem, state: _State) -> Taken | None:
+    space, point = problem.space, state.point
+    misses = point.misses[space.n :]
+    state.jumps += state.earlier is not None
+    if state.restoring is None or norm(state.restoring * misses) < 1e-2:
+        scales = np.maximum(abs(point.J).dot(state.sizes), T.rmiss * misses)
         weights = 1 / np.where(scales > 0, scales, 1.0)
-        state.progress = 0.0
-        state.restoring = weights / (np.linalg.norm(weights * point.misses) or 1.0)
-    restored = restore(model, point, state.sizes, state.restoring, state.radius, curved=state.progress > 0.8)
+        state.restoring, state.reduction = weights / (norm(weights * misses) or 1.0), 0.0
+    restored = restore(space, point, state.sizes, state.restoring, state.radius, curved=state.reduction > T.curved)
     if restored is None:
         return None
-    state.point, state.radius, state.progress = restored.point, restored.radius, restored.reduction
-    state.y, state.z = np.zeros(model.m), np.zeros(model.n)
-    state.sides = _guess_sides(model, restored.point, state.y)
-    state.recent.clear()
+    state.point, state.radius, state.reduction = restored.point, restored.radius, restored.reduction
+    state.multipliers, state.earlier = np.zeros(space.n + space.m), None
+    state.sides = _guess_sides(space, restored.point, state.multipliers)
+    state.moved = 0.0 if restored.reduction > 1 - 1e-9 else math.inf
     return None, restored.tau, restored.t

@@ -1,90 +1,79 @@
-"""The quadratic subproblem of one iteration, in units in which every variable's typical step is 1."""
+"""The quadratic subproblem of one iteration, in units in which its variables, rows and objective are near 1."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from nlpsolve.arrays import Matrix, Vector
-from nlpsolve.methods.auto.convexify import convexify, is_positive
-from nlpsolve.methods.auto.point import Point
+from nlpsolve.methods.auto.point import Point, Space, Trial
+from nlpsolve.methods.auto.quadratic import Quadratic, Solution
 from nlpsolve.methods.auto.tune import T
-from nlpsolve.model.model import Model
-from nlpsolve.numerics.qp import QPSolution, solve_qp
+from nlpsolve.numerics.quick import largest, norm
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Step:
     d: Vector  # in the user's units
     length: float  # its largest entry, in typical steps
-    y: Vector  # the rows' multipliers
-    z: Vector  # the bounds' multipliers, without those of the trust region
-    sides: Vector  # for each row and then each bound: 1 if active at its lower limit, -1 at its upper, else 0
-    is_newton: bool  # neither the trust region nor convexifying has changed it
+    multipliers: Vector  # of the bounds and the rows, without the trust region's
+    sides: Vector  # the active limits, as in `quadratic.Solution`
+    is_newton: bool  # neither the trust region nor a change of curvature has shaped it
 
 
 class Subproblem:
-    """Minimise g'd + d'Hd/2 with the constraints linearised, the bounds, and |d| <= radius in each entry."""
+    """Minimise g'd + d'Hd/2 with the constraints linearised, the bounds, and |d| <= radius * sizes."""
 
-    def __init__(self, model: Model, point: Point, sizes: Vector, radius: float) -> None:
-        self.model, self.point, self.sizes, self.radius = model, point, sizes, radius
-        self.g = point.g * sizes
-        self.slope = float(abs(self.g).max())
-        J = point.J * sizes
-        self.lengths = np.sqrt((J * J).sum(axis=1))
-        self._row_units = 1 / np.where(self.lengths > 1e-150, self.lengths, 1.0)
-        self.A = J * self._row_units[:, None]
-        self.floor, self.ceiling = (model.lower - point.x) / sizes, (model.upper - point.x) / sizes
-        self._box = np.maximum(self.floor, -radius), np.minimum(self.ceiling, radius)
-        self._limits = self._row_limits(point.c)
-        self._B, self._linear = self.A, self.g
+    def __init__(self, space: Space, point: Point, H: Matrix, sizes: Vector, radius: float) -> None:
+        self.space, self.point, self.sizes, self.radius = space, point, sizes, radius
+        n = space.n
+        self.slope = norm(point.g * sizes)
+        steps, curvatures = sizes, abs(H.diagonal()) * sizes * sizes
+        bending = largest(curvatures)
+        usual = max(T.jac * self.slope / radius, 1e-30 * bending)
+        if bending > 100 * usual:  # even out stiff variables, such as one near the edge of a logarithm
+            steps, bending = sizes * np.sqrt(usual / np.maximum(curvatures, usual)), usual
+        J = point.J * steps
+        lengths = np.sqrt(np.einsum("ij,ij->i", J, J))
+        # A row that is flat to rounding would be turned into a constraint by scaling.
+        lengths[lengths <= 1e-15 * abs(point.levels[n:])] = np.inf
+        A = J / lengths[:, None]
+        lengths[lengths == np.inf] = 1.0
+        self.units = np.concatenate((steps, lengths))
+        lower, upper = point.to_lower / self.units, point.to_upper / self.units
+        self._reach = reach = sizes / steps * radius
+        np.maximum(lower[:n], -reach, out=lower[:n])
+        np.minimum(upper[:n], reach, out=upper[:n])
+        self._scale = max(bending, self.slope / radius) or 1.0
+        scaled = steps / self._scale
+        self._quadratic = Quadratic(H * scaled * steps[:, None], point.g * scaled, A, lower, upper, space.equalities)
 
-    def solve(self, H: Matrix, sides: Vector, residual: float) -> Step | None:
-        """`sides` is a guess of the active set, and `residual` the Lagrangian's slope. None if inconsistent."""
-        H = H * self.sizes * self.sizes[:, None]
-        slope = self.slope or float(abs(H).max()) or 1.0
-        flat = T.flat * max(min(residual, slope), 1e-3 * slope) / self.radius
-        if is_positive(H, 100 * flat):
-            self._B, self._linear = H, self.g
-            return self._step(self._solve(self._limits), modified=False)
-        step = None
-        for _ in range(1 + T.resolves):
-            convex = convexify(H, self.g, *self._active(sides), flat, T.firm * slope / self.radius)
-            self._B, self._linear = convex.B, convex.g
-            found = self._step(self._solve(self._limits), convex.modified)
-            if found is None or (found.sides == sides).all():
-                return found or step
-            step, sides = found, found.sides
-        return step
+    def solve(self, sides: Vector, residual: float) -> Step | None:
+        """`sides` guesses the active set, and `residual` is the Lagrangian's slope. None if inconsistent."""
+        slope = self.slope / self._scale / self.radius or 1.0
+        flat = T.flat * max(min(residual / self._scale / self.radius, slope), 1e-3 * slope)
+        found = self._quadratic.solve(sides, flat, T.firm * slope)
+        if found is None and self.point.violation < 1e-6:
+            found = self._quadratic.on_active_limits(sides)
+        return found and self._step(found)
 
-    def corrected(self, d: Vector, c_there: Vector) -> Vector | None:
+    def corrected(self, d: Vector, there: Trial) -> Vector | None:
         """The step again, with the constraints' curvature along d allowed for: Liu and Yuan's (5.16)."""
-        found = self._solve(self._row_limits(c_there - self.point.J @ d))
-        return found.step * self.sizes if found.solved else None
+        n, point = self.space.n, self.point
+        change = point.levels - there.levels
+        change[:n] = 0.0
+        change[n:] += point.J.dot(d)
+        found = self._quadratic.shifted(change / self.units)
+        return None if found is None else found * self.units[:n]
 
-    def _row_limits(self, c: Vector) -> tuple[Vector, Vector]:
-        return (self.model.c_lower - c) * self._row_units, (self.model.c_upper - c) * self._row_units
-
-    def _solve(self, limits: tuple[Vector, Vector]) -> QPSolution:
-        return solve_qp(self._B, self._linear, self.A, *limits, *self._box)
-
-    def _active(self, sides: Vector) -> tuple[Matrix, Vector]:
-        m = self.model.m
-        rows, columns = np.flatnonzero(sides[:m]), np.flatnonzero(sides[m:])
-        lower, upper = np.concatenate([self._limits[0], self.floor]), np.concatenate([self._limits[1], self.ceiling])
-        normals = np.zeros((len(rows) + len(columns), self.model.n))
-        normals[: len(rows)] = self.A[rows]
-        normals[np.arange(len(rows), len(normals)), columns] = 1.0
-        return normals, np.where(sides > 0, lower, upper)[sides != 0].clip(-self.radius * self.model.n, self.radius * self.model.n)
-
-    def _step(self, found: QPSolution, modified: bool) -> Step | None:
-        if not found.solved:
-            return None
-        d, z = found.step, found.bound_multipliers
-        limit = np.where(z > 0, self.floor, self.ceiling)
-        at_bound = (z != 0) & (abs(limit) <= self.radius)
-        d, z = np.where(at_bound, limit, d), z * at_bound
-        sides = np.sign(np.concatenate([found.multipliers, z]))
-        sides[: self.model.m][self.model.c_lower == self.model.c_upper] = 1.0
-        length = float(abs(d).max())
-        is_newton = not modified and length < 0.999 * self.radius
-        return Step(d * self.sizes, length, found.multipliers * self._row_units, z / self.sizes, sides, is_newton)
+    def _step(self, found: Solution) -> Step:
+        n, point, sides = self.space.n, self.point, found.sides
+        d, multipliers = found.d * self.units[:n], found.multipliers * self._scale / self.units
+        confined = False
+        if np.count_nonzero(sides[:n]):
+            to_bound = np.where(sides[:n] > 0, point.to_lower[:n], point.to_upper[:n])
+            at_bound = (abs(to_bound) <= self._reach * self.units[:n]) * abs(sides[:n])
+            confined = np.count_nonzero(at_bound) < np.count_nonzero(sides[:n])
+            d = np.where(at_bound, to_bound * (1 + 1e-15), d)  # so that it lands on the bound exactly
+            multipliers[:n] *= at_bound
+            sides[:n] *= at_bound
+        return Step(d, norm(d / self.sizes), multipliers, sides, not (found.modified or confined))

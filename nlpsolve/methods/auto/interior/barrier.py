@@ -60,14 +60,15 @@ class Barrier:
         """Sizes and slopes that are moderate already are left alone, as a family's members should be alike."""
         model = self.model
         c, (g, J) = model.values(x)[1], model.sparse_gradients(x)
-        curvatures = np.nan_to_num(model.sparse_hessian(x, np.zeros(model.m)).diagonal(), posinf=0.0, neginf=0.0)
-        sizes = typical_sizes(model, x, c, g, J, curvatures, growth=1e4)
+        H, misses = model.sparse_hessian(x, np.zeros(model.m)), abs(c - c.clip(model.c_lower, model.c_upper))
+        H.data[~np.isfinite(H.data)] = 0.0
+        sizes = typical_sizes(model, x, misses, g, J, H + H.T, growth=1e4)
         self.sizes = 2.0 ** np.round(np.log2(sizes / sizes.clip(1e-2, 1e2)))  # powers of 2 scale exactly
         steepest = np.zeros(model.m)
         np.maximum.at(steepest, model.jacobian_pattern.rows, abs(J.data) * self.sizes[model.jacobian_pattern.columns])
-        steepest = np.maximum(steepest, np.minimum(abs(c - c.clip(model.c_lower, model.c_upper)), 1.0))
+        steepest = np.maximum(steepest, np.minimum(misses, 1.0))
         self.row_scales = np.where(steepest > 0, steepest.clip(1.0, _STEEPEST) / steepest, 1.0)
-        slope = max(float(abs(g * self.sizes).max()), min(1.0, float(abs(curvatures * self.sizes**2).max())))
+        slope = max(float(abs(g * self.sizes).max()), min(1.0, float(abs(H.diagonal() * self.sizes**2).max())))
         self.weight = min(max(slope, 1.0), _STEEPEST) / slope if slope else 1.0
 
     def start(self, x: Vector, push: float = _PUSH) -> Point | None:

@@ -10,7 +10,7 @@ from nlpsolve.methods.auto.interior.barrier import Barrier, Point
 from nlpsolve.methods.auto.interior.filter_search import Filter
 from nlpsolve.methods.auto.interior.newton import Newton, moved_duals
 from nlpsolve.methods.auto.interior.restoration import restoration_steps
-from nlpsolve.methods.auto.sqp import Attempt
+from nlpsolve.methods.auto.attempt import Attempt, Progress
 from nlpsolve.methods.protocol import Iterate, Task
 from nlpsolve.methods.auto.tune import T
 
@@ -32,7 +32,8 @@ def interior(task: Task[Any], start: Vector, multipliers: Vector | None, steps: 
         mu, z, y = _WARM_MU, _WARM_MU / point.gaps, multipliers * barrier.weight / barrier.row_scales
     first_theta, idle = point.theta, 0
     line_filter = Filter(barrier, mu, first_theta)
-    for _ in range(steps):
+    progress = Progress(steps)
+    while not progress.has_stopped(point.objective + mu * barrier.log_term(point) / barrier.weight, point.theta):
         force = barrier.force(point, y)
         residual = float(abs(point.g - force - barrier.gather(barrier.sides * z)).max())
         scale = max(1.0, (abs(y).sum() + z.sum()) / (100 * max(len(y) + len(z), 1)))  # WB (6)
