@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -62,8 +61,7 @@ def run(
         else:
             outcome = run_method(method, task, limits, on_iteration)
         fields = {**_point_fields(outcome.verdict), **extras, **_analyses(problem, outcome, options)}
-    result = _result(problem, name, outcome, model, fields, note)
-    result = replace(result, solve_seconds=time.perf_counter() - began)
+    result = _result(problem, name, outcome, model, fields | {"solve_seconds": time.perf_counter() - began}, note)
     if outcome.interrupted:
         raise Interrupted(result)
     return result
@@ -124,32 +122,33 @@ def _usable(model: Model, start: Vector) -> tuple[Vector, str]:
 def _point_fields(verdict: Verdict) -> dict[str, Any]:
     site, model = verdict.site, verdict.site.model
     names, rows = model.layout.variable_names, model.layout.constraint_names
-    x = dict(zip(names, model.to_user(site.x).tolist()))
+    fields: dict[str, Any] = {"x": dict(zip(names, model.to_user(site.x).tolist()))}
     if not site.defined:
-        return {"x": x}
-    near = abs(site.slack) <= 1e-7 * np.minimum(site.reach, 10.0) + site.rounding
+        return fields
+    near = abs(site.slack) <= 1e-7 * np.minimum(site.reach, 10.0 + 1e-7 * site.reach)
     if verdict.status in SOLVED:
         near |= verdict.involved
-    sides = np.where(
-        site.lower == site.upper, "equal", np.where(site.above <= site.below, "lower", "upper")
-    ).tolist()
-    active = {rows[at]: sides[at] for at in np.flatnonzero(near[: len(rows)]).tolist()}
-    columns = np.flatnonzero(near[model.m : model.m + model.user_columns])
-    at_bounds = {names[j]: model.m + at for j, at in zip(model.free[columns].tolist(), columns.tolist())}
-    fixed = [names[at] for at in np.flatnonzero(model.user_lower == model.user_upper).tolist()]
-    fields = {
-        "x": x, "objective": model.sign * site.f + 0.0, "kkt": verdict.kkt, "violation": site.violation,
-        "active": active,
-        "active_bounds": {name: sides[at] for name, at in at_bounds.items()} | dict.fromkeys(fixed, "fixed"),
-    }  # fmt: skip
-    if verdict.multipliers is not None:
-        multipliers = (model.sign * verdict.multipliers + 0.0).tolist()
-        fields["multipliers"] = dict(zip(rows, multipliers))
-        fields["bound_multipliers"] = {name: multipliers[at] for name, at in at_bounds.items()}
-        if fixed:
+    multipliers = [] if verdict.multipliers is None else (model.sign * verdict.multipliers + 0.0).tolist()
+    active, active_bounds, bound_multipliers = {}, {}, {}
+    for at in near.nonzero()[0].tolist():
+        side = "lower" if site.above[at] <= site.below[at] else "upper"
+        if at < len(rows):
+            active[rows[at]] = "equal" if site.lower[at] == site.upper[at] else side
+        elif 0 <= at - model.m < model.user_columns:
+            active_bounds[name := names[model.free[at - model.m]]] = side
+            if multipliers:
+                bound_multipliers[name] = multipliers[at]
+    if model.user_columns < len(names):
+        fixed = [names[at] for at in np.flatnonzero(model.user_lower == model.user_upper).tolist()]
+        active_bounds |= dict.fromkeys(fixed, "fixed")
+        if verdict.multipliers is not None:
             slopes = model.sign * model.fixed_slopes(site.x, verdict.multipliers[: model.m]) + 0.0
-            fields["bound_multipliers"] |= {k: v for k, v in zip(fixed, slopes.tolist()) if math.isfinite(v)}
-    return fields
+            bound_multipliers |= {name: slope for name, slope in zip(fixed, slopes.tolist()) if math.isfinite(slope)}
+    return fields | {
+        "objective": model.sign * site.f + 0.0, "kkt": verdict.kkt, "violation": site.violation,
+        "multipliers": dict(zip(rows, multipliers)), "bound_multipliers": bound_multipliers,
+        "active": active, "active_bounds": active_bounds,
+    }  # fmt: skip
 
 
 def _analyses(problem: Problem, outcome: Outcome, options: Options) -> dict[str, Any]:

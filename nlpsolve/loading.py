@@ -55,15 +55,12 @@ class Problem:
             self._options = read_solver_section(self._header.solver)
             if self._header.expect:
                 check_names(self._header.expect, self.variables)
+        self.name: str = self._header.name or PurePath(self.file).stem.strip("<>")
         self.compile_seconds: float = time.perf_counter() - began
 
     @property
     def file(self) -> str:
         return self._recipe.source.label
-
-    @property
-    def name(self) -> str:
-        return self._header.name or PurePath(self.file).stem.strip("<>")
 
     @property
     def description(self) -> str:

@@ -37,29 +37,25 @@ class _Trail:
     """What the verdict needs to remember of the iterates."""
 
     tol: float
-    far: float  # a size of x past which it may be running away
+    far: float  # a size of x squared, past which it may be running away
     last: Iterate
     best: Iterate
     previous: Vector
     anchor: Vector | None = None  # the first feasible point, if it is of moderate size
+    best_rank: tuple[float, float] = (math.inf, math.inf)
     history: list[Iteration] = field(default_factory=list)
 
     def add(self, iterate: Iterate) -> None:
         if iterate.x is not self.last.x:
             self.previous = self.last.x
         self.last = iterate
-        if self._rank(iterate) <= self._rank(self.best):
-            self.best = iterate
+        if math.isfinite(iterate.f) and (rank := (max(iterate.violation, self.tol), iterate.f)) <= self.best_rank:
+            self.best, self.best_rank = iterate, rank
         if self.anchor is None and iterate.violation <= self.tol and not self.is_far():
             self.anchor = iterate.x
 
     def is_far(self) -> bool:
-        return self.last.x @ self.last.x > self.far**2
-
-    def _rank(self, iterate: Iterate) -> tuple[float, float]:
-        if not math.isfinite(iterate.f + iterate.violation):
-            return math.inf, math.inf
-        return max(iterate.violation, self.tol), iterate.f
+        return bool(self.last.x.dot(self.last.x) > self.far)
 
 
 def run_method(
@@ -67,7 +63,7 @@ def run_method(
 ) -> Outcome:
     """Call it with NumPy's warnings off."""
     unvisited = Iterate(task.start, math.inf, math.inf)
-    far = 1e6 * max(1.0, math.sqrt(task.start @ task.start))
+    far = 1e12 * max(1.0, task.start.dot(task.start))
     trail = _Trail(task.tol, far, unvisited, unvisited, task.start)
     steps = method.run(task) if task.model.n else _only_point(task)
     try:
@@ -125,10 +121,9 @@ def _row(task: Task[Any], iterate: Iterate, k: int) -> Iteration:
     model = task.model
     names = model.layout.variable_names
     x = dict(zip(names, model.to_user(iterate.x).tolist())) if len(names) <= MOST_VARIABLES_IN_HISTORY else {}
-    r, tau, t, kkt = [
-        None if v is None else float(v) for v in (iterate.r, iterate.tau, iterate.t, iterate.kkt)
-    ]
-    own = {
-        key: value.item() if isinstance(value, np.generic) else value for key, value in iterate.own.items()
-    }
-    return Iteration(k, model.sign * float(iterate.f) + 0.0, r, tau, t, kkt, float(iterate.violation), own, x)
+    r, tau, t, kkt = iterate.r, iterate.tau, iterate.t, iterate.kkt
+    own = {key: value.item() if isinstance(value, np.generic) else value for key, value in iterate.own.items()}
+    return Iteration(
+        k, model.sign * float(iterate.f) + 0.0, None if r is None else float(r), None if tau is None else float(tau),
+        None if t is None else float(t), None if kkt is None else float(kkt), float(iterate.violation), own, x,
+    )  # fmt: skip

@@ -24,11 +24,10 @@ class Conflict:
 
 def find_conflict(site: Site, hint: Vector | None, tol: float) -> Conflict:
     for y in _candidates(site, hint):
-        found = balance(site, y, objective_weight=0.0)
-        total = -float(found.multipliers @ found.gaps)  # the weighted violation, less what slack costs
+        found = balance(site, y, with_objective=False)
         idle = float(abs(found.multipliers) @ np.maximum(found.gaps, 0.0))
         missed = -float(abs(found.multipliers) @ np.minimum(found.gaps, 0.0))
-        if total > 0 and idle <= 10 * tol * missed:
+        if missed > 0 and idle <= 10 * tol * missed:
             scaled = Balance(found.multipliers / missed, found.residual / missed, found.gaps)
             conflict = _examine(site, scaled, tol)
             if conflict.limits is not None or conflict.way_out is not None:

@@ -1,5 +1,6 @@
 """The curvature of a Lagrangian along the constraints that hold it."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from nlpsolve.analysis.site import Site
 from nlpsolve.arrays import Mask, Vector
+from nlpsolve.numerics.quick import is_positive_definite
 from nlpsolve.numerics.scatter import scattered
 
 _FLAT = 1e-11  # an eigenvalue, relative to the terms that it is made of, that rounding could explain
@@ -20,6 +22,22 @@ class Curvature:
     flat: list[Vector]  # directions; a few mixtures
 
 
+def is_clearly_positive(site: Site, H: Any, held: Mask, residual: float, scale: float, negligible: float) -> bool:
+    """A quick proof, by one Cholesky factorisation, of all that `curvature` would find at most solutions.
+
+    Everything is measured over a large step: the `residual`, and the `scale` of the objective's derivatives.
+    With curvature above `least`, Newton's step gains nothing, and is too short for the curvature to fade.
+    """
+    model, size = site.model, site.size
+    if model.is_large:
+        return False
+    least = max(10 * math.sqrt(residual * scale), 1e-8 * scale, 2 * residual**2 / (negligible or 1e-300))
+    firmness = held * (1e3 * scale / np.maximum(site.reach, 1e-150) ** 2)
+    shifted = H + (site.J.T * firmness[: model.m]).dot(site.J)
+    shifted.flat[:: model.n + 1] += firmness[model.m :] - least / (size * size)
+    return is_positive_definite(shifted)
+
+
 def curvature(site: Site, H: Any, held: Mask, residual: Vector) -> Curvature:
     """Of H on the null space of the `held` limits. The Newton step is the one that removes `residual`."""
     if site.model.is_large:
@@ -31,7 +49,7 @@ def curvature(site: Site, H: Any, held: Mask, residual: Vector) -> Curvature:
         return Curvature(True, np.zeros(len(residual)), [], [])
     magnitudes = (abs(Z) * (abs(H) @ abs(Z))).sum(axis=0)
     # Curvature far below the objective's slope comes from a multiplier that should be zero.
-    floor = 1e-3 * float(abs(site.g) @ site.size) * ((Z / site.size[:, None]) ** 2).sum(axis=0)
+    floor = 1e-3 * site.objective_reach * ((Z / site.size[:, None]) ** 2).sum(axis=0)
     Z = Z / np.sqrt(np.maximum(magnitudes, 1e-3 * floor + 1e-12 * magnitudes.max() + 1e-300))
     eigenvalues, vectors = np.linalg.eigh(Z.T @ H @ Z)
     directions = Z @ vectors

@@ -1,9 +1,7 @@
 """The one check that awards statuses. It works on the unscaled problem, and trusts nothing that a method says."""
 
+import math
 from dataclasses import dataclass
-from functools import cached_property
-
-import numpy as np
 
 from nlpsolve.analysis.optimality import OptimalityTest
 from nlpsolve.analysis.site import Site
@@ -13,7 +11,7 @@ from nlpsolve.model.nudging import usable_start
 from nlpsolve.result import Status
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Verdict:
     status: Status | None  # None where there is no verdict
     site: Site
@@ -29,8 +27,7 @@ class Verdict:
 class Judge:
     def __init__(self, model: Model, tol: float) -> None:
         self.model, self.tol = model.recounted(), tol
-        self._lower = np.concatenate([model.c_lower, model.lower])
-        self._upper = np.concatenate([model.c_upper, model.upper])
+        self._start_objective = self._objective_at_start()
         self._verdicts: list[tuple[Vector, Verdict]] = []
 
     def __call__(self, x: Vector, multipliers: Vector | None = None) -> Verdict:
@@ -51,11 +48,10 @@ class Judge:
 
     def objective_range(self, f: float) -> float:
         """How much the objective is known to vary, given that it also takes the value f."""
-        start_f, start_slope = self._at_start
-        return max(abs(start_f - f), start_slope)
+        return abs(self._start_objective - f)
 
     def _site(self, x: Vector) -> Site:
-        return Site(self.model, self.model.settled(x), self._lower, self._upper)
+        return Site(self.model, self.model.settled(x))
 
     def _judge(self, site: Site, hint: Vector | None) -> Verdict:
         feasible = site.defined and site.is_feasible(self.tol)
@@ -76,18 +72,10 @@ class Judge:
             status, site, feasible, found.kkt, multipliers, found.strict, found.held, found.lower_point
         )
 
-    @cached_property
-    def _at_start(self) -> tuple[float, float]:
-        """The objective at the file's start, and its change over a large step: evidence of its units."""
+    def _objective_at_start(self) -> float:
+        """At the file's own start, whatever the method's is. It is the evidence of the objective's units."""
         model = self.model
-        x: Vector | None = model.within_bounds(model.start)
-        for _ in range(2):
-            if x is not None:
-                f, slope = (
-                    model.values(x)[0],
-                    float(abs(model.sized_gradients(x)[0]) @ np.maximum(abs(x), 1.0)),
-                )
-                if np.isfinite(f + slope):
-                    return f, slope
-                x = usable_start(model, x)
-        return 0.0, 0.0
+        f = model.values(start := model.within_bounds(model.start))[0]
+        if not math.isfinite(f) and (moved := usable_start(model, start)) is not None:
+            f = model.values(moved)[0]
+        return f if math.isfinite(f) else 0.0

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from nlpsolve.analysis.curvature import Curvature, curvature
+from nlpsolve.analysis.curvature import curvature, is_clearly_positive
 from nlpsolve.analysis.probing import everyday_directions, lower_point, trial_points
 from nlpsolve.analysis.site import EPSILON, LARGEST_REFIT, Balance, Site, balance
 from nlpsolve.arrays import Mask, Vector
 from nlpsolve.numerics.nnls import nonnegative_least_squares
+from nlpsolve.numerics.quick import all_finite, largest
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Optimality:
     balance: Balance
     kkt: float  # the larger of the residual and the complementarity, over max(1, |g|)
@@ -28,10 +29,10 @@ class OptimalityTest:
     def __init__(self, site: Site, tol: float, objective_range: float, feasible: bool) -> None:
         """`objective_range` is how much the objective is known to vary, in its own units."""
         self.site, self.tol, self.feasible = site, tol, feasible
-        self.slope = max(1.0, float(abs(site.g).max(initial=0.0)))
-        self.variation = max(objective_range, float(abs(site.g) @ abs(site.x)))
+        self.slope = max(1.0, largest(site.slopes))
+        self.variation = max(objective_range, site.slopes.dot(abs(site.x)))
         # What counts as no gain: relative to the objective, and to its range where that is below 1.
-        self.negligible = tol * max(min(1.0, self.variation), min(abs(site.f), self.variation))
+        self.negligible = tol * min(self.variation, max(1.0, abs(site.f)))
 
     def run(self, hint: Vector | None) -> Optimality:
         outcomes = []
@@ -44,109 +45,110 @@ class OptimalityTest:
     def _candidates(self, hint: Vector | None) -> Iterator[Vector]:
         """The method's multipliers, then well-conditioned ones of our own, then any at all."""
         model = self.site.model
-        if hint is not None and np.isfinite(hint).all():
-            yield hint
-        elif model.m == 0 or model.n > LARGEST_REFIT:
-            yield np.zeros(model.m)
+        usable = hint is not None and self.site.objective_reach and all_finite(hint)
+        yield hint if usable and hint is not None else np.zeros(model.m)
         if model.m and model.n <= LARGEST_REFIT:
             yield from (fitted_multipliers(self.site, cutoff) for cutoff in (1e-7, 1e-15))
 
     def _first_order(self, found: Balance) -> Optimality:
-        site, tol, m = self.site, self.tol, self.site.model.m
+        site, tol = self.site, self.tol
         sizes, residual = abs(found.multipliers), abs(found.residual)
-        idle = sizes * np.maximum(found.gaps - site.rounding, 0.0)  # what closing each gap would gain
-        largest_idle, largest_residual = float(idle.max(initial=0.0)), float(residual.max(initial=0.0))
-        failed = Optimality(found, max(largest_residual, largest_idle) / self.slope)
-        if not (self.feasible and largest_idle <= tol * self.slope and idle.sum() <= self.negligible / 2):
+        # What closing the limits' gaps would gain, and what violating them has gained.
+        idle = borrowed = sizes.dot(abs(found.gaps))
+        if idle > 1e-3 * min(tol, self.negligible):
+            rounding = site.rounding
+            idle, borrowed = (sizes.dot(np.maximum(side * found.gaps - rounding, 0.0)) for side in (1, -1))
+        steepest = largest(residual)
+        failed = Optimality(found, float(max(steepest, idle) / self.slope))
+        if not (self.feasible and idle <= min(tol * self.slope, self.negligible / 2)):
             return failed
-        y = found.multipliers[:m]
-        H = site.hessian(y)
-        if not self._is_stationary(found, H, largest_residual):
+        if not (steepest <= tol * self.slope or self._is_lost_in_rounding(residual)):
             return failed
-        singular = self._is_singular(found, H)
-        borrowed = float(sizes @ np.maximum(-found.gaps - site.rounding, 0.0))  # gained by violating limits
+        H = site.hessian(found.multipliers[: site.model.m])
+        unbalanced = residual.dot(site.size)
+        if unbalanced > self.negligible:  # then each entry must at least be small beside its own terms
+            terms = site.slopes + sizes[: site.model.m] @ site.steepness + abs(H) @ abs(site.x)
+            if np.where(residual <= tol * terms, 0.0, residual).dot(site.size) > self.negligible:
+                return failed
+        bending = abs(H).dot(site.size).dot(site.size)
+        singular = bending > 100 * site.objective_reach and self._is_singular(found, bending)
         if borrowed > self.negligible / (tol**0.5 if singular else 1):
             return failed
-        return self._second_order(found, H, failed.kkt, singular)
+        held = self._held(sizes, found.gaps)
+        scale = max(bending, site.objective_reach, min(1.0, self.variation))
+        if not (singular or site.model.has_corners) and is_clearly_positive(site, H, held, unbalanced, scale, self.negligible):
+            return Optimality(found, failed.kkt, True, False, True, held)
+        return self._second_order(Optimality(found, failed.kkt, True, bool(singular), False, held), H, held, bending)
 
-    def _is_stationary(self, found: Balance, H: Any, largest: float) -> bool:
-        site, tol, residual = self.site, self.tol, abs(found.residual)
-        if not largest <= tol * self.slope:
-            # A steep objective's gradient cannot be smaller than its change over x's last digit.
-            steepness = abs(site.hessian(np.zeros(site.model.m)))
-            if not (residual <= tol * self.slope + 20 * EPSILON * (steepness @ abs(site.x))).all():
-                return False
-        # Each entry is small beside its own terms, or else a large step in it would gain nothing.
-        terms = abs(site.g) + abs(found.multipliers[: site.model.m]) @ site.steepness + abs(H) @ abs(site.x)
-        return bool(np.where(residual <= tol * terms, 0.0, residual) @ site.size <= self.negligible)
+    def _is_lost_in_rounding(self, residual: Vector) -> bool:
+        """A steep objective's gradient cannot be smaller than its change over x's last digit."""
+        site = self.site
+        change = 20 * EPSILON * (abs(site.hessian(np.zeros(site.model.m))) @ abs(site.x))
+        return bool((residual <= self.tol * self.slope + change).all())
 
-    def _is_singular(self, found: Balance, H: Any) -> bool:
+    def _is_singular(self, found: Balance, bending: float) -> bool:
         """Whether the constraints' gradients become dependent within the distance still to be covered.
 
         That happens after a step of about |g|/|H_c|, over which the constraints change by |g|**2/|H_c|.
         """
         site = self.site
-        distance = float(abs(found.multipliers) @ (abs(found.gaps) + site.rounding))
-        bending = float(site.size @ abs(H) @ site.size)
-        slope = float(abs(site.g) @ site.size)
-        if distance * bending <= 0.01 * slope**2 or bending <= 100 * slope:
+        if not np.count_nonzero(found.multipliers[: site.model.m]):
             return False
-        return bending > 100 * float(site.size @ abs(site.hessian(np.zeros(site.model.m))) @ site.size)
+        distance = abs(found.multipliers).dot(abs(found.gaps) + site.rounding)
+        if distance * bending <= 0.01 * site.objective_reach**2:
+            return False
+        return bool(bending > 100 * abs(site.hessian(np.zeros(site.model.m))).dot(site.size).dot(site.size))
 
-    def _second_order(self, found: Balance, H: Any, kkt: float, singular: bool) -> Optimality:
-        site, y = self.site, found.multipliers[: self.site.model.m]
-        held = self._held(found)
-        shape = curvature(site, H, held, found.residual)
-        if -0.5 * (found.residual @ shape.newton_step) > self.negligible / 2:
-            return Optimality(found, kkt)  # a long, shallow valley
-        strict = shape.positive and not singular
-        doubtful = shape.negative + shape.flat
-        if strict and self._fades(H, y, shape):
-            strict, doubtful = False, [shape.newton_step]
-        margin = self.negligible + 100 * EPSILON * abs(site.f)
-        lower = (
-            lower_point(site, trial_points(site, doubtful, (0.3, 1e-2)), y, held, margin)
-            if doubtful
-            else None
-        )
-        if lower is None and shape.negative:
-            lower = lower_point(site, trial_points(site, shape.negative, (5e-2, 1e-3, 1e-5)), y, held, margin)
-        if lower is None and site.model.has_corners:  # the derivatives speak for one side only
-            points = trial_points(site, everyday_directions(site), (1e-2, 1e-4))
-            lower = lower_point(site, points, y, site.lower == site.upper, margin)
-        return Optimality(found, kkt, lower is None, singular, strict, held, lower)
-
-    def _held(self, found: Balance) -> Mask:
+    def _held(self, sizes: Vector, gaps: Vector) -> Mask:
         site, model = self.site, self.site.model
-        force = abs(found.multipliers) * site.reach
-        scale = max(float(abs(site.g) @ site.size), min(1.0, self.variation))
-        held = (site.lower == site.upper) | (
-            (force > 1e-9 * scale) & (force * site.reach > scale * found.gaps)
-        )
+        scale = max(site.objective_reach, min(1.0, self.variation))
+        held = (sizes * site.reach > scale * np.maximum(gaps / site.reach, 1e-9)) | (site.lower == site.upper)
         if len(model.owners):  # a helper that nothing presses on follows one of its pieces
             rows = np.arange(model.user_rows, model.m)
             tight = rows[np.lexsort((site.slack[rows], ~held[rows], model.owners))]
             held[tight[np.unique(model.owners[tight - model.user_rows], return_index=True)[1]]] = True
         return held
 
-    def _fades(self, H: Any, y: Vector, shape: Curvature) -> bool:
+    def _second_order(self, outcome: Optimality, H: Any, held: Mask, bending: float) -> Optimality:
+        """Amend the outcome of the first-order tests."""
+        site, residual = self.site, outcome.balance.residual
+        y = outcome.balance.multipliers[: site.model.m]
+        shape = curvature(site, H, held, residual)
+        margin = self.negligible + 100 * EPSILON * (abs(site.f) + 100 * EPSILON * bending)
+        if -residual.dot(shape.newton_step) > margin:
+            return Optimality(outcome.balance, outcome.kkt)  # a long, shallow valley
+        outcome.strict = shape.positive and not outcome.singular
+        doubtful = shape.negative + shape.flat
+        if outcome.strict and self._fades(H, y, shape.newton_step):
+            outcome.strict, doubtful = False, [shape.newton_step]
+        searches = [(doubtful, (0.3, 1e-2), held), (shape.negative, (5e-2, 1e-3, 1e-5), held)]
+        if site.model.has_corners:  # the derivatives speak for one side only
+            searches.append((list(everyday_directions(site)), (1e-2, 1e-4), site.lower == site.upper))
+        for directions, lengths, kept in searches:
+            if directions and outcome.lower_point is None:
+                outcome.lower_point = lower_point(site, trial_points(site, directions, lengths), y, kept, margin)
+        outcome.passed = outcome.lower_point is None
+        return outcome
+
+    def _fades(self, H: Any, y: Vector, step: Vector) -> bool:
         """Whether the curvature is on its way to zero, as that of x**3 or x**4 is near x = 0."""
-        site, step = self.site, shape.newton_step
+        site = self.site
         if not (abs(step) > 1e-10 * site.size).any():
             return False
-        ahead = site.hessian(y, x=np.clip(site.x + step, site.model.lower, site.model.upper))
+        ahead = site.hessian(y, x=site.model.within_bounds(site.x + step))
         return bool(step @ ahead @ step < 0.75 * (step @ H @ step))
 
 
 def fitted_multipliers(site: Site, cutoff: float) -> Vector:
     """The rows' multipliers that best balance the gradient, each paying for the slack of its limit."""
-    near = site.slack <= 1e-3 * site.reach + site.rounding
+    rounding = site.rounding
+    near = site.slack <= 1e-3 * site.reach + rounding
     multipliers = np.zeros(len(near))
     if near.any():
         sides = np.where(site.above <= site.below, 1.0, -1.0)[near]
-        signed = np.maximum(site.above, site.below)[near] > (1e-12 * site.reach + site.rounding)[near]
+        signed = np.maximum(site.above, site.below)[near] > (1e-12 * site.reach + rounding)[near]
         signed &= (site.lower != site.upper)[near]
-        idle = np.where(signed, np.maximum(site.slack - site.rounding, 0.0)[near], 0.0)
+        idle = np.where(signed, np.maximum(site.slack - rounding, 0.0)[near], 0.0)
         system = np.vstack([(site.normals(near) * site.size * sides[:, None]).T, np.diag(idle)[idle > 0]])
         target = np.zeros(len(system))
         target[: site.model.n] = site.g * site.size

@@ -25,7 +25,7 @@ def trial_points(site: Site, directions: Iterable[Vector], lengths: tuple[float,
             ways.append(np.where(inward != 0, inward * abs(direction), direction))
         for way in ways:
             for length in lengths:
-                yield np.minimum(np.maximum(x + length * way, model.lower), model.upper)
+                yield model.within_bounds(x + length * way)
 
 
 def everyday_directions(site: Site) -> Iterator[Vector]:
@@ -38,10 +38,11 @@ def everyday_directions(site: Site) -> Iterator[Vector]:
 def lower_point(site: Site, points: Iterable[Vector], y: Vector, held: Mask, margin: float) -> Vector | None:
     """The first of the points that, brought back onto the constraints, is lower by more than the margin."""
     model = site.model
+    pressing = y * held[: model.m]
     for x in points:
         f, c = model.values(x)
         # Bringing it back would change f by about this, so most points need no more work.
-        if not f - (y * held[: model.m]) @ (c - site.c) < site.f - margin:
+        if not f - pressing.dot(c - site.c) < site.f - margin:
             continue
         for _ in range(_CORRECTIONS):
             targets = np.where(held[: model.m], site.c, np.clip(c, model.c_lower, model.c_upper))

@@ -1,13 +1,14 @@
 """A point with all that the checks need to know about it, and a set of multipliers there."""
 
+import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from nlpsolve.arrays import Mask, Matrix, Vector
 from nlpsolve.model.model import Model
+from nlpsolve.numerics.quick import all_finite, largest
 
 EPSILON = float(np.finfo(float).eps)
 LARGEST_REFIT = 1000  # variables; past this the checks rely on the method's multipliers
@@ -16,33 +17,37 @@ LARGEST_REFIT = 1000  # variables; past this the checks rely on the method's mul
 class Site:
     """Constraints and bounds are handled alike, as *limits*: the m rows, then the n variables."""
 
-    def __init__(self, model: Model, x: Vector, lower: Vector, upper: Vector) -> None:
-        self.model, self.x, self.lower, self.upper = model, x, lower, upper
+    def __init__(self, model: Model, x: Vector) -> None:
+        self.model, self.x = model, x
+        self.lower, self.upper = model.limits
         self.f, self.c = model.values(x)
         self.J: Any  # dense or sparse
         self.g, self.J = model.sized_gradients(x)
         self.size = np.maximum(abs(x), 1.0)  # the length of a step that counts as large
-        levels = np.concatenate([self.c, x])
-        self.above, self.below = levels - lower, upper - levels  # negative where violated
+        self.levels = np.concatenate((self.c, x))
+        self.above, self.below = self.levels - self.lower, self.upper - self.levels  # negative where violated
         self.slack = np.minimum(self.above, self.below)
-        self.violation = max(-float(self.slack.min(initial=0.0)), 0.0)
-        self.defined = bool(np.isfinite(self.f + levels.sum()))
-        self.steepness = abs(self.J)
-        # How much each limit's value changes over a large step.
-        self.reach = np.concatenate([self.steepness @ self.size, self.size])
-        self.rounding = 4 * EPSILON * (abs(levels) + np.concatenate([self.steepness @ abs(x), abs(x)]))
+        self.violation = max(float(largest(-self.slack)), 0.0) + 0.0
+        self.defined = math.isfinite(self.f) and all_finite(self.levels)
+        self.steepness, self.slopes = abs(self.J), abs(self.g)
+        # How much each limit's level, and the objective, change over a large step.
+        self.reach = np.concatenate((self.steepness.dot(self.size), self.size))
+        self.objective_reach = self.slopes.dot(self.size)
+        self.differentiable = math.isfinite(self.objective_reach + largest(self.reach))
 
-    @cached_property
-    def differentiable(self) -> bool:
-        return bool(np.isfinite(self.g.sum() + self.reach.sum()))
+    @property
+    def rounding(self) -> Vector:
+        """The error that the last digits of x and of the arithmetic may leave in each level."""
+        return 4 * EPSILON * (abs(self.levels) + np.concatenate((self.steepness.dot(abs(self.x)), abs(self.x))))
 
     def is_feasible(self, tol: float) -> bool:
         """Within tol, and within tol of a large step too, which catches a constraint in tiny units."""
-        if self.violation <= EPSILON**2:
+        if self.violation <= 1e-8 * tol:
             return True
-        allowed = np.minimum(tol, tol * self.reach + 1e-8 * tol)
-        written = 4 * EPSILON * abs(np.where(self.above < 0, self.lower, self.upper))  # a limit's last digits
-        return bool((-self.slack <= np.fmax(allowed, np.where(self.slack < 0, written, 0.0))).all())
+        allowed = np.minimum(tol * self.reach + 1e-8 * tol, tol)
+        if self.violation > tol:  # a huge limit cannot be met more closely than to its own last digits
+            allowed = np.fmax(allowed, 4 * EPSILON * np.where(self.slack < 0, abs(self.levels), 0.0))
+        return bool(largest(-self.slack - allowed) <= 0)
 
     def normals(self, limits: Mask) -> Matrix:
         """The gradients of the chosen limits, as rows of a dense matrix."""
@@ -51,11 +56,10 @@ class Site:
         return np.vstack([rows, np.arange(n) == np.flatnonzero(limits[m:])[:, None]])
 
     def hessian(self, y: Vector, objective_weight: float = 1.0, x: Vector | None = None) -> Any:
-        """Symmetric, and dense or sparse as J is. Curvature that is not finite is left out."""
+        """Symmetric, and dense or sparse as J is."""
         x = self.x if x is None else x
         if not self.model.is_large:
-            H = self.model.hessian(x, y, objective_weight)
-            return H if np.isfinite(H).all() else np.nan_to_num(H, nan=0.0, posinf=0.0, neginf=0.0)
+            return self.model.finite_hessian(x, y, objective_weight)
         from scipy.sparse import tril
 
         triangle = self.model.sparse_hessian(x, y, objective_weight)
@@ -63,7 +67,7 @@ class Site:
         return (triangle + tril(triangle, -1).T).tocsr()
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Balance:
     """g = J'y + z + residual. A multiplier is positive on a lower limit and negative on an upper one."""
 
@@ -72,13 +76,14 @@ class Balance:
     gaps: Vector  # each limit's distance from the side that its multiplier presses on; negative if violated
 
 
-def balance(site: Site, y: Vector, objective_weight: float = 1.0) -> Balance:
+def balance(site: Site, y: Vector, with_objective: bool = True) -> Balance:
     """Complete the rows' multipliers with those of the bounds, after dropping any of the wrong sign."""
     m = site.model.m
-    gaps = np.where(y > 0, site.above[:m], site.below[:m])
-    y = np.where(np.isinf(gaps), 0.0, y)
-    unbalanced = objective_weight * site.g - y @ site.J if objective_weight else -(y @ site.J)
-    room = np.where(unbalanced > 0, site.above[m:], site.below[m:])
-    z = np.where(room <= 1e-3 * site.size, unbalanced, 0.0)
-    multipliers = np.concatenate([y, z])
-    return Balance(multipliers, unbalanced - z, np.where(multipliers != 0, np.concatenate([gaps, room]), 0.0))
+    unbalanced = site.g - y @ site.J if with_objective else -(y @ site.J)
+    multipliers = np.concatenate((y, unbalanced))
+    gaps = np.where(multipliers > 0, site.above, site.below)
+    multipliers[m:][gaps[m:] > 1e-3 * site.size] = 0.0
+    gaps[multipliers == 0] = 0.0
+    if largest(gaps) == np.inf:
+        return balance(site, np.where(np.isinf(gaps[:m]), 0.0, y), with_objective)
+    return Balance(multipliers, unbalanced - multipliers[m:], gaps)

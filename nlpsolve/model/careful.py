@@ -43,8 +43,11 @@ class Wide:
             self.mantissa[at], self.exponent[at], np.broadcast_to(self.constant, self.exponent.shape)[at]
         )
 
+    def __len__(self) -> int:
+        return len(self.mantissa)
+
     def tolist(self) -> list["Wide"]:
-        return [self[at] for at in range(len(self.mantissa))]
+        return [self[at] for at in range(len(self))]
 
     def __neg__(self) -> "Wide":
         return Wide(-self.mantissa, self.exponent, self.constant)

@@ -25,11 +25,11 @@ class Listing(NamedTuple):
     gathers: list[int]  # p<node>: the slots at which an array is read from x or w
     spreads: list[tuple[int, int]]  # r<domain>_<ancestor>: each element's ancestor
     extents: list[int]  # e<domain>
-    scalar_slots: tuple[list[int], list[int]]  # X and W: the slots of the scalars read from x and from w
+    scalar_slots: tuple[list[int], list[int]]  # X and W: functions that read these slots of x and w as floats
 
 
 def write_kernel(graph: Graph, scalars: Sequence[int], arrays: Sequence[int]) -> Listing:
-    """`out` gets the scalars first, and then each array at the slice o<its place in the list>."""
+    """The kernel returns the scalars, and puts each array in `out` at the slice o<its place in the list>."""
     return _Writer(graph).write(scalars, arrays)
 
 
@@ -59,14 +59,9 @@ class _Writer:
                 named = depth > 0 and (uses[node] > 1 or depth > _DEEPEST_NESTING)
                 self.texts[node] = (self.assign(node, text), 0) if named else (text, depth)
             self.lines += [f"out[o{at}] = {self.text(node)}" for at in destinations.get(node, ())]
-        if scalars:
-            self.lines.append(f"out[:{len(scalars)}] = ({', '.join(map(self.text, scalars))},)")
-        loads = [
-            f"{', '.join(names)}, = {vector}[{vector.upper()}].tolist()"
-            for vector, names in zip("xw", self.scalar_names)
-            if names
-        ]
-        body = "\n ".join([*loads, *_releasing_arrays(self.lines)]) or "pass"
+        self.lines.append(f"return ({''.join(f'{self.text(node)},' for node in scalars)})")
+        loads = [f"{', '.join(names)}, = {vector.upper()}({vector})" for vector, names in zip("xw", self.scalar_names) if names]
+        body = "\n ".join([*loads, *_releasing_arrays(self.lines)])
         return self.listing._replace(source=f"def kernel(x, w, out):\n {body}\n")
 
     def assign(self, node: int, text: str) -> str:
@@ -138,8 +133,9 @@ def _releasing_arrays(lines: list[str]) -> list[str]:
     seen: set[str] = set()
     released = []
     for line in reversed(lines):
-        if last_used := sorted(set(_ARRAY_NAME.findall(line)) - seen):
-            seen.update(last_used)
+        last_used = sorted(set(_ARRAY_NAME.findall(line)) - seen)
+        seen.update(last_used)
+        if last_used and released:
             released.append(f"del {', '.join(last_used)}")
         released.append(line)
     return released[::-1]

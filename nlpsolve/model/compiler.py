@@ -107,8 +107,10 @@ class _Compiler:
             for domain in (terms if with_hessian else ())
             for (a, b), entry in differentiator.hessian(terms[domain]).items()
         ]
+        first_row = {term.row for term in differentiator.terms(*pending[0])}
+        linear = not linked and not any(graph.varies[slope] for _, (row, _), slope in jacobian if row not in first_row)
         second = self._routine(hessian, 2) if with_hessian else None
-        return System(self._routine(values, 1), self._routine(jacobian, 2), second)
+        return System(self._routine(values, 1), self._routine(jacobian, 2), second, linear)
 
     def _column(self, leaf: int) -> int:
         op, args, _, domain = self.graph.nodes[leaf]
@@ -116,7 +118,7 @@ class _Compiler:
             return self.graph.spread(self._column(args[0]), domain)
         return args[0] if op == "var" else self.graph.make("slot", (), ("link column", leaf), domain)
 
-    def _routine(self, outputs: list[Output], axes: int) -> Routine:
+    def _routine(self, outputs: Sequence[Output], axes: int) -> Routine:
         graph = self.graph
         scalars: list[Output] = []
         arrays: list[Output] = []

@@ -2,7 +2,9 @@
 
 import marshal
 import math
+from collections.abc import Callable
 from functools import cached_property
+from operator import itemgetter
 from types import FunctionType
 from typing import Any
 
@@ -28,7 +30,7 @@ class Kernel:
         self._fixed, self._trust_refusals = fixed, trust_refusals
         self._uses_arrays = bool(routine.gathers or routine.extents or routine.array_outputs)
         self._globals = _bind_globals(routine, constants)
-        self.size = len(routine.scalar_outputs[0])
+        self.size = self._scalars = len(routine.scalar_outputs[0])
         for at, (domain, _) in enumerate(routine.array_outputs):
             self._globals[f"o{at}"] = slice(self.size, self.size + constants.size(domain))
             self.size += constants.size(domain)
@@ -41,30 +43,40 @@ class Kernel:
         for axis, scalars in enumerate(self.slots if routine.array_outputs else ()):
             arrays = [constants.over(slots[axis], domain) for domain, slots in routine.array_outputs]
             self.slots[axis] = np.concatenate([scalars, *arrays])
+        self._latest: tuple[bytes | None, Vector] = None, np.zeros(0)
         self._fast = FunctionType(self._code, {**_FUNCTIONS, **self._globals})
 
     def __call__(self, x: Vector, weights: Vector | None = None) -> Vector:
-        """Never raises or warns. What is undefined is NaN or infinite."""
-        out = np.empty(self.size)
+        """Never raises or warns. What is undefined is NaN or infinite. The result is not to be changed."""
+        if weights is not None:
+            return self._evaluate(x, weights)
+        # The driver, the method and the check all ask about the same points in turn.
+        key, latest = x.tobytes(), self._latest
+        if key != latest[0]:
+            self._latest = latest = key, self._evaluate(x, None)
+        return latest[1]
+
+    def _evaluate(self, x: Vector, weights: Vector | None) -> Vector:
         try:
             if self._uses_arrays:
+                out = np.empty(self.size)
                 with np.errstate(all="ignore"):
-                    self._fast(x, weights, out)
-            else:
-                self._fast(x, weights, out)
-            if all_finite(out):
-                return out
+                    out[: self._scalars] = self._fast(x, weights, out)
+                if all_finite(out):
+                    return out
+            elif math.isfinite(sum(scalars := self._fast(x, weights, None))):
+                return np.array(scalars, float)
         except ValueError:
             if self._trust_refusals:
-                out.fill(math.nan)
-                return out
+                return np.full(self.size, math.nan)
         except ArithmeticError:
             pass
         from nlpsolve.model import careful
 
+        out = np.empty(self.size)
         with np.errstate(all="ignore"):
-            wide_weights = None if weights is None else careful.widen(weights)
-            self._careful(careful.Wide(x, 0.0, self._fixed), wide_weights, careful.Output(out))
+            wide_x, wide_weights = careful.Wide(x, 0.0, self._fixed), None if weights is None else careful.widen(weights)
+            out[: self._scalars] = careful.plain(self._careful(wide_x, wide_weights, careful.Output(out)))
         return out
 
     @cached_property
@@ -86,8 +98,15 @@ def _bind_globals(routine: Routine, constants: Constants) -> dict[str, Any]:
         bound[f"r{domain}_{ancestor}"] = constants.ancestors(domain, ancestor)
     for domain in routine.extents:
         bound[f"e{domain}"] = constants.extent(domain)
-    bound["X"], bound["W"] = (_scalar_slots(slots, constants) for slots in routine.scalar_slots)
+    bound["X"], bound["W"] = (_reader(_scalar_slots(slots, constants)) for slots in routine.scalar_slots)
     return bound
+
+
+def _reader(positions: Indices) -> Callable[[Any], Any]:
+    if len(positions) < 2 or positions.max() > 2 * len(positions) + 20:
+        return lambda vector: vector[positions].tolist()
+    pick, end = itemgetter(*positions.tolist()), int(positions.max()) + 1
+    return lambda vector: pick((vector if len(vector) < 2 * end + 20 else vector[:end]).tolist())
 
 
 def _scalar_slots(slots: list[int], constants: Constants) -> Indices:

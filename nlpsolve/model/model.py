@@ -1,6 +1,5 @@
 """The problem as methods see it: minimise f(x) with lower <= x <= upper and c_lower <= c(x) <= c_upper."""
 
-import copy
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +10,7 @@ from nlpsolve.model.evaluator import Evaluator
 from nlpsolve.model.layout import Layout, Series
 from nlpsolve.model.pattern import Pattern, add_into
 from nlpsolve.model.program import Program
+from nlpsolve.numerics.quick import all_finite
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -32,10 +32,14 @@ class Model:
             self.free = np.flatnonzero(layout.lower < layout.upper)
             self._main = Evaluator(program.main, layout, self.free, may_lift=not program.sums_lifted)
             self._fit = Evaluator(program.residuals, layout, self.free) if program.residuals else None
+            fixed = np.flatnonzero(layout.lower == layout.upper)
+            self._in_fixed = Evaluator(program.main._replace(hessian=None), layout, fixed) if len(fixed) else None
         self.n, self.m = len(self.free), len(layout.c_lower)
         self.lower, self.upper = layout.lower[self.free], layout.upper[self.free]
         self.c_lower, self.c_upper = layout.c_lower, layout.c_upper
+        self.limits = np.concatenate((self.c_lower, self.lower)), np.concatenate((self.c_upper, self.upper))
         self.sign, self.has_corners = program.outline.sign, program.has_corners
+        self.has_linear_rows = program.main.linear_rows
         self.has_residuals = self._fit is not None
         self.is_large = self.n > _DENSE_VARIABLES or self.n * self.m > _DENSE_JACOBIAN_CELLS
         self.user_rows, users = len(layout.constraint_names), len(layout.variable_names)
@@ -70,16 +74,16 @@ class Model:
 
     def recounted(self) -> "Model":
         """The same model with counters of its own, at zero."""
-        twin = copy.copy(self)
+        twin = object.__new__(Model)
+        twin.__dict__ = self.__dict__.copy()
         twin.f_evals = twin.g_evals = twin.h_evals = 0
-        twin._valued_at = twin._differentiated_at = np.zeros(0)
         return twin
 
     def values(self, x: Vector) -> tuple[float, Vector]:
         self.f_evals += 1
         self._valued_at = x
         values = self._main.values(self.with_fixed(x))
-        return float(values[0]), values[1:]
+        return values.item(0), values[1:]
 
     def gradients(self, x: Vector) -> tuple[Vector, Matrix]:
         matrix = self._gradients.dense(self._slopes(x))
@@ -98,6 +102,11 @@ class Model:
         """Of objective_weight f - y'c."""
         half = self._half_hessian.dense(self._curvatures(x, y, objective_weight))
         return half + half.T
+
+    def finite_hessian(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> Matrix:
+        """Without curvature that is undefined at this one point, as that of x**1.5 is at 0."""
+        H = self.hessian(x, y, objective_weight)
+        return H if all_finite(H) else np.nan_to_num(H, nan=0.0, posinf=0.0, neginf=0.0)
 
     def sparse_hessian(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> "csr_array":
         """The lower triangle of `hessian`."""
@@ -161,13 +170,13 @@ class Model:
 
     def fixed_slopes(self, x: Vector, y: Vector) -> Vector:
         """The gradient of f - y'c in the fixed variables: their multipliers."""
-        fixed = np.flatnonzero(self.layout.lower == self.layout.upper)
+        assert self._in_fixed
+        evaluator, count = self._in_fixed, self.layout.columns - self.n
         with np.errstate(all="ignore"):
-            evaluator = Evaluator(self.layout.program.main._replace(hessian=None), self.layout, fixed)
             rows, columns = evaluator.jacobian_slots
             weights = np.concatenate([[1.0], -y])[rows]
             slopes = np.where(weights == 0, 0.0, weights * evaluator.jacobian(self.with_fixed(x)))
-        return add_into(np.where(columns < 0, len(fixed), columns), slopes, len(fixed))
+        return add_into(np.where(columns < 0, count, columns), slopes, count)
 
     def _slopes(self, x: Vector) -> Vector:
         self.g_evals += 1

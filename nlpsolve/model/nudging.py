@@ -1,11 +1,13 @@
 """Moving a start at which the functions or their gradients are undefined to one where they are not."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from nlpsolve.arrays import Vector
 from nlpsolve.model.model import Model
+from nlpsolve.numerics.quick import all_finite
 from nlpsolve.numerics.scatter import scattered
 
 _MOST_DIFFERENCES = 300  # variables, for the search by finite differences
@@ -13,10 +15,10 @@ _MOST_DIFFERENCES = 300  # variables, for the search by finite differences
 
 def is_usable(model: Model, x: Vector) -> bool:
     f, c = model.values(x)
-    if not np.isfinite(f + c.sum()):
+    if not (math.isfinite(f) and all_finite(c)):
         return False
     g, J = model.sized_gradients(x)
-    return bool(np.isfinite(g.sum() + J.sum()))
+    return all_finite(g) and all_finite(J.data if model.is_large else J)
 
 
 def usable_start(model: Model, start: Vector) -> Vector | None:

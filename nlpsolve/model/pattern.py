@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 def add_into(targets: Indices, entries: Vector, size: int) -> Vector:
     """Sum entries by target. The target `size` is a bin for those that are dropped."""
-    return np.bincount(targets, entries, size + 1)[:size].astype(float, copy=False)
+    return np.bincount(targets, entries, size + 1)[:size] if len(targets) else np.zeros(size)
 
 
 class Pattern:

@@ -31,6 +31,7 @@ class System(NamedTuple):
     values: Routine
     jacobian: Routine
     hessian: Routine | None
+    linear_rows: bool  # whether every row past the first is linear
 
 
 @dataclass(frozen=True)

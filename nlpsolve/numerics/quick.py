@@ -18,3 +18,10 @@ def norm(values: NDArray[Any]) -> float:
 
 def all_finite(values: NDArray[Any]) -> bool:
     return np.count_nonzero(np.isfinite(values)) == values.size
+
+
+def is_positive_definite(matrix: NDArray[np.float64]) -> bool:
+    try:
+        return all_finite(np.linalg.cholesky(matrix))
+    except np.linalg.LinAlgError:
+        return False

@@ -23,25 +23,34 @@ class Accepted:
 
 
 class Search:
-    def __init__(self, problem: Subproblem, step: Step, least_weights: Vector | float, ceiling: Vector) -> None:
+    def __init__(self, problem: Subproblem, step: Step, least_weights: Vector | None, ceiling: Vector) -> None:
         """No violation may pass the `ceiling`, for the penalty alone may have no floor."""
         self.problem, self.step, self.ceiling = problem, step, ceiling
         point = problem.point
+        limits, slope = problem.units.limits, problem.units.slope
         # Above each multiplier, as Han's condition asks, but chosen afresh so that they can fall too.
-        forces = abs(step.multipliers) * problem.units
-        least = T.theta * max(min(largest(forces[problem.space.n :]), problem.slope), 1e-3 * problem.slope) or 1.0
-        self.weights = np.maximum(np.maximum(T.margin * forces, least) / problem.units, least_weights)
-        ascent, violation = point.g.dot(step.d), self.weights.dot(point.misses)
-        if ascent > 0.9 * violation > 0:
-            self.weights, violation = self.weights * (1.5 * ascent / violation), 1.5 * ascent
-        self.here, self.slope = point.f + violation, min(ascent - violation, 0.0)
-        self.noise = 1e-14 * (abs(point.f) + self.weights.dot(abs(point.levels)))
+        self.weights, violation, terms = point.misses, 0.0, abs(point.f)
+        ascent = float(point.g.dot(step.d))
+        if problem.space.m:
+            needed = abs(step.multipliers)
+            least = T.theta * max(min(largest((needed * limits)[problem.space.n :]), slope), 1e-3 * slope) or 1.0
+            self.weights = np.maximum(T.margin * needed, least / limits)
+            if least_weights is not None:
+                self.weights = np.maximum(self.weights, least_weights)
+            violation = float(self.weights.dot(point.misses))
+            if ascent > 0.9 * violation > 0:
+                self.weights, violation = self.weights * (1.5 * ascent / violation), 1.5 * ascent
+            terms += float(self.weights.dot(abs(point.levels)))
+        self.here, self.slope, self.noise = point.f + violation, min(ascent - violation, 0.0), 1e-14 * terms
+        self._violation = violation
+        self._latest: tuple[Trial, float] = point, self.here
 
     def run(self, earlier: Point | None) -> Accepted | None:
         """A full step need only do better than the `earlier` point, which lets it follow a curved valley."""
         x, d, evaluate = self.problem.point.x, self.step.d, self.problem.space.evaluate
-        highest = self.here if earlier is None else max(self.here, self._penalty(earlier))
-        trial = evaluate(x + d)
+        trial, highest = evaluate(x + d), self.here
+        if earlier is not None and not self._penalty(trial) < highest:
+            highest = max(highest, self._penalty(earlier))
         if self._passes(trial, 1.0, highest) and (accepted := self._extended(trial)):
             return accepted
         bend: Vector | float = 0.0
@@ -51,7 +60,7 @@ class Search:
             if not (missed > 0 and corrected.f + missed - highest < 10 * missed):
                 break
             found = self.problem.corrected(along, corrected)
-            if found is None or norm((found - d) / self.problem.sizes) > self.step.length:
+            if found is None or norm((found - d) / self.problem.units.sizes) > self.step.length:
                 break
             corrected, along = evaluate(x + found), found
             if self._passes(corrected, 1.0, highest) and (accepted := self._accept(corrected, 1.0)):
@@ -65,7 +74,7 @@ class Search:
     def _extended(self, trial: Trial) -> Accepted | None:
         """Go further where the penalty falls faster than a quadratic: down an exponential, to a flat minimum."""
         problem, t, value = self.problem, 1.0, self._penalty(trial)
-        if self.here - value > -T.extend * self.slope + self.noise and self.step.length < T.xlen * problem.radius:
+        if self.here - value > -T.extend * self.slope + self.noise and self._violation < -T.xshare * self.slope and not (T.xact and np.count_nonzero(self.step.sides[:problem.space.n] * self.step.d)):
             while t < T.xmax:
                 further = problem.space.evaluate(problem.point.x + 2 * t * self.step.d)
                 if not (further.f < trial.f and self._penalty(further) < value and self._passes(further, t, self.here)):
@@ -94,11 +103,13 @@ class Search:
         return None
 
     def _penalty(self, trial: Trial) -> float:
-        return trial.f + self.weights.dot(trial.misses)
+        if trial is not self._latest[0]:
+            self._latest = trial, trial.f + float(self.weights.dot(trial.misses))
+        return self._latest[1]
 
     def _passes(self, trial: Trial, t: float, reference: float) -> bool:
         enough = self._penalty(trial) <= reference + self.noise + _ARMIJO * t * self.slope
-        return bool(enough and not np.count_nonzero(trial.misses > self.ceiling))
+        return bool(enough and not (self.problem.space.m and np.count_nonzero(trial.misses > self.ceiling)))
 
     def _accept(self, trial: Trial, t: float) -> Accepted | None:
         moved = self.problem.space.differentiate(trial)

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlpsolve.arrays import Matrix, Vector
+from nlpsolve.methods.auto.direct_qp import kinds_of
 from nlpsolve.model.model import Model
-from nlpsolve.numerics.quick import all_finite, largest
+from nlpsolve.numerics.quick import largest
 
 
 @dataclass(slots=True)
@@ -33,6 +34,10 @@ class Space:
         self.lower = np.concatenate((model.lower, model.c_lower))
         self.upper = np.concatenate((model.upper, model.c_upper))
         self.equalities = self.lower == self.upper
+        self.kinds = kinds_of(self.equalities)
+        self._zeros = np.zeros(self.n + self.m)
+        self.unit_reach = self._zeros + np.inf
+        self.unit_reach[: self.n] = 1.0
 
     def evaluate(self, x: Vector) -> Trial:
         """At x, put within the bounds, which rounding may have crossed."""
@@ -40,17 +45,12 @@ class Space:
         f, c = self.model.values(x)
         levels = np.concatenate((x, c))
         to_lower, to_upper = self.lower - levels, self.upper - levels
-        return Trial(x, f, levels, to_lower, to_upper, np.maximum(np.maximum(to_lower, -to_upper), 0.0))
+        return Trial(x, f, levels, to_lower, to_upper, np.maximum(np.maximum(to_lower, -to_upper), self._zeros))
 
     def differentiate(self, trial: Trial) -> Point | None:
         """None where a value or a slope is not finite."""
         g, J = self.model.gradients(trial.x)
         violation = largest(trial.misses)
-        if not (math.isfinite(trial.f + violation) and all_finite(g) and all_finite(J)):
+        if not math.isfinite(trial.f + violation + np.vdot(J, J) + g.dot(g)):
             return None
         return Point(trial.x, trial.f, trial.levels, trial.to_lower, trial.to_upper, trial.misses, g, J, violation)
-
-    def hessian(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> Matrix:
-        """Curvature that is undefined at this one point, as that of x**1.5 is at 0, is left out."""
-        H = self.model.hessian(x, y, objective_weight)
-        return H if all_finite(H) else np.nan_to_num(H, nan=0.0, posinf=0.0, neginf=0.0)

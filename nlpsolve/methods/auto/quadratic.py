@@ -1,8 +1,8 @@
-"""A local minimiser of a quadratic program that need not be convex, by convex ones.
+"""A local minimiser of a quadratic program that need not be convex, by way of convex ones.
 
 Only the curvature along the active limits N d = b needs to be positive. Adding rho |N d - b|**2 / 2 makes the
-program convex, and changes neither the step nor the multipliers while those limits stay active. So the
-step is Newton's own near a solution, which it would not be if the whole Hessian were made positive.
+program convex, and changes neither the step nor the multipliers while those limits stay active. So near a
+solution the step is Newton's own, which it would not be if the whole Hessian were made positive.
 """
 
 import math
@@ -10,13 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nlpsolve.arrays import Mask, Matrix, Vector
+from nlpsolve.arrays import Matrix, Vector
 from nlpsolve.methods.auto.tune import T
 from nlpsolve.numerics.qp import solve_qp
+from nlpsolve.methods.auto.direct_qp import Kinds, solve_scaled_qp
 from nlpsolve.numerics.quick import largest, norm
-import daqp
-
-_EQUALITY = np.int32(5)
 
 
 @dataclass(slots=True)
@@ -24,46 +22,42 @@ class Solution:
     d: Vector
     multipliers: Vector  # of the bounds, then of the rows
     sides: Vector  # 1 for a limit that is active at its lower end, or is an equality; -1 at its upper end
+    convex: bool  # whether H served as it was
     modified: bool  # whether the curvature along the active limits had to be changed
 
 
 class Quadratic:
-    """Minimise g'd + d'Hd/2 with lower <= (d, A d) <= upper. The rows of A have length 1 or 0."""
+    """Minimise g'd + d'Hd/2 with lower <= (d, A d) <= upper. H and the rows of A are of size 1 at most.
 
-    def __init__(self, H: Matrix, g: Vector, A: Matrix, lower: Vector, upper: Vector, equalities: Mask) -> None:
-        self.H, self.g, self.A, self.lower, self.upper, self.equalities = H, g, A, lower, upper, equalities
-        self._kinds = equalities * _EQUALITY
+    Checking the QP library's answer costs more than finding it, so that is done only when `wary`.
+    """
+
+    def __init__(self, H: Matrix, g: Vector, A: Matrix, lower: Vector, upper: Vector, kinds: Kinds, wary: bool) -> None:
+        self.H, self.g, self.A, self.lower, self.upper = H, g, A, lower, upper
+        self._kinds, self._wary, self._infeasible = kinds, wary, False
         self._B, self._linear = H, g
 
-    def solve(self, sides: Vector, flat: float, firm: float) -> Solution | None:
+    def solve(self, sides: Vector, flat: float, firm: float, try_convex: bool) -> Solution | None:
         """`sides` guesses the active limits. Curvature is kept above `flat` along them and `firm` across."""
-        found = self._quickly(self.lower, self.upper)
-        if found is not None:
-            return self._solution(found, False)
-        solution = None
-        for _ in range(1 + T.resolves):
-            gram, pull = self._normal_equations(sides)
-            rho = max(T.rho * norm(self.H), firm)
-            self._B, self._linear = self.H + rho * gram, self.g - rho * pull
-            found, modified = self._quickly(self.lower, self.upper), False
-            if found is None and self._flag != -1:
-                modified = self._convexify(gram, pull, flat, firm)
-                found = self._quickly(self.lower, self.upper)
-            if found is None and (self._flag != -1 or not T.trustinf):
-                found = self._carefully(self.lower, self.upper)
-            if found is None:
-                break
-            solution = self._solution(found, modified)
+        if try_convex and (solution := self._solve_convex(self.lower, self.upper)):
+            solution.convex = True
+            return solution
+        best = None
+        for _ in range(2):
+            solution = None if self._infeasible else self._solve_holding(sides, flat, firm)
+            if solution is None:
+                return best
             # A limit that was let go is still held back by rho. One that was added may make H positive.
-            if not np.count_nonzero((solution.sides != sides) * (1.0 if modified else sides)):
-                break
-            sides = solution.sides
-        return solution
+            changed = solution.sides - sides
+            if not (changed.dot(changed) if solution.modified and T.addre else changed.dot(sides)):
+                return solution
+            best, sides = solution, solution.sides
+        return best
 
     def shifted(self, change: Vector) -> Vector | None:
         """The step of the latest convex program, with its limits moved."""
-        found = self._quickly(self.lower + change, self.upper + change)
-        return None if found is None else found[0]
+        found = self._solve_convex(self.lower + change, self.upper + change)
+        return None if found is None else found.d
 
     def on_active_limits(self, sides: Vector) -> Solution | None:
         """By the KKT system itself, which tells nearly parallel limits apart long after daqp cannot."""
@@ -79,59 +73,70 @@ class Quadratic:
         multipliers[active] = -solved[n:]
         levels = normals @ d
         within = largest(np.maximum(self.lower - levels, levels - self.upper)) <= 1e-9 * norm(d)
-        return Solution(d, multipliers, sides, False) if within and (multipliers * sides >= 0)[~self.equalities].all() else None
+        presses = (multipliers * sides >= 0)[self._kinds == 0].all()
+        return Solution(d, multipliers, sides, False, False) if within and presses else None
 
-    def _normal_equations(self, sides: Vector) -> tuple[Matrix, Vector]:
-        """N'N and N'b."""
-        n, active = len(self.g), abs(sides)
-        targets = np.where(sides > 0, self.lower, np.where(active, self.upper, 0.0))
-        gram = (self.A.T * active[n:]).dot(self.A)
-        gram.flat[:: n + 1] += active[:n]
-        return gram, targets[:n] + targets[n:].dot(self.A)
+    def _solve_holding(self, sides: Vector, flat: float, firm: float) -> Solution | None:
+        n, A = len(self.g), self.A
+        solution, gram, pull = None, None, self.g
+        if np.count_nonzero(sides):
+            active, targets = abs(sides), np.zeros(len(sides))
+            np.putmask(targets, active, self.upper)
+            np.putmask(targets, active + sides, self.lower)
+            gram, pull = (A.T * active[n:]).dot(A), targets[:n] + targets[n:].dot(A)  # N'N and N'b
+            gram.flat[:: n + 1] += active[:n] + T.reg * flat / T.rho
+            self._B, self._linear = self.H + T.rho * gram, self.g - T.rho * pull
+            solution = self._solve_convex(self.lower, self.upper)
+        if solution is None and not self._infeasible:
+            modified = self._convexify(gram, pull, flat, firm)
+            solution = self._solve_convex(self.lower, self.upper)
+            if solution is None and not self._infeasible:
+                solution = self._solve_with_care()
+            if solution is not None:
+                solution.modified = modified
+        return solution
 
-    def _convexify(self, gram: Matrix, pull: Vector, flat: float, firm: float) -> bool:
+    def _convexify(self, gram: Matrix | None, pull: Vector, flat: float, firm: float) -> bool:
         """Turn negative curvature along the limits over, then add what is needed across them."""
         H = self.H
+        if gram is None:
+            eigenvalues, Z = np.linalg.eigh(H)
+            floor = max(flat, T.cond * eigenvalues[-1])
+            self._B, self._linear = (Z * np.maximum(np.maximum(eigenvalues, -T.flip * eigenvalues), floor)).dot(Z.T), self.g
+            return bool(eigenvalues[0] < -floor)
         squares, basis = np.linalg.eigh(gram)
-        free = np.count_nonzero(squares <= 1e-13 * squares[-1])
-        Z, Y = basis[:, :free], basis[:, free:]
-        eigenvalues, vectors = np.linalg.eigh(Z.T.dot(H).dot(Z))
-        Z = Z.dot(vectors)
-        coupling = Y.T.dot(H).dot(Z)
-        # A flat direction that is coupled to the others needs some curvature, or rho would be huge.
-        floors = np.maximum(T.coup * np.einsum("ij,ij->j", coupling, coupling), max(flat, T.cond * norm(eigenvalues)))
-        raised = np.maximum(np.maximum(eigenvalues, -T.flip * eigenvalues), floors)
-        schur = Y.T.dot(H).dot(Y) - (coupling / raised).dot(coupling.T)
+        free = np.count_nonzero(squares <= 1e-13 * squares[-1] + T.reg * 1.01 * flat / T.rho)
+        turned = basis.T.dot(H).dot(basis)
+        Y, schur, modified = basis[:, free:], turned[free:, free:], False
+        if free:
+            eigenvalues, vectors = np.linalg.eigh(turned[:free, :free])
+            Z, coupling = basis[:, :free].dot(vectors), vectors.T.dot(turned[:free, free:])
+            # A flat direction that is coupled to the others needs some curvature, or rho would be huge.
+            floors = T.coup * np.vecdot(coupling, coupling) + max(flat, T.cond * eigenvalues[-1])
+            raised = np.maximum(np.maximum(eigenvalues, -T.flip * eigenvalues), floors)
+            schur = schur - (coupling.T / raised).dot(coupling)
+            H, modified = H + (Z * (raised - eigenvalues)).dot(Z.T), bool(eigenvalues[0] < -floors[0])
         rho = 2 * math.sqrt(np.vdot(schur, schur)) + firm
-        self._B = H + (Z * (raised - eigenvalues)).dot(Z.T) + rho * Y.dot(Y.T)
-        self._linear = self.g - rho * Y.dot(pull.dot(Y) / squares[free:])
-        return bool(np.count_nonzero(eigenvalues < -floors))
+        self._B, self._linear = H + (rho * Y).dot(Y.T), self.g - Y.dot(rho * pull.dot(Y) / squares[free:])
+        return modified
 
-    def _quickly(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector] | None:
-        n, A = len(self.g), self.A
-        d, _, self._flag, info = daqp.solve(
-            self._B, self._linear, A, upper, lower, self._kinds, primal_tol=T.ptol, eps_prox=0.0, fval_bound=1e300, iter_limit=200 + 10 * len(lower)
-        )
-        if self._flag != 1:
-            return None
-        multipliers = -info["lam"]
-        levels = np.concatenate((d, A.dot(d)))
-        residual = self._B.dot(d) + self._linear - multipliers[:n] - multipliers[n:].dot(A)
-        above = np.where(multipliers < 0, upper, lower) - levels
-        below = levels - np.where(multipliers > 0, lower, upper)
-        ok = largest(np.maximum(above, below)) <= 2 * T.ptol + 1e-9 * norm(d) and norm(residual) <= 1e-8 * norm(self._linear) + 1e-12 * norm(multipliers)
-        return (d, multipliers) if ok else None
+    def _solve_convex(self, lower: Vector, upper: Vector) -> Solution | None:
+        status, d, multipliers = solve_scaled_qp(self._B, self._linear, self.A, lower, upper, self._kinds, self._wary)
+        self._infeasible = status == "infeasible"
+        return self._solution(d, multipliers) if status == "solved" else None
 
-    def _carefully(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector] | None:
-        n = len(self.g)
-        for _ in range(3):
+    def _solve_with_care(self) -> Solution | None:
+        """With dependent equalities dropped and, if it must be, with more curvature."""
+        n, lower, upper = len(self.g), self.lower, self.upper
+        for share in (1e-6, 1e-3, 1.0):
             found = solve_qp(self._B, self._linear, self.A, lower[n:], upper[n:], lower[:n], upper[:n])
             if found.status != "failed":
                 break
-            self._B = self._B + np.eye(n) * (1e-6 * max(norm(self._B), norm(self._linear)) * 1000**_)
-        return (found.step, np.concatenate((found.bound_multipliers, found.multipliers))) if found.solved else None
+            self._B = self._B + np.eye(n) * (share * max(norm(self._B), norm(self._linear)))
+        multipliers = np.concatenate((found.bound_multipliers, found.multipliers))
+        return self._solution(found.step, multipliers) if found.solved else None
 
-    def _solution(self, found: tuple[Vector, Vector], modified: bool) -> Solution:
-        sides = np.sign(found[1])
-        sides[self.equalities] = 1.0
-        return Solution(*found, sides, modified)
+    def _solution(self, d: Vector, multipliers: Vector) -> Solution:
+        sides = np.sign(multipliers)
+        np.putmask(sides, self._kinds, 1.0)
+        return Solution(d, multipliers, sides, False, False)

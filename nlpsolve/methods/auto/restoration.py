@@ -63,7 +63,7 @@ def _step(
     n, m = space.n, space.m
     steepness = max(norm(J), 1e-8 / radius)  # the unit of s, which keeps the rows of the program well apart
     A = np.concatenate((J / steepness, np.eye(m)), axis=1)
-    lengths = np.sqrt(np.einsum("ij,ij->i", A, A))
+    lengths = np.sqrt(np.vecdot(A, A))
     free, units = np.full(m, np.inf), weights / (steepness * lengths)
     lower = np.concatenate((np.maximum(point.to_lower[:n] / sizes, -radius), -free, point.to_lower[n:] * units))
     upper = np.concatenate((np.minimum(point.to_upper[:n] / sizes, radius), free, point.to_upper[n:] * units))
@@ -71,10 +71,10 @@ def _step(
     H = np.eye(n + m)
     H[:n, :n] *= max(damping, 1e-10)
     if curved:
-        H[:n, :n] += space.hessian(point.x, weights * wanted, 0.0) * sizes * sizes[:, None] / steepness**2
+        H[:n, :n] += space.model.finite_hessian(point.x, weights * wanted, 0.0) * sizes * sizes[:, None] / steepness**2
     none = np.zeros(n + m, bool)
-    program = Quadratic(H, np.zeros(n + m), A / lengths[:, None], lower, upper, np.concatenate((none, space.equalities[n:])))
-    found = program.solve(np.concatenate((none, np.where(space.equalities[n:], 1.0, np.sign(wanted)))), max(damping, 1e-10) / 2, 1.0)
+    program = Quadratic(H, np.zeros(n + m), A / lengths[:, None], lower, upper, np.concatenate((none, space.kinds[n:])), True)
+    found = program.solve(np.concatenate((none, np.where(space.equalities[n:], 1.0, np.sign(wanted)))), max(damping, 1e-10) / 2, 1.0, not curved)
     if found is not None and wanted.dot(J).dot(found.d[:n]) > 0:
         return found.d[:n]
     return np.clip(wanted.dot(J) / steepness**2, lower[:n], upper[:n])  # Cauchy's step

@@ -19,17 +19,19 @@ def typical_sizes(model: Model, x: Vector, misses: Vector, g: Vector, J: Any, H:
     """
     given = abs(x)
     given[given < _NOISE] = 0.0
-    slopes, curvatures = abs(g) + abs(H) @ given, abs(H.diagonal())
-    magnitude = slopes.dot(given)
-    if magnitude:
+    slopes, curvatures = abs(g) + abs(H).dot(given), abs(H.diagonal())
+    if magnitude := slopes.dot(given):
         leverage = np.maximum(slopes / magnitude, np.sqrt(curvatures / magnitude))
     else:
         leverage = np.where(slopes > 0, curvatures / slopes, 0.0)  # one over Newton's step
     if len(misses):
         steepness = abs(J)
-        magnitudes = steepness @ given + misses
-        shares = (steepness * np.where(magnitudes > 0, 1 / magnitudes, 0.0)[:, None]).max(axis=0)
+        magnitudes = steepness.dot(given) + misses
+        magnitudes[magnitudes == 0] = np.inf
+        shares = (steepness * (1 / magnitudes)[:, None]).max(axis=0)
         leverage = np.maximum(leverage, shares if isinstance(shares, np.ndarray) else shares.toarray().ravel())
-    natural = np.where(leverage > 0, 1 / leverage, 1.0)
-    most = np.where(given > 0, np.maximum(growth * given, T.small), T.zcap)
-    return np.maximum(np.minimum(np.minimum(natural, most), model.upper - model.lower), np.maximum(given, _NOISE))
+    leverage[leverage == 0] = 1.0
+    most = np.maximum(growth * given, T.small)
+    most[given == 0] = T.zcap
+    sizes = np.minimum(np.minimum(1 / leverage, most), model.upper - model.lower)
+    return np.maximum(sizes, given + _NOISE)

@@ -12,7 +12,7 @@ from nlpsolve.methods.auto.line_search import Search
 from nlpsolve.methods.auto.point import Point, Space
 from nlpsolve.methods.auto.restoration import restore
 from nlpsolve.methods.auto.sizes import typical_sizes
-from nlpsolve.methods.auto.subproblem import Step, Subproblem
+from nlpsolve.methods.auto.subproblem import Step, Subproblem, Units
 from nlpsolve.methods.auto.tune import T
 from nlpsolve.methods.protocol import Iterate, Task
 from nlpsolve.numerics.quick import all_finite, largest, norm
@@ -33,6 +33,10 @@ class _State:
     radius: float
     weights: Vector  # of the penalty
     jumps: int = 0
+    units: Units | None = None
+    wary: bool = False
+    convex: bool = True
+    count: int = 0
     moved: float = math.inf  # the last step's length, in typical steps
     earlier: Point | None = None
     restoring: Vector | None = None  # the rows' weights, which stay as they are while restoration lasts
@@ -41,7 +45,7 @@ class _State:
 
 def sqp(task: Task[Any], start: Vector, multipliers: Vector | None, steps: int) -> Attempt:
     space = Space(task.model)
-    n, aim, progress = space.n, _AIM * task.tol, Progress(steps)
+    n, aim, progress = space.n, T.aim * task.tol, Progress(steps)
     point = space.differentiate(space.evaluate(start))
     if point is None:
         return Iterate(start, math.inf, math.inf)
@@ -49,12 +53,13 @@ def sqp(task: Task[Any], start: Vector, multipliers: Vector | None, steps: int) 
     refusals = 0
     while True:
         point, y = state.point, state.multipliers[n:]
-        state.sizes = np.maximum(state.sizes, abs(point.x))
+        if state.moved > T.keepu:
+            state.sizes = np.maximum(state.sizes, abs(point.x))
         residual = abs(point.g - y.dot(point.J) - state.multipliers[:n])
-        kkt, scaled = largest(residual) / max(1.0, norm(point.g)), largest(residual * state.sizes)
+        kkt, scaled = largest(residual) / max(1.0, norm(point.g)), residual.dot(state.sizes)
         if state.moved < 1e-13 or (point.violation <= aim and state.moved < math.inf and _is_close(task, state, scaled)):
             verdict = task.judge(point.x, y)
-            refusals += state.moved < 1e-13
+            refusals, state.wary = refusals + (state.moved < 1e-13), True
             if verdict.status or verdict.way_on is not None or refusals > 2:
                 break
         if progress.has_stopped(point.f, point.violation):
@@ -72,15 +77,16 @@ def sqp(task: Task[Any], start: Vector, multipliers: Vector | None, steps: int) 
 def _is_close(task: Task[Any], state: _State, residual: float) -> bool:
     """Whether it is time to ask the check. Where multipliers diverge, only the steps' length can tell."""
     point = state.point
-    scale = max(norm(point.g * state.sizes), min(1.0, task.judge.objective_range(point.f)))
-    return residual <= _AIM * task.tol * scale or state.moved <= T.close * task.tol
+    slope = abs(point.g).dot(state.sizes)
+    scale = max(slope, min(1.0, task.judge.objective_range(point.f)))
+    return not slope or residual <= T.aim * task.tol * scale or state.moved <= T.close * task.tol
 
 
 def _begin(space: Space, point: Point, y: Vector | None) -> tuple[_State, Matrix | None]:
     """The first state, and its Hessian if that is at hand."""
     n, model = space.n, space.model
     multipliers = np.zeros(n + space.m)
-    H = space.hessian(point.x, multipliers[n:])
+    H = space.model.finite_hessian(point.x, multipliers[n:])
     sizes = typical_sizes(model, point.x, point.misses[n:], point.g, point.J, H, T.grow)
     ceiling = T.funnel * np.maximum(np.concatenate((sizes, abs(point.J).dot(sizes))) + point.misses, 1.0)
     if y is not None:
@@ -90,11 +96,12 @@ def _begin(space: Space, point: Point, y: Vector | None) -> tuple[_State, Matrix
 
 
 def _guess_sides(space: Space, point: Point, multipliers: Vector) -> Vector:
-    sides = np.where(point.to_lower >= 0, 1.0, 0.0) - (point.to_upper <= 0)
     if np.count_nonzero(multipliers):
-        sides = np.where(np.isfinite(np.where(multipliers > 0, space.lower, space.upper)), np.sign(multipliers), 0.0)
-    sides[: space.n] *= T.gb
-    sides[space.equalities] = 1.0
+        sides = np.sign(multipliers) * np.isfinite(np.where(multipliers > 0, space.lower, space.upper))
+    else:
+        sides = np.subtract(point.to_lower >= 0, point.to_upper <= 0, dtype=float)
+        sides[: space.n] = 0.0
+    np.putmask(sides, space.kinds, 1.0)
     return sides
 
 
@@ -103,37 +110,40 @@ def _hessian(space: Space, state: _State, y: Vector) -> Matrix:
     if space.model.has_residuals and state.reduction < 0.8:  # Gauss-Newton while it does well (Fletcher and Xu)
         J = space.model.residual_jacobian(x)
         if all_finite(J):
-            return J.T.dot(J) + (space.hessian(x, y, 0.0) if np.count_nonzero(y) else 0.0)
-    return space.hessian(x, y)
+            return J.T.dot(J) + (space.model.finite_hessian(x, y, 0.0) if np.count_nonzero(y) else 0.0)
+    return space.model.finite_hessian(x, y)
 
 
 def _newton_step(space: Space, state: _State, H: Matrix, residual: float) -> tuple[Subproblem, Step | None]:
     """Without multipliers H lacks the constraints' curvature, so a first solve only serves to find some."""
-    problem = Subproblem(space, state.point, H, state.sizes, state.radius)
-    step = problem.solve(state.sides, residual)
-    if T.first and step and not np.count_nonzero(state.multipliers) and np.count_nonzero(y := step.multipliers[space.n :]):
+    state.count += 1
+    wary = state.wary or state.count > T.wary
+    if wary or state.units is None or state.moved > T.keepu:
+        state.units = Units(space, state.point, H, state.sizes, state.radius)
+    problem = Subproblem(space, state.point, H, state.units, state.radius, wary)
+    step = problem.solve(state.sides, residual, state.convex)
+    if not space.model.has_linear_rows and step and not np.count_nonzero(state.multipliers) and np.count_nonzero(y := step.multipliers[space.n :]):
         curved = _hessian(space, state, y)
-        if np.count_nonzero(curved != H):
-            again = Subproblem(space, state.point, curved, state.sizes, state.radius)
-            if better := again.solve(step.sides, residual):
-                return again, better
+        again = Subproblem(space, state.point, curved, Units(space, state.point, curved, state.sizes, state.radius) if T.reunit else state.units, state.radius, wary)
+        if better := again.solve(step.sides, residual, True):
+            return again, better
     return problem, step
 
 
 def _penalty_step(problem: Subproblem, state: _State, step: Step) -> Taken | None:
     """Move the state along the step, or else shrink the trust region."""
     space, point = problem.space, state.point
-    if point.violation < 1e-3:  # the ceiling keeps up with a feasible path that leads far away
-        state.ceiling = np.maximum(state.ceiling, T.funnel * problem.units)
+    if point.violation < 1e-3 and state.moved > 0.3:  # the ceiling keeps up with a feasible path that leads far away
+        state.ceiling = np.maximum(state.ceiling, T.funnel * problem.units.limits)
     # Weights may fall freely until they have had to jump back up, which is how a cycle would look.
-    search = Search(problem, step, min(0.9, T.keepw * state.jumps**T.keeppow) * state.weights, state.ceiling)
-    if point.violation:
+    search = Search(problem, step, min(0.9, T.keepw * state.jumps**T.keeppow) * state.weights if state.jumps else None, state.ceiling)
+    if point.violation and not step.is_newton or state.wary or state.count > 8:
         state.jumps += search.weights.dot(point.misses) > 10 * np.dot(state.weights, point.misses) > 0
     state.weights = search.weights
     accepted = search.run(state.earlier if step.is_newton and T.memory else None)
-    state.sides, state.restoring = step.sides, None
+    state.sides, state.restoring, state.convex = step.sides, None, step.convex or not step.is_newton or state.moved > T.keepu
     if accepted is None:
-        state.radius = 1e-3 * min(step.length, state.radius)
+        state.radius, state.wary = 1e-3 * min(step.length, state.radius) if state.wary else state.radius, True
         return None
     state.point, state.earlier, state.multipliers = accepted.point, point, step.multipliers
     state.moved = step.length * max(accepted.t, 1.0)

@@ -6,9 +6,34 @@ import numpy as np
 
 from nlpsolve.arrays import Matrix, Vector
 from nlpsolve.methods.auto.point import Point, Space, Trial
-from nlpsolve.methods.auto.quadratic import Quadratic, Solution
+from nlpsolve.methods.auto.quadratic import Quadratic
 from nlpsolve.methods.auto.tune import T
 from nlpsolve.numerics.quick import largest, norm
+
+
+class Units:
+    """The scaling found at one point. It serves for the short steps that follow, too."""
+
+    def __init__(self, space: Space, point: Point, H: Matrix, sizes: Vector, radius: float) -> None:
+        self.sizes, self.slope = sizes, norm(point.g * sizes)
+        steps, curvatures = sizes, abs(H.diagonal()) * sizes * sizes
+        bending = largest(curvatures)
+        usual = max(T.jac * self.slope / radius, 1e-30 * bending)
+        if bending > 100 * usual:  # even out stiff variables, such as one near the edge of a logarithm
+            steps, bending = sizes * np.sqrt(usual / np.maximum(curvatures, usual)), usual
+        J = point.J * steps
+        lengths = np.sqrt(np.vecdot(J, J))
+        # A row that is flat to rounding would be turned into a constraint by scaling.
+        flat = lengths <= 1e-15 * abs(point.levels[space.n :])
+        if has_flat := np.count_nonzero(flat):
+            lengths[flat] = 1.0
+        self.objective = max(bending, self.slope / radius) or 1.0
+        self.steps, self.limits = steps, np.concatenate((steps, lengths))
+        self.of_gradient, self.of_multipliers = steps / self.objective, self.objective / self.limits
+        self.of_hessian, self.of_jacobian = self.of_gradient * steps[:, None], steps / lengths[:, None]
+        if has_flat:
+            self.of_jacobian[flat] = 0.0
+        self.reach = space.unit_reach if steps is sizes else np.concatenate((sizes / steps, space.unit_reach[space.n :]))  # of a trust region of radius 1
 
 
 @dataclass(slots=True)
@@ -17,44 +42,41 @@ class Step:
     length: float  # its largest entry, in typical steps
     multipliers: Vector  # of the bounds and the rows, without the trust region's
     sides: Vector  # the active limits, as in `quadratic.Solution`
+    convex: bool
     is_newton: bool  # neither the trust region nor a change of curvature has shaped it
 
 
 class Subproblem:
     """Minimise g'd + d'Hd/2 with the constraints linearised, the bounds, and |d| <= radius * sizes."""
 
-    def __init__(self, space: Space, point: Point, H: Matrix, sizes: Vector, radius: float) -> None:
-        self.space, self.point, self.sizes, self.radius = space, point, sizes, radius
-        n = space.n
-        self.slope = norm(point.g * sizes)
-        steps, curvatures = sizes, abs(H.diagonal()) * sizes * sizes
-        bending = largest(curvatures)
-        usual = max(T.jac * self.slope / radius, 1e-30 * bending)
-        if bending > 100 * usual:  # even out stiff variables, such as one near the edge of a logarithm
-            steps, bending = sizes * np.sqrt(usual / np.maximum(curvatures, usual)), usual
-        J = point.J * steps
-        lengths = np.sqrt(np.einsum("ij,ij->i", J, J))
-        # A row that is flat to rounding would be turned into a constraint by scaling.
-        lengths[lengths <= 1e-15 * abs(point.levels[n:])] = np.inf
-        A = J / lengths[:, None]
-        lengths[lengths == np.inf] = 1.0
-        self.units = np.concatenate((steps, lengths))
-        lower, upper = point.to_lower / self.units, point.to_upper / self.units
-        self._reach = reach = sizes / steps * radius
-        np.maximum(lower[:n], -reach, out=lower[:n])
-        np.minimum(upper[:n], reach, out=upper[:n])
-        self._scale = max(bending, self.slope / radius) or 1.0
-        scaled = steps / self._scale
-        self._quadratic = Quadratic(H * scaled * steps[:, None], point.g * scaled, A, lower, upper, space.equalities)
+    def __init__(self, space: Space, point: Point, H: Matrix, units: Units, radius: float, wary: bool) -> None:
+        self.space, self.point, self.units, self.radius = space, point, units, radius
+        reach = units.reach * radius
+        lower, upper = np.maximum(point.to_lower / units.limits, -reach), np.minimum(point.to_upper / units.limits, reach)
+        self._quadratic = Quadratic(
+            H * units.of_hessian, point.g * units.of_gradient, point.J * units.of_jacobian, lower, upper, space.kinds, wary
+        )
 
-    def solve(self, sides: Vector, residual: float) -> Step | None:
+    def solve(self, sides: Vector, residual: float, try_convex: bool) -> Step | None:
         """`sides` guesses the active set, and `residual` is the Lagrangian's slope. None if inconsistent."""
-        slope = self.slope / self._scale / self.radius or 1.0
-        flat = T.flat * max(min(residual / self._scale / self.radius, slope), 1e-3 * slope)
-        found = self._quadratic.solve(sides, flat, T.firm * slope)
-        if found is None and self.point.violation < 1e-6:
+        n, point, units = self.space.n, self.point, self.units
+        per_slope = 1 / (units.objective * self.radius)
+        slope = units.slope * per_slope or 1.0
+        found = self._quadratic.solve(sides, T.flat * max(min(residual * per_slope, slope), 1e-3 * slope), T.firm * slope, try_convex)
+        if found is None and point.violation < 1e-6:
             found = self._quadratic.on_active_limits(sides)
-        return found and self._step(found)
+        if found is None:
+            return None
+        d, multipliers, sides = found.d * units.steps, found.multipliers * units.of_multipliers, found.sides
+        length = norm(d / units.sizes)
+        confined = length > 0.999 * self.radius
+        if np.count_nonzero(held := sides[:n]):
+            to_bound = np.where(held > 0, point.to_lower[:n], point.to_upper[:n])
+            if confined:
+                held[abs(to_bound) > self.radius * units.sizes] = 0.0
+                multipliers[:n] *= abs(held)
+            np.putmask(d, held, to_bound)  # so that it lands on the bound exactly
+        return Step(d, length, multipliers, sides, found.convex, not (found.modified or confined))
 
     def corrected(self, d: Vector, there: Trial) -> Vector | None:
         """The step again, with the constraints' curvature along d allowed for: Liu and Yuan's (5.16)."""
@@ -62,18 +84,5 @@ class Subproblem:
         change = point.levels - there.levels
         change[:n] = 0.0
         change[n:] += point.J.dot(d)
-        found = self._quadratic.shifted(change / self.units)
-        return None if found is None else found * self.units[:n]
-
-    def _step(self, found: Solution) -> Step:
-        n, point, sides = self.space.n, self.point, found.sides
-        d, multipliers = found.d * self.units[:n], found.multipliers * self._scale / self.units
-        confined = False
-        if np.count_nonzero(sides[:n]):
-            to_bound = np.where(sides[:n] > 0, point.to_lower[:n], point.to_upper[:n])
-            at_bound = (abs(to_bound) <= self._reach * self.units[:n]) * abs(sides[:n])
-            confined = np.count_nonzero(at_bound) < np.count_nonzero(sides[:n])
-            d = np.where(at_bound, to_bound * (1 + 1e-15), d)  # so that it lands on the bound exactly
-            multipliers[:n] *= at_bound
-            sides[:n] *= at_bound
-        return Step(d, norm(d / self.sizes), multipliers, sides, not (found.modified or confined))
+        found = self._quadratic.shifted(change / self.units.limits)
+        return None if found is None else found * self.units.steps
