@@ -26,7 +26,7 @@ from nlpsolve.methods.sqp import (
 )
 from nlpsolve.methods.standard_form import Point, StandardForm
 from nlpsolve.numerics.quasi_newton import damped_bfgs
-from nlpsolve.numerics.step_lengths import backtrack
+from nlpsolve.numerics.step_lengths import Merit, backtrack
 from nlpsolve.numerics.subproblems import reduce_violation, solve_linearised
 
 
@@ -34,6 +34,9 @@ from nlpsolve.numerics.subproblems import reduce_violation, solve_linearised
 class Constants(SharedConstants):
     r0: float = constant(1.0, "the first penalty parameter", above=0)
     rho: float = constant(1.0, "a penalty that rises becomes at least 2r + rho (2.14)", above=0)
+    least_gain: float = constant(
+        0.02, "r also rises if d1 removes less than this share of the violation", at_least=0, below=1
+    )
     mu: float = constant(0.1, "the share of the predicted decrease that a step must give", above=0, below=0.5)
     beta: float = constant(0.5, "the factor that shortens a rejected step", above=0, below=1)
     norm: str = constant("max", "the norm of the violation in the penalty function", choices=("max", "l1"))
@@ -43,6 +46,7 @@ class Constants(SharedConstants):
     epsilon1: float = constant(
         1e-6, "correct the step when the active constraints are this small", at_least=0
     )
+    rescue: float = constant(0.1, "up to this size, correct a full step that is rejected too", at_least=0)
     epsilon3: float = constant(1e-6, "stop when x has moved this little", at_least=0)
 
     @property
@@ -66,7 +70,8 @@ class Direction:
 def liu_yuan(task: Task[Constants], form: StandardForm, point: Point) -> Loop:
     """Algorithm 5.6, which without its correction is Algorithm 2.1."""
     given, hessians = task.constants, Hessians(form, damped_bfgs if task.hessian == "bfgs" else None)
-    B, r, multipliers, moved = hessians.first(point, given.b0), given.r0, np.zeros(form.m), math.inf
+    B, r, multipliers = hessians.first(point, given.b0), given.r0, np.zeros(form.m)
+    t, moved = 0.0, math.inf  # of the previous step
     while True:
         row = row_at(form, point, multipliers, 2, r=r)  # R-KT and R-CV of Table 1
         if (way := _direction(form, point, B, r, given)) is None:  # Step 1
@@ -76,10 +81,12 @@ def liu_yuan(task: Task[Constants], form: StandardForm, point: Point) -> Loop:
         if row.converged:  # Steps 1 and 4
             yield row
         path = Path(form, point, way.d)
-        if given.correction and way.J.any() and norm(point.c[way.J], given.order) <= given.epsilon1:
+        if given.correction and _needs_correction(path, point, r, way.J, given):
             path.bend_by(_correction(path, point, B, r, way.J, given))
-        r = _next_penalty(form, point, B, r, way, given)  # Step 2
-        if (landing := path.land(_step_length(path, point, r, given))) is None:  # Step 3
+        r = _next_penalty(form, point, B, r, way, t, given)  # Step 2
+        # Step 3, from the full step on: the "positive integer s" of (2.16) must include 0.
+        landing = path.land(backtrack(*_armijo(path, point, r, given), given.beta, path.shortest))
+        if landing is None:
             return Halt(row, NO_DESCENT)
         t, new = landing
         own = {**own, "correction": norm(path.bend), "trials": path.trials}
@@ -105,6 +112,16 @@ def _direction(form: StandardForm, point: Point, B: Matrix, r: float, given: Con
     return Direction(J, d1, tau, qp.step, qp.multipliers) if qp.solved else None
 
 
+def _needs_correction(path: Path, point: Point, r: float, J: Mask, given: Constants) -> bool:
+    size = norm(point.c[J], given.order) if J.any() else math.inf
+    if given.epsilon1 < size <= given.rescue:
+        # Departure: shortened steps creep along a curved constraint at a distance far above epsilon1, so
+        # the paper's test alone leaves the Maratos effect in place.
+        phi, slope = _armijo(path, point, r, given)
+        return phi(1.0) - phi(0.0) > slope
+    return size <= given.epsilon1
+
+
 def _correction(path: Path, point: Point, B: Matrix, r: float, J: Mask, given: Constants) -> Vector:
     """(5.16), or zero if the full step leaves a function's domain."""
     ahead, equal = path.at(1.0), path.form.is_equality
@@ -113,26 +130,32 @@ def _correction(path: Path, point: Point, B: Matrix, r: float, J: Mask, given: C
 
 
 def _next_penalty(
-    form: StandardForm, point: Point, B: Matrix, r: float, way: Direction, given: Constants
+    form: StandardForm, point: Point, B: Matrix, r: float, way: Direction, t: float, given: Constants
 ) -> float:
-    before, after = (form.shortfall(c)[way.J] for c in (point.c, point.c + point.A @ way.d1))
-    gain = norm(before, given.order) - norm(after, given.order)
-    slope, curvature = float(point.g @ way.d1), float(way.d1 @ B @ way.d1)
-    # Departure: without a gain d1 is rounding noise, and (2.14) would raise r for nothing.
-    if gain <= 0 or slope + curvature / 2 - r * gain <= 0:  # (2.15)
+    """`t` is the length of the previous step."""
+    before, after = (
+        norm(form.shortfall(c)[way.J], given.order) for c in (point.c, point.c + point.A @ way.d1)
+    )
+    gain, slope, curvature = before - after, float(point.g @ way.d1), float(way.d1 @ B @ way.d1)
+    # Departure: a gain within the rounding of c is noise, for which (2.14) would raise r without end.
+    if gain <= 1e-15 * norm(abs(point.A[way.J]) @ abs(point.x), given.order):
+        return r
+    # Departure: (2.15) also holds when r is so small beside B that d1 hardly lowers the violation.
+    creeping = t == 1 and gain < given.least_gain * before
+    if slope + curvature / 2 - r * gain <= 0 and not creeping:  # (2.15)
         return r
     return max(2 * r + given.rho, (slope + curvature) / gain)  # (2.14)
 
 
-def _step_length(path: Path, point: Point, r: float, given: Constants) -> float | None:
-    """(5.17), from the full step on: the "positive integer s" of (2.16) must include 0."""
+def _armijo(path: Path, point: Point, r: float, given: Constants) -> tuple[Merit, float]:
+    """The penalty function along the path, and the slope of the line that it must stay below (5.17)."""
 
     def violation(c: Vector) -> float:
         return norm(path.form.shortfall(c), given.order)
 
     phi = path.merit(lambda values: values.f + r * violation(values.c))  # (2.1)
     predicted = point.g @ path.d + r * (violation(point.c + point.A @ path.d) - violation(point.c))
-    return backtrack(phi, given.mu * min(float(predicted), 0.0), given.beta, path.shortest)
+    return phi, given.mu * min(float(predicted), 0.0)
 
 
 METHOD = Method(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, replace
+from itertools import count
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -23,13 +24,14 @@ INCONSISTENT = (
     "the linearised constraints are inconsistent, and this method has no remedy;"
     " use -m liu-yuan, whose subproblems always have a solution"
 )
+STOP_REFUSED = "stop refused"  # the paper would end at this row, but the check gives no verdict
 PATIENCE = 10  # steps in a row that change nothing
 
 
 @dataclass(frozen=True)
 class SharedConstants:
     b0: float = constant(1.0, "the first Hessian estimate is b0 times the identity", above=0)
-    restarts: int = constant(5, "how often to begin afresh from a stop that is no solution", at_least=0)
+    restarts: int = constant(5, "how often to begin afresh when stuck short of a solution", at_least=0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,32 +52,36 @@ def halt_at_qp(row: Iterate, qp: QPSolution) -> Halt:
 
 
 def with_restarts(loop: Callable[[Task[Any], StandardForm, Point], Loop], task: Task[Any]) -> Steps:
-    """Departure: where a paper's loop ends without a solution, run it again from there with fresh estimates.
+    """Departure: where a paper's loop stops or creeps short of a solution, run it again with fresh estimates.
 
     A worn Hessian estimate or an inflated penalty is the usual cause. At a saddle, which first derivatives
-    cannot leave, the next run begins at the better point that the check found.
+    cannot leave, the next run begins at the better point that the check found, and else within the bounds.
     """
     form, start = StandardForm(task.model), task.start
-    for left in range(task.constants.restarts, -1, -1):
-        point = form.differentiate(form.values(start))
-        halt = yield from _until_verdict(loop(task, form, point), task, restarted=start is not task.start)
+    for attempt in count():
+        last = attempt == task.constants.restarts
+        rows = loop(task, form, form.differentiate(form.values(start)))
+        allowance = math.inf if last else 100 + 10 * form.n
+        halt = yield from _until_verdict(rows, task, allowance, restarted=attempt > 0)
         verdict = task.judge(halt.row.x, halt.row.multipliers)
-        if verdict.status or halt.final or not left:
+        if verdict.status or halt.final or last:
             break
-        if verdict.way_on is not None and _is_usable(form, verdict.way_on):
+        x, inside = halt.row.x, task.model.within_bounds(halt.row.x)
+        better = inside if verdict.way_on is None else verdict.way_on
+        if norm(better - x) > 1e-8 and _is_usable(form, better):
             yield halt.row
-            start = verdict.way_on
-        elif halt.row.x is start:
+            start = better
+        elif x is start:
             break
         else:
-            start = halt.row.x
+            start = x
     yield halt.row
     return halt.reason
 
 
-def _until_verdict(rows: Loop, task: Task[Any], restarted: bool) -> Loop:
+def _until_verdict(rows: Loop, task: Task[Any], allowance: float, restarted: bool) -> Loop:
     """Pass on the steps, so that each point makes one row."""
-    idle, before = 0, None
+    steps, idle, before = 0, 0, None
     while True:
         try:
             row = next(rows)
@@ -87,10 +93,11 @@ def _until_verdict(rows: Loop, task: Task[Any], restarted: bool) -> Loop:
                 return Halt(row, "the iterates have settled; try another start, or -m auto")
             continue
         idle = idle + 1 if before and _is_level(before, row) else 0
-        if idle == PATIENCE:
-            return Halt(replace(row, t=None), NO_DESCENT)
-        yield replace(row, own={**row.own, "note": "restart"}) if restarted and not before else row
-        before = row
+        if idle == PATIENCE or steps == allowance:
+            return Halt(replace(row, tau=None, t=None), NO_DESCENT)
+        note = "restart" if restarted and not steps else STOP_REFUSED if row.converged else None
+        yield replace(row, own={**row.own, "note": note})
+        steps, before = steps + 1, row
 
 
 def _is_level(before: Iterate, row: Iterate) -> bool:

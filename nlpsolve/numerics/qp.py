@@ -32,6 +32,10 @@ class QPSolution:
         return self.status == "solved"
 
 
+def unsolved(status: Literal["infeasible", "failed"], n: int, m: int) -> QPSolution:
+    return QPSolution(status, np.zeros(n), np.zeros(m), np.zeros(n))
+
+
 @dataclass(frozen=True, slots=True)
 class _Scaled:
     H: Matrix  # its largest entry is 1
@@ -60,25 +64,42 @@ def solve_qp(
     n, m = len(g), len(A)
     lengths, size = np.sqrt((A * A).sum(axis=1)), H.diagonal().max()
     if not (size > 0 and np.isfinite(size + g @ g + lengths.sum())):
-        return QPSolution("failed", np.zeros(n), np.zeros(m), np.zeros(n))
+        return unsolved("failed", n, m)
     if m and lengths.min() < ZERO_ROW:
         short = lengths < ZERO_ROW
         if (short & ((row_lower > LOOSE) | (row_upper < -LOOSE))).any():
-            return QPSolution("infeasible", np.zeros(n), np.zeros(m), np.zeros(n))
+            return unsolved("infeasible", n, m)
         A, lengths = A * ~short[:, None], np.where(short, 1.0, lengths)
         row_lower, row_upper = np.where(short, -np.inf, row_lower), np.where(short, np.inf, row_upper)
     low, high = row_lower / lengths, row_upper / lengths
     if lower is not None or upper is not None:
         low = np.concatenate([np.full(n, -np.inf) if lower is None else lower, low])
         high = np.concatenate([np.full(n, np.inf) if upper is None else upper, high])
+    if not (low <= high).all():
+        return unsolved("infeasible" if (low > high).any() else "failed", n, m)
     qp = _Scaled(H / size, g / size, np.divide(A, lengths[:, None], order="C"), low, high)
     found = _attempt(qp, TIGHT) or _attempt_with_care(qp)
     if found is None:
-        return QPSolution(
-            "infeasible" if _is_infeasible(qp) else "failed", np.zeros(n), np.zeros(m), np.zeros(n)
-        )
+        if _is_infeasible(qp):
+            return unsolved("infeasible", n, m)
+        return _solve_in_other_units(H, g, A, row_lower, row_upper, lower, upper)
     step, y, bounds = found[0], size * found[1], qp.bounds
     return QPSolution("solved", step, y[bounds:] / lengths, y[:bounds] if bounds else np.zeros(n))
+
+
+def _solve_in_other_units(
+    H: Matrix, g: Vector, A: Matrix, row_lower: Vector, row_upper: Vector,
+    lower: Vector | None, upper: Vector | None,
+) -> QPSolution:  # fmt: skip
+    """The last resort: units for the variables that level H's diagonal, unless it is level already."""
+    diagonal = H.diagonal()
+    if 0 < diagonal.min() < 0.01 * diagonal.max():
+        unit = np.sqrt(diagonal.max() / diagonal)
+        lower, upper = (None if bound is None else bound / unit for bound in (lower, upper))
+        found = solve_qp(H * unit * unit[:, None], g * unit, A * unit, row_lower, row_upper, lower, upper)
+        if found.solved:
+            return QPSolution("solved", found.step * unit, found.multipliers, found.bound_multipliers / unit)
+    return unsolved("failed", len(g), len(A))
 
 
 def _attempt(qp: _Scaled, tolerance: float, proximal: float = 0.0) -> tuple[Vector, Vector] | None:

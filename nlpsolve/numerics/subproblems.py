@@ -1,11 +1,9 @@
 """The SQP subproblems, on linearised rows c + A d that must be 0 where `equal`, and else at least 0."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from nlpsolve.arrays import Mask, Matrix, Vector
-from nlpsolve.numerics.qp import QPSolution, solve_qp
+from nlpsolve.numerics.qp import QPSolution, solve_qp, unsolved
 
 PROXIMAL_ROUNDS = 30
 
@@ -18,15 +16,14 @@ def solve_linearised(B: Matrix, g: Vector, c: Vector, A: Matrix, equal: Mask) ->
 def solve_linearised_dual(B: Matrix, g: Vector, c: Vector, A: Matrix, equal: Mask) -> QPSolution:
     """The same answer from the dual problem in the multipliers (Han 1975, Comment 1)."""
     n, m = len(g), len(c)
-    failed = QPSolution("failed", np.zeros(n), np.zeros(m), np.zeros(n))
     try:
         root = np.linalg.cholesky(B)
     except np.linalg.LinAlgError:
-        return failed
+        return unsolved("failed", n, m)
     columns, target = np.linalg.solve(root, A.T), np.linalg.solve(root, g)
     u = _dual_minimiser(columns, target, c, equal) if m else np.zeros(0)
     if u is None:  # an unbounded dual looks like a slow one; the rows alone tell which it is
-        return replace(failed, status="infeasible") if _conflict(c, A, equal) else failed
+        return unsolved("infeasible" if _conflict(c, A, equal) else "failed", n, m)
     return QPSolution("solved", np.linalg.solve(root.T, columns @ u - target), u, np.zeros(n))
 
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import nlpsolve
+from nlpsolve.methods.sqp import STOP_REFUSED
 from tests.tables.markdown import table
 
 FOLDER = Path(__file__).parents[2] / "problems" / "liu-yuan"
@@ -43,10 +44,17 @@ def run(name, start=None, **options):
     return nlpsolve.solve(nlpsolve.load(FOLDER / f"{name}.yaml", set=start), method="liu-yuan", **options)
 
 
+def until_stop(result):
+    """The rows up to the first at which the paper's stopping test holds."""
+    stop = next((row.k for row in result.history if row.own.get("note") == STOP_REFUSED), result.iterations)
+    return result.history[: stop + 1]
+
+
 def counts(result):
     """NI-NF-NG. The paper's NF is the start and the line searches' trials, without the correction's."""
-    evaluations = 1 + sum(row.own.get("trials", 0) for row in result.history)
-    return f"{result.iterations}-{evaluations}-{result.g_evals}"
+    *steps, last = until_stop(result)
+    beyond = result.iterations - last.k  # each cost one gradient
+    return f"{last.k}-{1 + sum(row.own['trials'] for row in steps)}-{result.g_evals - beyond}"
 
 
 def _point(values, form):
@@ -81,10 +89,11 @@ def _table_2():
     rows = []
     for name, (published, residual) in TABLE_2.items():
         result = run(name)
-        ours, last = counts(result), result.history[-1]
+        ours, last = counts(result), until_stop(result)[-1]
         same = "yes" if ours == published else "no"
-        rows.append([name, published, ours, same, f"{residual:.2e}", f"{last.kkt:.2e}", result.status])
-    return table(["problem", "NI-NF-NG", "ours", "same", "residual", "our last R-KT", "status"], rows)
+        verdict = f"{result.status} at row {result.iterations}"
+        rows.append([name, published, ours, same, f"{residual:.2e}", f"{last.kkt:.2e}", verdict])
+    return table(["problem", "NI-NF-NG", "ours", "same", "residual", "our R-KT", "status"], rows)
 
 
 def _examples():

@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+
+from nlpsolve.numerics.subproblems import reduce_violation, solve_linearised, solve_linearised_dual
+
+
+def random_rows(rng):
+    n, m = rng.integers(1, 5), rng.integers(1, 7)
+    root = rng.normal(size=(n, n))
+    return root @ root.T + 0.1 * np.eye(n), rng.normal(size=m), rng.normal(size=(m, n)), rng.random(m) < 0.3
+
+
+@pytest.mark.parametrize("order", [1, np.inf])
+def test_no_point_nearby_beats_the_penalty_subproblems_answer(order):
+    rng = np.random.default_rng(2)
+    for _ in range(150):
+        B, c, A, equal = random_rows(rng)
+        c, r = c * 10 ** rng.uniform(-6, 1), 10 ** rng.uniform(-2, 3)
+        d = reduce_violation(B, r, c, A, equal, order)
+        moves = rng.normal(size=(300, len(d))) * abs(c).max() * 10 ** rng.uniform(-5, 0, (300, 1))
+        points = np.vstack([d, d + moves])
+        rows = c + points @ A.T
+        violations = np.linalg.norm(np.where(equal, rows, np.minimum(rows, 0)), order, axis=1)
+        psi = (points @ B * points).sum(axis=1) / 2 + r * violations
+        assert psi[0] <= psi.min() + 1e-7 * r * abs(c).max()
+
+
+@pytest.mark.parametrize(("r", "expected"), [(0.1, -0.1 * (np.e + 1)), (100, 1 / np.e - 1)])
+def test_the_two_cases_of_liu_and_yuans_formula_2_19(r, expected):
+    c, A = np.array([1 - np.e, 1]), np.array([[-np.e], [1]])
+    assert reduce_violation(np.eye(1), r, c, A, np.ones(2, bool), 1) == pytest.approx([expected])
+
+
+def test_the_dual_agrees_with_the_primal():
+    rng, statuses = np.random.default_rng(3), set()
+    for _ in range(150):
+        B, c, A, equal = random_rows(rng)
+        data = B, rng.normal(size=len(B)), c, A, equal
+        primal, dual = solve_linearised(*data), solve_linearised_dual(*data)
+        assert dual.status == primal.status
+        assert dual.step == pytest.approx(primal.step, rel=1e-6, abs=1e-7)
+        statuses.add(dual.status)
+    assert statuses == {"solved", "infeasible"}
