@@ -1,0 +1,43 @@
+"""Linear least squares with bounds on the unknowns, by the active-set method of Stark and Parker (1995)."""
+
+import numpy as np
+
+from nlpsolve.arrays import Mask, Matrix, Vector
+
+
+def bounded_least_squares(A: Matrix, b: Vector, lower: Vector, upper: Vector) -> Vector:
+    """Minimise |A w - b| with lower <= w <= upper. The columns of A may be dependent, or zero."""
+    lengths = np.linalg.norm(A, axis=0)
+    lengths[lengths == 0] = 1.0
+    A, low, high = A / lengths, lower * lengths, upper * lengths
+    w = np.clip(0.0, low, high)
+    w = _settle(A, b, w, (low < w) & (w < high), low, high)
+    for _ in range(3 * len(w)):
+        residual = b - A @ w
+        pull = residual @ A
+        gain = np.where(w <= low, pull, np.where(w >= high, -pull, 0.0)) * (low < high)
+        entering = np.argmax(gain)
+        if gain[entering] <= 1e-14 * np.linalg.norm(b):
+            break
+        free = (low < w) & (w < high)
+        free[entering] = True
+        settled = _settle(A, b, w, free, low, high)
+        if np.array_equal(settled, w):
+            break  # only rounding pulled it in
+        w = settled
+    return np.clip(w / lengths, lower, upper)
+
+
+def _settle(A: Matrix, b: Vector, w: Vector, free: Mask, low: Vector, high: Vector) -> Vector:
+    """Move the free unknowns toward their best fit, fixing each that meets a bound on the way."""
+    while free.any():
+        move = np.zeros(len(w))
+        move[free] = np.linalg.lstsq(A[:, free], b - A @ w, rcond=1e-10)[0]
+        ends = np.where(move > 0, high, low)
+        shares = np.divide(ends - w, move, out=np.full(len(w), np.inf), where=move != 0)
+        first = np.argmin(shares)
+        if shares[first] >= 1:
+            return np.clip(w + move, low, high)
+        w = np.clip(w + shares[first] * move, low, high)
+        w[first], free[first] = ends[first], False
+    return w
