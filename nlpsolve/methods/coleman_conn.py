@@ -1,0 +1,38 @@
+"""Coleman and Conn (1982), Nonlinear programming via an exact penalty function: global analysis.
+
+The loops are in `exact_penalty.loop`.
+"""
+
+from dataclasses import dataclass
+
+from nlpsolve.methods.exact_penalty.hessians import ExactHessian, ProjectedBFGS
+from nlpsolve.methods.exact_penalty.loop import COLUMNS, Rules, solve_by_penalty
+from nlpsolve.methods.protocol import Method, Steps, Task, constant
+
+
+@dataclass(frozen=True)
+class Constants:
+    mu: float = constant(1.0, "the first penalty parameter; the violation weighs 1/mu", above=0)
+    mu_divisor: float = constant(10.0, "divides mu when the minimum is infeasible", above=1)
+    epsilon: float = constant(0.1, "constraints this near to zero count as active, at first", above=0)
+    Lambda: float = constant(0.1, "the projected gradient below which multipliers count, at first", above=0)
+    delta: float = constant(1e-6, "the sufficient decrease of a Newton step", above=0, below=1)
+    differences: bool = constant(
+        True, "measure the projected Hessian by gradient differences for Newton steps"
+    )
+
+
+def coleman_conn(task: Task[Constants]) -> Steps:
+    given = task.constants
+    hessian = ExactHessian() if task.hessian == "exact" else ProjectedBFGS(given.differences)
+    rules = Rules(hessian, given.mu, given.mu_divisor, given.epsilon, given.Lambda, given.delta)
+    return solve_by_penalty(task, rules)
+
+
+METHOD = Method(
+    summary="Coleman and Conn (1982): projected Newton steps on the exact l1 penalty function, with no QP",
+    run=coleman_conn,
+    constants=Constants,
+    hessians=("bfgs", "exact"),
+    columns=COLUMNS,
+)

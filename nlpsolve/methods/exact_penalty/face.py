@@ -1,0 +1,98 @@
+"""The penalty function, and its smooth part on the face of the near-active constraints."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.linalg import norm
+
+from nlpsolve.arrays import Vector
+from nlpsolve.methods.standard_form import Point, StandardForm, Values
+from nlpsolve.numerics.active_qr import factor
+from nlpsolve.numerics.bounded_least_squares import bounded_least_squares
+
+ROUNDING = 4 * float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True, slots=True)
+class Penalty:
+    form: StandardForm
+    mu: float
+
+    def __call__(self, values: Values) -> float:
+        """MB (3.1.2). Infinite outside a domain, so that such a point is never accepted."""
+        return self.mu * values.f + self.violation(values.c) if values.defined else np.inf
+
+    def violation(self, c: Vector) -> float:
+        return float(abs(self.form.shortfall(c)).sum())
+
+
+class Face:
+    """The epsilon-active and violated sets at a point, and all that follows from them; CC Section 2.2."""
+
+    def __init__(self, psi: Penalty, point: Point, epsilon: float, bands: Vector) -> None:
+        """A constraint is active within its band, which `Tolerances` derives from epsilon."""
+        self.psi, self.point, self.epsilon = psi, point, epsilon
+        form, c, A = psi.form, point.c, point.A
+        self.value = psi(point)
+        self.noise = ROUNDING * (abs(A) @ (abs(point.x) + 1e-3 * norm(point.x)))  # in each constraint's value
+        self.active = abs(c) <= np.maximum(bands, self.noise)
+        # Each constraint's weight in the Lagrangian: 1 or -1 if violated, and its multiplier if active.
+        self.weights = np.where(self.active, 0.0, -np.sign(form.shortfall(c)))
+        self.violated = self.weights != 0
+        self.gradient = psi.mu * point.g - self.weights @ A  # the pseudo-gradient
+        self.scale = max(psi.mu, float(norm(self.gradient)))  # MB's reference value, in f's units
+
+        # Of dependent constraints, the factors keep the equalities and then those nearest to zero.
+        rows = np.flatnonzero(self.active)
+        lengths = norm(A[rows], axis=1)
+        self.qr = factor(A, rows[np.lexsort((abs(c[rows]) / lengths, ~form.is_equality[rows]))])
+        self.projected = self.gradient @ self.qr.Z
+        self.degenerate = len(self.qr.rows) < len(rows)
+
+        lowest = np.where(form.is_equality, -1.0, 0.0)  # MB (3.1.4) and (3.1.5), with the ends included
+        self.multipliers = self.qr.multipliers(self.gradient)
+        self.weights[self.qr.rows] = np.clip(self.multipliers, lowest[self.qr.rows], 1.0)
+        self.excess = self.multipliers - self.weights[self.qr.rows]
+        if self.degenerate and self.excess.any():
+            # Departure: the papers perturb the constraints, which resolves nothing where their values are
+            # zero. Multipliers in range may exist although those of the independent subset are not.
+            self.weights[rows] = bounded_least_squares(
+                A[rows].T, self.gradient, lowest[rows], np.ones(len(rows))
+            )
+        # What multipliers in range leave of the gradient, across the face.
+        self.unbalanced = self.gradient - self.weights[rows] @ A[rows] - self.qr.Z @ self.projected
+
+    @property
+    def reach(self) -> float:
+        """The longest step allowed. The papers have none, but psi may be unbounded far from x."""
+        return 2 * max(1.0, float(norm(self.point.x)))
+
+    @property
+    def rounding(self) -> float:
+        """A change of psi that means nothing."""
+        point = self.point
+        in_f = ROUNDING * (1000 * abs(point.f) + abs(point.g) @ abs(point.x))  # f's terms may cancel
+        return float(self.psi.mu * in_f + self.noise @ (self.active | self.violated))
+
+    @property
+    def stationarity(self) -> float:
+        """The ratio that MB (5.1) tests."""
+        return float(norm(self.projected)) / self.scale
+
+    @property
+    def is_saturated(self) -> bool:
+        """Whether some constraint needs all the weight that psi gives it, or more."""
+        return bool((abs(self.weights) >= 1).any())
+
+    def has_multipliers_in_range(self, tolerance: float) -> bool:
+        return bool(norm(self.unbalanced) <= tolerance * self.scale)
+
+    def is_minimum(self, tolerance: float) -> bool:
+        """Conditions (1) to (3) of CC Section 3.2."""
+        c = self.point.c
+        gaps = np.where(self.weights != 0, c, self.psi.form.shortfall(c))
+        return (
+            self.stationarity <= tolerance
+            and self.has_multipliers_in_range(tolerance)
+            and bool((abs(gaps) <= 0.01 * tolerance + self.noise)[self.active].all())
+        )

@@ -1,0 +1,42 @@
+"""Mahdavi-Amiri and Bartels (1987), Constrained nonlinear least squares: an exact penalty approach with
+projected structured quasi-Newton updates.
+
+The loops are in `exact_penalty.loop`, and the update in `exact_penalty.hessians`.
+"""
+
+from dataclasses import dataclass
+
+from nlpsolve.methods.exact_penalty.hessians import ExactHessian, StructuredBFGS
+from nlpsolve.methods.exact_penalty.loop import COLUMNS, Rules, solve_by_penalty
+from nlpsolve.methods.protocol import Method, Steps, Task, constant
+
+
+@dataclass(frozen=True)
+class Constants:
+    mu: float = constant(1.0, "the objective's first weight in the penalty function", above=0)
+    mu_divisor: float = constant(8.0, "divides mu when the minimum is infeasible", above=1)
+    epsilon: float = constant(0.1, "constraints this near to zero count as active, at first", above=0)
+    tau: float = constant(0.01, "the projected gradient below which multipliers count, at first", above=0)
+    beta: float = constant(1e-8, "the sufficient decrease of a Newton step", above=0, below=1)
+    b0: float = constant(1.0, "B starts as b0 mu I; 0 starts with a Gauss-Newton step", at_least=0)
+    eta: float = constant(1000.0, "B is updated while vertical/horizontal < eta/(k+1)^(1+nu)", at_least=0)
+    nu: float = constant(0.01, "see eta", at_least=0)
+
+
+def mahdavi_bartels(task: Task[Constants]) -> Steps:
+    given = task.constants
+    structured = StructuredBFGS(task.model, given.b0, given.eta, given.nu)
+    hessian = ExactHessian() if task.hessian == "exact" else structured
+    return solve_by_penalty(
+        task, Rules(hessian, given.mu, given.mu_divisor, given.epsilon, given.tau, given.beta)
+    )
+
+
+METHOD = Method(
+    summary="Mahdavi-Amiri and Bartels (1987): Coleman-Conn for least squares, with structured BFGS updates",
+    run=mahdavi_bartels,
+    constants=Constants,
+    hessians=("bfgs", "exact"),
+    columns=COLUMNS,
+    needs_residuals=True,
+)
