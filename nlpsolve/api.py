@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 from nlpsolve import driver
 from nlpsolve.loading import Problem, Recipe, faults_in
 from nlpsolve.options import read_options
-from nlpsolve.problem.source import Source
+from nlpsolve.problem.source import DICT_LABEL, Source
 from nlpsolve.result import Iteration, Result
 
 Loadable: TypeAlias = str | os.PathLike[str] | Mapping[Any, Any] | Source
@@ -58,7 +58,7 @@ def _as_source(source: Loadable) -> Source:
     if isinstance(source, Mapping):
         from nlpsolve.problem.from_python import to_source
 
-        with faults_in("<dict>"):
+        with faults_in(DICT_LABEL):
             return to_source(source)
     if isinstance(source, str) and ("\n" in source or ": " in source) and not os.path.exists(source):
         return Source("<text>", source.encode(errors="replace"))

@@ -15,9 +15,10 @@ class ProblemError(ValueError):
     """A problem, or an option given for it, that cannot be used as written."""
 
     def __init__(self, cause: str, place: Place | None = None, file: str | None = None) -> None:
-        super().__init__(cause, place, file)
+        super().__init__(cause)
         self.cause = cause
-        self.line, self.column = place or (None, None)
+        self.line = place.line if place else None
+        self.column = place.column if place else None
         self.file = file
 
     def __str__(self) -> str:

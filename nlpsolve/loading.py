@@ -16,7 +16,7 @@ from nlpsolve.model.layout import AssumptionFailed
 from nlpsolve.model.model import Model
 from nlpsolve.model.program import Program
 from nlpsolve.options import read_assignments, read_setting, read_solver_section
-from nlpsolve.problem.source import Source
+from nlpsolve.problem.source import DICT_LABEL, Source
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,8 @@ def faults_in(file: str) -> Iterator[None]:
         yield
     except ProblemError as fault:
         fault.file = fault.file or file
-        fault.args = (*fault.args[:2], fault.file)
+        if fault.file == DICT_LABEL:  # its lines are those of a text that the caller has never seen
+            fault.line = fault.column = None
         raise
 
 

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from nlpsolve.analysis.optimality import OptimalityTest
 from nlpsolve.analysis.site import Site
 from nlpsolve.arrays import Mask, Vector
@@ -28,6 +30,8 @@ class Judge:
     def __init__(self, model: Model, tol: float) -> None:
         self.model, self.tol = model.recounted(), tol
         self._start_objective = self._objective_at_start()
+        self._start_sizes = abs(model.start)
+        self._start_sizes[self._start_sizes < 1e-13] = 1e-6  # a start at zero says nothing of its units
         self._verdicts: list[tuple[Vector, Verdict]] = []
 
     def __call__(self, x: Vector, multipliers: Vector | None = None) -> Verdict:
@@ -46,9 +50,9 @@ class Judge:
         variables = runaway_variables(self.model, anchor, previous, x, self.tol)
         return None if variables is None else Verdict("unbounded", self._site(x), True, involved=variables)
 
-    def objective_range(self, f: float) -> float:
-        """How much the objective is known to vary, given that it also takes the value f."""
-        return abs(self._start_objective - f)
+    def variation(self, x: Vector, f: float, g: Vector) -> float:
+        """How much the objective is known to vary: since the start, or over a step of the variables' size."""
+        return max(abs(self._start_objective - f), abs(g).dot(np.maximum(abs(x), self._start_sizes)))
 
     def _site(self, x: Vector) -> Site:
         return Site(self.model, self.model.settled(x))
@@ -65,7 +69,7 @@ class Judge:
                 return Verdict("infeasible", site, False, involved=conflict.limits)
             if conflict.way_out is not None:
                 return Verdict(None, site, False, way_on=conflict.way_out)
-        found = OptimalityTest(site, self.tol, self.objective_range(site.f), feasible).run(hint)
+        found = OptimalityTest(site, self.tol, self.variation(site.x, site.f, site.g), feasible).run(hint)
         status: Status | None = None if not found.passed else "degenerate" if found.singular else "optimal"
         multipliers = found.balance.multipliers
         return Verdict(

@@ -26,11 +26,11 @@ class Optimality:
 
 
 class OptimalityTest:
-    def __init__(self, site: Site, tol: float, objective_range: float, feasible: bool) -> None:
-        """`objective_range` is how much the objective is known to vary, in its own units."""
+    def __init__(self, site: Site, tol: float, variation: float, feasible: bool) -> None:
+        """`variation` is how much the objective is known to vary, in its own units."""
         self.site, self.tol, self.feasible = site, tol, feasible
         self.slope = max(1.0, largest(site.slopes))
-        self.variation = max(objective_range, site.slopes.dot(abs(site.x)))
+        self.variation = variation
         # What counts as no gain: relative to the objective, and to its range where that is below 1.
         self.negligible = tol * min(self.variation, max(1.0, abs(site.f)))
 

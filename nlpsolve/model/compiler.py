@@ -1,7 +1,6 @@
 """From a Statement to a Program: all of the symbolic work."""
 
 import marshal
-import sys
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
@@ -21,8 +20,6 @@ from nlpsolve.model.program import Program, Routine, System
 from nlpsolve.model.squares import residuals_of_objective
 from nlpsolve.problem.statement import Statement
 
-_RECURSION_LIMIT = 6000  # for expressions at the nesting limit that use indexed definitions
-
 Output = tuple[int, tuple[int, ...], int]  # domain, slots, node
 
 
@@ -32,7 +29,6 @@ def compile_statement(
     """`overrides` only settle the outline's assumptions. `as_squares` reads the objective as residuals."""
     graph, outline = Graph(), Outline()
     lowering = Lowering(graph, outline, Constants(graph.nodes, graph.places, graph.domains, overrides))
-    sys.setrecursionlimit(max(sys.getrecursionlimit(), _RECURSION_LIMIT))
     try:
         with np.errstate(all="ignore"):
             declare(statement, lowering)

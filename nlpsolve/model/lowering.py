@@ -17,7 +17,6 @@ from nlpsolve.problem.limits import PRODUCT_FACTORS
 # An operand with more variables than this is wrapped, so that the square of its length is left to matrices.
 WIDEST_OPERAND = 40
 
-_FUNCTIONS = {kind: name for name, kind in (functions.SMOOTH | functions.KINKED | functions.STEPPED).items()}
 _COMPARISONS = {"<": "lt", "<=": "le", "==": "eq", "!=": "ne", ">": "lt", ">=": "le"}
 
 
@@ -85,9 +84,9 @@ class Lowering:
         if kind is sympy.Indexed:
             name = args[0].args[0].name
             return self._element(name, [self.lower(index, scope) for index in args[1:]], scope)
-        if kind in _FUNCTIONS:
-            return self._call(_FUNCTIONS[kind], [self.narrow(self.lower(arg, scope)) for arg in args])
-        if kind in (sympy.Sum, sympy.Product, functions.Largest, functions.Smallest):
+        if kind in functions.NAME_OF:
+            return self._call(functions.NAME_OF[kind], [self.narrow(self.lower(arg, scope)) for arg in args])
+        if kind in functions.REDUCTIONS.values():
             return self._reduction(expression, scope)
         if kind is sympy.Piecewise:
             return self._piecewise(args, scope)

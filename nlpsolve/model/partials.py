@@ -10,13 +10,12 @@ from typing import TypeAlias
 import sympy
 
 from nlpsolve.model.graph import ONE, ZERO, Graph
-from nlpsolve.problem.functions import SMOOTH
+from nlpsolve.problem.functions import NAME_OF, SMOOTH
 
 First: TypeAlias = list[tuple[int, int]]  # (operand, derivative)
 Second: TypeAlias = list[tuple[int, int, int]]  # (operand, operand, derivative), each pair of places once
 
 _OPERANDS = sympy.symbols("a b")
-_NAMES = {kind: name for name, kind in SMOOTH.items()}
 
 
 def partials(graph: Graph, node: int) -> tuple[First, Second]:
@@ -123,4 +122,4 @@ def _instance(graph: Graph, rule: sympy.Expr, operands: tuple[int, ...]) -> int:
         return graph.power(root, graph.number(abs(exponent.p)))
     if rule.func is sympy.polygamma:
         return graph.apply("trigamma" if rule.args[0] else "digamma", parts[1])
-    return graph.apply(_NAMES[rule.func], *parts)
+    return graph.apply(NAME_OF[rule.func], *parts)

@@ -1,7 +1,14 @@
 """The sizes past which a problem is refused. docs/format.md lists them."""
 
+FILE_BYTES = 20_000_000
+DATA_BYTES = 200_000_000
+YAML_DEPTH = 20
+YAML_NODES = 2_000_000
+ALIAS_EXPANSION = 1_000_000  # characters and nodes that aliases add to the file
+EXPRESSION_DEPTH = 100  # of brackets, calls, signs and powers inside one another
+NUMBER_LENGTH = 400  # characters
 RANGE_SIZE = 10_000_000  # elements in one index range, nested ranges multiplied out
-TOTAL_RANGE_SIZE = 50_000_000  # over all the ranges of a problem
+TOTAL_RANGE_SIZE = 30_000_000  # over all the ranges of a problem
 PRODUCT_FACTORS = 2_000  # in a Product that holds variables
 EXPRESSION_NODES = 2_000_000  # operations, once definitions are written out
 DERIVATIVE_ENTRIES = 50_000_000  # non-zeros of the Jacobian or the Hessian

@@ -1,8 +1,20 @@
 """A problem's text as it arrived, and the way to the data file beside it."""
 
+import stat
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+from nlpsolve.errors import Place, ProblemError
+from nlpsolve.problem.header import SettingValue
+from nlpsolve.problem.limits import DATA_BYTES, FILE_BYTES
+
+if TYPE_CHECKING:
+    from nlpsolve.problem.document import Node
+
+DICT_LABEL = "<dict>"
 
 
 @dataclass(frozen=True)
@@ -14,8 +26,55 @@ class Source:
 
     @classmethod
     def from_path(cls, path: str | Path) -> "Source":
-        return cls(str(path), Path(path).read_bytes(), Path(path).parent)
+        try:
+            return cls(str(path), _read(Path(path), FILE_BYTES, pipes=True), Path(path).parent)
+        except ProblemError as fault:
+            raise ProblemError(f"cannot read the file: {fault.cause}", file=str(path)) from None
 
     def read_data(self, name: str) -> bytes:
         """The bytes of the data file that the problem calls `name`."""
-        return self.attachments[name] if name in self.attachments else (self.folder / name).read_bytes()
+        if name in self.attachments:
+            return self.attachments[name]
+        path = self.folder / name
+        if "\\" in name and not path.exists():  # written on Windows
+            path = self.folder / name.replace("\\", "/")
+        return _read(path, DATA_BYTES, pipes=False)
+
+    def bundled(self) -> "Source":
+        """A copy that carries its data file. A fault is left for loading to report."""
+        with suppress(ProblemError):
+            if (node := self._section("data")) is not None:
+                name = node.text("data").strip()
+                return replace(self, attachments={name: self.read_data(name)})
+        return self
+
+    def solver_section(self) -> dict[str, tuple[SettingValue, Place]]:
+        """As in `Header.solver`, but without compiling. It is empty if the file has a fault."""
+        with suppress(ProblemError):
+            if (node := self._section("solver")) is not None:
+                from nlpsolve.problem.sections import read_settings
+
+                return read_settings(node)
+        return {}
+
+    def _section(self, key: str) -> "Node | None":
+        if key.encode() not in self.content.replace(b"\0", b"").lower():
+            return None  # which spares most files the import of YAML
+        from nlpsolve.problem.sections import read_sections
+
+        return read_sections(self.content).get(key)
+
+
+def _read(path: Path, limit: int, pipes: bool) -> bytes:
+    try:
+        mode = path.stat().st_mode
+        if not (stat.S_ISREG(mode) or (pipes and stat.S_ISFIFO(mode))):
+            raise ProblemError("it is a folder" if stat.S_ISDIR(mode) else "it is not an ordinary file")
+        too_large = path.stat().st_size > limit
+        with path.open("rb") as file:
+            content = b"" if too_large else file.read(-1 if stat.S_ISREG(mode) else limit + 1)
+    except (OSError, ValueError) as fault:
+        raise ProblemError((getattr(fault, "strerror", None) or str(fault)).lower()) from None
+    if too_large or len(content) > limit:
+        raise ProblemError(f"it is larger than the limit of {limit // 10**6} MB")
+    return content

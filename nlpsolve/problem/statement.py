@@ -6,7 +6,7 @@ A formula is a tree of these SymPy classes and no others, all built without eval
 - `Symbol`: an index in scope or else a declared scalar; `Indexed`: an element of a declared list
 - `Add`, `Mul`, `Pow`, flat, with `a - b` as `Add(a, Mul(-1, b))` and `a/b` as `Mul(a, Pow(b, -1))`
 - the functions of `nlpsolve.problem.functions`, with `log(x, b)` as `log(x)/log(b)`
-- `Sum` and `Product` over one range each; several ranges nest, the first outermost
+- `Sum`, `Product`, `Largest` and `Smallest` over one range each; several ranges nest, the first outermost
 - `Piecewise`, whose conditions are `Lt Le Gt Ge Eq Ne And Or Not true false`
 
 The reader has checked that every name is declared above its use and has the right number of indices, and

@@ -37,13 +37,14 @@ class Quadratic:
         self._kinds, self._wary, self._infeasible = kinds, wary, False
         self._B, self._linear = H, g
 
-    def solve(self, sides: Vector, flat: float, firm: float, try_convex: bool) -> Solution | None:
+    def solve(self, sides: Vector, flat: float, firm: float, try_convex: bool, flip=1.0) -> Solution | None:
         """`sides` guesses the active limits. Curvature is kept above `flat` along them and `firm` across."""
+        self._flip = flip
         if try_convex and (solution := self._solve_convex(self.lower, self.upper)):
             solution.convex = True
             return solution
         best = None
-        for _ in range(2):
+        for _ in range(T.resolves + 1):
             solution = None if self._infeasible else self._solve_holding(sides, flat, firm)
             if solution is None:
                 return best
@@ -102,7 +103,7 @@ class Quadratic:
         if gram is None:
             eigenvalues, Z = np.linalg.eigh(H)
             floor = max(flat, T.cond * eigenvalues[-1])
-            self._B, self._linear = (Z * np.maximum(np.maximum(eigenvalues, -T.flip * eigenvalues), floor)).dot(Z.T), self.g
+            self._B, self._linear = (Z * np.maximum(np.maximum(eigenvalues, -self._flip * eigenvalues), floor)).dot(Z.T), self.g
             return bool(eigenvalues[0] < -floor)
         squares, basis = np.linalg.eigh(gram)
         free = np.count_nonzero(squares <= 1e-13 * squares[-1] + T.reg * 1.01 * flat / T.rho)
@@ -113,7 +114,7 @@ class Quadratic:
             Z, coupling = basis[:, :free].dot(vectors), vectors.T.dot(turned[:free, free:])
             # A flat direction that is coupled to the others needs some curvature, or rho would be huge.
             floors = T.coup * np.vecdot(coupling, coupling) + max(flat, T.cond * eigenvalues[-1])
-            raised = np.maximum(np.maximum(eigenvalues, -T.flip * eigenvalues), floors)
+            raised = np.maximum(np.maximum(eigenvalues, -self._flip * eigenvalues), floors)
             schur = schur - (coupling.T / raised).dot(coupling)
             H, modified = H + (Z * (raised - eigenvalues)).dot(Z.T), bool(eigenvalues[0] < -floors[0])
         rho = 2 * math.sqrt(np.vdot(schur, schur)) + firm

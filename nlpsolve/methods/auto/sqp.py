@@ -36,6 +36,7 @@ class _State:
     units: Units | None = None
     wary: bool = False
     convex: bool = True
+    flip: float = 0.1
     count: int = 0
     moved: float = math.inf  # the last step's length, in typical steps
     earlier: Point | None = None
@@ -78,8 +79,10 @@ def _is_close(task: Task[Any], state: _State, residual: float) -> bool:
     """Whether it is time to ask the check. Where multipliers diverge, only the steps' length can tell."""
     point = state.point
     slope = abs(point.g).dot(state.sizes)
-    scale = max(slope, min(1.0, task.judge.objective_range(point.f)))
-    return not slope or residual <= T.aim * task.tol * scale or state.moved <= T.close * task.tol
+    aim = T.aim * task.tol
+    if residual <= aim * slope or not slope or state.moved <= T.close * task.tol:
+        return True
+    return bool(residual <= aim and residual <= aim * task.judge.variation(point.x, point.f, point.g))
 
 
 def _begin(space: Space, point: Point, y: Vector | None) -> tuple[_State, Matrix | None]:
@@ -121,11 +124,11 @@ def _newton_step(space: Space, state: _State, H: Matrix, residual: float) -> tup
     if wary or state.units is None or state.moved > T.keepu:
         state.units = Units(space, state.point, H, state.sizes, state.radius)
     problem = Subproblem(space, state.point, H, state.units, state.radius, wary)
-    step = problem.solve(state.sides, residual, state.convex)
+    step = problem.solve(state.sides, residual, state.convex, state.flip)
     if not space.model.has_linear_rows and step and not np.count_nonzero(state.multipliers) and np.count_nonzero(y := step.multipliers[space.n :]):
         curved = _hessian(space, state, y)
         again = Subproblem(space, state.point, curved, Units(space, state.point, curved, state.sizes, state.radius) if T.reunit else state.units, state.radius, wary)
-        if better := again.solve(step.sides, residual, True):
+        if better := again.solve(step.sides, residual, True, state.flip):
             return again, better
     return problem, step
 
@@ -133,10 +136,10 @@ def _newton_step(space: Space, state: _State, H: Matrix, residual: float) -> tup
 def _penalty_step(problem: Subproblem, state: _State, step: Step) -> Taken | None:
     """Move the state along the step, or else shrink the trust region."""
     space, point = problem.space, state.point
-    if point.violation < 1e-3 and state.moved > 0.3:  # the ceiling keeps up with a feasible path that leads far away
+    if point.violation < 1e-3 and state.moved > 0.3 and not state.jumps:  # the ceiling keeps up with a feasible path that leads far away
         state.ceiling = np.maximum(state.ceiling, T.funnel * problem.units.limits)
     # Weights may fall freely until they have had to jump back up, which is how a cycle would look.
-    search = Search(problem, step, min(0.9, T.keepw * state.jumps**T.keeppow) * state.weights if state.jumps else None, state.ceiling)
+    search = Search(problem, step, min(0.9, T.keepw * state.jumps**T.keeppow) * state.weights if state.jumps else None, np.maximum(state.ceiling, point.misses) if state.jumps else state.ceiling)
     if point.violation and not step.is_newton or state.wary or state.count > 8:
         state.jumps += search.weights.dot(point.misses) > 10 * np.dot(state.weights, point.misses) > 0
     state.weights = search.weights
@@ -148,6 +151,8 @@ def _penalty_step(problem: Subproblem, state: _State, step: Step) -> Taken | Non
     state.point, state.earlier, state.multipliers = accepted.point, point, step.multipliers
     state.moved = step.length * max(accepted.t, 1.0)
     state.reduction = accepted.point.f / point.f if point.f else 0.0
+    if not step.is_newton:
+        state.flip = T.flipmax if accepted.t < 0.9 else max(T.flip, state.flip / T.flipdown) if accepted.agreement > 0.5 else state.flip
     if accepted.t < 0.9:
         state.radius = max(T.shrink * accepted.t * step.length, T.keep * state.radius if step.is_newton else 0.0, _SMALLEST_RADIUS)
     elif accepted.agreement > T.agree:
@@ -158,7 +163,11 @@ def _penalty_step(problem: Subproblem, state: _State, step: Step) -> Taken | Non
 def _restoration_step(problem: Subproblem, state: _State) -> Taken | None:
     space, point = problem.space, state.point
     misses = point.misses[space.n :]
-    state.jumps += state.earlier is not None
+    if state.earlier is not None and (rises := point.misses - 2 * state.earlier.misses).max() > 0:
+        # The last step led into trouble. Do not let the next ones go as far that way.
+        state.jumps += 1
+        worst = np.argmax(rises / state.ceiling)
+        state.ceiling[worst] = max(T.back * point.misses[worst], 1e-2 * state.ceiling[worst] if T.back2 else 0)
     if state.restoring is None or norm(state.restoring * misses) < 1e-2:
         scales = np.maximum(abs(point.J).dot(state.sizes), T.rmiss * misses)
         weights = 1 / np.where(scales > 0, scales, 1.0)

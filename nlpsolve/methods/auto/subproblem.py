@@ -57,12 +57,12 @@ class Subproblem:
             H * units.of_hessian, point.g * units.of_gradient, point.J * units.of_jacobian, lower, upper, space.kinds, wary
         )
 
-    def solve(self, sides: Vector, residual: float, try_convex: bool) -> Step | None:
+    def solve(self, sides: Vector, residual: float, try_convex: bool, flip) -> Step | None:
         """`sides` guesses the active set, and `residual` is the Lagrangian's slope. None if inconsistent."""
         n, point, units = self.space.n, self.point, self.units
         per_slope = 1 / (units.objective * self.radius)
         slope = units.slope * per_slope or 1.0
-        found = self._quadratic.solve(sides, T.flat * max(min(residual * per_slope, slope), 1e-3 * slope), T.firm * slope, try_convex)
+        found = self._quadratic.solve(sides, T.flat * max(min(residual * per_slope, slope), 1e-3 * slope), T.firm * slope, try_convex, flip)
         if found is None and point.violation < 1e-6:
             found = self._quadratic.on_active_limits(sides)
         if found is None:

@@ -1,0 +1,70 @@
+"""The `expect` section."""
+
+import math
+from collections.abc import Iterator
+
+import sympy
+
+from nlpsolve.errors import Place, ProblemError, suggestion
+from nlpsolve.problem.document import Node
+from nlpsolve.problem.functions import NAME_OF
+from nlpsolve.problem.header import Expectation
+from nlpsolve.problem.names import Names
+from nlpsolve.problem.parser import Parser
+from nlpsolve.problem.sections import read_keys
+from nlpsolve.problem.tokens import Tokens
+from nlpsolve.result import STATUSES
+
+KEYS = ("status", "objective", "x", "tol")
+
+
+def read_expectation(node: Node) -> Expectation:
+    given = read_keys(node, "expect", KEYS)
+    statuses = []
+    for item in (given["status"].items or [given["status"]]) if "status" in given else []:
+        if (word := item.text("a status").strip().lower()) not in STATUSES:
+            raise ProblemError(
+                f"there is no status '{word[:40]}'{suggestion(word[:40], STATUSES)}", item.place
+            )
+        statuses.append(word)
+    x: dict[str, tuple[float, Place]] = {}
+    for key, value in given["x"].entries("expect's x") if "x" in given else []:
+        x |= {
+            label: (_number(item), key.place)
+            for label, item in _elements("".join(key.value.split()), (), value)
+        }
+    tol = _number(given["tol"]) if "tol" in given else 1e-6
+    if tol < 0:
+        raise ProblemError("tol cannot be negative", given["tol"].place)
+    return Expectation(tuple(statuses), _number(given["objective"]) if "objective" in given else None, x, tol)
+
+
+def _elements(name: str, indices: tuple[int, ...], node: Node) -> Iterator[tuple[str, Node]]:
+    if node.items is None:
+        yield f"{name}[{','.join(map(str, indices))}]" if indices else name, node
+    for index, item in enumerate(node.items or [], 1):
+        yield from _elements(name, (*indices, index), item)
+
+
+def _number(node: Node) -> float:
+    parser = Parser(Tokens(node.text("an expected value"), node.locator()), Names())
+    expression = parser.formula().expression
+    parser.expect("")
+    try:
+        value = _value(expression)
+    except (ArithmeticError, ValueError, KeyError, AttributeError, TypeError):
+        value = math.nan
+    if not math.isfinite(value):
+        raise ProblemError(
+            "an expected value must be a finite number, or plain arithmetic such as sqrt(2)/2", node.place
+        )
+    return value
+
+
+def _value(expression: sympy.Basic) -> float:
+    if not expression.args:
+        return float(expression)
+    operands = [_value(arg) for arg in expression.args]
+    if expression.is_Add or expression.is_Mul:
+        return math.fsum(operands) if expression.is_Add else math.prod(operands)
+    return getattr(math, "pow" if expression.is_Pow else NAME_OF[type(expression)])(*operands)

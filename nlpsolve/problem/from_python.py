@@ -1,0 +1,86 @@
+"""A problem given as a dict, turned into the text of a file. It is then read like any other."""
+
+import math
+import os
+import re
+from collections.abc import Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import sympy
+import yaml
+from sympy.printing.str import StrPrinter
+
+from nlpsolve.errors import ProblemError
+from nlpsolve.problem.limits import YAML_DEPTH
+from nlpsolve.problem.source import DICT_LABEL, Source
+from nlpsolve.problem.tokens import IDENTIFIER
+
+
+class _Printer(StrPrinter):
+    def _print_Float(self, number: sympy.Float) -> str:
+        return repr(float(number))
+
+    def _print_Exp1(self, _: sympy.Basic) -> str:
+        return "exp(1)"  # E and pi may be declared names
+
+    def _print_Pi(self, _: sympy.Basic) -> str:
+        return repr(math.pi)
+
+    def _print_ImaginaryUnit(self, _: sympy.Basic) -> str:
+        raise ProblemError("complex numbers are not supported")
+
+    def _print_Symbol(self, symbol: sympy.Symbol) -> str:
+        if not re.fullmatch(IDENTIFIER, symbol.name):
+            raise ProblemError(f"the symbol '{symbol.name}' is not a name: use letters, digits and _")
+        return symbol.name
+
+    _print_Dummy = _print_Symbol
+
+
+def to_source(problem: Mapping[Any, Any]) -> Source:
+    """`data` may also be a mapping of columns, which become parameters."""
+    if hasattr(problem.get("data"), "keys"):
+        problem = {
+            **problem,
+            "data": None,
+            "parameters": {**problem["data"], **(problem.get("parameters") or {})},
+        }
+    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+    text = yaml.dump(_as_text(problem, 0), Dumper=dumper, sort_keys=False, width=2**30, allow_unicode=True)
+    return Source(DICT_LABEL, text.encode())
+
+
+def _as_text(value: Any, depth: int) -> Any:
+    if depth > YAML_DEPTH:
+        raise ProblemError(f"lists and mappings nest more than {YAML_DEPTH} deep")
+    if value is None or isinstance(value, str | os.PathLike):
+        return value and os.fsdecode(value).encode(errors="replace").decode()
+    if value is sympy.true or value is sympy.false:
+        raise ProblemError(f"SymPy has already decided that a relation is {value}; give it as text")
+    if isinstance(value, bool):
+        return str(value)
+    if isinstance(value, Mapping):
+        return {str(_as_text(key, depth + 1)): _as_text(item, depth + 1) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        return _as_text(value.tolist(), depth + 1)
+    if isinstance(value, sympy.Basic):
+        return _Printer().doprint(value)
+    if isinstance(value, list | tuple | range):
+        return [_as_text(item, depth + 1) for item in value]
+    if isinstance(value, Real) and not math.isnan(number := _as_float(value)):
+        return (
+            str(int(value))
+            if isinstance(value, Integral) and abs(number) < 2**53
+            else repr(number).replace("inf", ".inf")
+        )
+    raise ProblemError(
+        f"a problem cannot hold {value!r:.40}; use text, numbers, lists, dicts or SymPy objects"
+    )
+
+
+def _as_float(value: Real) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        raise ProblemError("a number is beyond 1.8e308") from None
