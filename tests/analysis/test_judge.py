@@ -1,0 +1,114 @@
+"""The check on points chosen by hand, with no method involved."""
+
+import numpy as np
+import pytest
+
+import nlpsolve
+from nlpsolve.analysis.judge import Judge
+
+
+def judge(x, objective, *constraints, start=None, hint=None):
+    variables = dict(zip("xyz", start or [1] * len(x)))
+    model = nlpsolve.load({"variables": variables, "minimize": objective, "constraints": list(constraints)})._model
+    with np.errstate(all="ignore"):
+        return Judge(model, 1e-6)(np.array(x, float), None if hint is None else np.array(hint, float))
+
+
+@pytest.mark.parametrize(
+    ("x", "objective", "constraints"),
+    [
+        ([2.001], "(x - 2)**2", []),
+        ([3], "1e-20*(x - 2)**2", []),  # a tiny objective
+        ([2, 0], "(x - 2)**2 + (y/1e7 - 1)**2", []),  # a variable in tiny units
+        ([0, 2.001], "1e9*x + (y - 2)**2", ["x >= 0"]),  # a large slope elsewhere
+        ([2], "x**2", ["1e-9*x >= 3e-9"]),  # a tiny constraint
+        ([0], "x**2", ["x >= 1e-5"]),
+        ([3], "x**2", ["x <= 3"]),  # the multiplier has the wrong sign
+        ([1.0001], "x", ["x >= 1"]),  # the constraint is slack
+        ([0, 0], "x*y", []),  # a saddle
+        ([1e-9], "x**3", []),  # an inflection
+        ([0, 1], "y", ["x**2 + y**2 == 1"]),  # a maximum
+        ([1e7], "-log(x)", []),
+        ([0], "-Abs(x)", []),
+        ([0], "Min(x, 0)", []),
+        ([2 + 1e-9, 2], "x + y", ["x == y", "x**2 == y**2"]),  # huge multipliers would balance anything
+        ([0, 0], "x + y", ["x**2 + y**2 == 1"]),  # the violation's maximum
+        ([0, 0, 0], "x", ["x*y*z == 1"]),  # the violation's plateau
+        ([0], "x", ["x/1e9 >= 1"]),
+        ([-1], "log(x)", []),
+    ],
+)
+def test_no_verdict_where_there_is_none(x, objective, constraints):
+    assert judge(x, objective, *constraints).status is None
+
+
+def test_the_methods_multipliers_are_not_trusted():
+    assert judge([3], "x**2", "x <= 3", hint=[6]).status is None
+    verdict = judge([3], "x**2", "x >= 3", hint=[-40])
+    assert (verdict.status, verdict.multipliers[0]) == ("optimal", pytest.approx(6))
+
+
+@pytest.mark.parametrize(
+    ("x", "objective", "constraints", "strict"),
+    [
+        ([-1, -1], "x + y", ["x**2 + y**2 <= 2"], True),
+        ([0, 0], "x + y", ["x >= 0", "y >= 0", "x + y >= 0"], True),
+        ([0, 0], "y**2 - x**2", ["x == 0"], True),
+        ([1e-4], "x**4", [], False),
+        ([2, -2], "(x + y)**2", [], False),
+        ([0, 0], "x*y", ["x >= 0", "y >= 0"], False),
+    ],
+)
+def test_second_order_conditions(x, objective, constraints, strict):
+    verdict = judge(x, objective, *constraints)
+    assert (verdict.status, verdict.strict) == ("optimal", strict)
+
+
+def solve(objective, *constraints, variables=None, **options):
+    statement = {"variables": variables or {"x": 1, "y": 2}, "minimize": objective, "constraints": list(constraints)}
+    return nlpsolve.solve(statement, **options)
+
+
+def test_infeasible_names_the_conflict_its_size_and_that_it_is_local():
+    result = solve("y", {"need": "x + y >= 5"}, {"cap": "y <= 1"}, {"idle": "x >= -9"}, variables={"x": {"upper": 3}, "y": 0})
+    assert result.status == "infeasible"
+    assert all(part in result.message for part in ("need (missed by", "cap", "the upper bound of x", "local"))
+    assert "idle" not in result.message
+    assert (5 - result.x["x"] - result.x["y"]) + (result.x["y"] - 1) == pytest.approx(1)
+
+
+def test_a_conflict_is_not_hidden_by_an_objective_that_falls_for_ever():
+    assert solve("-x - y", "x - y >= 1.001", "x - y <= 1").status == "infeasible"
+
+
+@pytest.mark.parametrize(
+    ("objective", "constraints", "named"),
+    [
+        ("(y - 1)**2 - x", [], "as x runs"),
+        ("-x - y", ["x - 3*y == 1"], "x and y"),
+        ("y**2 - log(x)", [], "as x runs"),
+        ("y**2 - exp(x)", [], "as x runs"),
+        ("-x", ["y == x**2"], "x and y"),
+    ],
+)
+def test_unbounded_names_the_variables(objective, constraints, named):
+    result = solve(objective, *constraints)
+    assert result.status == "unbounded"
+    assert named in result.message
+
+
+def test_an_objective_that_levels_off_is_not_unbounded():
+    assert solve("1/x + y**2", "x >= 1").status != "unbounded"
+
+
+def test_a_nan_is_traced_to_its_constraint_and_operation():
+    text = "variables: {x: 1}\nminimize: x\nconstraints:\n  fine: x >= 0\n  root: sqrt(-k - x**2) <= 1 for k in 3..4\n"
+    with pytest.raises(nlpsolve.ProblemError, match=r"constraint root\[3\]: sqrt\(-4\) is undefined") as caught:
+        nlpsolve.solve(text)
+    assert caught.value.line == 5
+
+
+def test_a_stop_returns_the_best_point_seen():
+    result = solve("100*(y - x**2)**2 + (1 - x)**2", variables={"x": -1.2, "y": 1}, max_iterations=5)
+    assert (result.status, result.iterations) == ("iteration_limit", 5)
+    assert result.objective == min(row.objective for row in result.history)

@@ -1,0 +1,53 @@
+"""Multipliers and sensitivities against solving a perturbed problem."""
+
+import pytest
+
+import nlpsolve
+
+RELATIONS = [
+    "x**2 + y**2 <= limit", "-x**2 - y**2 >= limit - 4", "0 >= x**2 + y**2 + limit - 4",
+    "x**2 + y**2 == limit", "-1 <= x**2 + y**2 <= limit", "x**2 <= limit - y**2", "2 - x**2 >= limit - 2 + y**2",
+    "Abs(x) + Abs(y) <= limit",
+]  # fmt: skip
+
+
+def resolved_rates(problem, name, h=1e-4):
+    value = problem.parameters[name]
+    above, below = (nlpsolve.solve(problem.with_values({name: value + step}), tol=1e-9) for step in (h, -h))
+    return (above.objective - below.objective) / (2 * h), {k: (above.x[k] - below.x[k]) / (2 * h) for k in above.x}
+
+
+@pytest.mark.parametrize("sense", ["minimize", "maximize"])
+@pytest.mark.parametrize("relation", RELATIONS)
+def test_rates_agree_with_solving_again(sense, relation):
+    objective = "(x - a)**2 + b*(y - 2)**2 + x*w + (v - x)**2"
+    problem = nlpsolve.load({
+        "parameters": {"a": 3, "b": "a/2", "limit": 2, "low": 4, "pinned": 0.5},
+        "variables": {"x": 1, "y": 1, "v": {"lower": "low"}, "w": {"lower": "pinned", "upper": "pinned"}},
+        sense: objective if sense == "minimize" else f"-({objective})",
+        "constraints": {"ring": relation},
+    })  # fmt: skip
+    result = nlpsolve.solve(problem, sensitivity=True)
+    rates = {name: resolved_rates(problem, name) for name in problem.parameters}
+    for name, (objective_rate, x_rates) in rates.items():
+        assert result.sensitivities[name].objective == pytest.approx(objective_rate, abs=1e-6)
+        assert result.sensitivities[name].x == pytest.approx(x_rates, abs=1e-6)
+    assert abs(rates["limit"][0]) > 0.1
+    assert result.multipliers["ring"] == pytest.approx(rates["limit"][0], abs=1e-6)
+    assert result.bound_multipliers == pytest.approx({"v": rates["low"][0], "w": rates["pinned"][0]}, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("statement", "reason"),
+    [
+        ({"variables": {"x[1..p]": 0}, "minimize": "sum((x[i] - 1)**2 for i in 1..p)"}, "size"),
+        ({"variables": ["x", "y"], "minimize": "(x + y - p)**2"}, "not a strict"),
+        ({"variables": ["x"], "minimize": "(x - 2)**2", "constraints": ["x <= p"]}, "active set changes"),
+        ({"variables": ["x"], "minimize": "x**2", "constraints": ["x == p", "x == 2"]}, "dependent"),
+        ({"variables": ["x"], "minimize": "x**2", "constraints": ["x**2 <= -p"]}, "no solution"),
+    ],
+)
+def test_the_reason_that_there_is_none(statement, reason):
+    found = nlpsolve.solve({"parameters": {"p": 2}, **statement}, sensitivity=True).sensitivities["p"]
+    assert reason in found.reason
+    assert found.x == {}
