@@ -148,6 +148,7 @@ class Path:
     def __init__(self, form: StandardForm, point: Point, d: Vector) -> None:
         self.form, self.x, self.d, self.bend = form, point.x, d, np.zeros(len(d))
         self._seen: dict[float, Values] = {0.0: point}
+        self._steepest = 1e10 * (1 + norm(point.g))
         # A shorter step changes no digit of x.
         self.shortest = 1e-16 / min(max(float((abs(d) / (abs(point.x) + 1e-8)).max()), 1e-16), 1e30)
 
@@ -172,12 +173,16 @@ class Path:
         return along
 
     def land(self, t: float | None) -> tuple[float, Point] | None:
-        """The point at t, or short of it if the derivatives are not finite there. None if it is x itself."""
+        """The point at t, or short of it if that is at the edge of a domain. None if it is x itself."""
         while t is not None and t >= self.shortest and not np.array_equal(self.at(t).x, self.x):
-            if self.at(t).defined and (point := self.form.differentiate(self.at(t))).differentiable:
+            if self.at(t).defined and self._is_smooth(point := self.form.differentiate(self.at(t))):
                 return t, point
             t /= 2
         return None
+
+    def _is_smooth(self, point: Point) -> bool:
+        """Rounding can leave a step that aims at a pole just inside it, where the slope is finite."""
+        return point.differentiable and norm(point.g) <= self._steepest
 
 
 def norm(vector: Vector, order: float = 2) -> float:

@@ -1,6 +1,7 @@
 """What the three SQP methods have in common."""
 
 import math
+from itertools import pairwise
 
 import pytest
 
@@ -30,7 +31,7 @@ def test_exact_hessians_converge_fast_although_the_lagrangian_is_indefinite(meth
     result = nlpsolve.solve(problem, method=method, hessian="exact")
     errors = [abs(row.x["x"] - 1) for row in result.history]
     assert result.status == "optimal"
-    assert all(after <= 2 * before**2 + 1e-9 for before, after in zip(errors, errors[1:]))
+    assert all(after <= 2 * before**2 + 1e-9 for before, after in pairwise(errors))
 
 
 @each_method
@@ -70,3 +71,14 @@ def test_an_inconsistent_qp_stops_the_run_and_points_to_liu_yuan(method, option)
     assert (result.status, result.iterations) == ("stalled", 0)
     assert "inconsistent" in result.message
     assert "-m liu-yuan" in result.message
+
+
+@each_method
+@pytest.mark.parametrize("start", [0.05, 0.1, 0.2, 0.3])
+def test_a_step_to_within_rounding_of_a_pole_is_shortened(method, start):
+    problem = {
+        "variables": {"a": {"start": start, "lower": 0}, "b": {"start": start, "lower": 0}},
+        "maximize": "400*log(a) + 299*log(b) + log(1 - a - b)",
+        "constraints": ["a + b <= 1"],
+    }
+    assert nlpsolve.solve(problem, method=method).x == pytest.approx({"a": 4 / 7, "b": 299 / 700}, abs=1e-5)
