@@ -69,7 +69,7 @@ class DataFile:
         return values
 
     def _decimal_mark(self, name: str, cells: list[str]) -> str:
-        """From the column's own numbers, or else from the rest of the file. `1,234` alone could mean either."""
+        """x"""
         if marks := _decimal_marks(cells):
             return marks[0]
         doubtful = next(
@@ -174,7 +174,7 @@ def _decimal_marks(cells: list[str]) -> list[str]:
 
 
 def _column_names(headings: list[str]) -> list[str]:
-    """`time (s)` is `time`, and `flow rate` is `flow_rate`. Units stay where they alone tell columns apart."""
+    """`time (s)` is `time`, and `flow rate` is `flow_rate`. Units stay if names would clash."""
 
     def name(heading: str) -> str:
         joined = "_".join(re.findall(r"[^\W¹²³]+", heading))

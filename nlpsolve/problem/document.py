@@ -137,7 +137,7 @@ class _Composer:
                 f"the file has more than {YAML_NODES:,} values; put data in a CSV file", node.place
             )
         if isinstance(event, yaml.AliasEvent):
-            return self.alias(event.anchor, node.place)
+            return self.alias(str(event.anchor), node.place)
         if event.tag not in _PLAIN_TAGS:
             raise ProblemError("YAML tags such as this are not allowed", node.place)
         if isinstance(event, yaml.ScalarEvent):

@@ -1,5 +1,7 @@
 """The functions that an expression may call, as SymPy classes."""
 
+from functools import lru_cache
+
 import sympy
 from sympy.codegen.cfunctions import Cbrt, Sqrt, log2, log10
 
@@ -52,3 +54,10 @@ def unevaluated(kind: type, *args: sympy.Basic) -> sympy.Basic:
 
 
 _WITH_COMMUTATIVITY = frozenset((sympy.Add, sympy.Mul, sympy.Pow, sympy.Sum, sympy.Product))
+MINUS_ONE = sympy.S.NegativeOne
+symbol = lru_cache(maxsize=4096)(sympy.Symbol)
+
+
+@lru_cache(maxsize=4096)
+def base(name: str) -> sympy.Basic:
+    return sympy.IndexedBase(symbol(name))

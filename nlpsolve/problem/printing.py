@@ -91,7 +91,8 @@ def _value(value: stated.Value | float) -> str:
     shown = ", ".join(map(_value, value.entries[:_MOST_ENTRIES]))
     if len(value.shape) == 1 and len(value.entries) <= _MOST_ENTRIES:
         return f"[{shown}]"
-    return f"[{shown}{', ...' * (len(value.entries) > _MOST_ENTRIES)}] ({' by '.join(map(str, value.shape))} entries)"
+    more = ", ..." if len(value.entries) > _MOST_ENTRIES else ""
+    return f"[{shown}{more}] ({' by '.join(map(str, value.shape))} entries)"
 
 
 def _ranges(ranges: tuple[stated.Range, ...]) -> str:

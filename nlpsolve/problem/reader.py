@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from nlpsolve.errors import Place, ProblemError, suggestion
 from nlpsolve.problem import statement as stated
+from nlpsolve.problem.conditions import read_comparison
 from nlpsolve.problem.data import DataFile
 from nlpsolve.problem.decoding import is_legacy
 from nlpsolve.problem.document import Node, parse_yaml
@@ -242,7 +243,8 @@ class _Reader:
             for key, value in (
                 item.pairs if item.pairs is not None else [(Node(item.place, f"c{number}"), item)]
             ):
-                name, ranges = key.value.strip(), ()
+                name = key.value.strip()
+                ranges: tuple[stated.Range, ...] = ()
                 if ".." in name and (match := _DECLARATION.fullmatch(name)):
                     name, ranges = match[1], self.ranges_of(key)
                 if value.is_empty and item.pairs is not None and re.search("[<>=≤≥]", name):
@@ -264,7 +266,7 @@ class _Reader:
     def constraint(self, name: str, node: Node, declared: tuple[stated.Range, ...]) -> stated.Constraint:
         parser = self.parser(node, f"the constraint {name[:40]}", declared)
         ranges, end = parser.family_ranges()
-        sides, relations = parser.comparison()
+        sides, relations = read_comparison(parser)
         parser.expect("for" if end else "")
         if "!=" in relations:
             raise ProblemError("!= cannot be a constraint; write, say, (a - b)**2 >= 1e-6", sides[1].place)

@@ -11,18 +11,8 @@ _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"
 IDENTIFIER = rf"[^\W\d{_SUPERSCRIPTS}¼-¾][^\W{_SUPERSCRIPTS}¼-¾]*"
 # One character each, so that columns keep their numbers.
 _LOOKALIKES = str.maketrans("−–—‐‑×·⋅∙∗÷∕⁄（），", "-----*****///(),")
-_SYNONYMS = {
-    "≤": "<=",
-    "⩽": "<=",
-    "≦": "<=",
-    "≥": ">=",
-    "⩾": ">=",
-    "≧": ">=",
-    "≠": "!=",
-    "=": "==",
-    "^": "**",
-}
-_SYNONYMS |= {"...": "..", "…": "..", "∈": "in"}
+_SYNONYMS = dict.fromkeys("≤⩽≦", "<=") | dict.fromkeys("≥⩾≧", ">=")
+_SYNONYMS |= {"≠": "!=", "=": "==", "^": "**", "...": "..", "…": "..", "∈": "in"}
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+(?:_[0-9]+)*(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|\.(?:inf|Inf|INF)\b|∞)"
     rf"|(?P<name>{IDENTIFIER})"
@@ -30,12 +20,20 @@ _TOKEN = re.compile(
     rf"|(?P<raised>[{_SUPERSCRIPTS}]+)"
     r"|(?P<other>\S)"
 )
+_POWER_SIGN = re.compile(r"\s*(?:\*\*|\^)")
 _HINTS = {
-    "{": "use round brackets", "}": "use round brackets", "√": "write sqrt(x)", "!": "write gamma(n + 1) for n!",
-    ":": "a range is written 1..N", ";": "give each relation its own line", "#": "a comment needs a space before it",
-    ".": "functions are written without a prefix, as in sin(x)", "Σ": "write sum(e for i in 1..N)",
-    "“": "use straight quotes", "‘": "use straight quotes",
-}  # fmt: skip
+    "{": "use round brackets",
+    "}": "use round brackets",
+    "√": "write sqrt(x)",
+    "!": "write gamma(n + 1) for n!",
+    ":": "a range is written 1..N",
+    ";": "give each relation its own line",
+    "#": "a comment needs a space before it",
+    ".": "functions are written without a prefix, as in sin(x)",
+    "Σ": "write sum(e for i in 1..N)",
+    "“": "use straight quotes",
+    "‘": "use straight quotes",
+}
 
 
 class Tokens:
@@ -59,6 +57,8 @@ class Tokens:
                     raise ProblemError(
                         "this raised exponent is not a whole number; use **", locate(match.start())
                     )
+                if _POWER_SIGN.match(text, match.end()):
+                    raise ProblemError("a power of a raised power needs brackets", locate(match.start()))
                 self._add("**", "**", match.start())
                 kind = NUMBER
             self._add(kind, word, match.start())
@@ -74,7 +74,7 @@ class Tokens:
         self.offsets.append(offset)
 
     def _match_brackets(self) -> None:
-        """Find each bracket's partner, and the first `for` and comma directly inside it (-1: in no bracket)."""
+        """Find each bracket's partner, and the first `for` and comma directly inside it (-1: outside)."""
         self.partners: dict[int, int] = {}
         self.first_for: dict[int, int] = {}
         self.first_comma: dict[int, int] = {}
