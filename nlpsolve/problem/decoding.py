@@ -16,6 +16,7 @@ _MARKS = (
 _SPACES = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060-\u2064\ufeff]")
 _LINE_ENDS = re.compile("\r\r?\n|[\r\x85\u2028\u2029]")
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet or a zip archive",
     b"\xd0\xcf\x11\xe0": "a spreadsheet",
@@ -57,10 +58,11 @@ def _decoded(content: bytes) -> str:
     try:
         return content.decode(encoding)
     except UnicodeDecodeError as fault:
-        if encoding != "utf-8":
+        if not encoding.startswith("utf-8"):
             line = content[: fault.start].count(b"\n") + 1
             raise ProblemError(
                 "the text is damaged or cut off here; save it again as UTF-8", Place(line)
             ) from None
     # Digits, operators and Latin letters are the same in every code page, so a wrong guess changes no number.
-    return content.decode("cp1252", errors="replace")
+    # Only the bytes that are not UTF-8 are guessed at: two editors may have had a hand in one file.
+    return content.decode(encoding, errors="surrogateescape").translate(_WINDOWS_1252)

@@ -18,6 +18,7 @@ _PLAIN_TAGS = {
     *(f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "map", "seq", "null")),
 }
 _PASTED_BULLET = re.compile(r"^([ \t]*)[–—•](?= )", re.MULTILINE)
+_PASTED_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 _INDENT = re.compile(r"^[ \t]+", re.MULTILINE)
 _QUOTE_IT = "inside {...} or [...] YAML forbids '[' and splits at ',': put the expression in quotes"
 
@@ -83,7 +84,7 @@ class Node:
 
 def parse_yaml(text: str) -> Node:
     """Tabs may indent, as long as the file means the same however wide they are."""
-    text = _PASTED_BULLET.sub(r"\1-", text)
+    text = _PASTED_FENCE.sub("", _PASTED_BULLET.sub(r"\1-", text))
     if "\t" not in text:
         return _Composer(text).document()
     readings, faults = [], []
@@ -186,14 +187,18 @@ class _Composer:
         )
         if unfinished:
             mark = getattr(fault, "context_mark", None) or mark  # where it began
+        if "flow" in context and character == "[":
+            return ProblemError(_QUOTE_IT, Place(mark.line + 1, mark.column + 1))
         if "flow" in context:
-            hint = _QUOTE_IT if character == "[" else "is a bracket left open, or a comma missing?"
+            hint = "is a bracket left open, or a comma missing?"
         elif "block scalar" in context:
             hint = "a value may not begin with '|' or '>'; write Abs(x) for |x|"
         elif "mapping values" in problem:
             hint = "check the indentation, or quote a value that holds ': '"
         elif "sequence entries" in problem:
             hint = "write a leading minus sign with no space after it"
+        elif "simple key" in context:
+            hint = "put a space after each ':' and each '-' of a list, and indent continued lines"
         elif "alias" in context:
             hint = "a line that continues an expression must be indented further"
         else:

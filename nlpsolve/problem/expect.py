@@ -19,7 +19,7 @@ KEYS = ("status", "objective", "x", "tol")
 
 
 def read_expectation(node: Node) -> Expectation:
-    given = read_keys(node, "expect", KEYS)
+    given = {key: value for key, value in read_keys(node, "expect", KEYS).items() if not value.is_empty}
     statuses = []
     for item in (given["status"].items or [given["status"]]) if "status" in given else []:
         if (word := item.text("a status").strip().lower()) not in STATUSES:

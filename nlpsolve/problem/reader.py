@@ -16,14 +16,16 @@ from nlpsolve.problem.expect import read_expectation
 from nlpsolve.problem.header import Header
 from nlpsolve.problem.names import Meaning, Names
 from nlpsolve.problem.parser import Parser
-from nlpsolve.problem.sections import read_keys, read_sections, read_settings
+from nlpsolve.problem.sections import SECTIONS, SPELLINGS, read_keys, read_sections, read_settings
 from nlpsolve.problem.source import Source
+from nlpsolve.problem.tables import read_table
 from nlpsolve.problem.tokens import IDENTIFIER, Tokens
 
 VARIABLE_KEYS = ("start", "lower", "upper")
+_KEYS = (*VARIABLE_KEYS, *SECTIONS, *SPELLINGS)
 _RECURSION_LIMIT = 6000  # parsing and lowering take several frames for each level of nesting
-_PLAIN_NUMBER = re.compile(r"[-+]?(?:[0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})(?:[eE][-+]?[0-9]{1,2})?")
 _DECLARATION = re.compile(rf"\s*({IDENTIFIER})\s*(\[.*\]\s*)?", re.DOTALL)
+_RELATION = re.compile("[<>=≤≥]")
 _DIRECTIONS: dict[str, Literal["<=", ">=", "=="]] = {"<=": "<=", "<": "<=", ">=": ">=", ">": ">=", "==": "=="}
 
 Declaration = tuple[str, Node, Node]  # the name, its key, and its value
@@ -68,12 +70,9 @@ class _Reader:
         objective = self.whole(sections[sense], sense) if sense in ("minimize", "maximize") else None
         residuals = tuple(self.residual(*item) for item in self.items("residuals"))
         constraints = tuple(self.constraint(*item) for item in self.items("constraints"))
-        columns = (
-            [name for name in data.names if name in self.names.used - self.names.places.keys()]
-            if data
-            else []
-        )
-        used = {name: data.column(name) for name in columns} if data else {}
+        self.refuse_stray_keys(variables)
+        columns = self.names.used - self.names.places.keys()
+        used = {name: data.column(name) for name in data.names if name in columns} if data else {}
         return stated.Statement(
             self.header(digest),
             used,
@@ -85,6 +84,13 @@ class _Reader:
             residuals,
             constraints,
         )
+
+    def refuse_stray_keys(self, variables: tuple[stated.Variable, ...]) -> None:
+        """A key at the wrong depth, such as `lower`, would otherwise be taken for one more variable."""
+        for variable in variables:
+            if variable.name.lower() in _KEYS and variable.name not in self.names.used:
+                cause = f"'{variable.name}' is read as a variable here, and never used; check its indentation"
+                raise ProblemError(cause, variable.place)
 
     def header(self, digest: str) -> Header:
         sections = self.sections
@@ -121,10 +127,7 @@ class _Reader:
         found = []
         for key, value in pairs:
             if not (match := _DECLARATION.fullmatch(key.value)):
-                hint = (
-                    "put a space after the colon" if ":" in key.value else "write x, or x[1..N] for a family"
-                )
-                raise ProblemError(f"'{key.value[:40]}' is not a name; {hint}", key.place)
+                raise ProblemError(f"'{key.value[:40]}' is not a name; {_naming_hint(key.value)}", key.place)
             self.names.announce(match[1], key.place)
             found.append((match[1], key, value))
         return found
@@ -157,21 +160,7 @@ class _Reader:
     def value(self, node: Node, what: str, ranges: tuple[stated.Range, ...]) -> stated.Value:
         if node.items is None:
             return self.whole(node, what, ranges, constant=True)
-        shape, level = [], [node]
-        while level and level[0].items is not None:
-            shape.append(len(level[0].items))
-            if ragged := next(
-                (row for row in level if row.items is None or len(row.items) != shape[-1]), None
-            ):
-                raise ProblemError(f"every row of this list must have {shape[-1]} entries", ragged.place)
-            level = [item for row in level for item in row.items or []]
-        entries = [
-            float(item.value)
-            if _PLAIN_NUMBER.fullmatch(item.value)
-            else self.whole(item, "an entry", constant=True)
-            for item in level
-        ]
-        return stated.Table(tuple(shape), tuple(entries), node.place)
+        return read_table(node, lambda item: self.whole(item, "an entry", constant=True))
 
     def overridden(
         self, name: str, node: Node | None, what: str, ranges: tuple[stated.Range, ...]
@@ -247,7 +236,7 @@ class _Reader:
                 ranges: tuple[stated.Range, ...] = ()
                 if ".." in name and (match := _DECLARATION.fullmatch(name)):
                     name, ranges = match[1], self.ranges_of(key)
-                if value.is_empty and item.pairs is not None and re.search("[<>=≤≥]", name):
+                if value.is_empty and item.pairs is not None and _RELATION.search(name):
                     raise ProblemError(
                         "remove the colon after this relation, or the braces around it", key.place
                     )
@@ -270,9 +259,30 @@ class _Reader:
         parser.expect("for" if end else "")
         if "!=" in relations:
             raise ProblemError("!= cannot be a constraint; write, say, (a - b)**2 >= 1e-6", sides[1].place)
+        if len(sides) > 2 and _are_run_together(node):
+            cause = (
+                "this line would continue the relation above; line up the list's dashes, or quote the whole"
+            )
+            raise ProblemError(cause, Place(sides[2].place.line))
         directions = {_DIRECTIONS[relation] for relation in relations}
         if len(sides) > 3 or (len(sides) == 3 and (len(directions) > 1 or "==" in directions)):
             raise ProblemError(
                 "a chain of relations must be a <= e <= b or a >= e >= b; split it up", sides[2].place
             )
         return stated.Constraint(name, tuple(sides), directions.pop(), declared + ranges, node.place)
+
+
+def _naming_hint(key: str) -> str:
+    if ":" in key:
+        return "put a space after the colon"
+    if key.isdigit():
+        return "write decimals with a point"
+    if "," in key and "[" not in key:
+        return "a list of names is written [x, y]"
+    return "write x, flow_rate, or x[1..N] for a family"
+
+
+def _are_run_together(node: Node) -> bool:
+    """Whether YAML has joined two relations into one, as it does when the second's dash is out of line."""
+    with_relations = [line.lstrip() for line in node.lines if _RELATION.search(line.partition(" #")[0])]
+    return not node.style and any(line.startswith("-") for line in with_relations[1:])
