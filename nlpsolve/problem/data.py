@@ -2,8 +2,12 @@
 
 import csv
 import io
+import math
 import re
 from collections import Counter
+from collections.abc import Iterator, Set
+from contextlib import suppress
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +15,12 @@ import numpy as np
 from nlpsolve.arrays import Vector
 from nlpsolve.errors import Place, ProblemError
 from nlpsolve.problem.decoding import decode
+from nlpsolve.problem.numerals import doubtful_mark, marks_in, value_of
 
-_NUMERIC = re.compile(r"[-+−]?[0-9., '’]*[0-9][0-9.,]*(?:[eE][-+−]?[0-9]+)?")
+_DELIMITERS = "\t;|, "  # in order of preference: a comma may also be a decimal mark
 _UNIT = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
-_SUMMARY = re.compile(r"(grand |sub)?totals?|sum|mean|average|avg|median", re.IGNORECASE)
-_THOUSANDS = r"[-+]?[1-9][0-9]{0,2}(?:[%s][0-9]{3})+"
-_SAMPLE = 2000  # rows that are looked at to find the layout
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|median):?", re.IGNORECASE)
+_HEAD_ROWS, _HEAD_CHARACTERS = 200, 200_000  # within which the header is looked for
 
 
 class Row(NamedTuple):
@@ -27,150 +31,135 @@ class Row(NamedTuple):
 class DataFile:
     """Faults name the data file. Only a column that is asked for has to hold numbers."""
 
-    def __init__(self, content: bytes, label: str) -> None:
+    def __init__(self, content: bytes, label: str, wanted: Set[str]) -> None:
+        """`wanted` are the names that the problem uses as lists. They tell the header from a title."""
         self.label = label
         try:
-            text = decode(content)
+            text = decode(content).replace("−", "-")
         except ProblemError as fault:
-            raise self.fault(fault.cause, fault.line or 1) from None
-        self.delimiter = self._delimiter(text)
-        rows = self._rows(text, self.delimiter)
-        first = self._header_at(rows)
-        self.header, self.rows = rows[first], rows[first + 1 :]
-        if all(_UNIT.fullmatch(cell) for cell in self.rows[0].cells if cell):
-            self.rows = self.rows[1:]
+            raise self._fault(fault.cause, fault.line or 1) from None
+        self.delimiter, self.header = self._layout(text[:_HEAD_CHARACTERS], wanted)
         self.names = _column_names(self.header.cells)
+        self.rows = [
+            row
+            for row in self._rows(text, self.delimiter)
+            if row.line > self.header.line and not row.cells[0].startswith("# ")
+        ]
+        if self.rows and all(_is_unit(cell) for cell in self.rows[0].cells if cell):
+            del self.rows[0]
         self._check_rows()
-
-    def fault(self, cause: str, line: int) -> ProblemError:
-        return ProblemError(cause, Place(line), self.label)
 
     def column(self, name: str) -> Vector:
         if self.names.count(name) > 1:
-            raise self.fault(f"two columns are named '{name}'", self.header.line)
+            raise self._fault(f"two columns are named '{name}'", self.header.line)
         at = self.names.index(name)
-        cells = [row.cells[at].replace("−", "-") if at < len(row.cells) else "" for row in self.rows]
-        mark = self._decimal_mark(name, cells)
-        other = "," if mark == "." else "."
-        grouped = re.compile(_THOUSANDS % f"{other} '’" + rf"(?:[{mark}][0-9]*)?")
-        values = np.empty(len(cells))
+        cells = [row.cells[at] if at < len(row.cells) else "" for row in self.rows]
+        doubts: dict[str, int] = {}
         for number, cell in enumerate(cells):
-            plain = re.sub(f"[{other} '’]", "", cell) if grouped.fullmatch(cell) else cell
-            try:
-                values[number] = (
-                    float(plain.replace(mark, ".")) if other not in plain and "_" not in plain else np.nan
-                )
-            except ValueError:
-                values[number] = np.nan
-        if not np.isfinite(values).all():
-            number = int(np.argmin(np.isfinite(values)))
-            what = f"holds '{cells[number][:40]}', which is not a number," if cells[number] else "has a gap"
-            raise self.fault(f"column '{name}' {what} in data row {number + 1}", self.rows[number].line)
-        return values
-
-    def _decimal_mark(self, name: str, cells: list[str]) -> str:
-        """x"""
-        if marks := _decimal_marks(cells):
-            return marks[0]
-        doubtful = next(
-            (n for n, cell in enumerate(cells) if _NUMERIC.fullmatch(cell) and {",", "."} & set(cell)), None
+            doubts.setdefault(doubtful_mark(cell), number)
+        separators = "".join(m for m, n in doubts.items() if m and self._is_separator(m, name, cells, n))
+        values = np.array([value_of(cell, separators) for cell in cells])
+        if np.isfinite(values).all():
+            return values
+        number = int(np.argmin(np.isfinite(values)))
+        cell = cells[number][:40]
+        what = f"holds {cell!r}, which is not a number," if cell else "has a gap"
+        hint = (
+            "; a row of units must have them in brackets"
+            if number == 0 and not _is_data(self.rows[0])
+            else ""
         )
-        if doubtful is None:
-            return "."
-        seen = "," if "," in cells[doubtful] else "."
-        elsewhere = _decimal_marks([cell for row in self.rows[:_SAMPLE] for cell in row.cells])
-        if seen in elsewhere or (not elsewhere and (seen == ",") == (self.delimiter == ";")):
-            return seen
-        if seen == "." and self.delimiter == ",":
-            return seen
-        cause = f"'{cells[doubtful]}' in column '{name}' may be a decimal or may be thousands"
-        raise self.fault(
-            f"{cause}; save the file with one decimal mark and no thousands separators",
-            self.rows[doubtful].line,
-        )
+        raise self._fault(f"column '{name}' {what} in data row {number + 1}{hint}", self.rows[number].line)
 
-    def _delimiter(self, text: str) -> str:
-        if declared := re.match(r'"?sep=(.)"?\n', text):
-            return declared[1]
-        sample = text[:200_000]
-        for delimiter in "\t;|,":  # the comma last, as it may be the decimal mark
-            rows = self._rows(sample, delimiter, strict=False)[:_SAMPLE]
-            if 2 * sum(len(row.cells) > 1 for row in rows) > len(rows):
-                return delimiter
-        lines = sample.splitlines()[:_SAMPLE]
-        if trailing := next(
-            (d for d in "\t;," if 2 * sum(line.endswith(d) for line in lines) > len(lines)), None
-        ):
-            return trailing
-        is_spaced = 2 * sum(len(line.split()) > 1 for line in lines) > len(lines)
-        return " " if is_spaced else ","
+    def _fault(self, cause: str, line: int) -> ProblemError:
+        return ProblemError(cause, Place(line), self.label)
 
-    def _rows(self, text: str, delimiter: str, strict: bool = True) -> list[Row]:
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        rows, line = [], 1
+    def _is_separator(self, mark: str, name: str, cells: list[str], example: int) -> bool:
+        """Whether the mark in `1,234` parts thousands: by the column, else the file, else the delimiter."""
+        everything = (cell for row in self.rows for cell in row.cells)
+        for witnesses in (cells, everything):
+            decimal, separators = marks_in(witnesses, are_numbers=witnesses is cells)
+            if (mark in decimal) != (mark in separators):
+                return mark in separators
+            if decimal:
+                break
+        else:
+            if mark == ("," if self.delimiter == ";" else "."):
+                return False
+        cause = f"'{cells[example]}' in column '{name}' may be a decimal or may be thousands"
+        advice = "save the file with decimal points and commas between columns, and no thousands separators"
+        raise self._fault(f"{cause}; {advice}", self.rows[example].line)
+
+    def _layout(self, head: str, wanted: Set[str]) -> tuple[str, Row]:
+        """The delimiter and the row that give the most wanted names; failing that, a row of many words."""
+
+        def merit(row: Row) -> tuple[int, int]:
+            return len(wanted & {*_column_names(row.cells)}), sum(map(_is_word, row.cells))
+
+        declared = re.match(r'"?sep=([\t -/:-@|])"?\n', head)
+        layouts = []
+        for delimiter in declared[1] if declared else _DELIMITERS:
+            rows: list[Row] = []
+            with suppress(ProblemError):  # the delimiter may be wrong, and the head may end inside quotes
+                rows += islice(self._rows(head, delimiter), _HEAD_ROWS)
+            if rows:
+                header = max(rows, key=merit)
+                is_split = len(header.cells) > 1 and delimiter != " "
+                layouts.append(((merit(header)[0], any(map(_is_data, rows)), is_split), delimiter, header))
+        if not layouts:
+            next(self._rows(head, ","), None)  # raises the fault that was passed over, if there was one
+            raise self._fault("the data file is empty", 1)
+        (found, _, _), delimiter, header = max(layouts, key=lambda layout: layout[0])
+        if not found and _is_data(header):
+            raise self._fault("a header row that names the columns is needed above the numbers", header.line)
+        if delimiter == " " and header.cells[0] == "#":
+            del header.cells[0]
+        return delimiter, header
+
+    def _rows(self, text: str, delimiter: str) -> Iterator[Row]:
+        # The last line is empty, so only a quote that is never closed can take it in.
+        reader = csv.reader(io.StringIO(text + "\n\n"), delimiter=delimiter, skipinitialspace=True)
+        line = 1
         try:
-            for cells in reader:
-                cells = [cell.strip() for cell in cells]
+            for raw in reader:
+                if raw and raw[-1].endswith("\n\n") and reader.line_num == text.count("\n") + 2:
+                    raise csv.Error
+                cells = [cell.strip() for cell in raw]
                 while cells and not cells[-1]:
                     cells.pop()
-                if cells and not (line == 1 and cells[0].startswith("sep=")) and not _is_comment(cells):
-                    rows.append(Row(line, cells))
+                if cells:
+                    yield Row(line, cells)
                 line = reader.line_num + 1
-        except csv.Error as fault:
-            if strict:
-                raise self.fault(f"this is not valid CSV ({fault}); is a quote left open?", line) from None
-        if strict and text.count('"') % 2 and rows and "\n" in (rows[-1].cells[-1]):
-            raise self.fault("a quote that opens in this row is never closed", rows[-1].line)
-        return rows
-
-    def _header_at(self, rows: list[Row]) -> int:
-        """The last row of words above the numbers that spans their columns. Rows above it are titles."""
-        sample = rows[:_SAMPLE]
-        later = sample[len(sample) // 2 :]
-        counts = Counter(at for row in later for at, cell in enumerate(row.cells) if _NUMERIC.fullmatch(cell))
-        numeric = [at for at, count in counts.items() if 2 * count >= len(later)]
-        found = None
-        for number, row in enumerate(sample):
-            cells = [row.cells[at] if at < len(row.cells) else "" for at in numeric]
-            words = sum(bool(cell) and not _NUMERIC.fullmatch(cell) for cell in cells)
-            if found is not None and any(map(_NUMERIC.fullmatch, cells)):
-                return found
-            spans = words == len(cells) or (words and all(cells[1:]) and 2 * words >= len(cells))
-            if (
-                cells
-                and spans
-                and not (found is not None and all(map(_UNIT.fullmatch, filter(None, row.cells))))
-            ):
-                found = number
-        cause = "a header row that names the columns, with rows of numbers below it, is needed"
-        raise self.fault(cause if rows else "the data file is empty", rows[0].line if rows else 1)
+        except csv.Error:
+            raise self._fault(
+                "a quote in this row is never closed, or a cell is far too long", line
+            ) from None
 
     def _check_rows(self) -> None:
+        if not self.rows:
+            raise self._fault("there are no rows of data below the header", self.header.line)
         width = len(self.header.cells)
-        for row in self.rows:
-            if len(row.cells) > width:
-                cause = f"this row has {len(row.cells)} cells, but the header has {width}"
-                raise self.fault(f"{cause}; decimal commas need ';' between the columns", row.line)
-        if len(self.rows) > 1 and (label := next(filter(_SUMMARY.fullmatch, self.rows[-1].cells), None)):
-            raise self.fault(
-                f"the last row looks like a summary ('{label}') and not like data; remove it",
-                self.rows[-1].line,
-            )
+        for line, cells in self.rows:
+            if len(cells) > width or (self.delimiter == " " and len(cells) < width):
+                hint = "; decimal commas need ';' between the columns" if self.delimiter == "," else ""
+                raise self._fault(f"this row has {len(cells)} cells, but the header has {width}{hint}", line)
+        label = next(filter(_SUMMARY.fullmatch, self.rows[-1].cells), None)
+        if label and not any(label in row.cells for row in self.rows[:-1]):
+            cause = f"the last row looks like a summary ('{label}') and not like data; remove it"
+            raise self._fault(cause, self.rows[-1].line)
 
 
-def _is_comment(cells: list[str]) -> bool:
-    """`#N/A` is a spreadsheet's gap, and `# t, y` or `#` may head the columns."""
-    return len(cells) == 1 and cells[0].startswith("# ")
+def _is_word(cell: str) -> bool:
+    return bool(cell) and math.isnan(value_of(cell))
 
 
-def _decimal_marks(cells: list[str]) -> list[str]:
-    """Those that some number uses in a way that a thousands separator cannot be used; the commoner first."""
-    counts: Counter[str] = Counter()
-    for cell in filter(_NUMERIC.fullmatch, cells):
-        last = max(".,", key=cell.rfind)
-        if cell.count(last) == 1 and not re.fullmatch(_THOUSANDS % last, cell):
-            counts[last] += 1
-    return [mark for mark, _ in counts.most_common()]
+def _is_data(row: Row) -> bool:
+    return any(cell and not _is_word(cell) for cell in row.cells)
+
+
+def _is_unit(cell: str) -> bool:
+    """`(12.5)` is an accountant's negative, where `(1)` is the unit of a pure number."""
+    return bool(_UNIT.fullmatch(cell)) and (cell[1:-1] == "1" or math.isnan(value_of(cell[1:-1])))
 
 
 def _column_names(headings: list[str]) -> list[str]:
@@ -180,7 +169,7 @@ def _column_names(headings: list[str]) -> list[str]:
         joined = "_".join(re.findall(r"[^\W¹²³]+", heading))
         return f"_{joined}" if joined[:1].isdigit() else joined
 
-    short = [name(_UNIT.sub(" ", heading).strip()) for heading in headings]
+    short = [name(_UNIT.sub(" ", heading)) for heading in headings]
     counts = Counter(short)
     return [
         brief if brief and counts[brief] == 1 else name(heading) for brief, heading in zip(short, headings)

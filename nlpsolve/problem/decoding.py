@@ -16,6 +16,7 @@ _MARKS = (
 _SPACES = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060-\u2064\ufeff]")
 _LINE_ENDS = re.compile("\r\r?\n|[\r\x85\u2028\u2029]")
+_PASTED_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet or a zip archive",
@@ -29,6 +30,7 @@ def decode(content: bytes) -> str:
     if kind := _NOT_TEXT.get(content[:4]):
         raise ProblemError(f"this is {kind}; save it as plain text (YAML or CSV)", Place(1))
     text = _LINE_ENDS.sub("\n", _decoded(content)).removesuffix("\x1a")
+    text = _PASTED_FENCE.sub("", text) if "```" in text else text
     if text.isascii():
         return text
     return unicodedata.normalize("NFC", _INVISIBLE.sub("", _SPACES.sub(" ", text)))

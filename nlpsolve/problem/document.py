@@ -18,8 +18,8 @@ _PLAIN_TAGS = {
     *(f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "map", "seq", "null")),
 }
 _PASTED_BULLET = re.compile(r"^([ \t]*)[–—•](?= )", re.MULTILINE)
-_PASTED_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 _INDENT = re.compile(r"^[ \t]+", re.MULTILINE)
+_TOO_DEEP = f"lists and mappings nest more than {YAML_DEPTH} deep here"
 _QUOTE_IT = "inside {...} or [...] YAML forbids '[' and splits at ',': put the expression in quotes"
 
 
@@ -84,7 +84,7 @@ class Node:
 
 def parse_yaml(text: str) -> Node:
     """Tabs may indent, as long as the file means the same however wide they are."""
-    text = _PASTED_FENCE.sub("", _PASTED_BULLET.sub(r"\1-", text))
+    text = _PASTED_BULLET.sub(r"\1-", text)
     if "\t" not in text:
         return _Composer(text).document()
     readings, faults = [], []
@@ -132,7 +132,7 @@ class _Composer:
         node = Node(Place(event.start_mark.line + 1, event.start_mark.column + 1))
         self.count += 1
         if depth > YAML_DEPTH:
-            raise ProblemError(f"lists and mappings nest more than {YAML_DEPTH} deep here", node.place)
+            raise ProblemError(_TOO_DEEP, node.place)
         if self.count > YAML_NODES:
             raise ProblemError(
                 f"the file has more than {YAML_NODES:,} values; put data in a CSV file", node.place
@@ -187,6 +187,8 @@ class _Composer:
         )
         if unfinished:
             mark = getattr(fault, "context_mark", None) or mark  # where it began
+        if "nesting depth" in problem:  # libyaml reads ahead, and so may reach its own limit first
+            return ProblemError(_TOO_DEEP, Place(mark.line + 1))
         if "flow" in context and character == "[":
             return ProblemError(_QUOTE_IT, Place(mark.line + 1, mark.column + 1))
         if "flow" in context:

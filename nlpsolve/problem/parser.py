@@ -14,7 +14,7 @@ from nlpsolve.problem.functions import MINUS_ONE, unevaluated
 from nlpsolve.problem.limits import EXPRESSION_DEPTH, NUMBER_LENGTH
 from nlpsolve.problem.names import RESERVED, Names
 from nlpsolve.problem.statement import Formula, Range
-from nlpsolve.problem.tokens import NAME, NUMBER, Tokens
+from nlpsolve.problem.tokens import NAME, NUMBER, TOO_DEEP, Tokens
 
 
 class Parser(Cursor):
@@ -114,7 +114,7 @@ class Parser(Cursor):
     def deeper(self) -> None:
         self.depth += 1
         if self.depth > EXPRESSION_DEPTH:
-            self.fail(f"the expression nests more than {EXPRESSION_DEPTH} deep; name its parts in `define`")
+            self.fail(TOO_DEEP)
 
     def placed(self, at: int, node: sympy.Basic) -> sympy.Basic:
         self._places[id(node)] = self.tokens.place(at)

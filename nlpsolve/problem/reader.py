@@ -10,7 +10,7 @@ from nlpsolve.errors import Place, ProblemError, suggestion
 from nlpsolve.problem import statement as stated
 from nlpsolve.problem.conditions import read_comparison
 from nlpsolve.problem.data import DataFile
-from nlpsolve.problem.decoding import is_legacy
+from nlpsolve.problem.decoding import decode, is_legacy
 from nlpsolve.problem.document import Node, parse_yaml
 from nlpsolve.problem.expect import read_expectation
 from nlpsolve.problem.header import Header
@@ -25,6 +25,7 @@ VARIABLE_KEYS = ("start", "lower", "upper")
 _KEYS = (*VARIABLE_KEYS, *SECTIONS, *SPELLINGS)
 _RECURSION_LIMIT = 6000  # parsing and lowering take several frames for each level of nesting
 _DECLARATION = re.compile(rf"\s*({IDENTIFIER})\s*(\[.*\]\s*)?", re.DOTALL)
+_LIST_NAME = re.compile(rf"\b({IDENTIFIER}) ?\[|\blen\( ?({IDENTIFIER})")
 _RELATION = re.compile("[<>=≤≥]")
 _DIRECTIONS: dict[str, Literal["<=", ">=", "=="]] = {"<=": "<=", "<": "<=", ">=": ">=", ">": ">=", "==": "=="}
 
@@ -113,7 +114,8 @@ class _Reader:
             raise ProblemError(
                 f"cannot read the data file '{name[:200]}': {fault.cause}", node.place
             ) from None
-        data = DataFile(content, str(self.source.folder / name))
+        wanted = {"".join(found) for found in _LIST_NAME.findall(decode(self.source.content))}
+        data = DataFile(content, str(self.source.folder / name), wanted - self.names.places.keys())
         columns = [column for column in data.names if column and column not in self.names.places]
         self.names.declared |= dict.fromkeys(columns, Meaning("data column", 1))
         return data, hashlib.sha256(content).hexdigest()

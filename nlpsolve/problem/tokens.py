@@ -4,7 +4,9 @@ import re
 from collections.abc import Callable
 
 from nlpsolve.errors import Place, ProblemError
+from nlpsolve.problem.limits import EXPRESSION_DEPTH
 
+TOO_DEEP = f"the expression nests more than {EXPRESSION_DEPTH} deep; name its parts in `define`"
 NAME, NUMBER, END = "name", "number", "end"  # any other token's kind is the operator itself
 
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"
@@ -44,51 +46,50 @@ class Tokens:
         self.kinds: list[str] = []
         self.texts: list[str] = []
         self.offsets: list[int] = []
+        # By an opening bracket (-1: outside any): its partner, and the first `for` and comma directly inside.
+        self.partners: dict[int, int] = {}
+        self.first_for: dict[int, int] = {}
+        self.first_comma: dict[int, int] = {}
+        self._opened = [-1]
         for match in _TOKEN.finditer(text if text.isascii() else text.translate(_LOOKALIKES)):
-            kind, word = match.lastgroup or "", match[0]
-            if kind == "other":
-                hint = f"; {_HINTS[word]}" if word in _HINTS else ""
-                raise ProblemError(f"unexpected character {word!r}{hint}", locate(match.start()))
-            if kind == "operator":
-                kind = word = _SYNONYMS.get(word, word)
-            elif kind == "raised":
-                word = word.translate(str.maketrans(_SUPERSCRIPTS, "0123456789-+"))
-                if not re.fullmatch(r"[-+]?\d+", word):
-                    raise ProblemError(
-                        "this raised exponent is not a whole number; use **", locate(match.start())
-                    )
-                if _POWER_SIGN.match(text, match.end()):
-                    raise ProblemError("a power of a raised power needs brackets", locate(match.start()))
-                self._add("**", "**", match.start())
-                kind = NUMBER
-            self._add(kind, word, match.start())
+            self._read(match)
+        if (last := self._opened[-1]) >= 0:
+            raise ProblemError(f"this '{self.texts[last]}' is never closed", self.place(last))
         self._add(END, "", len(text.rstrip()))
-        self._match_brackets()
 
     def place(self, at: int) -> Place:
         return self.locate(self.offsets[at])
 
+    def _read(self, match: re.Match[str]) -> None:
+        kind, word, offset = match.lastgroup or "", match[0], match.start()
+        if kind == "other":
+            hint = f"; {_HINTS[word]}" if word in _HINTS else ""
+            raise ProblemError(f"unexpected character {word!r}{hint}", self.locate(offset))
+        if kind == "operator":
+            kind = word = _SYNONYMS.get(word, word)
+        elif kind == "raised":
+            kind, word = NUMBER, word.translate(str.maketrans(_SUPERSCRIPTS, "0123456789-+"))
+            if not re.fullmatch(r"[-+]?\d+", word) or _POWER_SIGN.match(match.string, match.end()):
+                raise ProblemError(
+                    "this raised exponent is unclear; use ** and brackets", self.locate(offset)
+                )
+            self._add("**", "**", offset)
+        self._add(kind, word, offset)
+
     def _add(self, kind: str, word: str, offset: int) -> None:
+        at, opened = len(self.kinds), self._opened
         self.kinds.append(kind)
         self.texts.append(word)
         self.offsets.append(offset)
-
-    def _match_brackets(self) -> None:
-        """Find each bracket's partner, and the first `for` and comma directly inside it (-1: outside)."""
-        self.partners: dict[int, int] = {}
-        self.first_for: dict[int, int] = {}
-        self.first_comma: dict[int, int] = {}
-        opened = [-1]
-        for at, word in enumerate(self.texts):
-            if word in ("(", "["):
-                opened.append(at)
-            elif word in (")", "]"):
-                if len(opened) == 1 or self.texts[opened[-1]] + word not in ("()", "[]"):
-                    raise ProblemError(f"this '{word}' closes no bracket of its kind", self.place(at))
-                self.partners[opened.pop()] = at
-            elif word == "for":
-                self.first_for.setdefault(opened[-1], at)
-            elif word == ",":
-                self.first_comma.setdefault(opened[-1], at)
-        if len(opened) > 1:
-            raise ProblemError(f"this '{self.texts[opened[-1]]}' is never closed", self.place(opened[-1]))
+        if word in ("(", "["):
+            if len(opened) > EXPRESSION_DEPTH:
+                raise ProblemError(TOO_DEEP, self.place(at))
+            opened.append(at)
+        elif word in (")", "]"):
+            if len(opened) == 1 or self.texts[opened[-1]] + word not in ("()", "[]"):
+                raise ProblemError(f"this '{word}' closes no bracket of its kind", self.place(at))
+            self.partners[opened.pop()] = at
+        elif word == "for":
+            self.first_for.setdefault(opened[-1], at)
+        elif word == ",":
+            self.first_comma.setdefault(opened[-1], at)
