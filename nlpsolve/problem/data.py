@@ -39,6 +39,7 @@ class DataFile:
         except ProblemError as fault:
             raise self._fault(fault.cause, fault.line or 1) from None
         self.delimiter, self.header = self._layout(text[:_HEAD_CHARACTERS], wanted)
+        self.is_plain = self.delimiter == "," and '"' not in text  # then no cell holds a comma
         self.names = _column_names(self.header.cells)
         self.rows = [
             row
@@ -54,11 +55,7 @@ class DataFile:
             raise self._fault(f"two columns are named '{name}'", self.header.line)
         at = self.names.index(name)
         cells = [row.cells[at] if at < len(row.cells) else "" for row in self.rows]
-        doubts: dict[str, int] = {}
-        for number, cell in enumerate(cells):
-            doubts.setdefault(doubtful_mark(cell), number)
-        separators = "".join(m for m, n in doubts.items() if m and self._is_separator(m, name, cells, n))
-        values = np.array([value_of(cell, separators) for cell in cells])
+        values = self._values(name, cells)
         if np.isfinite(values).all():
             return values
         number = int(np.argmin(np.isfinite(values)))
@@ -73,6 +70,16 @@ class DataFile:
 
     def _fault(self, cause: str, line: int) -> ProblemError:
         return ProblemError(cause, Place(line), self.label)
+
+    def _values(self, name: str, cells: list[str]) -> Vector:
+        if self.is_plain and not any("_" in cell for cell in cells):
+            with suppress(ValueError):
+                return np.array(cells, float)
+        doubts: dict[str, int] = {}
+        for number, cell in enumerate(cells):
+            doubts.setdefault(doubtful_mark(cell), number)
+        separators = "".join(m for m, n in doubts.items() if m and self._is_separator(m, name, cells, n))
+        return np.array([value_of(cell, separators) for cell in cells])
 
     def _is_separator(self, mark: str, name: str, cells: list[str], example: int) -> bool:
         """Whether the mark in `1,234` parts thousands: by the column, else the file, else the delimiter."""

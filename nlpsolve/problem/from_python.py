@@ -40,6 +40,11 @@ class _Printer(StrPrinter):
 
 def to_source(problem: Mapping[Any, Any]) -> Source:
     """`data` may also be a mapping of columns, which become parameters."""
+    for key in ("constraints", "subject_to"):
+        given = problem.get(key)
+        relations = list(given.values()) if isinstance(given, Mapping) else given
+        if isinstance(relations, list | tuple) and any(isinstance(item, bool) for item in relations):
+            raise ProblemError("a constraint is True or False; between SymPy objects, write == as Eq(a, b)")
     if hasattr(problem.get("data"), "keys"):
         problem = {
             **problem,

@@ -7,6 +7,7 @@ YAML_NODES = 2_000_000
 ALIAS_EXPANSION = 1_000_000  # characters and nodes that aliases add to the file
 EXPRESSION_DEPTH = 100  # of brackets, calls, signs and powers inside one another
 NUMBER_LENGTH = 400  # characters
+RANGES_TOGETHER = 10  # after one name, or one `for`
 RANGE_SIZE = 10_000_000  # elements in one index range, nested ranges multiplied out
 TOTAL_RANGE_SIZE = 30_000_000  # over all the ranges of a problem
 PRODUCT_FACTORS = 2_000  # in a Product that holds variables

@@ -11,7 +11,7 @@ from nlpsolve.problem import functions
 from nlpsolve.problem.calls import read_call
 from nlpsolve.problem.cursor import Cursor
 from nlpsolve.problem.functions import MINUS_ONE, unevaluated
-from nlpsolve.problem.limits import EXPRESSION_DEPTH, NUMBER_LENGTH
+from nlpsolve.problem.limits import EXPRESSION_DEPTH, NUMBER_LENGTH, RANGES_TOGETHER
 from nlpsolve.problem.names import RESERVED, Names
 from nlpsolve.problem.statement import Formula, Range
 from nlpsolve.problem.tokens import NAME, NUMBER, TOO_DEEP, Tokens
@@ -48,8 +48,8 @@ class Parser(Cursor):
             self.expect("..", " of a range such as 1..N")
             ranges.append(Range(index, first, self.formula("a range")))
             self.indices += [index] if index else []
-            if len(ranges) > 10:
-                self.fail("there are more than 10 ranges here")
+            if len(ranges) > RANGES_TOGETHER:
+                self.fail(f"there are more than {RANGES_TOGETHER} ranges here")
         return tuple(ranges)
 
     def family_ranges(self, opening: int = -1) -> tuple[tuple[Range, ...], int | None]:

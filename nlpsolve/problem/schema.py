@@ -25,8 +25,9 @@ def _record(**properties: Any) -> dict[str, Any]:
 
 _TEXT, _NOTHING = {"type": ["string", "number"]}, {"type": "null"}
 _VALUE = {"$ref": "#/definitions/value"}
+_OPTIONAL = {"anyOf": [_VALUE, _NOTHING]}
 _VARIABLE = _one_of(
-    "A start, or a start and bounds", _VALUE, _NOTHING, _record(start=_VALUE, lower=_VALUE, upper=_VALUE)
+    "A start, or a start and bounds", _OPTIONAL, _record(start=_OPTIONAL, lower=_OPTIONAL, upper=_OPTIONAL)
 )
 _RELATIONS = (_TEXT, _mapping(_TEXT), _list({"anyOf": [_TEXT, _mapping(_TEXT)]}))
 _MINIMIZE, _MAXIMIZE = (
