@@ -20,6 +20,7 @@ from nlpsolve.problem.numerals import doubtful_mark, marks_in, value_of
 _DELIMITERS = "\t;|, "  # in order of preference: a comma may also be a decimal mark
 _UNIT = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|median):?", re.IGNORECASE)
+_SUMMARY_ROWS = 6  # at the end, where a summary is looked for
 _HEAD_ROWS, _HEAD_CHARACTERS = 200, 200_000  # within which the header is looked for
 
 
@@ -49,6 +50,8 @@ class DataFile:
         if self.rows and all(_is_unit(cell) for cell in self.rows[0].cells if cell):
             del self.rows[0]
         self._check_rows()
+        if '"' in text:
+            self._check_quotes(text)
 
     def column(self, name: str) -> Vector:
         if self.names.count(name) > 1:
@@ -150,10 +153,21 @@ class DataFile:
             if len(cells) > width or (self.delimiter == " " and len(cells) < width):
                 hint = "; decimal commas need ';' between the columns" if self.delimiter == "," else ""
                 raise self._fault(f"this row has {len(cells)} cells, but the header has {width}{hint}", line)
-        label = next(filter(_SUMMARY.fullmatch, self.rows[-1].cells), None)
-        if label and not any(label in row.cells for row in self.rows[:-1]):
-            cause = f"the last row looks like a summary ('{label}') and not like data; remove it"
-            raise self._fault(cause, self.rows[-1].line)
+        for row in self.rows[-_SUMMARY_ROWS:]:
+            label = next(filter(_SUMMARY.fullmatch, row.cells), None)
+            if label and sum(label in other.cells for other in self.rows) == 1:
+                raise self._fault(f"this row looks like a summary ('{label}'), not data; remove it", row.line)
+
+    def _check_quotes(self, text: str) -> None:
+        """Refuse the two ways in which quotes would make rows vanish."""
+        width = len(self.header.cells)
+        if width == 1 and (gap := re.search('^""$', text, re.MULTILINE)):
+            raise self._fault(f"column '{self.names[0]}' has a gap", text.count("\n", 0, gap.start()) + 1)
+        for line, cells in self.rows:
+            for inner in (inner for cell in cells if "\n" in cell for inner in cell.split("\n")[1:]):
+                parts = [part.strip() for part in inner.split(self.delimiter)]
+                if len(parts) >= width and _is_data(Row(line, parts)):
+                    raise self._fault("a quote that opens in this row takes in the rows below it", line)
 
 
 def _is_word(cell: str) -> bool:

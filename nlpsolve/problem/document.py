@@ -19,6 +19,7 @@ _PLAIN_TAGS = {
 }
 _PASTED_BULLET = re.compile(r"^([ \t]*)[–—•](?= )", re.MULTILINE)
 _INDENT = re.compile(r"^[ \t]+", re.MULTILINE)
+_TOO_MANY = f"the file has more than {YAML_NODES:,} values, commas or lines; put data in a CSV file"
 _TOO_DEEP = f"lists and mappings nest more than {YAML_DEPTH} deep here"
 _QUOTE_IT = "inside {...} or [...] YAML forbids '[' and splits at ',': put the expression in quotes"
 
@@ -33,6 +34,7 @@ class Node:
     pairs: "list[tuple[Node, Node]] | None" = None
     style: str = ""  # a scalar's quote or block sign
     lines: list[str] = field(default_factory=list, repr=False)  # a scalar's source, if that has several lines
+    height: int = 0  # of lists and mappings inside one another
     weight: int = 1  # what a copy of it would add to the file
 
     @property
@@ -64,7 +66,8 @@ class Node:
             return lambda offset: Place(line, column + offset)
         offsets, places, searched = [0], [(line, column)], 0
         for number, source in enumerate(self.lines[1:], line + 1):
-            if (kept := source.strip().rstrip("'\"")) and (found := self.value.find(kept, searched)) >= 0:
+            kept = (source if self.style else source.partition(" #")[0]).strip().rstrip("'\"")
+            if kept and (found := self.value.find(kept, searched)) >= 0:
                 offsets.append(found)
                 places.append((number, len(source) - len(source.lstrip()) + 1))
                 searched = found + len(kept)
@@ -84,6 +87,8 @@ class Node:
 
 def parse_yaml(text: str) -> Node:
     """Tabs may indent, as long as the file means the same however wide they are."""
+    if max(text.count(","), text.count("\n")) > YAML_NODES:  # known long before the values are counted
+        raise ProblemError(_TOO_MANY, Place(1))
     text = _PASTED_BULLET.sub(r"\1-", text)
     if "\t" not in text:
         return _Composer(text).document()
@@ -134,9 +139,7 @@ class _Composer:
         if depth > YAML_DEPTH:
             raise ProblemError(_TOO_DEEP, node.place)
         if self.count > YAML_NODES:
-            raise ProblemError(
-                f"the file has more than {YAML_NODES:,} values; put data in a CSV file", node.place
-            )
+            raise ProblemError(_TOO_MANY, node.place)
         if isinstance(event, yaml.AliasEvent):
             return self.alias(str(event.anchor), node.place)
         if event.tag not in _PLAIN_TAGS:
@@ -148,6 +151,9 @@ class _Composer:
             while not isinstance(child := self.next_event(), yaml.CollectionEndEvent):
                 children.append(self.node(child, depth + 1, bool(event.flow_style)))
             node.weight += sum(child.weight for child in children)
+            node.height = 1 + max((child.height for child in children), default=0)
+            if node.height > YAML_DEPTH:  # through aliases
+                raise ProblemError(_TOO_DEEP, node.place)
             if isinstance(event, yaml.SequenceStartEvent):
                 node.items = children
             else:

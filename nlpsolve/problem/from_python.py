@@ -4,6 +4,7 @@ import math
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any
 
@@ -14,12 +15,16 @@ from sympy.printing.str import StrPrinter
 from nlpsolve.errors import ProblemError
 from nlpsolve.problem.limits import YAML_DEPTH
 from nlpsolve.problem.source import DICT_LABEL, Source
-from nlpsolve.problem.tokens import IDENTIFIER
+from nlpsolve.problem.tokens import IDENTIFIER, TOO_DEEP
 
 
 class _Printer(StrPrinter):
     def _print_Float(self, number: sympy.Float) -> str:
-        return repr(float(number))
+        return repr(_as_float(number))
+
+    def _print_Integer(self, number: sympy.Integer) -> str:
+        _as_float(number)  # refuses one that is too long for Python to print
+        return str(number.p)
 
     def _print_Exp1(self, _: sympy.Basic) -> str:
         return "exp(1)"  # E and pi may be declared names
@@ -46,11 +51,11 @@ def to_source(problem: Mapping[Any, Any]) -> Source:
         if isinstance(relations, list | tuple) and any(isinstance(item, bool) for item in relations):
             raise ProblemError("a constraint is True or False; between SymPy objects, write == as Eq(a, b)")
     if hasattr(problem.get("data"), "keys"):
-        problem = {
-            **problem,
-            "data": None,
-            "parameters": {**problem["data"], **(problem.get("parameters") or {})},
-        }
+        given = problem.get("parameters") or {}
+        columns = {**problem["data"]}
+        listed = given if isinstance(given, list | tuple) else [given]
+        parameters = {**columns, **given} if isinstance(given, Mapping) else [columns, *listed]
+        problem = {**problem, "data": None, "parameters": parameters}
     dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
     text = yaml.dump(_as_text(problem, 0), Dumper=dumper, sort_keys=False, width=2**30, allow_unicode=True)
     return Source(DICT_LABEL, text.encode())
@@ -70,7 +75,10 @@ def _as_text(value: Any, depth: int) -> Any:
     if hasattr(value, "tolist"):
         return _as_text(value.tolist(), depth + 1)
     if isinstance(value, sympy.Basic):
-        return _Printer().doprint(value)
+        try:
+            return _Printer().doprint(value)
+        except RecursionError:
+            raise ProblemError(TOO_DEEP) from None
     if isinstance(value, list | tuple | range):
         return [_as_text(item, depth + 1) for item in value]
     if isinstance(value, Real) and not math.isnan(number := _as_float(value)):
@@ -84,8 +92,8 @@ def _as_text(value: Any, depth: int) -> Any:
     )
 
 
-def _as_float(value: Real) -> float:
-    try:
-        return float(value)
-    except OverflowError:
-        raise ProblemError("a number is beyond 1.8e308") from None
+def _as_float(value: Any) -> float:
+    with suppress(OverflowError):
+        if not math.isinf(number := float(value)) or value in (math.inf, -math.inf):
+            return number
+    raise ProblemError("a number is beyond 1.8e308")

@@ -1,7 +1,7 @@
 """The sizes past which a problem is refused. docs/format.md lists them."""
 
 FILE_BYTES = 20_000_000
-DATA_BYTES = 200_000_000
+DATA_BYTES = 50_000_000
 YAML_DEPTH = 20
 YAML_NODES = 2_000_000
 ALIAS_EXPANSION = 1_000_000  # characters and nodes that aliases add to the file

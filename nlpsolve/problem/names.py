@@ -34,6 +34,11 @@ class Names:
     def __contains__(self, name: str) -> bool:
         return name in self.declared or name in self.places
 
+    def unused(self, name: str) -> str:
+        while name in self:
+            name += "_"
+        return name
+
     def why_unknown(self, name: str, indices: list[str], as_index: bool) -> str:
         if name in self.places:
             order = "parameters come first, then variables, then definitions, each in order"

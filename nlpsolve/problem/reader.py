@@ -75,7 +75,7 @@ class _Reader:
         columns = self.names.used - self.names.places.keys()
         used = {name: data.column(name) for name in data.names if name in columns} if data else {}
         return stated.Statement(
-            self.header(digest),
+            self.header(digest, variables),
             used,
             parameters,
             variables,
@@ -93,7 +93,7 @@ class _Reader:
                 cause = f"'{variable.name}' is read as a variable here, and never used; check its indentation"
                 raise ProblemError(cause, variable.place)
 
-    def header(self, digest: str) -> Header:
+    def header(self, digest: str, variables: tuple[stated.Variable, ...]) -> Header:
         sections = self.sections
         text = {
             key: sections[key].text(key).strip()
@@ -101,7 +101,7 @@ class _Reader:
             if key in sections
         }
         solver = read_settings(sections["solver"]) if "solver" in sections else {}
-        expect = read_expectation(sections["expect"]) if "expect" in sections else None
+        expect = read_expectation(sections["expect"], variables) if "expect" in sections else None
         return Header(text.get("name"), text.get("description", ""), solver, expect, text.get("data"), digest)
 
     def data(self) -> tuple[DataFile | None, str]:
@@ -169,7 +169,7 @@ class _Reader:
     ) -> stated.Value | None:
         if name not in self.overrides:
             return None if node is None else self.value(node, what, ranges)
-        text = self.overrides[name]
+        text = self.overrides[name].encode(errors="replace").decode()
         try:
             return self.value(
                 parse_yaml(text) if text.lstrip()[:1] == "[" else Node(Place(1), text), what, ranges
@@ -200,7 +200,8 @@ class _Reader:
                 and all(r.index != value.value for r in ranges)
             ):
                 ranges = tuple(
-                    stated.Range(r.index or f"_{at}", r.first, r.last) for at, r in enumerate(ranges)
+                    stated.Range(r.index or self.names.unused(f"_{at}"), r.first, r.last)
+                    for at, r in enumerate(ranges)
                 )
                 given[part] = Node(value.place, f"{value.value}[{', '.join(r.index or '' for r in ranges)}]")
         start = self.overridden(name, given.get("start"), f"the start of {name}", ranges)

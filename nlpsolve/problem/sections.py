@@ -22,6 +22,7 @@ SPELLINGS = {
 }
 # Words that people try, which no spelling check would connect with the right one.
 _MEANT = {"lb": "lower", "min": "lower", "ub": "upper", "max": "upper", "init": "start", "initial": "start"}
+_MEANT |= {"s.t.": "constraints", "st": "constraints"}
 
 
 def read_sections(content: bytes) -> dict[str, Node]:
@@ -33,8 +34,8 @@ def read_sections(content: bytes) -> dict[str, Node]:
         raise ProblemError("the file is empty; `nlpsolve init` writes one to start from", Place(1))
     sections = read_keys(root, "the file", SECTIONS, SPELLINGS)
     for key in ("minimize", "maximize", "residuals"):
-        if key in sections and sections[key].is_empty:
-            raise ProblemError(f"{key} is empty", sections[key].place)
+        if (node := sections.get(key)) and (node.is_empty or [] in (node.items, node.pairs)):
+            raise ProblemError(f"{key} is empty", node.place)
     return {key: node for key, node in sections.items() if not node.is_empty}
 
 
@@ -74,6 +75,8 @@ def _plain(key: str) -> str:
 def _advice(word: str, known: tuple[str, ...]) -> str:
     if word in ("integer", "binary", "type", "domain"):
         return "all variables are real numbers: there are no integer variables"
+    if word == "bounds":
+        return "give each variable its own, as in x: {lower: 0, upper: 1}"
     if ":" in word:
         return "put a space after the colon"
     if word.isdigit():

@@ -1,5 +1,6 @@
 """A problem's text as it arrived, and the way to the data file beside it."""
 
+import os
 import stat
 from collections.abc import Mapping
 from contextlib import suppress
@@ -36,7 +37,7 @@ class Source:
         if name in self.attachments:
             return self.attachments[name]
         path = self.folder / name
-        if "\\" in name and not path.exists():  # written on Windows
+        if "\\" in name and not os.path.exists(path):  # written on Windows
             path = self.folder / name.replace("\\", "/")
         return _read(path, DATA_BYTES, pipes=False)
 

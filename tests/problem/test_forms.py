@@ -126,3 +126,14 @@ def test_a_file_with_data_solver_and_expect(tmp_path):
     assert (problem.name, result.method, result.status) == ("decay", "liu-yuan", "optimal")
     assert result.x == approx({"a": 8, "b": math.log(2)})
     assert problem._header.expect.x["b"][0] == math.log(2)
+
+
+def test_an_expected_list_follows_the_range():
+    problem = load("variables:\n  x[-1..1]: 0\nexpect: {x: {x: [7, 8, 9]}}")
+    expected = {label: value for label, (value, _) in problem._header.expect.x.items()}
+    assert expected == {"x[-1]": 7, "x[0]": 8, "x[1]": 9}
+
+
+def test_a_list_named_as_a_start_hides_no_parameter():
+    problem = load("parameters: {g: [3, 4], _0: -5}\nvariables:\n  x[1..2]: {start: g, lower: _0}")
+    assert (problem._model.start.tolist(), problem._model.lower.tolist()) == ([3, 4], [-5, -5])
