@@ -61,7 +61,9 @@ def run(
         else:
             outcome = run_method(method, task, limits, on_iteration)
         fields = {**_point_fields(outcome.verdict), **extras, **_analyses(problem, outcome, options)}
-    result = _result(problem, name, outcome, model, fields | {"solve_seconds": time.perf_counter() - began}, note)
+    result = _result(
+        problem, name, outcome, model, fields | {"solve_seconds": time.perf_counter() - began}, note
+    )
     if outcome.interrupted:
         raise Interrupted(result)
     return result
@@ -143,7 +145,9 @@ def _point_fields(verdict: Verdict) -> dict[str, Any]:
         active_bounds |= dict.fromkeys(fixed, "fixed")
         if verdict.multipliers is not None:
             slopes = model.sign * model.fixed_slopes(site.x, verdict.multipliers[: model.m]) + 0.0
-            bound_multipliers |= {name: slope for name, slope in zip(fixed, slopes.tolist()) if math.isfinite(slope)}
+            bound_multipliers |= {
+                name: slope for name, slope in zip(fixed, slopes.tolist()) if math.isfinite(slope)
+            }
     return fields | {
         "objective": model.sign * site.f + 0.0, "kkt": verdict.kkt, "violation": site.violation,
         "multipliers": dict(zip(rows, multipliers)), "bound_multipliers": bound_multipliers,

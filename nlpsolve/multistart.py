@@ -19,7 +19,11 @@ _REACH = 5.0  # without a bound, starts lie within this many times the given sta
 
 
 def run_from_many(
-    method: Method, task: Task[Any], limits: Limits, options: Options, on_iteration: Callable[[Iteration], None] | None
+    method: Method,
+    task: Task[Any],
+    limits: Limits,
+    options: Options,
+    on_iteration: Callable[[Iteration], None] | None,
 ) -> tuple[Outcome, dict[str, Any]]:
     """The best run, and the Result's fields that speak for all of them. The given start is the first."""
     model = task.model
@@ -56,7 +60,9 @@ def latin_hypercube(model: Model, centre: Vector, count: int, seed: int) -> Iter
     by_decades = (low > 0) & (high > 1e3 * low) & np.isfinite(model.upper)
     for parts in generator.permuted(np.tile(np.arange(count, dtype=np.int32)[:, None], model.n), axis=0):
         share = (parts + generator.random(model.n)) / count
-        yield model.within_bounds(np.where(by_decades, low * (high / low) ** share, low + share * (high - low)))
+        yield model.within_bounds(
+            np.where(by_decades, low * (high / low) ** share, low + share * (high - low))
+        )
 
 
 def _rank(outcome: Outcome) -> tuple[int, float]:

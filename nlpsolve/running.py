@@ -11,7 +11,7 @@ import numpy as np
 from nlpsolve.analysis.explaining import doubt, explain
 from nlpsolve.analysis.judge import Verdict
 from nlpsolve.arrays import Vector
-from nlpsolve.methods.protocol import Iterate, Method, Task
+from nlpsolve.methods.protocol import Iterate, Method, Steps, Task
 from nlpsolve.result import Iteration, Status
 
 MOST_VARIABLES_IN_HISTORY = 20
@@ -49,7 +49,10 @@ class _Trail:
         if iterate.x is not self.last.x:
             self.previous = self.last.x
         self.last = iterate
-        if math.isfinite(iterate.f) and (rank := (max(iterate.violation, self.tol), iterate.f)) <= self.best_rank:
+        if (
+            math.isfinite(iterate.f)
+            and (rank := (max(iterate.violation, self.tol), iterate.f)) <= self.best_rank
+        ):
             self.best, self.best_rank = iterate, rank
         if self.anchor is None and iterate.violation <= self.tol and not self.is_far():
             self.anchor = iterate.x
@@ -72,6 +75,10 @@ def run_method(
                 iterate = next(steps)
             except StopIteration as stop:
                 return _conclude(task, trail, "stalled", stop.value)
+            except (ArithmeticError, np.linalg.LinAlgError):
+                return _conclude(
+                    task, trail, "stalled", "the numbers overflowed; try bounds on the variables"
+                )
             trail.add(iterate)
             trail.history.append(_row(task, iterate, len(trail.history)))
             if on_iteration:
@@ -91,7 +98,7 @@ def run_method(
         return Outcome("stalled", verdict, "interrupted; this is the best point so far", trail.history, True)
 
 
-def _only_point(task: Task[Any]) -> Any:
+def _only_point(task: Task[Any]) -> Steps:
     f, c = task.model.values(task.start)
     yield Iterate(task.start, f, task.model.violation(task.start, c), converged=True)
     return "every variable is fixed"
@@ -122,7 +129,9 @@ def _row(task: Task[Any], iterate: Iterate, k: int) -> Iteration:
     names = model.layout.variable_names
     x = dict(zip(names, model.to_user(iterate.x).tolist())) if len(names) <= MOST_VARIABLES_IN_HISTORY else {}
     r, tau, t, kkt = iterate.r, iterate.tau, iterate.t, iterate.kkt
-    own = {key: value.item() if isinstance(value, np.generic) else value for key, value in iterate.own.items()}
+    own = {
+        key: value.item() if isinstance(value, np.generic) else value for key, value in iterate.own.items()
+    }
     return Iteration(
         k, model.sign * float(iterate.f) + 0.0, None if r is None else float(r), None if tau is None else float(tau),
         None if t is None else float(t), None if kkt is None else float(kkt), float(iterate.violation), own, x,

@@ -22,7 +22,9 @@ class Curvature:
     flat: list[Vector]  # directions; a few mixtures
 
 
-def is_clearly_positive(site: Site, H: Any, held: Mask, residual: float, scale: float, negligible: float) -> bool:
+def is_clearly_positive(
+    site: Site, H: Any, held: Mask, residual: float, scale: float, negligible: float
+) -> bool:
     """A quick proof, by one Cholesky factorisation, of all that `curvature` would find at most solutions.
 
     Everything is measured over a large step: the `residual`, and the `scale` of the objective's derivatives.

@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 
 from nlpsolve.analysis.curvature import curvature, is_clearly_positive
-from nlpsolve.analysis.probing import everyday_directions, lower_point, trial_points
+from nlpsolve.analysis.probing import (
+    everyday_directions,
+    idle_variables,
+    is_plateau,
+    lower_point,
+    points_towards_the_start,
+    trial_points,
+)
 from nlpsolve.analysis.site import EPSILON, LARGEST_REFIT, Balance, Site, balance
 from nlpsolve.arrays import Mask, Vector
 from nlpsolve.numerics.nnls import nonnegative_least_squares
@@ -71,33 +78,43 @@ class OptimalityTest:
             if np.where(residual <= tol * terms, 0.0, residual).dot(site.size) > self.negligible:
                 return failed
         bending = abs(H).dot(site.size).dot(site.size)
-        singular = bending > 100 * site.objective_reach and self._is_singular(found, bending)
+        singular = bending > 100 * site.objective_reach and self._is_singular(found, H)
         if borrowed > self.negligible / (tol**0.5 if singular else 1):
             return failed
         held = self._held(sizes, found.gaps)
         scale = max(bending, site.objective_reach, min(1.0, self.variation))
-        if not (singular or site.model.has_corners) and is_clearly_positive(site, H, held, unbalanced, scale, self.negligible):
+        if not (singular or site.model.has_corners) and is_clearly_positive(
+            site, H, held, unbalanced, scale, self.negligible
+        ):
             return Optimality(found, failed.kkt, True, False, True, held)
-        return self._second_order(Optimality(found, failed.kkt, True, bool(singular), False, held), H, held, bending)
+        return self._second_order(
+            Optimality(found, failed.kkt, True, bool(singular), False, held), H, held, bending
+        )
 
     def _is_lost_in_rounding(self, residual: Vector) -> bool:
         """A steep objective's gradient cannot be smaller than its change over x's last digit."""
         site = self.site
-        change = 20 * EPSILON * (abs(site.hessian(np.zeros(site.model.m))) @ abs(site.x))
-        return bool((residual <= self.tol * self.slope + change).all())
+        digits = 20 * EPSILON * abs(site.x)
+        change = abs(site.hessian(np.zeros(site.model.m))) @ digits
+        # Beside a pole the gradient changes that fast too, but so does the objective.
+        return bool(
+            (residual <= self.tol * self.slope + change).all() and residual @ digits <= 1e-6 * self.negligible
+        )
 
-    def _is_singular(self, found: Balance, bending: float) -> bool:
+    def _is_singular(self, found: Balance, H: Any) -> bool:
         """Whether the constraints' gradients become dependent within the distance still to be covered.
 
-        That happens after a step of about |g|/|H_c|, over which the constraints change by |g|**2/|H_c|.
+        That happens after a step along g of about |g|/|H_c|, over which the constraints change by |g|**2/|H_c|.
         """
         site = self.site
         if not np.count_nonzero(found.multipliers[: site.model.m]):
             return False
         distance = abs(found.multipliers).dot(abs(found.gaps) + site.rounding)
-        if distance * bending <= 0.01 * site.objective_reach**2:
+        uphill = site.g * site.size**2 / largest(site.slopes * site.size)
+        bending = abs(H @ uphill).dot(site.size)
+        if not (bending > 100 * site.objective_reach and distance * bending > 0.01 * site.objective_reach**2):
             return False
-        return bool(bending > 100 * abs(site.hessian(np.zeros(site.model.m))).dot(site.size).dot(site.size))
+        return bool(bending > 100 * abs(site.hessian(np.zeros(site.model.m)) @ uphill).dot(site.size))
 
     def _held(self, sizes: Vector, gaps: Vector) -> Mask:
         site, model = self.site, self.site.model
@@ -121,12 +138,19 @@ class OptimalityTest:
         doubtful = shape.negative + shape.flat
         if outcome.strict and self._fades(H, y, shape.newton_step):
             outcome.strict, doubtful = False, [shape.newton_step]
-        searches = [(doubtful, (0.3, 1e-2), held), (shape.negative, (5e-2, 1e-3, 1e-5), held)]
+        searches = [(doubtful, (1.0, 0.2, 1e-2), held), (shape.negative, (5e-2, 1e-3, 1e-5), held)]
         if site.model.has_corners:  # the derivatives speak for one side only
             searches.append((list(everyday_directions(site)), (1e-2, 1e-4), site.lower == site.upper))
         for directions, lengths, kept in searches:
             if directions and outcome.lower_point is None:
-                outcome.lower_point = lower_point(site, trial_points(site, directions, lengths), y, kept, margin)
+                outcome.lower_point = lower_point(
+                    site, trial_points(site, directions, lengths), y, kept, margin
+                )
+        if outcome.lower_point is None and not shape.positive:
+            idle = idle_variables(site, H, held, max(abs(site.f), self.variation))
+            outcome.lower_point = lower_point(site, points_towards_the_start(site, idle), y, held, margin)
+            if idle.all() and is_plateau(site):
+                return Optimality(outcome.balance, outcome.kkt, lower_point=outcome.lower_point)
         outcome.passed = outcome.lower_point is None
         return outcome
 

@@ -1,6 +1,7 @@
 """Looking for a better point nearby, where derivatives cannot tell whether there is one."""
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,30 @@ def everyday_directions(site: Site) -> Iterator[Vector]:
     n = site.model.n
     yield from (scattered(k, n) * site.size for k in range(4))
     yield from np.eye(n) if n <= 30 else ()
+
+
+def idle_variables(site: Site, H: Any, held: Mask, scale: float) -> Mask:
+    """Those that move neither the objective nor a limit that is held: say, the rate of a spent exponential."""
+    m = site.model.m
+    effect = (site.slopes + abs(H) @ site.size) * site.size
+    return (effect <= 1e-10 * scale) & (held[:m] @ site.steepness == 0) & ~held[m:]
+
+
+def points_towards_the_start(site: Site, moving: Mask) -> Iterator[Vector]:
+    """An exponential that has died away gives no sign of where it lives, but the start is a good guess."""
+    way = (site.model.within_bounds(site.model.start) - site.x) * moving
+    if way.any():
+        yield from (site.x + share * way for share in (0.25, 0.5, 0.75, 0.9, 0.99, 1.0))
+
+
+def is_plateau(site: Site) -> bool:
+    """Whether a smooth objective that depends on the variables is level all round, which only underflow does."""
+    model = site.model
+    if model.has_corners or not model.has_objective or site.f == 0:
+        return False
+    return all(
+        model.values(x)[0] == site.f for x in trial_points(site, [scattered(0, model.n) * site.size], (1e-2,))
+    )
 
 
 def lower_point(site: Site, points: Iterable[Vector], y: Vector, held: Mask, margin: float) -> Vector | None:

@@ -48,12 +48,15 @@ def _falls_along(model: Model, x: Vector, f: float, ray: Vector, size: Vector, t
 
 
 def _feasible_objective(model: Model, x: Vector, tol: float) -> float:
-    """NaN unless x is feasible to within the rounding of numbers of its size."""
-    if (x < model.lower - tol).any() or (x > model.upper + tol).any():
-        return np.nan
+    """NaN unless x is feasible to within the rounding of numbers of its size.
+
+    Far out, even a tiny violation may be worth a great deal, so inequalities get no absolute tolerance.
+    """
+    x = model.within_bounds(np.where(abs(x) < 1e-13, 0.0, x))
     f, c = model.values(x)
     misses = np.maximum(model.c_lower - c, c - model.c_upper)
-    if (misses <= tol).all():
+    if (misses <= 0).all():
         return f
     terms = abs(model.sized_gradients(x)[1]) @ abs(x)
-    return f if (misses <= tol + 1e-12 * terms).all() else np.nan
+    allowed = np.where(model.c_lower == model.c_upper, tol, tol * np.minimum(terms, 1.0)) + 1e-12 * terms
+    return f if (misses <= allowed).all() else np.nan

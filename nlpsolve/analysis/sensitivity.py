@@ -27,7 +27,9 @@ class _NoDerivative(Exception):
 
 def sensitivities(verdict: Verdict, parameters: Mapping[str, float]) -> dict[str, Sensitivity]:
     if verdict.status != "optimal":
-        reason = "there are no bounded multipliers" if verdict.status == "degenerate" else "there is no solution"
+        reason = (
+            "there are no bounded multipliers" if verdict.status == "degenerate" else "there is no solution"
+        )
         return dict.fromkeys(parameters, Sensitivity(reason=reason))
     solve = _kkt_solver(verdict)
     found = {}
@@ -48,14 +50,23 @@ def _rates(verdict: Verdict, name: str, value: float) -> list[Vector]:
     step, samples = 1e-4 * (abs(value) or 1.0), []
     for offset, weight in _STENCIL.items():
         try:
-            moved = Model(model.layout.program, {**model.layout.constants.overrides, name: value + offset * step})
+            moved = Model(
+                model.layout.program, {**model.layout.constants.overrides, name: value + offset * step}
+            )
         except (ProblemError, AssumptionFailed, TooDense) as fault:
             whole = isinstance(fault, ProblemError) and "whole number" in fault.cause
-            raise _NoDerivative("it sets a size or an index" if whole else "the problem changes form or is undefined beside this value") from None
+            raise _NoDerivative(
+                "it sets a size or an index"
+                if whole
+                else "the problem changes form or is undefined beside this value"
+            ) from None
         if moved.m != model.m or not np.array_equal(moved.free, model.free):
             raise _NoDerivative("it sets a size, or whether a variable is fixed")
         (f, c), (g, J) = moved.values(site.x), moved.sized_gradients(site.x)
-        lower, upper = np.concatenate([moved.c_lower, moved.lower]), np.concatenate([moved.c_upper, moved.upper])
+        lower, upper = (
+            np.concatenate([moved.c_lower, moved.lower]),
+            np.concatenate([moved.c_upper, moved.upper]),
+        )
         limits = np.nan_to_num(np.where(site.above <= site.below, lower, upper), posinf=0.0, neginf=0.0)
         parts = np.array([f]), g - verdict.multipliers[: model.m] @ J, limits - np.concatenate([c, site.x])
         samples.append((weight / step, (*parts, moved.to_user(site.x))))
@@ -66,7 +77,9 @@ def _rates(verdict: Verdict, name: str, value: float) -> list[Vector]:
     return [np.asarray(rate) for rate in rates]
 
 
-def _sensitivity(verdict: Verdict, rates: list[Vector], solve: Callable[[Vector], Vector | None]) -> Sensitivity:
+def _sensitivity(
+    verdict: Verdict, rates: list[Vector], solve: Callable[[Vector], Vector | None]
+) -> Sensitivity:
     site, model, held = verdict.site, verdict.site.model, verdict.involved
     assert verdict.multipliers is not None and held is not None
     objective, gradient, limits, fixed = rates
@@ -79,8 +92,12 @@ def _sensitivity(verdict: Verdict, rates: list[Vector], solve: Callable[[Vector]
     # A limit that is touched but not pressed on would bind on one side of the value only.
     touched = ~held & (site.slack <= 1e-8 * site.reach)
     moves = np.concatenate([site.J @ dx, dx])
-    if (abs(moves - limits) > 1e-6 * (site.reach * abs(dx / site.size).max(initial=0.0) + abs(limits)))[touched].any():
-        return Sensitivity(slope, reason="the active set changes at this value, so the variables have a corner")
+    if (abs(moves - limits) > 1e-6 * (site.reach * abs(dx / site.size).max(initial=0.0) + abs(limits)))[
+        touched
+    ].any():
+        return Sensitivity(
+            slope, reason="the active set changes at this value, so the variables have a corner"
+        )
     fixed[model.free[: model.user_columns]] = dx[: model.user_columns]
     return Sensitivity(slope, dict(zip(model.layout.variable_names, (fixed + 0.0).tolist())))
 
@@ -95,7 +112,9 @@ def _kkt_solver(verdict: Verdict) -> Callable[[Vector], Vector | None]:
     if n == 0:
         return lambda _: np.zeros(0)
     H = sparse.csr_array(site.hessian(verdict.multipliers[: site.model.m]))
-    N = sparse.vstack([sparse.csr_array(site.J), sparse.eye_array(n)], format="csr")[np.flatnonzero(verdict.involved)]
+    N = sparse.vstack([sparse.csr_array(site.J), sparse.eye_array(n)], format="csr")[
+        np.flatnonzero(verdict.involved)
+    ]
     K = sparse.block_array([[H, N.T], [N, None]], format="csr")
     units = np.ones(K.shape[0])
     for _ in range(10):  # Ruiz's equilibration

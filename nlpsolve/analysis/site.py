@@ -33,12 +33,14 @@ class Site:
         # How much each limit's level, and the objective, change over a large step.
         self.reach = np.concatenate((self.steepness.dot(self.size), self.size))
         self.objective_reach = self.slopes.dot(self.size)
-        self.differentiable = math.isfinite(self.objective_reach + largest(self.reach))
+        self.differentiable = math.isfinite(self.objective_reach) and largest(self.reach) < 1e150
 
     @property
     def rounding(self) -> Vector:
         """The error that the last digits of x and of the arithmetic may leave in each level."""
-        return 4 * EPSILON * (abs(self.levels) + np.concatenate((self.steepness.dot(abs(self.x)), abs(self.x))))
+        return (
+            4 * EPSILON * (abs(self.levels) + np.concatenate((self.steepness.dot(abs(self.x)), abs(self.x))))
+        )
 
     def is_feasible(self, tol: float) -> bool:
         """Within tol, and within tol of a large step too, which catches a constraint in tiny units."""

@@ -11,8 +11,8 @@ from nlpsolve.arrays import Mask, Vector
 from nlpsolve.numerics.saddle_system import SaddleSystem
 from nlpsolve.numerics.scatter import scattered
 
-_FLAT = 1e-11
-_GIVE = 1e-11  # how far the constraints yield, which lets dependent ones through
+_FLAT = 1e-10
+_GIVES = (1e-11, 1e-15)  # how far the constraints yield: dependent ones need much, and long chains little
 
 
 def sparse_curvature(site: Site, H: Any, held: Mask, residual: Vector) -> Curvature:
@@ -21,9 +21,9 @@ def sparse_curvature(site: Site, H: Any, held: Mask, residual: Vector) -> Curvat
     if len(free) == 0:
         return Curvature(True, np.zeros(n), [], [])
     H = H[free][:, free]
-    bending = (abs(H) @ site.size[free]) * site.size[free]
-    usual = float(np.median(bending[bending > 0])) if bending.any() else 1.0
-    units = site.size[free] / np.sqrt(np.maximum(bending, usual))
+    bendings = (abs(H) @ site.size[free]) * site.size[free]
+    usual = float(np.median(bendings[bendings > 0])) if bendings.any() else 1.0
+    units = site.size[free] / np.sqrt(np.maximum(bendings, usual))
     triangle = tril(H).tocoo()
     J = site.J[np.flatnonzero(held[:m])][:, free].tocoo()
     slopes = J.data * units[J.col]
@@ -39,16 +39,20 @@ def sparse_curvature(site: Site, H: Any, held: Mask, residual: Vector) -> Curvat
         placed[free] = vector * units
         return placed
 
-    shift = -_FLAT
-    while not system.factor(shift, _GIVE, 0.0):
-        if shift > 10:
+    added = _FLAT
+    while not any(system.factor(added, give, 0.0) for give in _GIVES):
+        if added > 10:
             return Curvature(False, np.zeros(n), [], [])
-        shift = max(10 * shift, 1e-8)
+        added *= 10
     step = whole(inverse(-residual[free] * units))
-    if shift < 0:
-        return Curvature(True, step, [], [])
     lowest = scattered(0, len(free))
-    for _ in range(3 if shift <= 1e-8 else 30):
+    for _ in range(3 if added <= 100 * _FLAT else 30):
         lowest = inverse(lowest)
-        lowest /= abs(lowest).max() or 1.0
-    return Curvature(False, step, [], [whole(lowest)]) if shift <= 1e-8 else Curvature(False, step, [whole(lowest)], [])
+        length = float(np.linalg.norm(lowest))
+        if length < 1e-4:  # the limits leave no freedom
+            return Curvature(True, step, [], [])
+        lowest /= length
+    bending = float((lowest * units) @ (H @ (lowest * units)))
+    if bending < -_FLAT:
+        return Curvature(False, step, [whole(lowest)], [])
+    return Curvature(True, step, [], []) if bending > _FLAT else Curvature(False, step, [], [whole(lowest)])

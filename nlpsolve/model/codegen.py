@@ -60,7 +60,11 @@ class _Writer:
                 self.texts[node] = (self.assign(node, text), 0) if named else (text, depth)
             self.lines += [f"out[o{at}] = {self.text(node)}" for at in destinations.get(node, ())]
         self.lines.append(f"return ({''.join(f'{self.text(node)},' for node in scalars)})")
-        loads = [f"{', '.join(names)}, = {vector.upper()}({vector})" for vector, names in zip("xw", self.scalar_names) if names]
+        loads = [
+            f"{', '.join(names)}, = {vector.upper()}({vector})"
+            for vector, names in zip("xw", self.scalar_names)
+            if names
+        ]
         body = "\n ".join([*loads, *_releasing_arrays(self.lines)])
         return self.listing._replace(source=f"def kernel(x, w, out):\n {body}\n")
 

@@ -104,7 +104,9 @@ class _Compiler:
             for (a, b), entry in differentiator.hessian(terms[domain]).items()
         ]
         first_row = {term.row for term in differentiator.terms(*pending[0])}
-        linear = not linked and not any(graph.varies[slope] for _, (row, _), slope in jacobian if row not in first_row)
+        linear = not linked and not any(
+            graph.varies[slope] for _, (row, _), slope in jacobian if row not in first_row
+        )
         second = self._routine(hessian, 2) if with_hessian else None
         return System(self._routine(values, 1), self._routine(jacobian, 2), second, linear)
 

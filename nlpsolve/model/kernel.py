@@ -75,7 +75,10 @@ class Kernel:
 
         out = np.empty(self.size)
         with np.errstate(all="ignore"):
-            wide_x, wide_weights = careful.Wide(x, 0.0, self._fixed), None if weights is None else careful.widen(weights)
+            wide_x, wide_weights = (
+                careful.Wide(x, 0.0, self._fixed),
+                None if weights is None else careful.widen(weights),
+            )
             out[: self._scalars] = careful.plain(self._careful(wide_x, wide_weights, careful.Output(out)))
         return out
 

@@ -62,7 +62,7 @@ class _Lifter:
         graph = self.graph
         op, args, data, domain = graph.nodes[node]
         if pressure == 1 and op in _CORNERS:
-            pieces = [args[0], graph.scale(-1, args[0])] if op == "Abs" else list(args)
+            pieces = [piece for arg in (args if op == "largest" else [node]) for piece in self._pieces(arg)]
             inner = data if op == "largest" else domain
             return self._helper(node, pieces, inner, graph.number(math.inf))
         if self.sums and (op == "wrap" or (op == "sum" and linear_in != domain)):
@@ -76,6 +76,13 @@ class _Lifter:
         if op == "spread":
             return graph.spread(rewritten[0], domain)
         return graph.make(op, tuple(rewritten), data, domain)
+
+    def _pieces(self, node: int) -> list[int]:
+        """Those of which the node is the largest. A corner directly inside another needs no helper of its own."""
+        op, args, _, _ = self.graph.nodes[node]
+        if op == "Abs" and self.graph.varies[node]:
+            return [args[0], self.graph.scale(-1, args[0])]
+        return [piece for arg in args for piece in self._pieces(arg)] if op == "Max" else [node]
 
     def _helper(self, node: int, pieces: list[int], row_domain: int, gap: int) -> int:
         """A variable that exceeds each piece by at least 0 and at most `gap`."""

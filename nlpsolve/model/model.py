@@ -33,9 +33,14 @@ class Model:
             self._main = Evaluator(program.main, layout, self.free, may_lift=not program.sums_lifted)
             self._fit = Evaluator(program.residuals, layout, self.free) if program.residuals else None
             fixed = np.flatnonzero(layout.lower == layout.upper)
-            self._in_fixed = Evaluator(program.main._replace(hessian=None), layout, fixed) if len(fixed) else None
+            self._in_fixed = (
+                Evaluator(program.main._replace(hessian=None), layout, fixed) if len(fixed) else None
+            )
         self.n, self.m = len(self.free), len(layout.c_lower)
         self.lower, self.upper = layout.lower[self.free], layout.upper[self.free]
+        self._bounded_below, self._bounded_above = (
+            np.isfinite(end).any() for end in (self.lower, self.upper)
+        )
         self.c_lower, self.c_upper = layout.c_lower, layout.c_upper
         self.limits = np.concatenate((self.c_lower, self.lower)), np.concatenate((self.c_upper, self.upper))
         self.sign, self.has_corners = program.outline.sign, program.has_corners
@@ -62,6 +67,7 @@ class Model:
         self._gradients = Pattern(rows, columns, (m + 1, n))
         self._half_hessian = Pattern(*self._main.hessian_slots, (n, n))
         self._in_gradient = np.flatnonzero((rows == 0) & (columns >= 0))
+        self.has_objective = len(self._in_gradient) > 0
         self._gradient_columns = columns[self._in_gradient]
         self.jacobian_pattern = Pattern(rows - 1, columns, (m, n))
         a, b = self._main.hessian_slots
@@ -153,7 +159,8 @@ class Model:
         return x
 
     def within_bounds(self, x: Vector) -> Vector:
-        return np.minimum(np.maximum(x, self.lower), self.upper)
+        x = np.maximum(x, self.lower) if self._bounded_below else x
+        return np.minimum(x, self.upper) if self._bounded_above else x
 
     def settled(self, x: Vector) -> Vector:
         """x with each helper at the value of what it stands for, so that f and c are those written."""

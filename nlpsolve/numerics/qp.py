@@ -5,10 +5,11 @@ reports success on NaN. So the problem is scaled first, and no answer is passed 
 """
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import daqp
 import numpy as np
+from numpy.typing import NDArray
 
 from nlpsolve.arrays import Mask, Matrix, Vector
 
@@ -17,12 +18,15 @@ DEPENDENT = 1e-5  # the angle within which daqp cannot tell an equality from a c
 TIGHT, LOOSE = 1e-11, 1e-8  # distances by which a step may miss a limit: as a rule, and as a last resort
 _EQUALITY = np.int32(5)  # daqp's code
 
+Kinds: TypeAlias = NDArray[np.int32]
+Outcome: TypeAlias = Literal["solved", "infeasible", "failed"]
+
 
 @dataclass(frozen=True, slots=True)
 class QPSolution:
     """H step + g = A' multipliers + bound_multipliers. Unless it is solved, the arrays hold zeros."""
 
-    status: Literal["solved", "infeasible", "failed"]
+    status: Outcome
     step: Vector
     multipliers: Vector  # positive at a lower limit, negative at an upper one
     bound_multipliers: Vector
@@ -47,6 +51,10 @@ class _Scaled:
     @property
     def bounds(self) -> int:
         return len(self.lower) - len(self.A)
+
+    def solve(self, tolerance: float, proximal: float = 0.0) -> tuple[int, Vector, Vector]:
+        H, kinds = np.ascontiguousarray(self.H), limit_kinds(self.lower, self.upper)
+        return _call_daqp(H, self.g, self.A, self.lower, self.upper, kinds, tolerance, proximal)
 
     def normals(self) -> Matrix:
         return np.vstack([np.eye(self.bounds, len(self.g)), self.A])
@@ -102,9 +110,29 @@ def _solve_in_other_units(
     return unsolved("failed", len(g), len(A))
 
 
+def limit_kinds(lower: Vector, upper: Vector) -> Kinds:
+    """For `solve_scaled_qp`: 0 for an inequality, and not for an equality."""
+    return (lower == upper) * _EQUALITY
+
+
+def solve_scaled_qp(
+    H: Matrix, g: Vector, A: Matrix, lower: Vector, upper: Vector, kinds: Kinds, checked: bool
+) -> tuple[Outcome, Vector, Vector]:
+    """One call of daqp, for a caller that has done the scaling and has other means if it fails.
+
+    The limits and the multipliers are the variables' and then the rows'. An H that is not positive fails.
+    """
+    flag, d, y = _call_daqp(H, g, A, lower, upper, kinds, TIGHT)
+    if flag == 1 and (
+        _is_optimal(_Scaled(H, g, A, lower, upper), d, y, 100 * TIGHT) if checked else d.dot(d) < np.inf
+    ):
+        return "solved", d, y
+    return "infeasible" if flag == -1 else "failed", d, y
+
+
 def _attempt(qp: _Scaled, tolerance: float, proximal: float = 0.0) -> tuple[Vector, Vector] | None:
     """A checked step and its multipliers."""
-    flag, d, y = _call_daqp(qp, tolerance, proximal)
+    flag, d, y = qp.solve(tolerance, proximal)
     if flag < 1:
         return None
     if _is_optimal(qp, d, y, tolerance):
@@ -113,10 +141,19 @@ def _attempt(qp: _Scaled, tolerance: float, proximal: float = 0.0) -> tuple[Vect
     return (d, y) if _is_optimal(qp, d, y, tolerance) else None
 
 
-def _call_daqp(qp: _Scaled, tolerance: float, proximal: float = 0.0) -> tuple[int, Vector, Vector]:
+def _call_daqp(
+    H: Matrix,
+    g: Vector,
+    A: Matrix,
+    lower: Vector,
+    upper: Vector,
+    kinds: Kinds,
+    tolerance: float,
+    proximal: float = 0.0,
+) -> tuple[int, Vector, Vector]:
     d, _, flag, info = daqp.solve(
-        np.ascontiguousarray(qp.H), qp.g, qp.A, qp.upper, qp.lower, (qp.lower == qp.upper) * _EQUALITY,
-        primal_tol=tolerance, eps_prox=proximal, fval_bound=1e300, iter_limit=200 + 10 * len(qp.lower),
+        H, g, A, upper, lower, kinds,
+        primal_tol=tolerance, eps_prox=proximal, fval_bound=1e300, iter_limit=200 + 10 * len(lower),
     )  # fmt: skip
     return flag, d, -info["lam"]
 
@@ -172,7 +209,7 @@ def _is_infeasible(qp: _Scaled) -> bool:
     """Asked of the limits alone, as an ill-conditioned H makes daqp see conflicts where there are none."""
     n = len(qp.g)
     reduced, dropped = _without_dependent_equalities(replace(qp, H=np.eye(n), g=np.zeros(n)))
-    flag, d, _ = _call_daqp(reduced, LOOSE)
+    flag, d, _ = reduced.solve(LOOSE)
     return flag in (-1, -6) or (flag == 1 and not _meets_equalities(qp, dropped, d))
 
 

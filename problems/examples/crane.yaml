@@ -1,7 +1,7 @@
 description: Move a crane's trolley so that its load arrives at rest, with the least effort. N scales it.
 parameters:
   N: 200        # time steps
-  duration: 6   # s
+  duration: 7   # s
   distance: 5   # m
   rope: 4       # m
   h: duration/N

@@ -149,7 +149,7 @@ def test_residual_jacobian_of_a_linear_model_is_its_matrix():
         ("log(1 + exp(x))", 2000.0, 2000, 1, 0),
         ("exp(x)/(1 + exp(x))", 800.0, 1, 0, 0),
         ("log(cosh(x))", -900.0, 900 - np.log(2), -1, 0),
-        ("log(sum(exp(k*x) for k in 1..2))", 500.0, 1000, 2, 0),
+        ("sum(log(1 + exp(k*x)) for k in 1..2)", 500.0, 1500, 3, 0),
         ("sum(k**x for k in 0..2)", 1.0, 3, 2 * np.log(2), 2 * np.log(2) ** 2),
         ("sum(sqrt(k*x) for k in 0..1)", 4.0, 2, 1 / 4, -1 / 32),
         ("Piecewise((sqrt(x), x > 0), (x**2, True))", -3.0, 9, -6, 2),

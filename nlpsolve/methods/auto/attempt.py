@@ -6,17 +6,21 @@ from typing import TypeAlias
 
 from nlpsolve.methods.protocol import Iterate
 
-Attempt: TypeAlias = Generator[Iterate, None, Iterate]  # yields the points that it steps from; returns the last
+Attempt: TypeAlias = Generator[
+    Iterate, None, Iterate
+]  # yields the points that it steps from; returns the last
 
 
-class Progress:
-    """Ends an attempt that has used up its steps, or has gone a tenth of them without getting anywhere."""
+class Budget:
+    """One run's label for the table, and the steps that it may take."""
 
-    def __init__(self, steps: int) -> None:
+    def __init__(self, name: str, steps: int) -> None:
+        self.label = {"attempt": name, "mu": None}
         self._left, self._patience, self._idle = steps, steps // 10, 0
         self._f = self._violation = math.inf
 
-    def has_stopped(self, f: float, violation: float) -> bool:
+    def is_spent(self, f: float, violation: float) -> bool:
+        """Count a step. The budget is also spent once a tenth of it has gone by with no progress."""
         self._left -= 1
         self._idle += 1
         if violation < 0.8 * self._violation and self._violation > 1e-9:

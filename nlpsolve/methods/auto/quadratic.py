@@ -11,10 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlpsolve.arrays import Matrix, Vector
-from nlpsolve.methods.auto.tune import T
-from nlpsolve.numerics.qp import solve_qp
-from nlpsolve.methods.auto.direct_qp import Kinds, solve_scaled_qp
+from nlpsolve.numerics.qp import Kinds, solve_qp, solve_scaled_qp
 from nlpsolve.numerics.quick import largest, norm
+
+_RHO = 10.0  # the first rho that is tried
+_FLIP = 0.1  # negative curvature becomes this share of itself, so that the step follows it a long way
+_CONDITION = 1e-11
 
 
 @dataclass(slots=True)
@@ -32,25 +34,24 @@ class Quadratic:
     Checking the QP library's answer costs more than finding it, so that is done only when `wary`.
     """
 
-    def __init__(self, H: Matrix, g: Vector, A: Matrix, lower: Vector, upper: Vector, kinds: Kinds, wary: bool) -> None:
+    def __init__(
+        self, H: Matrix, g: Vector, A: Matrix, lower: Vector, upper: Vector, kinds: Kinds, wary: bool
+    ) -> None:
         self.H, self.g, self.A, self.lower, self.upper = H, g, A, lower, upper
         self._kinds, self._wary, self._infeasible = kinds, wary, False
         self._B, self._linear = H, g
 
-    def solve(self, sides: Vector, flat: float, firm: float, try_convex: bool, flip=1.0) -> Solution | None:
+    def solve(self, sides: Vector, flat: float, firm: float, try_convex: bool) -> Solution | None:
         """`sides` guesses the active limits. Curvature is kept above `flat` along them and `firm` across."""
-        self._flip = flip
         if try_convex and (solution := self._solve_convex(self.lower, self.upper)):
             solution.convex = True
             return solution
         best = None
-        for _ in range(T.resolves + 1):
+        for _ in range(2):
             solution = None if self._infeasible else self._solve_holding(sides, flat, firm)
             if solution is None:
                 return best
-            # A limit that was let go is still held back by rho. One that was added may make H positive.
-            changed = solution.sides - sides
-            if not (changed.dot(changed) if solution.modified and T.addre else changed.dot(sides)):
+            if not (solution.sides - sides).dot(sides):  # a limit that was let go is still held back by rho
                 return solution
             best, sides = solution, solution.sides
         return best
@@ -85,8 +86,8 @@ class Quadratic:
             np.putmask(targets, active, self.upper)
             np.putmask(targets, active + sides, self.lower)
             gram, pull = (A.T * active[n:]).dot(A), targets[:n] + targets[n:].dot(A)  # N'N and N'b
-            gram.flat[:: n + 1] += active[:n] + T.reg * flat / T.rho
-            self._B, self._linear = self.H + T.rho * gram, self.g - T.rho * pull
+            gram.flat[:: n + 1] += active[:n]
+            self._B, self._linear = self.H + _RHO * gram, self.g - _RHO * pull
             solution = self._solve_convex(self.lower, self.upper)
         if solution is None and not self._infeasible:
             modified = self._convexify(gram, pull, flat, firm)
@@ -102,19 +103,22 @@ class Quadratic:
         H = self.H
         if gram is None:
             eigenvalues, Z = np.linalg.eigh(H)
-            floor = max(flat, T.cond * eigenvalues[-1])
-            self._B, self._linear = (Z * np.maximum(np.maximum(eigenvalues, -self._flip * eigenvalues), floor)).dot(Z.T), self.g
+            floor = max(flat, _CONDITION * eigenvalues[-1])
+            self._B, self._linear = (
+                (Z * np.maximum(np.maximum(eigenvalues, -_FLIP * eigenvalues), floor)).dot(Z.T),
+                self.g,
+            )
             return bool(eigenvalues[0] < -floor)
         squares, basis = np.linalg.eigh(gram)
-        free = np.count_nonzero(squares <= 1e-13 * squares[-1] + T.reg * 1.01 * flat / T.rho)
+        free = np.count_nonzero(squares <= 1e-13 * squares[-1])
         turned = basis.T.dot(H).dot(basis)
         Y, schur, modified = basis[:, free:], turned[free:, free:], False
         if free:
             eigenvalues, vectors = np.linalg.eigh(turned[:free, :free])
             Z, coupling = basis[:, :free].dot(vectors), vectors.T.dot(turned[:free, free:])
             # A flat direction that is coupled to the others needs some curvature, or rho would be huge.
-            floors = T.coup * np.vecdot(coupling, coupling) + max(flat, T.cond * eigenvalues[-1])
-            raised = np.maximum(np.maximum(eigenvalues, -self._flip * eigenvalues), floors)
+            floors = 1e-6 * np.vecdot(coupling, coupling) + max(flat, _CONDITION * eigenvalues[-1])
+            raised = np.maximum(np.maximum(eigenvalues, -_FLIP * eigenvalues), floors)
             schur = schur - (coupling.T / raised).dot(coupling)
             H, modified = H + (Z * (raised - eigenvalues)).dot(Z.T), bool(eigenvalues[0] < -floors[0])
         rho = 2 * math.sqrt(np.vdot(schur, schur)) + firm
@@ -122,7 +126,9 @@ class Quadratic:
         return modified
 
     def _solve_convex(self, lower: Vector, upper: Vector) -> Solution | None:
-        status, d, multipliers = solve_scaled_qp(self._B, self._linear, self.A, lower, upper, self._kinds, self._wary)
+        status, d, multipliers = solve_scaled_qp(
+            self._B, self._linear, self.A, lower, upper, self._kinds, self._wary
+        )
         self._infeasible = status == "infeasible"
         return self._solution(d, multipliers) if status == "solved" else None
 

@@ -12,7 +12,6 @@ import numpy as np
 from nlpsolve.arrays import Vector
 from nlpsolve.methods.auto.point import Point, Space
 from nlpsolve.methods.auto.quadratic import Quadratic
-from nlpsolve.methods.auto.tune import T
 from nlpsolve.numerics.quick import norm
 
 
@@ -25,7 +24,9 @@ class Restored:
     reduction: float  # the new violation over the old
 
 
-def restore(space: Space, point: Point, sizes: Vector, weights: Vector, radius: float, curved: bool) -> Restored | None:
+def restore(
+    space: Space, point: Point, sizes: Vector, weights: Vector, radius: float, curved: bool
+) -> Restored | None:
     """One step on |weights * the rows' misses|. None where that is stationary."""
     n = space.n
     if not (size := _length(weights * point.misses[n:])):
@@ -44,7 +45,7 @@ def restore(space: Space, point: Point, sizes: Vector, weights: Vector, radius: 
         for t in (1.0, 0.5, 0.2, 0.05, 0.01):
             trial = space.evaluate(point.x + t * d * sizes)
             reduction = _length(weights * trial.misses[n:])
-            if reduction**2 <= 1 + T.rarm * t * slope and (moved := space.differentiate(trial)):
+            if reduction**2 <= 1 + 2e-4 * t * slope and (moved := space.differentiate(trial)):
                 agrees = t == 1 and 1 - reduction >= 0.5 * (1 - predicted)
                 radius = max(radius, 4 * length) if agrees else radius if t == 1 else 2 * t * length
                 return Restored(moved, max(1 - predicted, 0.0), t, radius, reduction)
@@ -57,24 +58,41 @@ def _length(vector: Vector) -> float:
 
 
 def _step(
-    space: Space, point: Point, sizes: Vector, weights: Vector, J: Vector, wanted: Vector, radius: float, curved: bool
+    space: Space,
+    point: Point,
+    sizes: Vector,
+    weights: Vector,
+    J: Vector,
+    wanted: Vector,
+    radius: float,
+    curved: bool,
 ) -> Vector:
     """Minimise (|s|**2 + d'Wd)/2, where s is what the linearised rows still miss."""
     n, m = space.n, space.m
-    steepness = max(norm(J), 1e-8 / radius)  # the unit of s, which keeps the rows of the program well apart
+    steepness = np.maximum(
+        norm(J), 1e-8 / radius
+    )  # the unit of s, which keeps the rows of the program well apart
     A = np.concatenate((J / steepness, np.eye(m)), axis=1)
     lengths = np.sqrt(np.vecdot(A, A))
     free, units = np.full(m, np.inf), weights / (steepness * lengths)
-    lower = np.concatenate((np.maximum(point.to_lower[:n] / sizes, -radius), -free, point.to_lower[n:] * units))
+    lower = np.concatenate(
+        (np.maximum(point.to_lower[:n] / sizes, -radius), -free, point.to_lower[n:] * units)
+    )
     upper = np.concatenate((np.minimum(point.to_upper[:n] / sizes, radius), free, point.to_upper[n:] * units))
-    damping = T.rdamp * min(1.0, 1 / (steepness * radius)) ** 2
+    damping = max(1e-3 * min(1.0, 1 / (steepness * radius)) ** 2, 1e-10)
     H = np.eye(n + m)
-    H[:n, :n] *= max(damping, 1e-10)
+    H[:n, :n] *= damping
     if curved:
-        H[:n, :n] += space.model.finite_hessian(point.x, weights * wanted, 0.0) * sizes * sizes[:, None] / steepness**2
+        H[:n, :n] += (
+            space.model.finite_hessian(point.x, weights * wanted, 0.0) * sizes * sizes[:, None] / steepness**2
+        )
     none = np.zeros(n + m, bool)
-    program = Quadratic(H, np.zeros(n + m), A / lengths[:, None], lower, upper, np.concatenate((none, space.kinds[n:])), True)
-    found = program.solve(np.concatenate((none, np.where(space.equalities[n:], 1.0, np.sign(wanted)))), max(damping, 1e-10) / 2, 1.0, not curved)
+    program = Quadratic(
+        H, np.zeros(n + m), A / lengths[:, None], lower, upper, np.concatenate((none, space.kinds[n:])), True
+    )
+    found = program.solve(
+        np.concatenate((none, np.where(space.kinds[n:], 1.0, np.sign(wanted)))), damping / 2, 1.0, not curved
+    )
     if found is not None and wanted.dot(J).dot(found.d[:n]) > 0:
         return found.d[:n]
     return np.clip(wanted.dot(J) / steepness**2, lower[:n], upper[:n])  # Cauchy's step

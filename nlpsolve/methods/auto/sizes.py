@@ -6,12 +6,13 @@ import numpy as np
 
 from nlpsolve.arrays import Vector
 from nlpsolve.model.model import Model
-from nlpsolve.methods.auto.tune import T
 
 _NOISE = 1e-13  # a start this small stands for zero
 
 
-def typical_sizes(model: Model, x: Vector, misses: Vector, g: Vector, J: Any, H: Any, growth: float) -> Vector:
+def typical_sizes(
+    model: Model, x: Vector, misses: Vector, g: Vector, J: Any, H: Any, growth: float
+) -> Vector:
     """The start's own size, or up to `growth` times it, or for a start at zero the step that would matter.
 
     A step matters if it changes some function by as much as the other variables contribute to it, or as it
@@ -23,15 +24,17 @@ def typical_sizes(model: Model, x: Vector, misses: Vector, g: Vector, J: Any, H:
     if magnitude := slopes.dot(given):
         leverage = np.maximum(slopes / magnitude, np.sqrt(curvatures / magnitude))
     else:
-        leverage = np.where(slopes > 0, curvatures / slopes, 0.0)  # one over Newton's step
+        leverage = np.where(slopes > _NOISE * curvatures, curvatures / slopes, 0.0)  # one over Newton's step
     if len(misses):
         steepness = abs(J)
         magnitudes = steepness.dot(given) + misses
-        magnitudes[magnitudes == 0] = np.inf
+        magnitudes[magnitudes < _NOISE**2] = np.inf
         shares = (steepness * (1 / magnitudes)[:, None]).max(axis=0)
-        leverage = np.maximum(leverage, shares if isinstance(shares, np.ndarray) else shares.toarray().ravel())
-    leverage[leverage == 0] = 1.0
-    most = np.maximum(growth * given, T.small)
-    most[given == 0] = T.zcap
+        leverage = np.maximum(
+            leverage, shares if isinstance(shares, np.ndarray) else shares.toarray().ravel()
+        )
+    leverage[leverage < _NOISE] = 1.0
+    most = np.maximum(growth * given, 0.1)
+    most[given == 0] = 1e3
     sizes = np.minimum(np.minimum(1 / leverage, most), model.upper - model.lower)
     return np.maximum(sizes, given + _NOISE)

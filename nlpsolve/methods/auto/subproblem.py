@@ -7,33 +7,36 @@ import numpy as np
 from nlpsolve.arrays import Matrix, Vector
 from nlpsolve.methods.auto.point import Point, Space, Trial
 from nlpsolve.methods.auto.quadratic import Quadratic
-from nlpsolve.methods.auto.tune import T
 from nlpsolve.numerics.quick import largest, norm
+
+_STIFF = 100.0  # curvature this far above the slope is evened out, such as that near the edge of a logarithm
 
 
 class Units:
     """The scaling found at one point. It serves for the short steps that follow, too."""
 
     def __init__(self, space: Space, point: Point, H: Matrix, sizes: Vector, radius: float) -> None:
-        self.sizes, self.slope = sizes, norm(point.g * sizes)
+        self.sizes, self.slope, self.box = sizes, float(norm(point.g * sizes)), space.unit_box
         steps, curvatures = sizes, abs(H.diagonal()) * sizes * sizes
-        bending = largest(curvatures)
-        usual = max(T.jac * self.slope / radius, 1e-30 * bending)
-        if bending > 100 * usual:  # even out stiff variables, such as one near the edge of a logarithm
+        bending = float(largest(curvatures))
+        usual = max(_STIFF * self.slope / radius, 1e-30 * bending)
+        if bending > _STIFF * usual:
             steps, bending = sizes * np.sqrt(usual / np.maximum(curvatures, usual)), usual
-        J = point.J * steps
-        lengths = np.sqrt(np.vecdot(J, J))
-        # A row that is flat to rounding would be turned into a constraint by scaling.
-        flat = lengths <= 1e-15 * abs(point.levels[space.n :])
-        if has_flat := np.count_nonzero(flat):
-            lengths[flat] = 1.0
+            self.box = np.concatenate((sizes / steps, space.unit_box[space.n :]))
         self.objective = max(bending, self.slope / radius) or 1.0
-        self.steps, self.limits = steps, np.concatenate((steps, lengths))
+        self.steps = self.limits = steps  # the units of the variables, and of all the limits
+        self.of_jacobian = point.J
+        if space.m:
+            J = point.J * steps
+            lengths = np.sqrt(np.vecdot(J, J))
+            # A row that is flat to rounding would be turned into a constraint by scaling.
+            flat = lengths <= 1e-15 * abs(point.levels[space.n :])
+            lengths[flat] = np.inf
+            self.of_jacobian = steps / lengths[:, None]
+            lengths[flat] = 1.0
+            self.limits = np.concatenate((steps, lengths))
         self.of_gradient, self.of_multipliers = steps / self.objective, self.objective / self.limits
-        self.of_hessian, self.of_jacobian = self.of_gradient * steps[:, None], steps / lengths[:, None]
-        if has_flat:
-            self.of_jacobian[flat] = 0.0
-        self.reach = space.unit_reach if steps is sizes else np.concatenate((sizes / steps, space.unit_reach[space.n :]))  # of a trust region of radius 1
+        self.of_hessian = self.of_gradient * steps[:, None]
 
 
 @dataclass(slots=True)
@@ -42,33 +45,40 @@ class Step:
     length: float  # its largest entry, in typical steps
     multipliers: Vector  # of the bounds and the rows, without the trust region's
     sides: Vector  # the active limits, as in `quadratic.Solution`
-    convex: bool
+    convex: bool  # whether the Hessian served as it was
     is_newton: bool  # neither the trust region nor a change of curvature has shaped it
 
 
 class Subproblem:
     """Minimise g'd + d'Hd/2 with the constraints linearised, the bounds, and |d| <= radius * sizes."""
 
-    def __init__(self, space: Space, point: Point, H: Matrix, units: Units, radius: float, wary: bool) -> None:
+    def __init__(
+        self, space: Space, point: Point, H: Matrix, units: Units, radius: float, wary: bool
+    ) -> None:
         self.space, self.point, self.units, self.radius = space, point, units, radius
-        reach = units.reach * radius
-        lower, upper = np.maximum(point.to_lower / units.limits, -reach), np.minimum(point.to_upper / units.limits, reach)
+        reach = units.box * radius
+        lower, upper = (
+            np.maximum(point.to_lower / units.limits, -reach),
+            np.minimum(point.to_upper / units.limits, reach),
+        )
+        A = point.J * units.of_jacobian if space.m else point.J
         self._quadratic = Quadratic(
-            H * units.of_hessian, point.g * units.of_gradient, point.J * units.of_jacobian, lower, upper, space.kinds, wary
+            H * units.of_hessian, point.g * units.of_gradient, A, lower, upper, space.kinds, wary
         )
 
-    def solve(self, sides: Vector, residual: float, try_convex: bool, flip) -> Step | None:
+    def solve(self, sides: Vector, residual: float, try_convex: bool) -> Step | None:
         """`sides` guesses the active set, and `residual` is the Lagrangian's slope. None if inconsistent."""
         n, point, units = self.space.n, self.point, self.units
-        per_slope = 1 / (units.objective * self.radius)
-        slope = units.slope * per_slope or 1.0
-        found = self._quadratic.solve(sides, T.flat * max(min(residual * per_slope, slope), 1e-3 * slope), T.firm * slope, try_convex, flip)
+        # Curvature that would stop a step at the trust region's edge, from the slope and from the residual.
+        firm = units.slope / units.objective / self.radius or 1.0
+        soft = max(min(residual / units.objective / self.radius, firm), 1e-3 * firm)
+        found = self._quadratic.solve(sides, 1e-8 * soft, 1e-2 * firm, try_convex)
         if found is None and point.violation < 1e-6:
             found = self._quadratic.on_active_limits(sides)
         if found is None:
             return None
         d, multipliers, sides = found.d * units.steps, found.multipliers * units.of_multipliers, found.sides
-        length = norm(d / units.sizes)
+        length = float(norm(found.d if units.steps is units.sizes else d / units.sizes))
         confined = length > 0.999 * self.radius
         if np.count_nonzero(held := sides[:n]):
             to_bound = np.where(held > 0, point.to_lower[:n], point.to_upper[:n])

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from nlpsolve.arrays import Vector
+from nlpsolve.arrays import Indices, Vector
 from nlpsolve.methods.auto.sizes import typical_sizes
 from nlpsolve.model.model import Model
+from nlpsolve.model.nudging import is_usable
 from nlpsolve.model.pattern import add_into
 
 _PUSH = 1e-2  # how far inside its bounds a variable starts: WB, Section 3.6
@@ -45,6 +46,8 @@ class Barrier:
         self._targets = np.where(model.c_lower == model.c_upper, model.c_lower * self.row_scales, 0.0)
         self.lower = np.concatenate([model.lower / self.sizes, (model.c_lower * self.row_scales)[rows]])
         self.upper = np.concatenate([model.upper / self.sizes, (model.c_upper * self.row_scales)[rows]])
+        self._pinned, self._pins = _pinned_variables(model, x)
+        self.lower[self._pinned], self.upper[self._pinned] = -np.inf, np.inf
         below, above = np.flatnonzero(np.isfinite(self.lower)), np.flatnonzero(np.isfinite(self.upper))
         self.bounded = np.concatenate([below, above])
         self.sides = np.concatenate([np.ones(len(below)), -np.ones(len(above))])
@@ -64,32 +67,44 @@ class Barrier:
         H.data[~np.isfinite(H.data)] = 0.0
         sizes = typical_sizes(model, x, misses, g, J, H + H.T, growth=1e4)
         self.sizes = 2.0 ** np.round(np.log2(sizes / sizes.clip(1e-2, 1e2)))  # powers of 2 scale exactly
+        # Slopes are taken where the iteration starts: on a bound many of them vanish.
+        inside = (
+            _pushed(x / self.sizes, model.lower / self.sizes, model.upper / self.sizes, _PUSH) * self.sizes
+        )
+        if is_usable(model, inside):
+            g, J = model.sparse_gradients(inside)
         steepest = np.zeros(model.m)
-        np.maximum.at(steepest, model.jacobian_pattern.rows, abs(J.data) * self.sizes[model.jacobian_pattern.columns])
+        np.maximum.at(
+            steepest, model.jacobian_pattern.rows, abs(J.data) * self.sizes[model.jacobian_pattern.columns]
+        )
         steepest = np.maximum(steepest, np.minimum(misses, 1.0))
-        self.row_scales = np.where(steepest > 0, steepest.clip(1.0, _STEEPEST) / steepest, 1.0)
-        slope = max(float(abs(g * self.sizes).max()), min(1.0, float(abs(H.diagonal() * self.sizes**2).max())))
+        self.row_scales = np.where(steepest > 1e-13, steepest.clip(1.0, _STEEPEST) / steepest, 1.0)
+        slope = max(
+            float(abs(g * self.sizes).max()), min(1.0, float(abs(H.diagonal() * self.sizes**2).max()))
+        )
         self.weight = min(max(slope, 1.0), _STEEPEST) / slope if slope else 1.0
 
     def start(self, x: Vector, push: float = _PUSH) -> Point | None:
         """x and its slacks, pushed inside their bounds; by less, if that leaves a function's domain."""
+        x = x.copy()
+        x[self._pinned] = self._pins
         for share in (push, 1e-2 * push, 1e-6 * push):
-            v = self._inside(np.concatenate([x / self.sizes, np.zeros(len(self.slack_rows))]), share)
+            v = _pushed(
+                np.concatenate([x / self.sizes, np.zeros(len(self.slack_rows))]),
+                self.lower,
+                self.upper,
+                share,
+            )
             c = self.model.values(v[: self.model.n] * self.sizes)[1]
             v[self.model.n :] = (c * self.row_scales)[self.slack_rows]
-            if point := self.differentiate(self.evaluate(self._inside(v, share))):
+            if point := self.differentiate(self.evaluate(_pushed(v, self.lower, self.upper, share))):
                 return point
         return None
-
-    def _inside(self, v: Vector, share: float) -> Vector:
-        width = self.upper - self.lower
-        low, high = (share * np.minimum(np.maximum(abs(end), 1.0), width) for end in (self.lower, self.upper))
-        return np.fmin(np.fmax(v, self.lower + low), self.upper - high)
 
     def evaluate(self, v: Vector) -> Trial:
         n = self.model.n
         v = np.minimum(np.maximum(v, self.lower), self.upper)
-        x = v[:n] * self.sizes
+        x = self.model.within_bounds(v[:n] * self.sizes)
         f, c = self.model.values(x)
         h = c * self.row_scales - self._targets
         h[self.slack_rows] -= v[n:]
@@ -124,3 +139,25 @@ class Barrier:
 
     def user_multipliers(self, y: Vector) -> Vector:
         return y * self.row_scales / self.weight
+
+
+def _pushed(v: Vector, lower: Vector, upper: Vector, share: float) -> Vector:
+    low, high = (share * np.minimum(np.maximum(abs(end), 1.0), upper - lower) for end in (lower, upper))
+    return np.fmin(np.fmax(v, lower + low), upper - high)
+
+
+def _pinned_variables(model: Model, x: Vector) -> tuple[Indices, Vector]:
+    """Those that an equality such as `v[0] == 0` holds at one of their bounds, and their values there.
+
+    They leave the feasible set no interior, so a barrier on them would drive the multipliers to infinity.
+    """
+    J = model.sparse_gradients(x)[1]
+    rows = np.flatnonzero((np.diff(J.indptr) == 1) & (model.c_lower == model.c_upper))
+    columns = J.indices[J.indptr[rows]]
+    pinned, pins = np.zeros(model.n, bool), x.copy()
+    for bound in (model.lower, model.upper) if len(rows) else ():
+        moved = x.copy()
+        moved[columns] = np.where(np.isfinite(bound[columns]), bound[columns], x[columns])
+        holds = columns[(model.values(moved)[1][rows] == model.c_lower[rows]) & np.isfinite(bound[columns])]
+        pinned[holds], pins[holds] = True, bound[holds]
+    return np.flatnonzero(pinned), pins[pinned]

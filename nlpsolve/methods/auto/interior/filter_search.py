@@ -32,9 +32,13 @@ class Filter:
         return all(theta < old_theta or value < old_value for old_theta, old_value in self._entries)
 
     def bar(self, point: Point) -> None:
-        self._entries.append(((1 - _MARGIN) * point.theta, self.value(point) - _ARMIJO * point.theta))  # WB (22)
+        self._entries.append(
+            ((1 - _MARGIN) * point.theta, self.value(point) - _ARMIJO * point.theta)
+        )  # WB (22)
 
-    def search(self, newton: Newton, point: Point, direction: Direction, gradient: Vector, dual: Vector) -> Accepted | None:
+    def search(
+        self, newton: Newton, point: Point, direction: Direction, gradient: Vector, dual: Vector
+    ) -> Accepted | None:
         barrier, theta, here = self.barrier, point.theta, self.value(point)
         slope, noise = float(gradient @ direction.v), 1e-14 * max(abs(here), 1.0)
         rounding = 1e-14 * len(point.h)
@@ -48,7 +52,11 @@ class Filter:
             else:  # WB (18), and no leap in the objective for a little feasibility
                 enough = trial.theta <= (1 - _MARGIN) * theta + rounding or value <= here - _ARMIJO * theta
                 enough &= value - here <= 1e5 * max(abs(here), 10.0)
-            if enough and self.allows(trial.theta - rounding, value) and (moved := barrier.differentiate(trial)):
+            if (
+                enough
+                and self.allows(trial.theta - rounding, value)
+                and (moved := barrier.differentiate(trial))
+            ):
                 if not armijo:
                     self.bar(point)
                 return Accepted(moved, along, t)

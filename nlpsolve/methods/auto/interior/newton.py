@@ -8,8 +8,11 @@ from nlpsolve.arrays import Vector
 from nlpsolve.methods.auto.interior.barrier import Barrier, Point
 from nlpsolve.numerics.saddle_system import SaddleSystem
 
-_SHIFTS = (1e-9, 1e-7, 1e-5)  # of the diagonal, for the factorisation's sake; tried in turn
-_ACCURATE = 1e-6
+# Shifts of the constraints' diagonal, for the factorisation's sake. Too small a one cancels digits of the
+# Hessian; too large a one lets a long chain of constraints sag. Whichever served last is tried first.
+_SHIFTS = (1e-11, 1e-16, 1e-8)
+_ACCURATE, _USABLE = 1e-7, 1e-3
+_REGULARISED = 1e-7
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,36 +27,53 @@ class Newton:
         H, J = model.hessian_pattern, model.jacobian_pattern
         self._system = SaddleSystem(model.n, model.m, (H.rows, H.columns), (J.rows, J.columns))
         self._slack_stiffness = np.zeros(0)
-        self.added = 0.0  # WB's delta_w in the latest factorisation
-        self._last_added = 0.0
+        self._shift = _SHIFTS[0]
+        self._last_added = 0.0  # WB's delta_w, when one was last needed
         self._streak = 0  # factorisations in a row that needed one
 
     def direction(
-        self, point: Point, hessian: Vector, stiffness: Vector, dual: Vector, primal: Vector, give: float = 0.0
+        self,
+        point: Point,
+        hessian: Vector,
+        stiffness: Vector,
+        dual: Vector,
+        primal: Vector,
+        give: float = 0.0,
     ) -> Direction | None:
         """Solve (W + stiffness) dv - A'dy = -dual and A dv + give dy = -primal: WB, Algorithm IC."""
-        n, rows = self.barrier.model.n, self.barrier.slack_rows
         self._system.fill(hessian, point.J.data)
         # After several corrected steps in a row, trying none first would mostly waste a factorisation.
         added = self._last_added / 3 if self._streak % 4 > 1 else 0.0
-        shift = 0
         while added < 1e20:
-            self._slack_stiffness = stiffness[n:] + added + 1e-20
-            yielding = np.full(len(primal), give)
-            yielding[rows] += 1 / self._slack_stiffness
-            if self._system.factor(stiffness[:n] + added, yielding, _SHIFTS[shift]):
-                found, error = self._solve(dual, primal)
-                if error <= _ACCURATE or (shift == len(_SHIFTS) - 1 and error < 1e3):
-                    self.added, self._last_added = added, added or self._last_added
-                    self._streak = self._streak + 1 if added else 0
-                    return found
-                if shift < len(_SHIFTS) - 1:
-                    # Dependent constraints, or lost digits. Either way the shift becomes part of the system.
-                    give, added, shift = max(give, _SHIFTS[shift]), max(added, _SHIFTS[shift]), shift + 1
-                    continue
+            found, error = self._best_direction(stiffness + added, give, dual, primal)
+            if found is not None and (error <= _USABLE or (give >= _REGULARISED and error < 1e3)):
+                self._last_added, self._streak = added or self._last_added, self._streak + 1 if added else 0
+                return found
+            if found is not None and give < _REGULARISED:  # dependent constraints, or lost digits
+                give, added = _REGULARISED, max(added, 1e-3 * _REGULARISED)
+                continue
             first = max(self._last_added / 3, 1e-12) if self._last_added else 1e-4
             added = first if added < first else added * (8 if self._last_added else 100)
         return None
+
+    def _best_direction(
+        self, stiffness: Vector, give: float, dual: Vector, primal: Vector
+    ) -> tuple[Direction | None, float]:
+        """With its relative residual. None if the inertia is wrong."""
+        n, rows = self.barrier.model.n, self.barrier.slack_rows
+        self._slack_stiffness = stiffness[n:] + 1e-20
+        yielding = np.full(len(primal), give)
+        yielding[rows] += 1 / self._slack_stiffness
+        best: tuple[Direction | None, float] = None, np.inf
+        for shift in sorted(_SHIFTS, key=lambda shift: shift != self._shift):
+            if self._system.factor(stiffness[:n], yielding, shift):
+                if (solved := self._solve(dual, primal))[1] < best[1]:
+                    best, self._shift = solved, shift
+                if best[1] <= _ACCURATE:
+                    break
+            elif best[0] is None and shift >= _SHIFTS[0] and not self._system.lacks_negative_pivots:
+                break
+        return best
 
     def again(self, dual: Vector, primal: Vector) -> Direction:
         """With the same matrix."""

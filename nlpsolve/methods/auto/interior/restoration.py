@@ -33,7 +33,10 @@ def restoration_steps(barrier: Barrier, newton: Newton, point: Point) -> Iterato
         moved = None
         while moved is None and t > 1e-8 * longest and slope < 0:
             trial = barrier.evaluate(point.v + t * direction.v)
-            if not (merit(trial) <= here + 1e-4 * t * slope + 1e-15 * abs(here) and (moved := barrier.differentiate(trial))):
+            if not (
+                merit(trial) <= here + 1e-4 * t * slope + 1e-15 * abs(here)
+                and (moved := barrier.differentiate(trial))
+            ):
                 t /= 2
         if moved is None or -slope < 0.1 * share * squares:
             share /= 10 if moved else 1000
