@@ -1,5 +1,6 @@
 """From a Source to a Problem: through the cache where it can be, and otherwise by compiling."""
 
+import gc
 import hashlib
 import math
 import time
@@ -117,16 +118,22 @@ def faults_in(file: str) -> Iterator[None]:
 
 def _build(recipe: Recipe, program: Program | None) -> tuple[Recipe, Model]:
     program = program or _program(recipe, lift_sums=False)
-    if "set" in program.header.solver:
-        value, place = program.header.solver["set"]
-        settings = {**read_setting("set", value, read_assignments, place), **recipe.settings}
-        if settings != recipe.settings:
-            recipe = replace(recipe, settings=settings)
-            program = _program(recipe, lift_sums=False)
+    value, place = program.header.solver.get("set", ({}, None))
+    settings = {**read_setting("set", value, read_assignments, place), **recipe.settings}
+    if settings == recipe.settings:
+        return recipe, _bind(recipe, program)
+    recipe = replace(recipe, settings=settings)
+    try:
+        return recipe, _bind(recipe, _program(recipe, lift_sums=False))
+    except ProblemError as fault:
+        raise fault if fault.line else ProblemError(fault.cause, place) from None
+
+
+def _bind(recipe: Recipe, program: Program) -> Model:
     numbers = recipe.split_settings()[0]
     while True:  # a second compilation mends its cause, so this ends
         try:
-            return recipe, Model(program, numbers)
+            return Model(program, numbers)
         except AssumptionFailed:
             program = _compile(recipe, program.sums_lifted)
         except TooDense:
@@ -156,9 +163,15 @@ def _data_is_unchanged(program: Program, source: Source) -> bool:
 
 
 def _compile(recipe: Recipe, lift_sums: bool) -> Program:
-    from nlpsolve.model.compiler import compile_statement  # these two import SymPy
-    from nlpsolve.problem.reader import read_statement
+    collecting = gc.isenabled()
+    gc.disable()  # compiling makes a great many objects and no garbage, and collecting would double its time
+    try:
+        from nlpsolve.model.compiler import compile_statement  # these two import SymPy
+        from nlpsolve.problem.reader import read_statement
 
-    numbers, texts = recipe.split_settings()
-    statement = read_statement(recipe.source, texts)
-    return compile_statement(statement, numbers, as_squares=recipe.as_squares, lift_sums=lift_sums)
+        numbers, texts = recipe.split_settings()
+        statement = read_statement(recipe.source, texts)
+        return compile_statement(statement, numbers, as_squares=recipe.as_squares, lift_sums=lift_sums)
+    finally:
+        if collecting:
+            gc.enable()

@@ -10,7 +10,9 @@ PROBLEMS = Path(__file__).parent.parent / "problems"
 HIMMELBLAU = "variables: {x: 0, y: 0}\nminimize: (x**2 + y - 11)**2 + (x + y**2 - 7)**2\n"
 
 
-@pytest.mark.parametrize("path", sorted(PROBLEMS.rglob("*.yaml")), ids=lambda path: f"{path.parent.name}/{path.stem}")
+@pytest.mark.parametrize(
+    "path", sorted(PROBLEMS.rglob("*.yaml")), ids=lambda path: f"{path.parent.name}/{path.stem}"
+)
 def test_every_shipped_problem_meets_its_expectation(path):
     result = nlpsolve.solve(path)
     assert result.success, result.message
@@ -21,7 +23,10 @@ def test_a_path_text_and_a_dict_of_sympy_objects_agree(tmp_path):
     (tmp_path / "ring.yaml").write_text(text)
     x, y = sympy.symbols("x y")
     given = {"variables": {x: 1, y: 2}, "maximize": x * y, "constraints": {"ring": x**2 + y**2 <= 8}}
-    results = [nlpsolve.solve(source) for source in (tmp_path / "ring.yaml", str(tmp_path / "ring.yaml"), text, given)]
+    results = [
+        nlpsolve.solve(source)
+        for source in (tmp_path / "ring.yaml", str(tmp_path / "ring.yaml"), text, given)
+    ]
     for result in results:
         assert isinstance(result, nlpsolve.Result)
         assert (result.objective, result.multipliers["ring"]) == pytest.approx((4, 0.5))

@@ -49,7 +49,7 @@ def doubt(verdict: Verdict) -> str:
 def _conflict(verdict: Verdict) -> str:
     assert verdict.involved is not None
     slack, parts = verdict.site.slack, []
-    for limit in sorted(np.flatnonzero(verdict.involved), key=lambda limit: slack[limit] > -1e-9):
+    for limit in sorted(np.flatnonzero(verdict.involved).tolist(), key=lambda limit: slack[limit] > -1e-9):
         if name := _limit_name(verdict, limit):
             parts.append(f"{name} (missed by {-slack[limit]:.3g})" if slack[limit] < -1e-9 else name)
     fault = "conflict" if len(parts) > 1 else "cannot be met"
@@ -70,7 +70,9 @@ def _singularity(verdict: Verdict) -> str:
     assert verdict.multipliers is not None
     sizes = abs(verdict.multipliers)
     names = [
-        name for limit in np.flatnonzero(sizes > 1e-2 * sizes.max()) if (name := _limit_name(verdict, limit))
+        name
+        for limit in np.flatnonzero(sizes > 1e-2 * sizes.max()).tolist()
+        if (name := _limit_name(verdict, limit))
     ]
     cause = "are dependent" if len(names) > 1 else "vanishes"
     gradient = f"the gradient{'s' * (len(names) > 1)} of {_listed(names)} {cause}"

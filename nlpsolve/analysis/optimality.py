@@ -138,6 +138,7 @@ class OptimalityTest:
         doubtful = shape.negative + shape.flat
         if outcome.strict and self._fades(H, y, shape.newton_step):
             outcome.strict, doubtful = False, [shape.newton_step]
+        searches: list[tuple[list[Vector], tuple[float, ...], Mask]]
         searches = [(doubtful, (1.0, 0.2, 1e-2), held), (shape.negative, (5e-2, 1e-3, 1e-5), held)]
         if site.model.has_corners:  # the derivatives speak for one side only
             searches.append((list(everyday_directions(site)), (1e-2, 1e-4), site.lower == site.upper))

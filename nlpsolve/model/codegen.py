@@ -135,7 +135,7 @@ def _number(value: float) -> str:
 def _releasing_arrays(lines: list[str]) -> list[str]:
     """Drop each array after its last use, which keeps a kernel's memory small and in the cache."""
     seen: set[str] = set()
-    released = []
+    released: list[str] = []
     for line in reversed(lines):
         last_used = sorted(set(_ARRAY_NAME.findall(line)) - seen)
         seen.update(last_used)

@@ -49,7 +49,8 @@ class _Compiler:
 
     def program(self, statement: Statement, sums_lifted: bool) -> Program:
         graph, outline = self.graph, self.outline
-        outline.lookups = sorted(set(outline.lookups))
+        graph.refuses_faults = False  # a derivative's constants are not the user's
+        outline.checks = sorted(set(outline.checks))
         families = [*outline.constraints, *(row for helper in outline.helpers for row in helper.rows)]
         rows = [(SCALAR_DOMAIN, outline.objective), *((row.domain, row.value) for row in families)]
         kept = set(range(len(graph.nodes)))

@@ -60,18 +60,32 @@ class Constants:
     def extent(self, domain: int) -> Extent:
         if domain not in self._extents:
             parent, first, last, _, place = self.domains[domain]
+            self._check_size(self._box_size(domain), place)  # before any memory is spent on it
             ends = [self._whole(end, self.over(end, parent), "a range's end", place) for end in (first, last)]
             counts = np.maximum(ends[1] - ends[0] + 1, 0)
-            size = counts.sum(dtype=float)
+            self._check_size(size := counts.sum(dtype=float), place)
             self._elements += int(size)
-            if size > RANGE_SIZE:
-                raise ProblemError(f"this range has {size:,.0f} elements; the limit is {RANGE_SIZE:,}", place)
             if self._elements > TOTAL_RANGE_SIZE:
                 raise ProblemError(f"the ranges have more than {TOTAL_RANGE_SIZE:,} elements in all", place)
             groups = np.repeat(np.arange(len(counts)), counts)
             starts = np.cumsum(counts) - counts
             self._extents[domain] = Extent(ends[0], counts, starts, groups, parent != SCALAR_DOMAIN)
         return self._extents[domain]
+
+    def _box_size(self, domain: int) -> float:
+        """The size of a domain if its ends and its ancestors' depend on no index, and else 0."""
+        size = 1.0
+        for level in self.lineage(domain):
+            _, first, last, _, _ = self.domains[level]
+            if self.nodes[first].domain or self.nodes[last].domain:
+                return 0.0
+            size *= max(self[last] - self[first] + 1, 0.0)
+        return size
+
+    @staticmethod
+    def _check_size(size: float, place: Place | None) -> None:
+        if RANGE_SIZE < size < np.inf:
+            raise ProblemError(f"this range has {size:,.0f} elements; the limit is {RANGE_SIZE:,}", place)
 
     def lineage(self, domain: int) -> list[int]:
         """The domain and its ancestors, outermost first."""
@@ -190,6 +204,10 @@ class Constants:
                 return self.extent(domain).index.astype(float)
             case "count":
                 return self.extent(data).counts.astype(float) if domain else float(self.size(data))
+            case "filled":
+                if not self.extent(data).counts.all():
+                    raise ProblemError("this max or min runs over an empty range", self.places[node])
+                return 0.0
             case "locate":
                 return self._locate(node, operands[0], operands[1:])
             case "take":

@@ -5,11 +5,12 @@ from array import array
 
 import numpy as np
 
-from nlpsolve.errors import Place
+from nlpsolve.errors import Place, ProblemError
 from nlpsolve.model.graph import ONE, SCALAR_DOMAIN, reachable
 from nlpsolve.model.lowering import Declared, Lowering, Scope
 from nlpsolve.model.outline import ResidualFamily, RowFamily, VariableFamily
 from nlpsolve.problem import statement as stated
+from nlpsolve.problem.limits import NESTED_USES
 
 
 def declare(statement: stated.Statement, lowering: Lowering) -> None:
@@ -43,6 +44,7 @@ def declare(statement: stated.Statement, lowering: Lowering) -> None:
 class _Sections:
     def __init__(self, lowering: Lowering) -> None:
         self.lowering, self.graph, self.outline = lowering, lowering.graph, lowering.outline
+        self._depth = self._nested_uses = 0
         self.infinity = self.graph.number(math.inf)
         self.minus_infinity = self.graph.number(-math.inf)
 
@@ -124,15 +126,23 @@ class _Sections:
         def element(_located: int, at: list[int], guard: int) -> int:
             if (guard, *at) not in uses:
                 around = self.graph.place
+                self._enter_definition()
                 named = {span.index: node for span, node in zip(definition.ranges, at) if span.index}
                 uses[guard, *at] = self.formula(definition.value, named, guard)
-                self.graph.place = around
+                self.graph.place, self._depth = around, self._depth - 1
             return uses[guard, *at]
 
         if domain == SCALAR_DOMAIN:
             self.lowering.scalars[definition.name] = whole
         else:
             self.lowering.lists[definition.name] = Declared(domain, element)
+
+    def _enter_definition(self) -> None:
+        self._depth += 1
+        self._nested_uses += self._depth >= 3
+        if self._nested_uses > NESTED_USES:
+            cause = f"indexed definitions are written out more than {NESTED_USES:,} times inside one another"
+            raise ProblemError(f"{cause}; make some of them variables, with constraints", self.graph.place)
 
     def residual(self, residual: stated.Residual) -> ResidualFamily:
         graph = self.graph

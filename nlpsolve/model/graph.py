@@ -10,6 +10,7 @@ Domain 0 is a single point. Every other is `first..last` for each element of its
 | param | its formula | name | the formula, unless `--set` replaces it |
 | index | | | the domain's own index |
 | count | | domain | how many elements the domain has for each element of its parent |
+| filled | | domain | nothing; it is a fault if the domain is empty for some element of its parent |
 | locate | guard, indices | domain, name | where those indices lie in a declared list |
 | take | list, locate | | elements of a constant list |
 | slot | locate, if any | segment | positions among the variables or the rows |
@@ -75,6 +76,7 @@ class Graph:
         self.places: list[Place | None] = []
         self.domains = [Domain(SCALAR_DOMAIN, ONE, ONE, 0, None)]
         self.place: Place | None = None  # of the text being read; given to new nodes
+        self.refuses_faults = True  # whether an undefined constant is an error at once
         self._known: dict[tuple[Any, ...], int] = {}
         self._spread: dict[tuple[int, int], int] = {}
         self.number(0.0)
@@ -214,5 +216,7 @@ class Graph:
         except (ArithmeticError, ValueError):
             value = math.nan
         if math.isnan(value) or (math.isinf(value) and all(map(math.isfinite, operands))):
+            if not self.refuses_faults:
+                return self.aligned(op, args)
             raise ProblemError(describe_fault(op, operands), self.place)
         return self.number(value)

@@ -40,8 +40,8 @@ class Layout:
             constants.require_defined(node)
         if any(constants.answer(question, node) != answer for question, node, answer in outline.assumptions):
             raise AssumptionFailed
-        for node in outline.lookups:
-            constants[node]  # raises for an index out of range
+        for node in outline.checks:
+            constants[node]  # raises for an index out of range, or a maximum of nothing
         self.families = [*outline.constraints, *(row for helper in outline.helpers for row in helper.rows)]
         self._place_segments()
         self.variable_names = self._labels(outline.variables)

@@ -122,7 +122,7 @@ class Lowering:
     def _element(self, name: str, indices: list[int], scope: Scope) -> int:
         declared = self.lists[name]
         located = self.graph.aligned("locate", (scope.guard, *indices), (declared.domain, name))
-        self.outline.lookups.append(located)
+        self.outline.checks.append(located)
         return declared.element(located, indices, scope.guard)
 
     def _reduction(self, expression: sympy.Basic, scope: Scope) -> int:
@@ -135,6 +135,8 @@ class Lowering:
         domain = graph.domain(graph.deepest([first, last, scope.guard, *outer]), first, last)
         inner = replace(scope, indices={**scope.indices, index.name: graph.make("index", (), None, domain)})
         term = self.lower(body, inner)
+        if type(expression) in (functions.Largest, functions.Smallest):
+            self.outline.checks.append(graph.make("filled", (), domain, SCALAR_DOMAIN))
         match type(expression):
             case sympy.Sum:
                 return graph.reduce("sum", term, domain)

@@ -53,6 +53,6 @@ class Outline:
     constraints: list[RowFamily] = field(default_factory=list)
     residuals: list[ResidualFamily] = field(default_factory=list)
     helpers: list[Helper] = field(default_factory=list)  # inner ones first
-    lookups: list[int] = field(default_factory=list)  # every `locate`, used or not, for checking
+    checks: list[int] = field(default_factory=list)  # every `locate` and `filled`, used or not
     # What the compiled code takes for granted about constants: (question, node, answer).
     assumptions: list[tuple[str, int, float]] = field(default_factory=list)

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 
 def add_into(targets: Indices, entries: Vector, size: int) -> Vector:
     """Sum entries by target. The target `size` is a bin for those that are dropped."""
-    return np.bincount(targets, entries, size + 1)[:size] if len(targets) else np.zeros(size)
+    sums: Any = np.bincount(targets, entries, size + 1) if len(targets) else np.zeros(size)
+    return sums[:size]
 
 
 class Pattern:

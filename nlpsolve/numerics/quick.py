@@ -1,5 +1,6 @@
-"""Reductions that cost a fifth of NumPy's own on short arrays, where the call is all of the cost."""
+"""Operations that cost a fraction of NumPy's usual ones on short arrays, where the call is all of the cost."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -25,3 +26,7 @@ def is_positive_definite(matrix: NDArray[np.float64]) -> bool:
         return all_finite(np.linalg.cholesky(matrix))
     except np.linalg.LinAlgError:
         return False
+
+
+# put_where(target, flags, values) copies where a flag is not zero. NumPy's types allow only booleans as flags.
+put_where: Callable[[NDArray[Any], NDArray[Any], Any], None] = np.putmask

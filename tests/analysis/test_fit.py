@@ -11,7 +11,9 @@ Y = np.array([2.3, 3.9, 6.4, 7.7, 10.4, 11.8, 14.3, 15.6])
 
 def fit(variables, model, scale=1.0, **more):
     residuals = [f"y[i] - ({model}) for i in 1..len(t)"]
-    return nlpsolve.solve({"parameters": {"t": T, "y": scale * Y}, "variables": variables, "residuals": residuals, **more})
+    return nlpsolve.solve(
+        {"parameters": {"t": T, "y": scale * Y}, "variables": variables, "residuals": residuals, **more}
+    )
 
 
 def regression(columns, y):

@@ -9,7 +9,9 @@ from nlpsolve.analysis.judge import Judge
 
 def judge(x, objective, *constraints, start=None, hint=None):
     variables = dict(zip("xyz", start or [1] * len(x)))
-    model = nlpsolve.load({"variables": variables, "minimize": objective, "constraints": list(constraints)})._model
+    model = nlpsolve.load(
+        {"variables": variables, "minimize": objective, "constraints": list(constraints)}
+    )._model
     with np.errstate(all="ignore"):
         return Judge(model, 1e-6)(np.array(x, float), None if hint is None else np.array(hint, float))
 
@@ -36,10 +38,21 @@ def judge(x, objective, *constraints, start=None, hint=None):
         ([0, 0, 0], "x", ["x*y*z == 1"]),  # the violation's plateau
         ([0], "x", ["x/1e9 >= 1"]),
         ([-1], "log(x)", []),
+        ([0.5, 0.5 - 2e-16], "-500*log(x) - 300*log(y) - log(1 - x - y)", []),  # within rounding of a pole
+        ([900], "(1/(1 + exp(x)) - 0.25)**2", []),  # a plateau of underflow
+        ([900, 2], "(exp(-x) - 0.5)**2 + (y - 2)**2", []),
     ],
 )
 def test_no_verdict_where_there_is_none(x, objective, constraints):
     assert judge(x, objective, *constraints).status is None
+
+
+def test_a_start_in_tiny_units_does_not_pass_for_a_solution():
+    assert judge([6e-9], "(x - 4e-9)**2", "x >= 0", start=[6e-9]).status is None
+
+
+def test_a_solution_as_good_as_its_infeasible_start_passes_despite_rounding():
+    assert judge([0, 1], "x + 1", "x >= 0", "x + 2*y == 2", start=[0, 0], hint=[1, 1e-17]).status == "optimal"
 
 
 def test_the_methods_multipliers_are_not_trusted():
@@ -65,12 +78,22 @@ def test_second_order_conditions(x, objective, constraints, strict):
 
 
 def solve(objective, *constraints, variables=None, **options):
-    statement = {"variables": variables or {"x": 1, "y": 2}, "minimize": objective, "constraints": list(constraints)}
+    statement = {
+        "variables": variables or {"x": 1, "y": 2},
+        "minimize": objective,
+        "constraints": list(constraints),
+    }
     return nlpsolve.solve(statement, **options)
 
 
 def test_infeasible_names_the_conflict_its_size_and_that_it_is_local():
-    result = solve("y", {"need": "x + y >= 5"}, {"cap": "y <= 1"}, {"idle": "x >= -9"}, variables={"x": {"upper": 3}, "y": 0})
+    result = solve(
+        "y",
+        {"need": "x + y >= 5"},
+        {"cap": "y <= 1"},
+        {"idle": "x >= -9"},
+        variables={"x": {"upper": 3}, "y": 0},
+    )
     assert result.status == "infeasible"
     assert all(part in result.message for part in ("need (missed by", "cap", "the upper bound of x", "local"))
     assert "idle" not in result.message
@@ -103,7 +126,9 @@ def test_an_objective_that_levels_off_is_not_unbounded():
 
 def test_a_nan_is_traced_to_its_constraint_and_operation():
     text = "variables: {x: 1}\nminimize: x\nconstraints:\n  fine: x >= 0\n  root: sqrt(-k - x**2) <= 1 for k in 3..4\n"
-    with pytest.raises(nlpsolve.ProblemError, match=r"constraint root\[3\]: sqrt\(-4\) is undefined") as caught:
+    with pytest.raises(
+        nlpsolve.ProblemError, match=r"constraint root\[3\]: sqrt\(-4\) is undefined"
+    ) as caught:
         nlpsolve.solve(text)
     assert caught.value.line == 5
 

@@ -14,7 +14,9 @@ RELATIONS = [
 def resolved_rates(problem, name, h=1e-4):
     value = problem.parameters[name]
     above, below = (nlpsolve.solve(problem.with_values({name: value + step}), tol=1e-9) for step in (h, -h))
-    return (above.objective - below.objective) / (2 * h), {k: (above.x[k] - below.x[k]) / (2 * h) for k in above.x}
+    return (above.objective - below.objective) / (2 * h), {
+        k: (above.x[k] - below.x[k]) / (2 * h) for k in above.x
+    }
 
 
 @pytest.mark.parametrize("sense", ["minimize", "maximize"])
@@ -34,7 +36,9 @@ def test_rates_agree_with_solving_again(sense, relation):
         assert result.sensitivities[name].x == pytest.approx(x_rates, abs=1e-6)
     assert abs(rates["limit"][0]) > 0.1
     assert result.multipliers["ring"] == pytest.approx(rates["limit"][0], abs=1e-6)
-    assert result.bound_multipliers == pytest.approx({"v": rates["low"][0], "w": rates["pinned"][0]}, abs=1e-6)
+    assert result.bound_multipliers == pytest.approx(
+        {"v": rates["low"][0], "w": rates["pinned"][0]}, abs=1e-6
+    )
 
 
 @pytest.mark.parametrize(

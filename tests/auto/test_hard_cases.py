@@ -1,5 +1,6 @@
 """One small problem with a closed-form answer for each kind of difficulty that `auto` must cope with."""
 
+from itertools import pairwise
 from math import e, exp, log, sqrt
 
 import numpy as np
@@ -12,33 +13,63 @@ POSITIVE = {"start": 0, "lower": 0}
 
 
 def problem(variables, objective, *constraints, sense="minimize", **more):
-    return {"variables": variables, **({sense: objective} if objective else {}), "constraints": list(constraints), **more}
+    return {
+        "variables": variables,
+        **({sense: objective} if objective else {}),
+        "constraints": list(constraints),
+        **more,
+    }
 
 
 SOLVABLE = {
     "fixed variable with an infinite slope": (
-        problem({"x": 3, "k": {"lower": 0, "upper": 0}}, "(x - 1)**2 + sqrt(k*x) + 2"), 2),
+        problem({"x": 3, "k": {"lower": 0, "upper": 0}}, "(x - 1)**2 + sqrt(k*x) + 2"),
+        2,
+    ),
     "every variable fixed": (problem({"x": {"lower": 2, "upper": 2}}, "x**2", "x <= 3"), 4),
     "dependent equalities": (problem(["x", "y"], "x**2 + y**2", "x + y == 2", "3*x + 3*y == 6"), 2),
     "dependent curved equalities": (
-        problem({"x": 2, "y": 1}, "x + y", "x**2 + y**2 == 2", "(x**2 + y**2)**2 == 4"), -2),
-    "surplus equalities": (problem({"x": 3, "y": 0}, "x*y", "x + y == 3", "x - y == 1", "x*y == 2", "x**2 == 4"), 2),
+        problem({"x": 2, "y": 1}, "x + y", "x**2 + y**2 == 2", "(x**2 + y**2)**2 == 4"),
+        -2,
+    ),
+    "surplus equalities": (
+        problem({"x": 3, "y": 0}, "x*y", "x + y == 3", "x - y == 1", "x*y == 2", "x**2 == 4"),
+        2,
+    ),
     "always-true equalities": (
-        problem({"x": 2, "y": 1}, "(x - 1)**2 + y**2 + 1", "x - x == 0", "sin(y)**2 + cos(y)**2 == 1", "2 == 2"), 1),
+        problem(
+            {"x": 2, "y": 1}, "(x - 1)**2 + y**2 + 1", "x - x == 0", "sin(y)**2 + cos(y)**2 == 1", "2 == 2"
+        ),
+        1,
+    ),
     "inconsistent linearisation": (problem({"x": 2}, "(x - 3)**2", "1 - exp(x) == 0", "x == 0"), 9),
     "linearisation against the bounds": (
-        problem({"x": {"start": 0.01, "lower": -2, "upper": 2}}, "x**2", "x**2 >= 3"), 3),
+        problem({"x": {"start": 0.01, "lower": -2, "upper": 2}}, "x**2", "x**2 >= 3"),
+        3,
+    ),
     "start at a maximum": (problem(["x", "y"], "cos(x) + cos(y)"), -2),
     "start at a saddle": (problem(["x", "y"], "x**2 - y**2 + y**4"), -0.25),
-    "start at a third-order saddle": (problem(dict.fromkeys("xyz", POSITIVE), "-x*y*z", "x + y + z <= 3"), -1),
+    "start at a third-order saddle": (
+        problem(dict.fromkeys("xyz", POSITIVE), "-x*y*z", "x + y + z <= 3"),
+        -1,
+    ),
     "inflection on the way": (problem({"x": {"start": 1, "lower": -2}}, "x**3"), -8),
     "symmetric start": (problem({"x": 1, "y": 1}, "x*y", "x**2 + y**2 == 2"), -1),
     "constraint flat at the start": (problem(["x", "y", "z"], "x**2 + y**2 + z**2", "x*y*z == 1"), 3),
     "start outside a domain": (problem({"x": -5}, "x - log(x)"), 1),
-    "start far outside two domains": (problem(["x", "y"], "x - log(x - 900) + y - log(y - x + 850)"), 951.5 + log(2) + 0.5),
+    "start far outside two domains": (
+        problem(["x", "y"], "x - log(x - 900) + y - log(y - x + 850)"),
+        951.5 + log(2) + 0.5,
+    ),
     "start outside the bounds": (problem({"x": {"start": -4, "lower": 1}}, "sqrt(x) + x"), 2),
-    "undefined slope at the start": (problem(["x", "y"], "sqrt(x**2 + y**2) + (x - 3)**2 + (y - 4)**2"), 4.75),
-    "infinite slope at the answer": (problem({"x": {"start": 1, "lower": 0}, "y": 0}, "sqrt(x) + (y - 1)**2 + 1"), 1),
+    "undefined slope at the start": (
+        problem(["x", "y"], "sqrt(x**2 + y**2) + (x - 3)**2 + (y - 4)**2"),
+        4.75,
+    ),
+    "infinite slope at the answer": (
+        problem({"x": {"start": 1, "lower": 0}, "y": 0}, "sqrt(x) + (y - 1)**2 + 1"),
+        1,
+    ),
     "infinite curvature at the start": (problem({"x": POSITIVE}, "x**1.5 - 3*x"), -4),
     "domain's edge is a bound": (problem({"p": {"start": 0.9, "lower": 0}}, "p*log(p) + 9*p"), -exp(-10)),
     "overflow on the way": (problem({"x": 900}, "log(1 + exp(x)) - x/2"), log(2)),
@@ -46,15 +77,26 @@ SOLVABLE = {
     "no constraints": (problem({"x": -1.2, "y": 1}, "100*(y - x**2)**2 + (1 - x)**2 + 5"), 5),
     "flat minimum": (problem({"x": 4}, "(x - 1)**6 + 2"), 2),
     "complementarity": (
-        problem({"a": {"start": 2, "lower": 0}, "b": POSITIVE}, "(a + 1)**2 + (b - 2)**2", "a*b == 0"), 1),
-    "penalty with no floor": (problem({"x": 40, "y": 30}, "-(x + y)**7", "x**2 + y**2 <= 0.5", "x + y >= 0"), -1),
+        problem({"a": {"start": 2, "lower": 0}, "b": POSITIVE}, "(a + 1)**2 + (b - 2)**2", "a*b == 0"),
+        1,
+    ),
+    "penalty with no floor": (
+        problem({"x": 40, "y": 30}, "-(x + y)**7", "x**2 + y**2 <= 0.5", "x + y >= 0"),
+        -1,
+    ),
+    "volume that goes flat at zero radius": (
+        problem({"r": {"start": 5, "lower": 0}, "h": {"start": 5, "lower": 0}}, "r*(r + h)", "r**2*h >= 128"),
+        48,
+    ),
     "mixed units": (problem({"x": 1e8, "y": 1e-7}, "x/1e7 + 4e8*y", "x*y >= 0.1", "x >= 0"), 4),
     "huge answer from zero": (problem(["x", "y"], "(x/1e9 - 1)**2 + (y - 1)**2 + 3"), 3),
     "huge limit is not unbounded": (problem({"x": 1}, "-x/1e18", "x <= 1e18"), -1),
     "minimax": (problem({"x": 4, "y": -3}, "Max(x**2 + y**2, (x - 2)**2 + y**2, y)"), 1),
     "maximin": (problem(["x"], "Min(2*x, 3 - x)", sense="maximize"), 2),
     "l1 fit is the median": (
-        problem(["m"], "sum(w*Abs(m - y[i]) for i in 1..5)", parameters={"w": 2, "y": [1, 2, 4, 8, 90]}), 190),
+        problem(["m"], "sum(w*Abs(m - y[i]) for i in 1..5)", parameters={"w": 2, "y": [1, 2, 4, 8, 90]}),
+        190,
+    ),
     "nested corners": (problem({"x": 3, "y": 5}, "Max(Abs(x - 1), Abs(y + 1)) + Abs(x - y - 4)"), 1),
     "corner in a constraint": (problem(["x", "y"], "(x - 3)**2 + (y + 3)**2", "Abs(x - y) <= 1"), 12.5),
     "vertex of the l1 ball": (problem(["x", "y"], "(x - 3)**2 + (y - 0.5)**2", "Abs(x) + Abs(y) <= 1"), 4.25),
@@ -62,8 +104,10 @@ SOLVABLE = {
     "keeping away from a corner": (problem(["x"], "x**2", "Abs(x) >= 2"), 4),
     "start on a concave corner": (problem({"x": {"lower": -1, "upper": 1}}, "Min(0, -x)"), -1),
     "function of a long sum": (
-        problem({"x[1..3000]": 0}, "(sum(x[i] for i in 1..3000) - 3001)**2 + sum(x[i]**2 for i in 1..3000)"), 3001),
-}  # fmt: skip
+        problem({"x[1..3000]": 0}, "(sum(x[i] for i in 1..3000) - 3001)**2 + sum(x[i]**2 for i in 1..3000)"),
+        3001,
+    ),
+}
 
 
 @pytest.mark.parametrize("kind", SOLVABLE)
@@ -113,8 +157,12 @@ def test_no_multipliers_is_degenerate(statement, optimum):
 
 @pytest.mark.parametrize("scale", [1e-18, 1e-9, 1e9, 1e18])
 def test_the_answer_does_not_depend_on_the_objectives_scale(scale):
-    result = nlpsolve.solve(problem({"x": 3, "y": 1}, f"{scale}*((x - 2)**4 + (x - 2)**2 + (y - 2)**2)", "x**2 + y**2 <= 5"))
-    reference = nlpsolve.solve(problem({"x": 3, "y": 1}, "(x - 2)**4 + (x - 2)**2 + (y - 2)**2", "x**2 + y**2 <= 5"))
+    result = nlpsolve.solve(
+        problem({"x": 3, "y": 1}, f"{scale}*((x - 2)**4 + (x - 2)**2 + (y - 2)**2)", "x**2 + y**2 <= 5")
+    )
+    reference = nlpsolve.solve(
+        problem({"x": 3, "y": 1}, "(x - 2)**4 + (x - 2)**2 + (y - 2)**2", "x**2 + y**2 <= 5")
+    )
     assert result.status == "optimal"
     assert result.x == pytest.approx(reference.x, abs=1e-6)
 
@@ -130,4 +178,4 @@ def test_convergence_is_quadratic_where_only_the_reduced_hessian_is_positive():
     result = nlpsolve.solve(problem({"x": 1.5, "y": 0.8}, "-x*y - x**2*y**2/4", "x**2 + y**2 == 2"))
     errors = [np.hypot(row.x["x"] - 1, row.x["y"] - 1) for row in result.history]
     assert errors[-1] < 1e-9
-    assert all(after <= 3 * before**2 + 1e-15 for before, after in zip(errors[1:], errors[2:]))
+    assert all(after <= 3 * before**2 + 1e-15 for before, after in pairwise(errors[1:]))

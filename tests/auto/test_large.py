@@ -32,7 +32,12 @@ def test_free_final_time_gives_the_bang_bang_answer():
 
 
 def large(objective, *constraints, start=0):
-    return {"parameters": {"N": 600}, "variables": {"x[1..N]": start}, "minimize": objective, "constraints": list(constraints)}
+    return {
+        "parameters": {"N": 600},
+        "variables": {"x[1..N]": start},
+        "minimize": objective,
+        "constraints": list(constraints),
+    }
 
 
 def test_a_large_saddle_is_left():
@@ -42,7 +47,9 @@ def test_a_large_saddle_is_left():
 
 def test_large_dependent_equalities():
     total = "sum(x[i] for i in 1..N)"
-    result = nlpsolve.solve(large("sum(x[i]**2 for i in 1..N)", "x[i] == 2 for i in 1..N/2", f"{total} == N", f"2*{total} == 2*N"))
+    result = nlpsolve.solve(
+        large("sum(x[i]**2 for i in 1..N)", "x[i] == 2 for i in 1..N/2", f"{total} == N", f"2*{total} == 2*N")
+    )
     assert (result.status, result.objective) == ("optimal", pytest.approx(1200))
 
 

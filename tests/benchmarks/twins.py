@@ -21,7 +21,9 @@ def twin(document, kind, generator):
         return None
     model = problem._model
     variables, define = {}, {}
-    for name, start, lower, upper in zip(problem.variables, model.user_start, model.user_lower, model.user_upper):
+    for name, start, lower, upper in zip(
+        problem.variables, model.user_start, model.user_lower, model.user_upper
+    ):
         if kind == "far":
             reach = 10 * max(1.0, abs(start))
             centre = np.clip(start, lower, upper)
@@ -33,7 +35,11 @@ def twin(document, kind, generator):
         limits = {"start": start, "lower": lower, "upper": upper}
         variables[name] = {key: float(value / unit) for key, value in limits.items() if np.isfinite(value)}
     define |= document.get("define", {})
-    rest = {key: value for key, value in document.items() if key not in ("variables", "define", "expect", "solver")}
+    rest = {
+        key: value
+        for key, value in document.items()
+        if key not in ("variables", "define", "expect", "solver")
+    }
     return {"variables": variables, **({"define": define} if define else {}), **rest}
 
 
@@ -43,8 +49,11 @@ def main(kind, seed, source, target):
     for path in sorted(Path(source).iterdir()):
         if path.suffix == ".csv":
             shutil.copyfile(path, Path(target, path.name))
-        elif path.suffix == ".yaml" and "data" not in (document := yaml.load(path.read_text(), yaml.BaseLoader)):
-            if made := twin(document, kind, generator):
+        elif path.suffix == ".yaml" and "data" not in (
+            document := yaml.load(path.read_text(), yaml.BaseLoader)
+        ):
+            made = twin(document, kind, generator)
+            if made is not None:
                 Path(target, path.name).write_text(yaml.safe_dump(made, sort_keys=False, width=10**9))
 
 

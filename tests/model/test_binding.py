@@ -20,6 +20,9 @@ import nlpsolve
         ("minimize: sum(x for k in 1..1e12)", "the limit is 10,000,000"),
         ("minimize: sum(x*i*j for i in 1..1e4, j in 1..1e4)", "the limit is 10,000,000"),
         ("minimize: prod(x for k in 1..1e6)", "the limit is 2,000"),
+        ("minimize: x**2 + max(x*k for k in 1..0)", "empty range"),
+        ("minimize: sum(x*i*j*k for i in 1..3000, j in 1..3000, k in 1..3000)", "27,000,000,000 elements"),
+        ("solver: {set: nosuch=1}", "cannot set 'nosuch'"),
         ("constraints: [2 <= x <= 1]", "cross"),
         ("  v: {lower: N, upper: 1}", "the bounds of v cross: lower is 3 and upper is 1"),
         ("  v[0..N]: [1, 2]", "this list has 2 entries, but its range has 4"),
@@ -52,7 +55,17 @@ def test_no_text_from_a_file_reaches_generated_code(monkeypatch):
 
     sources, write = [], compiler.write_kernel
     monkeypatch.setattr(compiler, "write_kernel", lambda *args: sources.append(made := write(*args)) or made)
-    text = "parameters: {secret: 2}\nvariables: {'__import__[1..2]': 1}\nconstraints: {hidden: '__import__[1]**secret == 4'}\n"
+    text = "parameters: {secret: 2}\nvariables: {'__import__[1..2]': 1}\n"
+    text += "constraints: {hidden: '__import__[1]**secret == 4'}\n"
     assert nlpsolve.solve(nlpsolve.load(text, cache=False)).x["__import__[1]"] == pytest.approx(2)
     assert sources
     assert not any(word in listing.source for listing in sources for word in ("secret", "import", "hidden"))
+
+
+def test_definitions_that_double_at_every_level_are_refused():
+    levels = {
+        f"d{k}[i in 1..2]": f"sum(d{k - 1}[j]*i for j in 1..2)*sum(d{k - 1}[j] + i for j in i..2)"
+        for k in range(1, 40)
+    }
+    with pytest.raises(nlpsolve.ProblemError, match="inside one another"):
+        nlpsolve.load({"variables": {"x[1..2]": 1}, "define": {"d0[i in 1..2]": "x[i]", **levels}})

@@ -32,7 +32,9 @@ def answer(path, **options):
 
 def test_a_second_run_imports_neither_sympy_nor_scipy(file):
     answer(file)
-    script = f"import sys, nlpsolve; nlpsolve.solve({str(file)!r}); print({{'sympy', 'scipy'}} & set(sys.modules))"
+    script = (
+        f"import sys, nlpsolve; nlpsolve.solve({str(file)!r}); print({{'sympy', 'scipy'}} & set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
 
 
@@ -88,7 +90,11 @@ def test_another_size_takes_no_symbolic_work(compilations):
 
 
 def test_code_that_assumed_a_sign_or_a_length_is_not_reused():
-    corner = nlpsolve.load("parameters: {w: 1}\nvariables: {x: {start: 1, lower: -1, upper: 2}}\nminimize: w*Abs(x)\n")
+    corner = nlpsolve.load(
+        "parameters: {w: 1}\nvariables: {x: {start: 1, lower: -1, upper: 2}}\nminimize: w*Abs(x)\n"
+    )
     assert [nlpsolve.solve(corner.with_values({"w": w})).objective for w in (3, -3)] == pytest.approx([0, -6])
-    product = nlpsolve.load("parameters: {N: 2}\nvariables: {x: {lower: 2}}\nminimize: prod(x for i in 1..N)\n")
+    product = nlpsolve.load(
+        "parameters: {N: 2}\nvariables: {x: {lower: 2}}\nminimize: prod(x for i in 1..N)\n"
+    )
     assert nlpsolve.solve(product.with_values({"N": 5})).objective == pytest.approx(32)

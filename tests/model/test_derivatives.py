@@ -16,14 +16,23 @@ UNARY = [
     "erf({})", "erfc({})", "gamma(3 + sin({}))", "loggamma(2 + ({})**2)", "-({})", "({})**2", "({})**3",
     "(2 + sin({}))**-1.5", "2**cos({})", "log(2 + sin({}), 3)",
 ]  # fmt: skip
-BINARY = ["({}) + ({})", "({}) - 3*({})", "({})*({})", "({})/(2 + sin({}))", "(2 + sin({}))**cos({})", "atan2({}, 2 + cos({}))"]
+BINARY = [
+    "({}) + ({})",
+    "({}) - 3*({})",
+    "({})*({})",
+    "({})/(2 + sin({}))",
+    "(2 + sin({}))**cos({})",
+    "atan2({}, 2 + cos({}))",
+]
 
 
 def random_expression(rng, leaves, depth):
     if depth == 0:
         return rng.choice(leaves)
     form = rng.choice(UNARY if rng.random() < 0.4 else BINARY)
-    return form.format(*(random_expression(rng, leaves, rng.randrange(depth)) for _ in range(form.count("{}"))))
+    return form.format(
+        *(random_expression(rng, leaves, rng.randrange(depth)) for _ in range(form.count("{}")))
+    )
 
 
 def differences(function, x, h=1e-3):
@@ -52,16 +61,26 @@ def assert_consistent(model, seed, centre=0.0):
 @pytest.mark.parametrize("seed", range(25))
 def test_scalar_expressions_agree_with_sympy(seed):
     rng = random.Random(seed)
-    text = UNARY[seed].format(random_expression(rng, ["a", "b", "c", "1.5"], 2)) + "*a + " + UNARY[-1 - seed % 2].format("b*c")
+    text = (
+        UNARY[seed].format(random_expression(rng, ["a", "b", "c", "1.5"], 2))
+        + "*a + "
+        + UNARY[-1 - seed % 2].format("b*c")
+    )
     model = nlpsolve.load({"variables": ["a", "b", "c"], "minimize": text})._model
     symbols = sympy.symbols("a b c")
-    real = {"cbrt": lambda u: -sympy.cbrt(-u), "log10": lambda u: sympy.log(u, 10), "log2": lambda u: sympy.log(u, 2)}
+    real = {
+        "cbrt": lambda u: -sympy.cbrt(-u),
+        "log10": lambda u: sympy.log(u, 10),
+        "log2": lambda u: sympy.log(u, 2),
+    }
     expression = sympy.sympify(text, real)
     x = np.array([rng.uniform(-1, 1) for _ in symbols])
     at = dict(zip(symbols, x))
     gradient = sympy.Matrix([expression]).jacobian(symbols)
     assert model.values(x)[0] == pytest.approx(float(expression.xreplace(at)), rel=1e-12)
-    assert model.gradients(x)[0] == pytest.approx(np.array(gradient.xreplace(at).evalf(), float)[0], rel=1e-10, abs=1e-13)
+    assert model.gradients(x)[0] == pytest.approx(
+        np.array(gradient.xreplace(at).evalf(), float)[0], rel=1e-10, abs=1e-13
+    )
     hessian = np.array(gradient.jacobian(symbols).xreplace(at).evalf(), float)
     assert model.hessian(x, np.zeros(0)) == pytest.approx(hessian, rel=1e-9, abs=1e-12)
 
@@ -78,7 +97,12 @@ def test_indexed_expressions_agree_with_finite_differences(seed):
 
     problem = {
         "parameters": {"N": 3, "h": "1/N", "w": [0.5, -1, 2]},
-        "variables": {"s": 0, "fixed": {"lower": 0.3, "upper": 0.3}, "u[0..N]": 0, "q[i in 1..N, j in 1..N]": 0},
+        "variables": {
+            "s": 0,
+            "fixed": {"lower": 0.3, "upper": 0.3},
+            "u[0..N]": 0,
+            "q[i in 1..N, j in 1..N]": 0,
+        },
         "define": {
             "mean": "sum(u[k] for k in 0..N)/(N + 1)",
             "d[k in 1..N]": "sin(u[k] - u[k-1]*s) - mean",
@@ -162,7 +186,9 @@ def test_overflow_and_constant_zeros_leave_derivatives_right(objective, x, value
     assert found == pytest.approx((value, slope, curvature), abs=1e-9)
 
 
-@pytest.mark.parametrize("objective", ["log(x)", "x/x", "sqrt(x - 1)**2", "(x - 1)**0.3", "sum(log(x - k) for k in 0..1)"])
+@pytest.mark.parametrize(
+    "objective", ["log(x)", "x/x", "sqrt(x - 1)**2", "(x - 1)**0.3", "sum(log(x - k) for k in 0..1)"]
+)
 def test_outside_a_domain_is_not_finite_and_nothing_is_simplified_away(objective):
     model = nlpsolve.load({"variables": ["x"], "minimize": objective})._model
     assert not np.isfinite(model.values(np.zeros(1))[0])

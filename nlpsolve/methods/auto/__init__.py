@@ -42,6 +42,7 @@ class _Plan(NamedTuple):
 class _Ending(NamedTuple):
     row: Iterate
     verdict: Verdict
+    kind: str
 
 
 def auto(task: Task[Constants]) -> Steps:
@@ -77,14 +78,19 @@ def _plans(task: Task[Constants], endings: list[_Ending]) -> Iterator[_Plan]:
     size = np.where(abs(task.start) < 1e-13, 1.0, abs(task.start))
     for k in range(min(task.constants.restarts, 1) if model.is_large else task.constants.restarts):
         best, scatter = _best(endings), scattered(k, model.n)
+        kind, allowed = kinds[0], steps
         if k == 0 and not best.verdict.status and best.verdict.site.defined:
-            origin = best.row.x  # time, and a fresh trust region and scaling, may be all that it lacks
+            origin, kind, allowed = (
+                best.row.x,
+                best.kind,
+                _LONG,
+            )  # time and a fresh scaling may be all it lacks
         elif k == 2:  # the start may be far too large
             origin = moved_inside(model, task.start, abs(scatter) * np.minimum(size, 1.0) - task.start)
         else:
             origin = moved_inside(model, task.start, 0.3 * 2.0**k * size * scatter)
         if (start := usable_start(model, model.settled(origin))) is not None:
-            yield _Plan(f"restart {k + 1}", kinds[0], start, None, _LONG if origin is best.row.x else steps)
+            yield _Plan(f"restart {k + 1}", kind, start, None, allowed)
 
 
 def _is_plain_fit(model: Model) -> bool:
@@ -117,9 +123,11 @@ def _is_enough(model: Model, best: Verdict, attempts: int) -> bool:
 def _attempt(task: Task[Constants], plan: _Plan) -> Generator[Iterate, None, _Ending]:
     """One kind of iteration, resumed from each better point that the check finds beside a saddle."""
     model, run, start, multipliers = task.model, _iteration(plan.kind), plan.start, plan.multipliers
+    endings: list[_Ending] = []
     for escapes in range(_MOST_ESCAPES, -1, -1):
         end = yield from run(task, start, multipliers, Budget(plan.name, plan.steps))
         verdict = task.judge(end.x, end.multipliers)
+        endings.insert(0, _Ending(end, verdict, plan.kind))  # the latest first, as it wins a tie
         unfinished = plan.kind == "interior" or not verdict.status
         if (
             escapes
@@ -136,7 +144,7 @@ def _attempt(task: Task[Constants], plan: _Plan) -> Generator[Iterate, None, _En
             run, start, multipliers = sqp, end.x, end.multipliers if verdict.feasible else None
         else:
             break
-    return _Ending(end, verdict)
+    return endings[0] if verdict.status else _best(endings)
 
 
 def _iteration(kind: str) -> Callable[[Task[Any], Vector, Vector | None, Budget], Attempt]:

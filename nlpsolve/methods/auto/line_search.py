@@ -114,4 +114,5 @@ class Search:
 
     def _accept(self, trial: Trial, value: float, t: float) -> Accepted | None:
         moved = self.problem.space.differentiate(trial)
-        return moved and Accepted(moved, t, (self.here - value) / (self.noise - t * self.slope or 1.0))
+        agreement = (self.here - value) / (self.noise - t * self.slope or 1.0)
+        return None if moved is None else Accepted(moved, t, agreement)

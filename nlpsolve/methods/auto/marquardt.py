@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from nlpsolve.arrays import Mask, Matrix, Vector
-from nlpsolve.methods.auto.sizes import typical_sizes
 from nlpsolve.methods.auto.attempt import Attempt, Budget
+from nlpsolve.methods.auto.sizes import typical_sizes
 from nlpsolve.methods.auto.sqp import sqp
 from nlpsolve.methods.protocol import Iterate, Task
 from nlpsolve.model.model import Model

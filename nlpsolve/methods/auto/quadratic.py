@@ -12,7 +12,7 @@ import numpy as np
 
 from nlpsolve.arrays import Matrix, Vector
 from nlpsolve.numerics.qp import Kinds, solve_qp, solve_scaled_qp
-from nlpsolve.numerics.quick import largest, norm
+from nlpsolve.numerics.quick import largest, norm, put_where
 
 _RHO = 10.0  # the first rho that is tried
 _FLIP = 0.1  # negative curvature becomes this share of itself, so that the step follows it a long way
@@ -83,8 +83,8 @@ class Quadratic:
         solution, gram, pull = None, None, self.g
         if np.count_nonzero(sides):
             active, targets = abs(sides), np.zeros(len(sides))
-            np.putmask(targets, active, self.upper)
-            np.putmask(targets, active + sides, self.lower)
+            put_where(targets, active, self.upper)
+            put_where(targets, active + sides, self.lower)
             gram, pull = (A.T * active[n:]).dot(A), targets[:n] + targets[n:].dot(A)  # N'N and N'b
             gram.flat[:: n + 1] += active[:n]
             self._B, self._linear = self.H + _RHO * gram, self.g - _RHO * pull
@@ -145,5 +145,5 @@ class Quadratic:
 
     def _solution(self, d: Vector, multipliers: Vector) -> Solution:
         sides = np.sign(multipliers)
-        np.putmask(sides, self._kinds, 1.0)
+        put_where(sides, self._kinds, 1.0)
         return Solution(d, multipliers, sides, False, False)

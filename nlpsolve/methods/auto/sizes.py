@@ -19,7 +19,7 @@ def typical_sizes(
     misses its limit by. H is the objective's Hessian. J and H are both dense or both sparse.
     """
     given = abs(x)
-    given[given < _NOISE] = 0.0
+    given[unknown := given < _NOISE] = 0.0
     slopes, curvatures = abs(g) + abs(H).dot(given), abs(H.diagonal())
     if magnitude := slopes.dot(given):
         leverage = np.maximum(slopes / magnitude, np.sqrt(curvatures / magnitude))
@@ -35,6 +35,7 @@ def typical_sizes(
         )
     leverage[leverage < _NOISE] = 1.0
     most = np.maximum(growth * given, 0.1)
-    most[given == 0] = 1e3
-    sizes = np.minimum(np.minimum(1 / leverage, most), model.upper - model.lower)
-    return np.maximum(sizes, given + _NOISE)
+    most[unknown] = 1e3
+    # Too large a size costs a shortened step, and too small a one many steps.
+    natural = np.maximum(1 / leverage, 1e-2 * (unknown | (x == model.lower)))
+    return np.maximum(np.minimum(np.minimum(natural, most), model.upper - model.lower), given + _NOISE)

@@ -14,7 +14,7 @@ from nlpsolve.methods.auto.restoration import restore
 from nlpsolve.methods.auto.sizes import typical_sizes
 from nlpsolve.methods.auto.subproblem import Step, Subproblem, Units
 from nlpsolve.methods.protocol import Iterate, Task
-from nlpsolve.numerics.quick import all_finite, largest, norm
+from nlpsolve.numerics.quick import all_finite, largest, norm, put_where
 
 # Lengths are in typical steps.
 _SMALLEST_RADIUS, _LARGEST_RADIUS = 1e-14, 1e14
@@ -103,7 +103,7 @@ def _guess_sides(space: Space, point: Point, multipliers: Vector) -> Vector:
         sides[: space.n] = 0.0
     else:
         sides = np.sign(multipliers) * np.isfinite(np.where(multipliers > 0, space.lower, space.upper))
-    np.putmask(sides, space.kinds, 1.0)
+    put_where(sides, space.kinds, 1.0)
     return sides
 
 

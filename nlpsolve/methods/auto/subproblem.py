@@ -7,7 +7,7 @@ import numpy as np
 from nlpsolve.arrays import Matrix, Vector
 from nlpsolve.methods.auto.point import Point, Space, Trial
 from nlpsolve.methods.auto.quadratic import Quadratic
-from nlpsolve.numerics.quick import largest, norm
+from nlpsolve.numerics.quick import largest, norm, put_where
 
 _STIFF = 100.0  # curvature this far above the slope is evened out, such as that near the edge of a logarithm
 
@@ -85,7 +85,7 @@ class Subproblem:
             if confined:
                 held[abs(to_bound) > self.radius * units.sizes] = 0.0
                 multipliers[:n] *= abs(held)
-            np.putmask(d, held, to_bound)  # so that it lands on the bound exactly
+            put_where(d, held, to_bound)  # so that it lands on the bound exactly
         return Step(d, length, multipliers, sides, found.convex, not (found.modified or confined))
 
     def corrected(self, d: Vector, there: Trial) -> Vector | None:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from nlpsolve.arrays import Vector
+from nlpsolve.methods.auto.attempt import Attempt, Budget
 from nlpsolve.methods.auto.interior.barrier import Barrier, Point
 from nlpsolve.methods.auto.interior.filter_search import Filter
 from nlpsolve.methods.auto.interior.newton import Newton, moved_duals
 from nlpsolve.methods.auto.interior.restoration import restoration_steps
-from nlpsolve.methods.auto.attempt import Attempt, Budget
 from nlpsolve.methods.protocol import Iterate, Task
 
 _FIRST_MU, _WARM_MU, _LEAST_MU = 0.1, 1e-6, 1e-18
