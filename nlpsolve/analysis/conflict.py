@@ -13,7 +13,7 @@ from nlpsolve.analysis.curvature import curvature
 from nlpsolve.analysis.probing import everyday_directions, trial_points
 from nlpsolve.analysis.site import LARGEST_REFIT, Balance, Site, balance
 from nlpsolve.arrays import Mask, Vector
-from nlpsolve.numerics.nnls import nonnegative_least_squares
+from nlpsolve.numerics.bounded_least_squares import signed_least_squares
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +52,7 @@ def _fitted_weights(site: Site) -> Vector:
     system = np.vstack([(site.normals(near) * site.size * sides[:, None]).T, misses])
     target = np.append(np.zeros(site.model.n), 1.0)
     weights = np.zeros(len(near))
-    weights[near] = sides * nonnegative_least_squares(system, target, signed, 1e-13)
+    weights[near] = sides * signed_least_squares(system, target, signed, 1e-13)
     return weights
 
 

@@ -17,7 +17,7 @@ from nlpsolve.analysis.probing import (
 )
 from nlpsolve.analysis.site import EPSILON, LARGEST_REFIT, Balance, Site, balance
 from nlpsolve.arrays import Mask, Vector
-from nlpsolve.numerics.nnls import nonnegative_least_squares
+from nlpsolve.numerics.bounded_least_squares import signed_least_squares
 from nlpsolve.numerics.quick import all_finite, largest
 
 
@@ -139,7 +139,7 @@ class OptimalityTest:
         if outcome.strict and self._fades(H, y, shape.newton_step):
             outcome.strict, doubtful = False, [shape.newton_step]
         searches: list[tuple[list[Vector], tuple[float, ...], Mask]]
-        searches = [(doubtful, (1.0, 0.2, 1e-2), held), (shape.negative, (5e-2, 1e-3, 1e-5), held)]
+        searches = [(doubtful, (0.2, 1e-2, 1.0), held), (shape.negative, (5e-2, 1e-3, 1e-5), held)]
         if site.model.has_corners:  # the derivatives speak for one side only
             searches.append((list(everyday_directions(site)), (1e-2, 1e-4), site.lower == site.upper))
         for directions, lengths, kept in searches:
@@ -177,5 +177,5 @@ def fitted_multipliers(site: Site, cutoff: float) -> Vector:
         system = np.vstack([(site.normals(near) * site.size * sides[:, None]).T, np.diag(idle)[idle > 0]])
         target = np.zeros(len(system))
         target[: site.model.n] = site.g * site.size
-        multipliers[near] = sides * nonnegative_least_squares(system, target, signed, cutoff)
+        multipliers[near] = sides * signed_least_squares(system, target, signed, cutoff)
     return multipliers[: site.model.m]

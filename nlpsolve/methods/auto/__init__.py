@@ -17,7 +17,7 @@ from nlpsolve.numerics.scatter import scattered
 
 _SHORT, _LONG = 250, 2500  # steps
 _MOST_ESCAPES = 25  # from saddles, in one attempt
-_LARGEST_SQP = 1200  # variables and constraints together
+_LARGEST_SQP = 600  # variables and constraints together
 _LARGEST_FIT = 2e7  # entries of a dense Jacobian
 
 
@@ -68,7 +68,7 @@ def _plans(task: Task[Constants], endings: list[_Ending]) -> Iterator[_Plan]:
         if first == "interior" or (first == "choose" and model.is_large)
         else ["sqp", "interior"]
     )
-    if model.n + model.m > _LARGEST_SQP:
+    if model.is_large and model.n + model.m > _LARGEST_SQP and first != "sqp":
         kinds = ["interior"]
     if first == "choose" and _is_plain_fit(model):
         kinds.insert(0, "fit")
@@ -117,6 +117,8 @@ def _is_enough(model: Model, best: Verdict, attempts: int) -> bool:
     """A doubtful answer gets a second opinion: a singular point, or a fit that has lost a parameter."""
     if best.status == "optimal":
         return best.strict or not model.has_residuals or model.is_large or attempts >= 3
+    if best.status == "infeasible":
+        return model.has_linear_rows  # then a local conflict is a global one
     return best.status == "degenerate" and (model.is_large or attempts >= 2)
 
 

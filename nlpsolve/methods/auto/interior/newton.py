@@ -27,6 +27,7 @@ class Newton:
         H, J = model.hessian_pattern, model.jacobian_pattern
         self._system = SaddleSystem(model.n, model.m, (H.rows, H.columns), (J.rows, J.columns))
         self._slack_stiffness = np.zeros(0)
+        self.regularised = False  # whether the latest step had to give up on the linearised constraints
         self._shift = _SHIFTS[0]
         self._last_added = 0.0  # WB's delta_w, when one was last needed
         self._streak = 0  # factorisations in a row that needed one
@@ -48,6 +49,7 @@ class Newton:
             found, error = self._best_direction(stiffness + added, give, dual, primal)
             if found is not None and (error <= _USABLE or (give >= _REGULARISED and error < 1e3)):
                 self._last_added, self._streak = added or self._last_added, self._streak + 1 if added else 0
+                self.regularised = give > 0 or self._shift > _SHIFTS[0]
                 return found
             if found is not None and give < _REGULARISED:  # dependent constraints, or lost digits
                 give, added = _REGULARISED, max(added, 1e-3 * _REGULARISED)
