@@ -128,6 +128,7 @@ def _kkt_solver(verdict: Verdict) -> Callable[[Vector], Vector | None]:
         for _ in range(6):
             solution += factors.solve(right - K @ solution)
         consistent = abs(right - K @ solution).max() <= 1e-7 * abs(right).max()
+        solution[abs(solution) < 1e-15 * abs(solution).max()] = 0.0  # rounding
         return (solution * units)[:n] if consistent else None
 
     return solve

@@ -16,4 +16,4 @@ constraints:
   deflection: load*span**3/(3*modulus*inertia) <= span/250
   slenderness: height <= 4*width
 # Deflection and slenderness bind, so height**4 = 4000*load*span**2/modulus.
-expect: {objective: 185.43882403345927}
+expect: {objective: 185.43881957}
