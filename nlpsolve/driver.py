@@ -15,7 +15,7 @@ from nlpsolve.expectation import unmet
 from nlpsolve.loading import Problem, as_squares, faults_in
 from nlpsolve.methods.protocol import Method, Task
 from nlpsolve.model.model import Model
-from nlpsolve.model.nudging import usable_start
+from nlpsolve.model.nudging import mirrored_into_bounds, usable_start
 from nlpsolve.options import DEFAULT_TOL, Options, combine, read_constants, read_hessian
 from nlpsolve.result import SOLVED, Iteration, Result
 from nlpsolve.running import Limits, Outcome, run_method
@@ -47,7 +47,7 @@ def run(
         began = time.perf_counter()
         model = problem._model.recounted()
         start, multipliers = _warm_start(model, start_from) if start_from else (model.start, None)
-        start, note = _usable(model, model.within_bounds(start) if method.keeps_bounds else start)
+        start, note = _usable(model, mirrored_into_bounds(model, start) if method.keeps_bounds else start)
         task = Task(model, start, constants, hessian, tol, Judge(model, tol), multipliers)
         limits = Limits(
             method.max_iterations if options.max_iterations is None else options.max_iterations,

@@ -29,6 +29,15 @@ def usable_start(model: Model, start: Vector) -> Vector | None:
     return next((x for x in candidates if is_usable(model, x)), None)
 
 
+def mirrored_into_bounds(model: Model, x: Vector) -> Vector:
+    """A start outside its bounds is no evidence for the bound itself, where many minima are merely local."""
+    nearest = model.within_bounds(x)
+    if nearest is x or not np.count_nonzero(outside := nearest - x):
+        return x
+    room = 0.4 * np.minimum(model.upper - model.lower, np.maximum(abs(nearest), 1.0))
+    return model.settled(nearest + np.clip(outside, -room, room))
+
+
 def moved_inside(model: Model, x: Vector, step: Vector) -> Vector:
     """x + step, turned back at a bound that x touches, and stopping short of one that it would cross."""
     step = np.where(x <= model.lower, abs(step), np.where(x >= model.upper, -abs(step), step))
