@@ -27,7 +27,9 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError:
-            raise ProblemError("--scheduler needs Dask: pip install 'nlpsolve[cluster]'") from None
+            raise ProblemError(
+                "--scheduler needs Dask: install dask[distributed], or nlpsolve's `cluster` extra"
+            ) from None
         logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its faults come to us as exceptions
         self.address = address
         try:

@@ -4,8 +4,8 @@ import os
 import sys
 from collections.abc import Iterable, Iterator
 
-from nlpsolve.errors import Place, ProblemError
-from nlpsolve.problem.header import SettingValue
+from nlpsolve.errors import ProblemError
+from nlpsolve.problem.limits import FILE_BYTES
 from nlpsolve.problem.source import Source
 
 STDIN = "<stdin>"
@@ -29,18 +29,12 @@ def find_files(paths: Iterable[str]) -> list[str]:
 
 def read_source(file: str) -> Source:
     """With its data file, so that what is solved, wherever that is, is what was fingerprinted."""
+    if file != STDIN:
+        return Source.from_path(file).bundled()
     try:
-        source = Source(STDIN, sys.stdin.buffer.read()) if file == STDIN else Source.from_path(file)
+        return Source(STDIN, sys.stdin.buffer.read(FILE_BYTES + 1)).bundled()
     except OSError as fault:
         raise ProblemError(f"cannot be read: {fault.strerror or fault}", file=file) from None
-    except ProblemError as fault:
-        fault.file = fault.file or file
-        raise
-    return source.bundled() if hasattr(source, "bundled") else source
-
-
-def solver_section(source: Source) -> dict[str, tuple[SettingValue, Place]]:
-    return source.solver_section() if hasattr(source, "solver_section") else {}
 
 
 def _walk(folder: str) -> Iterator[str]:

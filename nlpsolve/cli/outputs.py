@@ -48,7 +48,7 @@ def _check_plot(path: str) -> None:
     if not os.path.isdir(os.path.dirname(path) or "."):
         raise ProblemError("its folder does not exist", file=path)
     if not find_spec("matplotlib"):
-        raise ProblemError("--plot needs matplotlib: pip install 'nlpsolve[plot]'")
+        raise ProblemError("--plot needs matplotlib: install it, or nlpsolve's `plot` extra")
 
 
 def _protect(output: str, plan: Plan) -> None:

@@ -11,7 +11,7 @@ import click
 
 from nlpsolve import methods
 from nlpsolve.batch.earlier import EarlierResults
-from nlpsolve.batch.inputs import read_source, solver_section
+from nlpsolve.batch.inputs import read_source
 from nlpsolve.batch.job import Solver
 from nlpsolve.batch.plan import Plan
 from nlpsolve.cli.delivery import Delivery, choose_runner, data_report
@@ -105,7 +105,7 @@ def _prepare(call: Call) -> tuple[Call, Plan, bool]:
 
 def _with_file_choices(call: Call, source: Source) -> Call:
     chosen = {}
-    for key, (value, place) in solver_section(source).items():
+    for key, (value, place) in source.solver_section().items():
         try:
             if key in _FILE_CHOICES and not getattr(call, key):
                 chosen[key] = read_setting(key, value, _FILE_CHOICES[key], place)
@@ -117,7 +117,7 @@ def _with_file_choices(call: Call, source: Source) -> Call:
 
 def _shape(call: Call, plan: Plan) -> Shape:
     options = plan.variants[0]
-    sections = [solver_section(source) for source in plan.already_read.values()]
+    sections = [source.solver_section() for source in plan.already_read.values()]
     analyses = call.sensitivity or (options.starts or 1) > 1
     analyses |= any(key in section for section in sections for key in ("sensitivity", "starts"))
     own: dict[str, str] = {}

@@ -13,7 +13,8 @@ class IterationTable:
     def __init__(self, style: Style, method: str, with_x: bool) -> None:
         self.style, self.with_x = style, with_x
         # `attempt` is shown as a line across the table, where it changes.
-        self.own = {key: text for key, text in methods.find(method).columns.items() if key != "attempt"}
+        self.offered = {key: text for key, text in methods.find(method).columns.items() if key != "attempt"}
+        self.own: dict[str, str] = {}
         self.columns: list[Column] = []
         self.variables: list[str] = []
         self.attempt: object = None
@@ -36,6 +37,11 @@ class IterationTable:
         return self.style.foot() if self.columns else ""
 
     def _head(self, first: Iteration) -> str:
+        # With attempts, the columns are those of the first; CSV and JSON have them all.
+        by_attempt = "attempt" in first.own
+        self.own = {
+            k: text for k, text in self.offered.items() if not by_attempt or first.own.get(k) is not None
+        }
         rest = [
             Column("objective", width=14), *(Column(Symbol(name), width=8) for name in ("r_k", "τ_k", "t_k")),
             Column("KKT residual", width=12), Column("violation", width=9),

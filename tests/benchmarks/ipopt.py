@@ -15,7 +15,8 @@ FUNCTIONS = {
     "mul": lambda a, b: a * b, "div": lambda a, b: a / b, "pow": casadi.power, "Abs": casadi.fabs,
     "Max": lambda *operands: reduce(casadi.fmax, operands), "select": casadi.if_else, "wrap": lambda a: a,
     "both": casadi.logic_and, "either": casadi.logic_or, "negate": casadi.logic_not, "ceiling": casadi.ceil,
-    "cot": lambda a: 1 / casadi.tan(a), "erfc": lambda a: 1 - casadi.erf(a), "log2": lambda a: casadi.log(a) / np.log(2),
+    "cot": lambda a: 1 / casadi.tan(a), "erfc": lambda a: 1 - casadi.erf(a),
+    "log2": lambda a: casadi.log(a) / np.log(2),
 }  # fmt: skip
 
 

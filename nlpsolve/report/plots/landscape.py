@@ -28,7 +28,7 @@ def _landscape(result: Result, problem: Problem, axes: Axes) -> None:
     visited = [*(row.x for row in result.history if row.x), result.x]
     path = np.array([[x[name] for name in names] for x in visited])
     minima = np.array([[minimum.x[name] for name in names] for minimum in result.minima]).reshape(-1, 2)
-    xs, ys = (_ticks(side) for side in np.vstack([path, minima]).T)
+    xs, ys = _grid(np.vstack([minima, path]))
     f, c = _evaluate(model, np.array(list(result.x.values())), xs, ys)
     _contours(axes, xs, ys, model.sign * f)
     _constraints(axes, xs, ys, c, problem)
@@ -46,10 +46,13 @@ def _landscape(result: Result, problem: Problem, axes: Axes) -> None:
     axes.legend(fontsize="x-small", loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=4, frameon=False)
 
 
-def _ticks(values: Vector) -> Vector:
-    values = np.clip(np.nan_to_num(values), -1e100, 1e100)
-    margin = 0.3 * max(np.ptp(values), 0.5 * abs(values[-1])) or 1.0
-    return np.linspace(values.min() - margin, values.max() + margin, _GRID)
+def _grid(points: Matrix) -> Matrix:
+    """The ticks along each axis: around the points, of which the last is the one returned."""
+    points = np.clip(np.nan_to_num(points), -1e100, 1e100)
+    spans = np.maximum(np.ptp(points, axis=0), 0.5 * abs(points[-1]))
+    # A variable that stays at 0 but for rounding says nothing of its own scale.
+    spans[spans <= 1e-13 * spans.max()] = spans.max() or 3.0
+    return np.linspace(points.min(axis=0) - 0.3 * spans, points.max(axis=0) + 0.3 * spans, _GRID).T
 
 
 def _evaluate(model: Model, point: Vector, xs: Vector, ys: Vector) -> tuple[Matrix, Matrix]:

@@ -1,0 +1,1 @@
+from tests.cli.shell import in_scratch_folder  # noqa: F401
