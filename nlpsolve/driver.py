@@ -127,8 +127,8 @@ def _point_fields(verdict: Verdict) -> dict[str, Any]:
     fields: dict[str, Any] = {"x": dict(zip(names, model.to_user(site.x).tolist()))}
     if not site.defined:
         return fields
-    near = abs(site.slack) <= 1e-7 * np.minimum(site.reach, 10.0 + 1e-7 * site.reach)
-    if verdict.status in SOLVED:
+    near = site.touched
+    if verdict.status in SOLVED and verdict.involved is not None:
         near |= verdict.involved
     multipliers = [] if verdict.multipliers is None else (model.sign * verdict.multipliers + 0.0).tolist()
     active, active_bounds, bound_multipliers = {}, {}, {}

@@ -40,6 +40,7 @@ class _Trail:
     far: float  # a size of x squared, past which it may be running away
     last: Iterate
     best: Iterate
+    least: Iterate  # in violation
     previous: Vector
     anchor: Vector | None = None  # the first feasible point, if it is of moderate size
     best_rank: tuple[float, float] = (math.inf, math.inf)
@@ -49,6 +50,8 @@ class _Trail:
         if iterate.x is not self.last.x:
             self.previous = self.last.x
         self.last = iterate
+        if iterate.violation < self.least.violation:
+            self.least = iterate
         if (
             math.isfinite(iterate.f)
             and (rank := (max(iterate.violation, self.tol), iterate.f)) <= self.best_rank
@@ -67,7 +70,7 @@ def run_method(
     """Call it with NumPy's warnings off."""
     unvisited = Iterate(task.start, math.inf, math.inf)
     far = 1e12 * max(1.0, task.start.dot(task.start))
-    trail = _Trail(task.tol, far, unvisited, unvisited, task.start)
+    trail = _Trail(task.tol, far, unvisited, unvisited, unvisited, task.start)
     steps = method.run(task) if task.model.n else _only_point(task)
     try:
         while True:
@@ -109,11 +112,15 @@ def _verdict(task: Task[Any], trail: _Trail, final: bool) -> Verdict | None:
     if last.converged or final:
         verdict = task.judge(last.x, last.multipliers)
         # A feasible point that was passed on the way disproves `infeasible`.
-        if verdict.status and (verdict.feasible or trail.best.violation > task.tol):
+        if verdict.status and (verdict.feasible or not _has_been_feasible(task, trail)):
             return verdict
     if trail.anchor is not None and (final or last.f < -1e100 or trail.is_far()):
         return task.judge.runaway(trail.anchor, trail.previous, last.x)
     return None
+
+
+def _has_been_feasible(task: Task[Any], trail: _Trail) -> bool:
+    return trail.least.violation <= task.tol and task.judge(trail.least.x, trail.least.multipliers).feasible
 
 
 def _conclude(task: Task[Any], trail: _Trail, status: Status, reason: str) -> Outcome:

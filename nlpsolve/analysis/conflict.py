@@ -4,7 +4,7 @@ The methods measure violation in different norms. What their stationary points s
 under which the violated limits' gradients, and those of the limits that block the way, cancel.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,8 @@ from nlpsolve.analysis.probing import everyday_directions, trial_points
 from nlpsolve.analysis.site import LARGEST_REFIT, Balance, Site, balance
 from nlpsolve.arrays import Mask, Vector
 from nlpsolve.numerics.bounded_least_squares import signed_least_squares
+
+_LENGTHS = tuple(3.0**power for power in range(1, 60))  # in large steps
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,24 +65,50 @@ def _examine(site: Site, found: Balance, tol: float) -> Conflict:
     if slope > 1e4 * tol:
         return Conflict()
     H = site.hessian(y, objective_weight=0.0)
-    levels_off = slope**4 <= 2 * tol * (downhill @ H @ downhill)
-    if slope > 10 * tol and not levels_off:
-        return Conflict()
+    if not (slope**4 <= 2 * tol * (downhill @ H @ downhill) or (slope <= 10 * tol and _cancels(site, found))):
+        # Nothing stops the violation from falling. It is slow because the answer is far away.
+        lengths = tuple(length for length in _LENGTHS if length * slope <= 3)
+        return (
+            Conflict(way_out=_way_out(site, found, [downhill], lengths)) if slope <= 10 * tol else Conflict()
+        )
     force = abs(found.multipliers) * site.reach
     held = force > max(1e-4, 10 * slope)  # the others' gradients vanish, and hold nothing
     shape = curvature(site, H, held, found.residual)
     falling = [d for d in shape.negative if d @ H @ d < -10 * tol * abs(d / site.size).max() ** 2]
-    points = [*trial_points(site, falling, (1.0, 0.1, 1e-2, 1e-3))]
-    if not levels_off:  # a variable in large units has far to go
-        points.append(np.clip(site.x + downhill / (2 * slope**2), site.model.lower, site.model.upper))
-    if not (held[: site.model.m].any() or shape.positive) or site.model.has_corners:
-        points += trial_points(site, everyday_directions(site), (1.0, 0.1))
-    better = [x for x in points if _has_less_violation(site, found, x)]
-    way_out = min(better, key=lambda x: site.model.values(x)[0], default=None)
+    way_out = _way_out(site, found, falling, (1.0, 0.1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6))
+    on_plateau = not (held[: site.model.m].any() or shape.positive)
+    if way_out is None and (on_plateau or site.model.has_corners):
+        way_out = _way_out(site, found, everyday_directions(site), (1.0, 0.1))
+    if way_out is None and (on_plateau or shape.negative):
+        way_out = _way_out(site, found, [*shape.negative, *shape.flat], _LENGTHS)
     if way_out is not None or falling:
         return Conflict(way_out=way_out)
     share = abs(found.multipliers) * (site.reach + abs(found.gaps))
     return Conflict(limits=share > 1e-6 * share.max())
+
+
+def _cancels(site: Site, found: Balance) -> bool:
+    """Whether each variable's slopes cancel, once the weights that may be noise are dropped.
+
+    In a chain such as x[k+1] == 2*x[k], the weights dwindle but the last link is never balanced.
+    """
+    m = site.model.m
+    force = (abs(found.multipliers) * (site.reach + abs(found.gaps)))[:m]
+    exact = site.model.has_linear_rows and site.model.n <= LARGEST_REFIT
+    for noise in (0.0, 1e-13, 1e-9, 1e-5):
+        y = found.multipliers[:m] * (force >= noise * force.max(initial=0.0))
+        residual = balance(site, y, with_objective=False).residual
+        if (abs(residual) <= (1e-10 if exact else 1e-3) * (abs(y) @ site.steepness)).all():
+            return True
+    return False
+
+
+def _way_out(
+    site: Site, found: Balance, directions: Iterable[Vector], lengths: tuple[float, ...]
+) -> Vector | None:
+    """Of the trial points that have less violation, the one with the lowest objective."""
+    better = (x for x in trial_points(site, directions, lengths) if _has_less_violation(site, found, x))
+    return min(better, key=lambda x: site.model.values(x)[0], default=None)
 
 
 def _has_less_violation(site: Site, found: Balance, x: Vector) -> bool:

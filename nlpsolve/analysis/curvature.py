@@ -1,6 +1,7 @@
 """The curvature of a Lagrangian along the constraints that hold it."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,9 +18,10 @@ _FLAT = 1e-11  # an eigenvalue, relative to the terms that it is made of, that r
 @dataclass(frozen=True, slots=True)
 class Curvature:
     positive: bool
-    newton_step: Vector  # within the directions of positive curvature
-    negative: list[Vector]  # directions; a few of the steepest
-    flat: list[Vector]  # directions; a few mixtures
+    newton_step: Callable[[Vector], Vector] = np.zeros_like  # for a gradient, where the curvature is positive
+    negative: Sequence[Vector] = ()  # directions; a few of the steepest
+    flat: Sequence[Vector] = ()  # directions; a few mixtures
+    slide: Vector | None = None  # the way downhill where no curvature would stop a step
 
 
 def is_clearly_positive(
@@ -41,14 +43,14 @@ def is_clearly_positive(
 
 
 def curvature(site: Site, H: Any, held: Mask, residual: Vector) -> Curvature:
-    """Of H on the null space of the `held` limits. The Newton step is the one that removes `residual`."""
+    """Of H on the null space of the `held` limits. `residual` is the gradient along it."""
     if site.model.is_large:
         from nlpsolve.analysis.sparse_curvature import sparse_curvature
 
         return sparse_curvature(site, H, held, residual)
     Z = tangents(site, H, held)
     if Z.shape[1] == 0:
-        return Curvature(True, np.zeros(len(residual)), [], [])
+        return Curvature(True)
     magnitudes = (abs(Z) * (abs(H) @ abs(Z))).sum(axis=0)
     # Curvature far below the objective's slope comes from a multiplier that should be zero.
     floor = 1e-3 * site.objective_reach * ((Z / site.size[:, None]) ** 2).sum(axis=0)
@@ -56,14 +58,21 @@ def curvature(site: Site, H: Any, held: Mask, residual: Vector) -> Curvature:
     eigenvalues, vectors = np.linalg.eigh(Z.T @ H @ Z)
     directions = Z @ vectors
     rising = eigenvalues > _FLAT
-    step = -directions[:, rising] @ (residual @ directions[:, rising] / eigenvalues[rising])
+    curved = directions[:, rising] / np.sqrt(eigenvalues[rising])
+
+    def newton_step(gradient: Vector) -> Vector:
+        return -curved.dot(gradient.dot(curved))
+
     if rising[0]:
-        return Curvature(True, step, [], [])
+        return Curvature(True, newton_step)
     level = directions[:, ~rising]
     level = level / abs(level / site.size[:, None]).max(axis=0)
     count = level.shape[1]
-    flat = [level @ scattered(k, count) for k in range(1 if count == 1 else 3)]
-    return Curvature(False, step, list(directions[:, eigenvalues < -_FLAT].T[:3]), flat)
+    flat = [level @ scattered(k, count) for k in range(min(count, 2))]
+    if count > 1:  # one sign changed, so that a product of the variables takes both of its own
+        flat.append(flat[0] - 2 * scattered(0, count)[0] * level[:, 0])
+    negative = list(directions[:, eigenvalues < -_FLAT].T[:3])
+    return Curvature(False, newton_step, negative, flat, -level.dot(residual.dot(level)))
 
 
 def tangents(site: Site, H: Any, held: Mask) -> Any:

@@ -3,6 +3,10 @@
 import numpy as np
 
 from nlpsolve.analysis.judge import Verdict
+from nlpsolve.analysis.site import Site
+from nlpsolve.arrays import Mask
+from nlpsolve.model.nudging import is_usable
+from nlpsolve.numerics.quick import norm
 
 _MOST_NAMES = 8
 
@@ -37,33 +41,52 @@ def doubt(verdict: Verdict) -> str:
     if verdict.way_on is not None:
         what = "objective" if verdict.feasible else "violation"
         return f"the point returned is stationary but is a saddle or a plateau: the {what} improves nearby"
+    if verdict.dead is not None:
+        return f"the point returned is on a plateau, where {_variables(verdict, verdict.dead)} can change nothing"
     if not verdict.feasible:
         worst = int(np.argmin(site.slack))
         return f"the point returned misses {_limit_name(verdict, worst) or 'a constraint'} by {site.violation:.3g}"
-    corner = "; it may lie at a corner or a jump of the functions" if site.model.has_corners else ""
-    return (
-        f"the point returned is feasible but does not pass the check (KKT residual {verdict.kkt:.2g}){corner}"
+    finding = (
+        f"the point returned is feasible but not shown to be a solution (KKT residual {verdict.kkt:.2g})"
     )
+    return finding + _roughness(verdict.site)
+
+
+def _roughness(site: Site) -> str:
+    """What a very short step downhill runs into, if anything."""
+    model = site.model
+    x = model.within_bounds(site.x - 1e-7 * site.size * np.sign(site.g))
+    if not is_usable(model, x):
+        return "; it lies at the edge of a function's domain, which is best stated as a bound"
+    if model.has_corners or norm(model.sized_gradients(x)[0] - site.g) > 0.5 * norm(site.g) > 1e-3:
+        return "; it may lie at a corner or a jump of the functions"
+    return ""
 
 
 def _conflict(verdict: Verdict) -> str:
     assert verdict.involved is not None
     slack, parts = verdict.site.slack, []
-    for limit in sorted(np.flatnonzero(verdict.involved).tolist(), key=lambda limit: slack[limit] > -1e-9):
+    missed = slack < -1e-9 * min(1.0, 1e3 * verdict.site.violation)
+    for limit in sorted(np.flatnonzero(verdict.involved).tolist(), key=lambda limit: not missed[limit]):
         if name := _limit_name(verdict, limit):
-            parts.append(f"{name} (missed by {-slack[limit]:.3g})" if slack[limit] < -1e-9 else name)
+            parts.append(f"{name} (missed by {-slack[limit]:.3g})" if missed[limit] else name)
     fault = "conflict" if len(parts) > 1 else "cannot be met"
     return f"{_listed(parts)} {fault}. This finding is local: another start may reach a feasible point"
 
 
 def _runaway(verdict: Verdict) -> str:
     assert verdict.involved is not None
+    trend = "falls" if verdict.site.model.sign > 0 else "rises"
+    listed = _variables(verdict, verdict.involved)
+    return f"the objective {trend} without limit as {listed} run{'s' * (' and ' not in listed)} away; add a bound"
+
+
+def _variables(verdict: Verdict, which: Mask) -> str:
     model = verdict.site.model
-    columns = np.flatnonzero(verdict.involved[: model.user_columns])
-    names = [model.layout.variable_names[at] for at in model.free[columns[: _MOST_NAMES + 1]]]
-    listed = _listed(names, len(columns))
-    trend = "falls" if model.sign > 0 else "rises"
-    return f"the objective {trend} without limit as {listed} run{'s' * (len(names) == 1)} away; add a bound"
+    columns = np.flatnonzero(which[: model.user_columns])
+    return _listed(
+        [model.layout.variable_names[at] for at in model.free[columns[: _MOST_NAMES + 1]]], len(columns)
+    )
 
 
 def _singularity(verdict: Verdict) -> str:

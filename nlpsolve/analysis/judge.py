@@ -24,6 +24,7 @@ class Verdict:
     # For a solution the limits that hold it, for a conflict those in it, and for a runaway the variables.
     involved: Mask | None = None
     way_on: Vector | None = None  # a better point nearby, where this one is stationary but no minimum
+    dead: Mask | None = None  # the variables that are on a plateau, where that denies a verdict
 
 
 class Judge:
@@ -61,7 +62,11 @@ class Judge:
         feasible = site.defined and site.is_feasible(self.tol)
         if not (site.defined and site.differentiable):
             return Verdict(None, site, feasible)
-        if not feasible and site.violation > self.tol:
+        if feasible and self.model.is_large:
+            from nlpsolve.analysis.distance import is_near_the_constraints
+
+            feasible = is_near_the_constraints(site, self.tol)
+        if not feasible:
             from nlpsolve.analysis.conflict import find_conflict
 
             conflict = find_conflict(site, hint, self.tol)
@@ -73,7 +78,15 @@ class Judge:
         status: Status | None = None if not found.passed else "degenerate" if found.singular else "optimal"
         multipliers = found.balance.multipliers
         return Verdict(
-            status, site, feasible, found.kkt, multipliers, found.strict, found.held, found.lower_point
+            status,
+            site,
+            feasible,
+            found.kkt,
+            multipliers,
+            found.strict,
+            found.held,
+            found.lower_point,
+            found.dead,
         )
 
     def _objective_at_start(self) -> float:

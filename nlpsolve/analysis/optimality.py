@@ -1,20 +1,13 @@
 """Whether a feasible point is a solution. docs/statuses.md states the tests and why each is there."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from nlpsolve.analysis.curvature import curvature, is_clearly_positive
-from nlpsolve.analysis.probing import (
-    everyday_directions,
-    idle_variables,
-    is_plateau,
-    lower_point,
-    points_towards_the_start,
-    trial_points,
-)
+from nlpsolve.analysis import probing
+from nlpsolve.analysis.curvature import Curvature, curvature, is_clearly_positive
 from nlpsolve.analysis.site import EPSILON, LARGEST_REFIT, Balance, Site, balance
 from nlpsolve.arrays import Mask, Vector
 from nlpsolve.numerics.bounded_least_squares import signed_least_squares
@@ -30,6 +23,7 @@ class Optimality:
     strict: bool = False
     held: Mask | None = None  # the equalities, and the limits that press on the solution
     lower_point: Vector | None = None  # feasible and nearby, which refutes the KKT point
+    dead: Mask | None = None  # the variables that are on a plateau
 
 
 class OptimalityTest:
@@ -81,15 +75,26 @@ class OptimalityTest:
         singular = bending > 100 * site.objective_reach and self._is_singular(found, H)
         if borrowed > self.negligible / (tol**0.5 if singular else 1):
             return failed
+        if (free := self._free_of_bounds(found, H)) is not None:
+            found, sizes = free, abs(free.multipliers)
+            unbalanced = abs(free.residual).dot(site.size)
         held = self._held(sizes, found.gaps)
         scale = max(bending, site.objective_reach, min(1.0, self.variation))
         if not (singular or site.model.has_corners) and is_clearly_positive(
             site, H, held, unbalanced, scale, self.negligible
         ):
             return Optimality(found, failed.kkt, True, False, True, held)
-        return self._second_order(
-            Optimality(found, failed.kkt, True, bool(singular), False, held), H, held, bending
-        )
+        outcome = Optimality(found, failed.kkt, True, bool(singular), False, held)
+        return self._second_order(outcome, H, held, bending, noisy=steepest > tol * self.slope)
+
+    def _free_of_bounds(self, found: Balance, H: Any) -> Balance | None:
+        """Without the multipliers of bounds that the curvature stops short of, as a tiny variable's 0."""
+        m = self.site.model.m
+        if not np.count_nonzero(gaps := found.gaps[m:]):
+            return None
+        z = found.multipliers[m:]
+        kept = np.concatenate((np.ones(m, bool), H.diagonal() * gaps <= 10 * abs(z)))
+        return Balance(found.multipliers * kept, found.residual + z * ~kept[m:], found.gaps * kept)
 
     def _is_lost_in_rounding(self, residual: Vector) -> bool:
         """A steep objective's gradient cannot be smaller than its change over x's last digit."""
@@ -98,7 +103,7 @@ class OptimalityTest:
         change = abs(site.hessian(np.zeros(site.model.m))) @ digits
         # Beside a pole the gradient changes that fast too, but so does the objective.
         return bool(
-            (residual <= self.tol * self.slope + change).all() and residual @ digits <= 1e-6 * self.negligible
+            (residual <= self.tol * self.slope + change).all() and residual @ digits <= 1e-2 * self.negligible
         )
 
     def _is_singular(self, found: Balance, H: Any) -> bool:
@@ -126,34 +131,54 @@ class OptimalityTest:
             held[tight[np.unique(model.owners[tight - model.user_rows], return_index=True)[1]]] = True
         return held
 
-    def _second_order(self, outcome: Optimality, H: Any, held: Mask, bending: float) -> Optimality:
-        """Amend the outcome of the first-order tests."""
+    def _second_order(
+        self, outcome: Optimality, H: Any, held: Mask, bending: float, noisy: bool
+    ) -> Optimality:
+        """Amend the outcome of the first-order tests. A `noisy` gradient passed them as mere rounding."""
         site, residual = self.site, outcome.balance.residual
         y = outcome.balance.multipliers[: site.model.m]
         shape = curvature(site, H, held, residual)
+        step = shape.newton_step(residual)
         margin = self.negligible + 100 * EPSILON * (abs(site.f) + 100 * EPSILON * bending)
-        if -residual.dot(shape.newton_step) > margin:
+        if -residual.dot(step) > margin:
             return Optimality(outcome.balance, outcome.kkt)  # a long, shallow valley
         outcome.strict = shape.positive and not outcome.singular
-        doubtful = shape.negative + shape.flat
-        if outcome.strict and self._fades(H, y, shape.newton_step):
-            outcome.strict, doubtful = False, [shape.newton_step]
-        searches: list[tuple[list[Vector], tuple[float, ...], Mask]]
-        searches = [(doubtful, (0.2, 1e-2, 1.0), held), (shape.negative, (5e-2, 1e-3, 1e-5), held)]
+        doubtful = [*shape.negative, *shape.flat]
+        if outcome.strict and self._fades(H, y, step):
+            outcome.strict, doubtful = False, [step]
+        idle = probing.idle_variables(site, H, held, max(abs(site.f), self.variation))
+        for points, kept in self._searches(outcome.balance, shape, doubtful, held, idle, margin):
+            if (lower := probing.lower_point(site, points, y, kept, margin)) is not None:
+                outcome.passed, outcome.lower_point = False, lower
+                return outcome
+        if (dead := probing.dead_variables(site, idle, margin)).any():
+            return Optimality(outcome.balance, outcome.kkt, dead=dead)
+        # Rounding may hide the slope of a flat valley. A fit's Jacobian has shown it all the same.
+        hidden = noisy and not probing.is_small_fit(site.model) and self._leans_on(residual, shape.slide)
+        return Optimality(outcome.balance, outcome.kkt) if hidden else outcome
+
+    def _leans_on(self, residual: Vector, way: Vector | None) -> bool:
+        size = self.site.size
+        return way is not None and bool(
+            abs(residual.dot(way)) > 1e-10 * abs(residual).dot(size) * largest(abs(way) / size)
+        )
+
+    def _searches(
+        self, found: Balance, shape: Curvature, doubtful: list[Vector], held: Mask, idle: Mask, margin: float
+    ) -> Iterator[tuple[Iterable[Vector], Mask]]:
+        """Points that may be lower, each lot with the limits to keep."""
+        site, y = self.site, found.multipliers[: self.site.model.m]
+        yield probing.trial_points(site, doubtful, (0.2, 1e-2, 1.0)), held
+        yield probing.trial_points(site, shape.negative, (5e-2, 1e-3, 1e-5)), held
         if site.model.has_corners:  # the derivatives speak for one side only
-            searches.append((list(everyday_directions(site)), (1e-2, 1e-4), site.lower == site.upper))
-        for directions, lengths, kept in searches:
-            if directions and outcome.lower_point is None:
-                outcome.lower_point = lower_point(
-                    site, trial_points(site, directions, lengths), y, kept, margin
-                )
-        if outcome.lower_point is None and not shape.positive:
-            idle = idle_variables(site, H, held, max(abs(site.f), self.variation))
-            outcome.lower_point = lower_point(site, points_towards_the_start(site, idle), y, held, margin)
-            if idle.all() and is_plateau(site):
-                return Optimality(outcome.balance, outcome.kkt, lower_point=outcome.lower_point)
-        outcome.passed = outcome.lower_point is None
-        return outcome
+            around = probing.everyday_directions(site)
+            yield probing.trial_points(site, around, (1e-2, 1e-4)), site.lower == site.upper
+        if not shape.positive:
+            yield probing.points_down_the_slope(site, found, shape.slide, margin), held
+            yield probing.points_of_a_better_fit(site, held), held
+            yield probing.points_along_the_valley(site, shape, y), held
+        if idle.any():
+            yield probing.points_that_wake(site, idle), held
 
     def _fades(self, H: Any, y: Vector, step: Vector) -> bool:
         """Whether the curvature is on its way to zero, as that of x**3 or x**4 is near x = 0."""

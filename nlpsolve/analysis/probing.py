@@ -5,11 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from nlpsolve.analysis.site import Site
+from nlpsolve.analysis.curvature import Curvature
+from nlpsolve.analysis.site import LARGEST_REFIT, Balance, Site
 from nlpsolve.arrays import Mask, Vector
+from nlpsolve.model.model import Model
+from nlpsolve.numerics.quick import all_finite
 from nlpsolve.numerics.scatter import scattered
 
 _CORRECTIONS = 8
+_MOST_ALONE = 4  # idle variables that are tried one by one
+_OTHER_UNITS = [*(10 ** (sign * half / 2) for half in range(1, 11) for sign in (-1, 1)), 0.0]
 
 
 def trial_points(site: Site, directions: Iterable[Vector], lengths: tuple[float, ...]) -> Iterator[Vector]:
@@ -43,21 +48,66 @@ def idle_variables(site: Site, H: Any, held: Mask, scale: float) -> Mask:
     return (effect <= 1e-10 * scale) & (held[:m] @ site.steepness == 0) & ~held[m:]
 
 
-def points_towards_the_start(site: Site, moving: Mask) -> Iterator[Vector]:
-    """An exponential that has died away gives no sign of where it lives, but the start is a good guess."""
-    way = (site.model.within_bounds(site.model.start) - site.x) * moving
-    if way.any():
-        yield from (site.x + share * way for share in (0.25, 0.5, 0.75, 0.9, 0.99, 1.0))
+def points_that_wake(site: Site, idle: Mask) -> Iterator[Vector]:
+    """An exponential that has died away gives no sign of where it lives: at the start, or in other units."""
+    model, x = site.model, site.x
+    if (way := (model.within_bounds(model.start) - x) * idle).any():
+        yield from (x + share * way for share in (0.25, 0.5, 0.75, 0.9, 0.99, 1.0))
+    dead = np.flatnonzero(idle & model.in_objective & (x != 0))
+    for moving in [dead] * (len(dead) > 1) + list(dead[:_MOST_ALONE]):
+        for factor in _OTHER_UNITS:
+            moved = x.copy()
+            moved[moving] *= factor
+            yield model.within_bounds(moved)
 
 
-def is_plateau(site: Site) -> bool:
-    """Whether a smooth objective that depends on the variables is level all round, which only underflow does."""
+def points_down_the_slope(site: Site, found: Balance, way: Vector | None, margin: float) -> Iterator[Vector]:
+    """However slight a slope is, it matters if nothing stops it. Go as far as it takes to tell."""
+    if way is not None:
+        slope = -found.residual.dot(way)
+        terms = site.slopes + abs(found.multipliers[: site.model.m]) @ site.steepness
+        if slope > 1e-13 * terms.dot(abs(way)) and all_finite(step := way * (4 * margin / slope)):
+            yield site.model.within_bounds(site.x + step)
+
+
+def points_along_the_valley(site: Site, shape: Curvature, y: Vector) -> Iterator[Vector]:
+    """A valley may bend, so that every straight line climbs out of it, as in Peano's (y - x**2)*(y - 2*x**2)."""
     model = site.model
-    if model.has_corners or not model.has_objective or site.f == 0:
-        return False
-    return all(
-        model.values(x)[0] == site.f for x in trial_points(site, [scattered(0, model.n) * site.size], (1e-2,))
-    )
+    for x in trial_points(site, shape.flat[:1], (0.2,)):
+        g, J = model.sized_gradients(x)
+        if all_finite(step := shape.newton_step(g - y @ J)) and step.any():
+            yield model.within_bounds(x + step)
+
+
+def is_small_fit(model: Model) -> bool:
+    return model.has_residuals and model.n <= LARGEST_REFIT and model.n * model.layout.residual_count <= 2e7
+
+
+def points_of_a_better_fit(site: Site, held: Mask) -> Iterator[Vector]:
+    """Along Gauss-Newton's step. The Hessian has the square of the Jacobian's condition, and so sees less."""
+    model, free = site.model, ~held[site.model.m :]
+    if is_small_fit(model) and all_finite(J := model.residual_jacobian(site.x)):
+        units = free / np.maximum(np.linalg.norm(J, axis=0), 1e-150)
+        step = units * np.linalg.lstsq(J * units, -model.residuals(site.x), rcond=1e-14)[0]
+        yield from (model.within_bounds(site.x + share * step) for share in (1.0, 1e-2, 1e-4))
+
+
+def dead_variables(site: Site, idle: Mask, margin: float) -> Mask:
+    """Idle variables of a smooth objective that stand on a plateau, which only underflow makes.
+
+    Some may well be idle at a minimum, as a term that has died away is. But not all, and none in a poor fit.
+    """
+    model, dead = site.model, idle & site.model.in_objective
+    if model.has_corners or not dead.any() or site.f == 0:
+        return np.zeros_like(idle)
+    around = list(trial_points(site, [scattered(0, model.n) * site.size], (1e-2,)))
+    if idle.all() and all(model.values(x)[0] == site.f for x in around):
+        return dead
+    if not (model.has_residuals and site.f > margin):
+        return np.zeros_like(idle)
+    for x in around:  # a rate is idle, and rightly so, while its amplitude is 0
+        dead &= abs(model.sized_gradients(x)[0]) * site.size <= 1e-10 * site.f
+    return dead & any(abs(model.values(x)[0] - site.f) > margin for x in points_that_wake(site, dead))
 
 
 def lower_point(site: Site, points: Iterable[Vector], y: Vector, held: Mask, margin: float) -> Vector | None:

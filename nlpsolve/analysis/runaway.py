@@ -15,6 +15,8 @@ def runaway_variables(model: Model, anchor: Vector, previous: Vector, x: Vector,
     `anchor` is a feasible point of moderate size. Far out, rounding would hide a conflict of constraints.
     """
     size = np.maximum(abs(anchor), 1.0)
+    limits = abs(np.concatenate(model.limits))
+    far = max(_FAR, 100 * limits[np.isfinite(limits)].max(initial=0.0))
     f = _feasible_objective(model, x, tol)
     anchor_f = model.values(anchor)[0]
     if f <= _BOTTOMLESS:
@@ -22,22 +24,22 @@ def runaway_variables(model: Model, anchor: Vector, previous: Vector, x: Vector,
         return ~(pull < 1e-6 * pull.max())
     if not f <= anchor_f:
         return None
-    if abs(x / size).max(initial=0.0) >= _FAR:
+    if abs(x / size).max(initial=0.0) >= far:
         falling = model.sized_gradients(x)[0] @ (x - anchor) < -1e-3 * (anchor_f - f)
         return abs(x / size) >= 1e6 if falling else None
     for origin in (previous, anchor):
         ray = (x - origin) / size
         if ray.any():
             ray = np.where(abs(ray) > 1e-6 * abs(ray).max(), ray / abs(ray).max(), 0.0) * size
-            if _falls_along(model, x, f, ray * max(1.0, abs(x / size).max()), size, tol):
+            if _falls_along(model, x, f, ray * max(1.0, abs(x / size).max()), size * far, tol):
                 return ray != 0
     return None
 
 
-def _falls_along(model: Model, x: Vector, f: float, ray: Vector, size: Vector, tol: float) -> bool:
+def _falls_along(model: Model, x: Vector, f: float, ray: Vector, horizon: Vector, tol: float) -> bool:
     """At each tenfold distance the objective must fall, by not much less than over the one before."""
     drop = 0.0
-    while abs(ray / size).max() < 100 * _FAR:
+    while abs(ray / horizon).max() < 100:
         further = _feasible_objective(model, x + ray, tol)
         if further <= _BOTTOMLESS:
             return True

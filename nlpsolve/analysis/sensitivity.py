@@ -11,7 +11,8 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from nlpsolve.analysis.judge import Verdict
-from nlpsolve.arrays import Vector
+from nlpsolve.analysis.site import EPSILON, LARGEST_REFIT, Site
+from nlpsolve.arrays import Mask, Vector
 from nlpsolve.errors import ProblemError
 from nlpsolve.model.chain import TooDense
 from nlpsolve.model.layout import AssumptionFailed
@@ -74,7 +75,10 @@ def _rates(verdict: Verdict, name: str, value: float) -> list[Vector]:
     rates = [sum(w * (parts[at] - samples[0][1][at]) for w, parts in samples) for at in range(4)]
     if not all(np.isfinite(rate).all() for rate in rates):
         raise _NoDerivative("the functions are undefined beside this value")
-    return [np.asarray(rate) for rate in rates]
+    return [
+        np.where(abs(rate) * step > 4 * EPSILON * abs(part), rate, 0.0)
+        for rate, part in zip(rates, samples[0][1])
+    ]
 
 
 def _sensitivity(
@@ -90,16 +94,27 @@ def _sensitivity(
     if dx is None or not verdict.strict:
         return Sensitivity(reason="the solution is not a strict local minimum, so it may jump")
     # A limit that is touched but not pressed on would bind on one side of the value only.
-    touched = ~held & (site.slack <= 1e-8 * site.reach)
     moves = np.concatenate([site.J @ dx, dx])
-    if (abs(moves - limits) > 1e-6 * (site.reach * abs(dx / site.size).max(initial=0.0) + abs(limits)))[
-        touched
-    ].any():
-        return Sensitivity(
-            slope, reason="the active set changes at this value, so the variables have a corner"
-        )
+    slack = 1e-6 * (site.reach * abs(dx / site.size).max(initial=0.0) + abs(limits))
+    if (crossed := ~held & site.touched & (abs(moves - limits) > slack)).any():
+        corner = "the active set changes at this value, so the {} a corner"
+        if _could_share_the_load(site, held, crossed):
+            return Sensitivity(reason=corner.format("objective may have"))
+        return Sensitivity(slope, reason=corner.format("variables have"))
     fixed[model.free[: model.user_columns]] = dx[: model.user_columns]
     return Sensitivity(slope, dict(zip(model.layout.variable_names, (fixed + 0.0).tolist())))
+
+
+def _could_share_the_load(site: Site, held: Mask, others: Mask) -> bool:
+    """Whether the gradients of the other limits may depend on the held ones'. Then multipliers are not unique."""
+    if site.model.n > LARGEST_REFIT:
+        return True
+    rows = [
+        site.normals(limits) * site.size / (site.reach[limits, None] + 1e-300)
+        for limits in (held, held | others)
+    ]
+    before, after = (np.linalg.matrix_rank(matrix, 1e-10) if len(matrix) else 0 for matrix in rows)
+    return bool(after - before < np.count_nonzero(others))
 
 
 def _kkt_solver(verdict: Verdict) -> Callable[[Vector], Vector | None]:

@@ -36,17 +36,30 @@ class Site:
         self.differentiable = math.isfinite(self.objective_reach) and largest(self.reach) < 1e150
 
     @property
+    def terms(self) -> Vector:
+        """The size of each level and of what it is made of. Unlike `reach`, this assumes no units for x."""
+        return abs(self.levels) + np.concatenate((self.steepness.dot(abs(self.x)), abs(self.x)))
+
+    @property
     def rounding(self) -> Vector:
         """The error that the last digits of x and of the arithmetic may leave in each level."""
-        return (
-            4 * EPSILON * (abs(self.levels) + np.concatenate((self.steepness.dot(abs(self.x)), abs(self.x))))
-        )
+        return 4 * EPSILON * self.terms
+
+    @property
+    def touched(self) -> Mask:
+        """The limits that are reached, whether or not they press."""
+        return abs(self.slack) <= 1e-7 * np.minimum(abs(self.levels), 10.0) + 1e-13 * self.reach
 
     def is_feasible(self, tol: float) -> bool:
-        """Within tol, and within tol of a large step too, which catches a constraint in tiny units."""
-        if self.violation <= 1e-8 * tol:
+        """Within tol; within tol of a large step, for a row in tiny units; and near a tiny limit."""
+        if self.violation == 0:
+            return True
+        unresolved = 1e-5 * tol * self.reach
+        if self.violation <= tol and largest(-self.slack - unresolved) <= 0:
             return True
         allowed = np.minimum(tol * self.reach + 1e-8 * tol, tol)
+        limits = abs(np.where(self.above < 0, self.lower, self.upper))
+        np.fmin(allowed, 100 * tol * (limits + self.terms) + unresolved, out=allowed, where=limits > 0)
         if self.violation > tol:  # a huge limit cannot be met more closely than to its own last digits
             allowed = np.fmax(allowed, 4 * EPSILON * np.where(self.slack < 0, abs(self.levels), 0.0))
         return bool(largest(-self.slack - allowed) <= 0)

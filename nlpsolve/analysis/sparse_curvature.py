@@ -19,7 +19,7 @@ def sparse_curvature(site: Site, H: Any, held: Mask, residual: Vector) -> Curvat
     m, n = site.model.m, site.model.n
     free = np.flatnonzero(~held[m:])
     if len(free) == 0:
-        return Curvature(True, np.zeros(n), [], [])
+        return Curvature(True)
     H = H[free][:, free]
     bendings = (abs(H) @ site.size[free]) * site.size[free]
     usual = float(np.median(bendings[bendings > 0])) if bendings.any() else 1.0
@@ -39,20 +39,23 @@ def sparse_curvature(site: Site, H: Any, held: Mask, residual: Vector) -> Curvat
         placed[free] = vector * units
         return placed
 
+    def newton_step(gradient: Vector) -> Vector:
+        return whole(inverse(-gradient[free] * units))
+
     added = _FLAT
     while not any(system.factor(added, give, 0.0) for give in _GIVES):
         if added > 10:
-            return Curvature(False, np.zeros(n), [], [])
+            return Curvature(False)
         added *= 10
-    step = whole(inverse(-residual[free] * units))
     lowest = scattered(0, len(free))
     for _ in range(3 if added <= 100 * _FLAT else 30):
         lowest = inverse(lowest)
         length = float(np.linalg.norm(lowest))
         if length < 1e-4:  # the limits leave no freedom
-            return Curvature(True, step, [], [])
+            return Curvature(True, newton_step)
         lowest /= length
     bending = float((lowest * units) @ (H @ (lowest * units)))
-    if bending < -_FLAT:
-        return Curvature(False, step, [whole(lowest)], [])
-    return Curvature(True, step, [], []) if bending > _FLAT else Curvature(False, step, [], [whole(lowest)])
+    if bending > _FLAT:
+        return Curvature(True, newton_step)
+    negative, flat = ([whole(lowest)], []) if bending < -_FLAT else ([], [whole(lowest)])
+    return Curvature(False, newton_step, negative, flat, newton_step(residual))

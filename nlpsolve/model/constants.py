@@ -205,7 +205,7 @@ class Constants:
             case "count":
                 return self.extent(data).counts.astype(float) if domain else float(self.size(data))
             case "filled":
-                if not self.extent(data).counts.all():
+                if not np.all(operands[0]):
                     raise ProblemError("this max or min runs over an empty range", self.places[node])
                 return 0.0
             case "locate":

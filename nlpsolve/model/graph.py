@@ -10,7 +10,7 @@ Domain 0 is a single point. Every other is `first..last` for each element of its
 | param | its formula | name | the formula, unless `--set` replaces it |
 | index | | | the domain's own index |
 | count | | domain | how many elements the domain has for each element of its parent |
-| filled | | domain | nothing; it is a fault if the domain is empty for some element of its parent |
+| filled | counts | | nothing; it is a fault if a count is 0 |
 | locate | guard, indices | domain, name | where those indices lie in a declared list |
 | take | list, locate | | elements of a constant list |
 | slot | locate, if any | segment | positions among the variables or the rows |

@@ -62,9 +62,10 @@ class _Lifter:
         graph = self.graph
         op, args, data, domain = graph.nodes[node]
         if pressure == 1 and op in _CORNERS:
-            pieces = [piece for arg in (args if op == "largest" else [node]) for piece in self._pieces(arg)]
-            inner = data if op == "largest" else domain
-            return self._helper(node, pieces, inner, graph.number(math.inf))
+            top, inner = node, domain
+            while graph.nodes[top].op == "largest" and graph.nodes[top].domain == inner:
+                _, (top,), inner, _ = graph.nodes[top]
+            return self._helper(node, self._pieces(top), inner, graph.number(math.inf))
         if self.sums and (op == "wrap" or (op == "sum" and linear_in != domain)):
             return self._helper(node, [args[0] if op == "wrap" else node], domain, ZERO)
         if op == "sum":

@@ -126,7 +126,7 @@ class Lowering:
         return declared.element(located, indices, scope.guard)
 
     def _reduction(self, expression: sympy.Basic, scope: Scope) -> int:
-        graph = self.graph
+        graph, checks = self.graph, self.outline.checks
         body, (index, *limits) = expression.args
         first, last = [self.lower(limit, scope) for limit in limits]
         # It is worked out once for each value of the outer indices that it uses, and no more often.
@@ -136,7 +136,9 @@ class Lowering:
         inner = replace(scope, indices={**scope.indices, index.name: graph.make("index", (), None, domain)})
         term = self.lower(body, inner)
         if type(expression) in (functions.Largest, functions.Smallest):
-            self.outline.checks.append(graph.make("filled", (), domain, SCALAR_DOMAIN))
+            # In `max(e for i in 1..n, j in i+1..n)` only the ranges together must hold an element.
+            inside = graph.nodes[checks.pop()].args[0] if type(body) is type(expression) else ONE
+            checks.append(graph.make("filled", (graph.reduce("sum", inside, domain),), None, SCALAR_DOMAIN))
         match type(expression):
             case sympy.Sum:
                 return graph.reduce("sum", term, domain)

@@ -67,8 +67,8 @@ class Model:
         self._gradients = Pattern(rows, columns, (m + 1, n))
         self._half_hessian = Pattern(*self._main.hessian_slots, (n, n))
         self._in_gradient = np.flatnonzero((rows == 0) & (columns >= 0))
-        self.has_objective = len(self._in_gradient) > 0
         self._gradient_columns = columns[self._in_gradient]
+        self.in_objective = np.bincount(self._gradient_columns, minlength=n) > 0
         self.jacobian_pattern = Pattern(rows - 1, columns, (m, n))
         a, b = self._main.hessian_slots
         self.hessian_pattern = Pattern(np.maximum(a, b), np.minimum(a, b), (n, n))  # the lower triangle

@@ -68,3 +68,28 @@ def test_boxbod_from_its_hard_start():
     })  # fmt: skip
     assert result.x == pytest.approx({"b1": 213.80940889, "b2": 0.54723748542}, rel=1e-9)
     assert result.fit.standard_errors == pytest.approx({"b1": 12.354515176, "b2": 0.10455993237}, rel=1e-8)
+
+
+def test_a_tiny_variable_is_not_taken_to_be_at_its_bound():
+    result = fit({"a": 0, "tau": {"start": 1e-9, "lower": 0}}, "a + 1e9*tau*t[i]")
+    _, covariance, _ = regression([T**0, 1e9 * T], Y)
+    assert result.active_bounds == {}
+    assert result.fit.standard_errors["tau"] == pytest.approx(np.sqrt(covariance[1, 1]), rel=1e-6, abs=0)
+
+
+def test_a_line_against_timestamps_has_the_slope_of_one_against_seconds():
+    result = fit(["a", "b"], "a + b*(1.7e9 + t[i])")
+    assert (result.status, result.x["b"]) == ("optimal", pytest.approx(np.polyfit(T, Y, 1)[0], rel=1e-5))
+
+
+def test_a_decay_that_starts_far_too_fast_is_still_found():
+    residuals = ["7*exp(-i/4) + 2 - (a*exp(-k*200*i) + c) for i in 0..20"]
+    result = nlpsolve.solve({"variables": dict.fromkeys("akc", 1), "residuals": residuals})
+    assert result.x == pytest.approx({"a": 7, "k": 1 / 800, "c": 2})
+
+
+def test_a_fit_on_a_plateau_is_no_solution():
+    residuals = ["sin(i) - (c + exp(-(i - m)**2)) for i in 1..9"]
+    result = nlpsolve.solve({"variables": {"c": 0, "m": -1e4}, "residuals": residuals}, method="liu-yuan")
+    assert result.status == "stalled"
+    assert "plateau" in result.message

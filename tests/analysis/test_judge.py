@@ -41,6 +41,10 @@ def judge(x, objective, *constraints, start=None, hint=None):
         ([0.5, 0.5 - 2e-16], "-500*log(x) - 300*log(y) - log(1 - x - y)", []),  # within rounding of a pole
         ([900], "(1/(1 + exp(x)) - 0.25)**2", []),  # a plateau of underflow
         ([900, 2], "(exp(-x) - 0.5)**2 + (y - 2)**2", []),
+        ([2, 0], "(x - 2)**2 + 1e-12*y", []),  # a slope that nothing stops
+        ([0, 0], "(y - x**2)*(y - 2*x**2)", []),  # Peano's surface
+        ([1], "x", ["x**3 == 1e30"]),  # the violation falls, slowly
+        ([0.75, 0.75], "x", ["x + y == 1", "x + (1 + 1e-8)*y == 2"]),
     ],
 )
 def test_no_verdict_where_there_is_none(x, objective, constraints):
@@ -98,6 +102,27 @@ def test_infeasible_names_the_conflict_its_size_and_that_it_is_local():
     assert all(part in result.message for part in ("need (missed by", "cap", "the upper bound of x", "local"))
     assert "idle" not in result.message
     assert (5 - result.x["x"] - result.x["y"]) + (result.x["y"] - 1) == pytest.approx(1)
+
+
+def test_a_conflict_in_tiny_units_is_found():
+    result = solve("C", {"enough": "C >= 5e-10"}, variables={"C": {"start": 1e-10, "upper": 3e-10}})
+    assert result.status == "infeasible"
+    assert "enough (missed by 2e-10)" in result.message
+
+
+def test_a_flat_valley_of_a_steep_objective_is_solved_despite_rounding():
+    result = solve("1e13*(x + 3*y - 0.7)**2")
+    assert (result.status, result.x["x"] + 3 * result.x["y"]) == ("optimal", pytest.approx(0.7))
+
+
+@pytest.mark.parametrize(
+    ("objective", "advice"),
+    [("sqrt(x) + y**2", "edge of a function's domain"), ("sqrt(x**2 + y**2)", "corner")],
+)
+def test_a_stall_where_the_functions_are_not_smooth_says_so(objective, advice):
+    result = solve(objective)
+    assert result.status == "stalled"
+    assert advice in result.message
 
 
 def test_a_conflict_is_not_hidden_by_an_objective_that_falls_for_ever():

@@ -55,3 +55,19 @@ def test_the_reason_that_there_is_none(statement, reason):
     found = nlpsolve.solve({"parameters": {"p": 2}, **statement}, sensitivity=True).sensitivities["p"]
     assert reason in found.reason
     assert found.x == {}
+
+
+def test_the_larger_of_two_equal_limits_has_no_derivative():
+    statement = {"parameters": {"p": 3, "q": 3}, "variables": ["x"], "minimize": "x"}
+    result = nlpsolve.solve(statement | {"constraints": ["x >= p", "x >= q"]}, sensitivity=True)
+    assert [found.objective for found in result.sensitivities.values()] == [None, None]
+
+
+def test_a_tiny_variable_beside_its_bound_has_a_derivative():
+    statement = {
+        "parameters": {"p": 4e-18},
+        "variables": {"x": {"start": 1e-8, "lower": 0}},
+        "minimize": "x + p/x",
+    }
+    found = nlpsolve.solve(statement, sensitivity=True).sensitivities["p"]
+    assert found.x["x"] == pytest.approx(0.5 / 2e-9)

@@ -103,6 +103,43 @@ SOLVABLE = {
     "idle corner": (problem({"x": 5}, "(x - 1)**2 + 1", "Abs(x) <= 3"), 1),
     "keeping away from a corner": (problem(["x"], "x**2", "Abs(x) >= 2"), 4),
     "start on a concave corner": (problem({"x": {"lower": -1, "upper": 1}}, "Min(0, -x)"), -1),
+    "slight slope beside a steep one": (
+        problem({"x": {"lower": 0, "upper": 1}, "y": {"upper": 4e10}}, "1e5*x + y/2e4", sense="maximize"),
+        2.1e6,
+    ),
+    "limit past the horizon of unbounded": (problem({"x": 1}, "-x/1e25", "x <= 3e25"), -3),
+    "valley that bends away from a saddle": (problem(["x", "y"], "(y - 2*x**2)**2 - x**4 + x**6"), -4 / 27),
+    "saddle of sixth order": (problem(["u", "v", "w", "x", "y", "z"], "(u*v*w*x*y*z - 2)**2 + 1"), 1),
+    "far sphere from its centre": (
+        problem({"x": 2, "y": 1}, "(3*x + 4*y)/1e9", "(x**2 + y**2)/1e18 == 1"),
+        -5,
+    ),
+    "constraint on a plateau": (problem(["x"], "x", "1/(1 + exp(80 - x)) >= 1/2"), 80),
+    "recurrence that doubles": (
+        problem({"x[0..28]": 0}, "x[28]", "x[0] == 1", "x[k] == 2*x[k-1] for k in 1..28"),
+        2**28,
+    ),
+    "minimum just inside a domain's edge": (
+        problem({"r": {"start": 1, "lower": 0}}, "1e11*r*log(1e11*r)"),
+        -1 / e,
+    ),
+    "points that begin on top of each other": (
+        problem(
+            {"p[1..3]": {"lower": 0, "upper": 1}, "d": POSITIVE},
+            "d",
+            "(p[i] - p[j])**2 >= d**2 for i in 1..3, j in i+1..3",
+            sense="maximize",
+        ),
+        0.5,
+    ),
+    "least of all pairs": (
+        problem(
+            {"p[k in 1..4]": {"start": "k/9", "lower": 0, "upper": 6}},
+            "min(p[j] - p[i] for i in 1..4, j in i+1..4)",
+            sense="maximize",
+        ),
+        2,
+    ),
     "function of a long sum": (
         problem({"x[1..3000]": 0}, "(sum(x[i] for i in 1..3000) - 3001)**2 + sum(x[i]**2 for i in 1..3000)"),
         3001,
@@ -153,6 +190,26 @@ def test_no_multipliers_is_degenerate(statement, optimum):
     result = nlpsolve.solve(statement)
     assert result.status == "degenerate"
     assert result.objective == pytest.approx(optimum, abs=1e-4)
+
+
+def test_a_tiny_right_hand_side_is_met_to_its_own_digits():
+    ions = {name: {"start": 1, "lower": 0} for name in "ab"}
+    result = nlpsolve.solve(problem(ions, None, "a*b == 4e-14", "a == 4*b"))
+    assert (result.status, result.x["b"]) == ("optimal", pytest.approx(1e-7, rel=1e-3))
+
+
+def test_a_fine_grid_is_solved_beyond_its_small_residuals():
+    bar = problem(
+        {"u[0..N]": 0},
+        None,
+        "u[0] == 0",
+        "u[N] == 0",
+        "u[i-1] - 2*u[i] + u[i+1] + 2/N**2 == 0 for i in 1..N-1",
+        parameters={"N": 3000},
+    )
+    assert nlpsolve.solve(bar).x["u[1500]"] == pytest.approx(0.25, rel=1e-4)
+    bar["variables"] = {"u[0..N]": {"upper": 0.2}}
+    assert not nlpsolve.solve(bar).success
 
 
 @pytest.mark.parametrize("scale", [1e-18, 1e-9, 1e9, 1e18])

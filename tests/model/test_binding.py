@@ -21,6 +21,7 @@ import nlpsolve
         ("minimize: sum(x*i*j for i in 1..1e4, j in 1..1e4)", "the limit is 10,000,000"),
         ("minimize: prod(x for k in 1..1e6)", "the limit is 2,000"),
         ("minimize: x**2 + max(x*k for k in 1..0)", "empty range"),
+        ("minimize: x**2 + max(x*j for i in 1..3, j in i+3..3)", "empty range"),
         ("minimize: sum(x*i*j*k for i in 1..3000, j in 1..3000, k in 1..3000)", "27,000,000,000 elements"),
         ("solver: {set: nosuch=1}", "cannot set 'nosuch'"),
         ("constraints: [2 <= x <= 1]", "cross"),

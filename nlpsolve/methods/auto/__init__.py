@@ -13,6 +13,7 @@ from nlpsolve.methods.auto.sqp import sqp
 from nlpsolve.methods.protocol import Iterate, Method, Steps, Task, constant
 from nlpsolve.model.model import Model
 from nlpsolve.model.nudging import moved_inside, usable_start
+from nlpsolve.numerics.quick import norm
 from nlpsolve.numerics.scatter import scattered
 
 _SHORT, _LONG = 250, 2500  # steps
@@ -51,6 +52,10 @@ def auto(task: Task[Constants]) -> Steps:
         if endings:
             yield endings[-1].row
         endings.append((yield from _attempt(task, plan)))
+        newly_singular = [ending.verdict.status for ending in endings].count("degenerate") == 1
+        if newly_singular and (again := _shaken(task, plan, endings[-1])):
+            yield endings[-1].row
+            endings.append((yield from _attempt(task, again)))
         if _is_enough(task.model, _best(endings).verdict, len(endings)):
             break
     row = _best(endings).row
@@ -79,18 +84,26 @@ def _plans(task: Task[Constants], endings: list[_Ending]) -> Iterator[_Plan]:
     for k in range(min(task.constants.restarts, 1) if model.is_large else task.constants.restarts):
         best, scatter = _best(endings), scattered(k, model.n)
         kind, allowed = kinds[0], steps
-        if k == 0 and not best.verdict.status and best.verdict.site.defined:
-            origin, kind, allowed = (
-                best.row.x,
-                best.kind,
-                _LONG,
-            )  # time and a fresh scaling may be all it lacks
+        has_moved = best.verdict.site.defined and norm((best.row.x - task.start) / size) > 1e-9
+        if k == 0 and has_moved and not best.verdict.status:  # time and a fresh scaling may be all it lacks
+            origin, kind, allowed = best.row.x, best.kind, _LONG
         elif k == 2:  # the start may be far too large
             origin = moved_inside(model, task.start, abs(scatter) * np.minimum(size, 1.0) - task.start)
         else:
             origin = moved_inside(model, task.start, 0.3 * 2.0**k * size * scatter)
         if (start := usable_start(model, model.settled(origin))) is not None:
             yield _Plan(f"restart {k + 1}", kind, start, None, allowed)
+
+
+def _shaken(task: Task[Constants], plan: _Plan, ending: _Ending) -> _Plan | None:
+    """A singular point may come of a symmetry alone, as when the points of a packing coincide."""
+    if ending.verdict.status != "degenerate":
+        return None
+    model, x = task.model, ending.row.x
+    size = np.maximum(abs(x), abs(task.start))
+    size[size < 1e-6] = 1.0
+    start = usable_start(model, model.settled(moved_inside(model, x, 0.05 * size * scattered(0, model.n))))
+    return None if start is None else _Plan("second look", plan.kind, start, None, plan.steps)
 
 
 def _is_plain_fit(model: Model) -> bool:
@@ -114,12 +127,12 @@ def _best(endings: list[_Ending]) -> _Ending:
 
 
 def _is_enough(model: Model, best: Verdict, attempts: int) -> bool:
-    """A doubtful answer gets a second opinion: a singular point, or a fit that has lost a parameter."""
+    """A doubtful answer gets further opinions: a singular point, a conflict, or a fit that lost a parameter."""
     if best.status == "optimal":
         return best.strict or not model.has_residuals or model.is_large or attempts >= 3
     if best.status == "infeasible":
         return model.has_linear_rows  # then a local conflict is a global one
-    return best.status == "degenerate" and (model.is_large or attempts >= 2)
+    return best.status == "degenerate" and (model.is_large or attempts >= 3)
 
 
 def _attempt(task: Task[Constants], plan: _Plan) -> Generator[Iterate, None, _Ending]:

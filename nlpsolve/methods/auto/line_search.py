@@ -22,6 +22,7 @@ class Accepted:
     point: Point
     t: float
     agreement: float  # the penalty's decrease over the linear prediction
+    at_edge: bool = False  # the whole step would have left a function's domain
 
 
 class Search:
@@ -76,12 +77,15 @@ class Search:
         """Along the arc of Liu and Yuan's (5.17), by quadratic interpolation."""
         t, moved = 1.0, trial.x != self.problem.point.x
         # A bound that the step lands on may be the edge of a domain, with the answer just inside it.
-        at_edge = (
-            not value > self.here
-            and ((trial.to_lower == 0) | (trial.to_upper == 0))[: len(moved)][moved].any()
+        undefined, on_bound = (
+            not math.isfinite(value),
+            (
+                not value > self.here
+                and ((trial.to_lower == 0) | (trial.to_upper == 0))[: len(moved)][moved].any()
+            ),
         )
         while t > _SHORTEST:
-            if at_edge and t == 1:
+            if on_bound and t == 1:
                 t = 0.99
             elif math.isfinite(value):
                 t *= min(
@@ -91,6 +95,7 @@ class Search:
                 t *= 0.5
             trial, value = self._try(t * self.step.d + t * t * bend)
             if self._passes(trial, value, t) and (accepted := self._accept(trial, value, t)):
+                accepted.at_edge = undefined or bool(on_bound)
                 return accepted
         return None
 

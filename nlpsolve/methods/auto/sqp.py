@@ -19,6 +19,7 @@ from nlpsolve.numerics.quick import all_finite, largest, norm, put_where
 # Lengths are in typical steps.
 _SMALLEST_RADIUS, _LARGEST_RADIUS = 1e-14, 1e14
 _LOST_IN_ROUNDING = 1e-13
+_LEAST_SIZE = 1e-24  # in the user's units
 _LONG_STEP = 0.3  # after which the scaling is found again
 _TRUSTED_SOLVES = 15  # of the subproblem; a run that needs more has the QP library's answers checked
 
@@ -173,7 +174,16 @@ def _penalty_step(problem: Subproblem, state: _State, step: Step) -> Taken | Non
         state.radius = max(2 * t * step.length, 0.01 * state.radius * step.is_newton, _SMALLEST_RADIUS)
     elif accepted.agreement > 0.2:
         state.radius = min(max(state.radius, 4 * step.length), _LARGEST_RADIUS)
+    if accepted.at_edge:
+        _shrink_sizes(state, abs(point.x), abs(accepted.point.x))
     return (largest(search.weights[space.n :]), 1.0, t) if space.m else (None, None, t)
+
+
+def _shrink_sizes(state: _State, before: Vector, after: Vector) -> None:
+    """A variable that keeps closing in on a singularity at 0 is in smaller units than its start suggested."""
+    if (tiny := (after < 1e-4 * state.sizes) & (after < 0.7 * before) & (before > _LEAST_SIZE)).any():
+        state.sizes = np.where(tiny, before, state.sizes)
+        state.radius, state.moved = max(state.radius, 1.0), 1.0
 
 
 def _restoration_step(space: Space, state: _State) -> Taken | None:
