@@ -89,7 +89,7 @@ def test_a_decay_that_starts_far_too_fast_is_still_found():
 
 
 def test_a_fit_on_a_plateau_is_no_solution():
-    residuals = ["sin(i) - (c + exp(-(i - m)**2)) for i in 1..9"]
+    residuals = ["exp(-(i - 7)**2) - (c + exp(-(i - m)**2)) for i in 1..9"]
     result = nlpsolve.solve({"variables": {"c": 0, "m": -1e4}, "residuals": residuals}, method="liu-yuan")
     assert result.status == "stalled"
     assert "plateau" in result.message
