@@ -63,7 +63,7 @@ class OptimalityTest:
         failed = Optimality(found, float(max(steepest, idle) / self.slope))
         if not (self.feasible and idle <= min(tol * self.slope, self.negligible / 2)):
             return failed
-        if not (steepest <= tol * self.slope or self._is_lost_in_rounding(residual)):
+        if not (steepest <= tol * self.slope or self._is_lost_in_rounding(residual, sizes)):
             return failed
         H = site.hessian(found.multipliers[: site.model.m])
         unbalanced = residual.dot(site.size)
@@ -96,9 +96,13 @@ class OptimalityTest:
         kept = np.concatenate((np.ones(m, bool), H.diagonal() * gaps <= 10 * abs(z)))
         return Balance(found.multipliers * kept, found.residual + z * ~kept[m:], found.gaps * kept)
 
-    def _is_lost_in_rounding(self, residual: Vector) -> bool:
-        """A steep objective's gradient cannot be smaller than its change over x's last digit."""
+    def _is_lost_in_rounding(self, residual: Vector, sizes: Vector) -> bool:
+        """A gradient cannot be smaller than the last digit of its terms, or its change over that of x."""
         site = self.site
+        beyond = residual - 4 * EPSILON * (sizes[: site.model.m] @ site.steepness)
+        # Dependent constraints admit multipliers so huge that their rounding would hide any slope.
+        if largest(beyond) <= self.tol * self.slope and residual.dot(site.size) <= self.negligible:
+            return True
         digits = 20 * EPSILON * abs(site.x)
         change = abs(site.hessian(np.zeros(site.model.m))) @ digits
         # Beside a pole the gradient changes that fast too, but so does the objective.

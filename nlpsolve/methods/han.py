@@ -3,7 +3,7 @@
 SQP with an exact line search on the l1 penalty function. Equation numbers are the paper's; its g is our -c.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 from nlpsolve.methods.protocol import Method, Task, constant
@@ -48,7 +48,7 @@ def han(task: Task[Constants], form: StandardForm, point: Point) -> Loop:
         qp = solve(H, point.g, point.c, point.A, form.is_equality)  # Step 3
         p, u = qp.step, qp.multipliers
         if not qp.solved:
-            return halt_at_qp(replace(row_at(form, point, u, 1, r=r), kkt=None), qp)
+            return halt_at_qp(row_at(form, point, u, 1, r=r)._replace(kkt=None), qp)
         largest = norm(u, float("inf"))
         if given.r is None and r < 1.1 * largest:  # Departure: Theorem 3.2 needs this, but no r is given
             r = 1.5 * largest
@@ -63,7 +63,7 @@ def han(task: Task[Constants], form: StandardForm, point: Point) -> Loop:
         if (landing := path.land(t)) is None:
             return Halt(row, _too_low(r, largest) if r < largest else NO_DESCENT)
         t, new = landing
-        yield replace(row, t=t)
+        yield row._replace(t=t)
         H, point = hessians.next(H, point, new, u), new  # Step 5
 
 

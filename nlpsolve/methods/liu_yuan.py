@@ -5,7 +5,7 @@ a solution. Equation numbers are the paper's.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -77,7 +77,7 @@ def liu_yuan(task: Task[Constants], form: StandardForm, point: Point) -> Loop:
         if (way := _direction(form, point, B, r, given)) is None:  # Step 1
             return Halt(row, QP_FAILED)
         own = {"d1": norm(way.d1), "d2": norm(way.d2)}
-        row = replace(row, own=own, converged=norm(way.d) <= given.epsilon0 or moved <= given.epsilon3)
+        row = row._replace(own=own, converged=norm(way.d) <= given.epsilon0 or moved <= given.epsilon3)
         if row.converged:  # Steps 1 and 4
             yield row
         path = Path(form, point, way.d)
@@ -90,7 +90,7 @@ def liu_yuan(task: Task[Constants], form: StandardForm, point: Point) -> Loop:
             return Halt(row, NO_DESCENT)
         t, new = landing
         own = {**own, "correction": norm(path.bend), "trials": path.trials}
-        yield replace(row, r=r, tau=way.tau, t=t, own=own)
+        yield row._replace(r=r, tau=way.tau, t=t, own=own)
         # Step 5. The printed (6.14) adds the Jacobian's change; L = f - multipliers'c subtracts it.
         B = hessians.next(B, point, new, way.multipliers)
         point, multipliers, moved = new, way.multipliers, norm(new.x - point.x)

@@ -4,7 +4,7 @@ SQP with a smooth augmented Lagrangian as the merit function. Equation numbers a
 amount by which a constraint is missed, and for an equality we take the absolute value.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -65,7 +65,7 @@ def papadakis(task: Task[Constants], form: StandardForm, point: Point) -> Loop:
     while True:
         row = row_at(form, point, multipliers, 2, r=given.c)
         if length <= given.stop and row.violation <= given.stop:
-            yield (row := replace(row, converged=True))
+            yield (row := row._replace(converged=True))
         qp = solve_linearised(B, point.g, point.c, point.A, form.is_equality)  # (2.2)
         if not qp.solved:
             return halt_at_qp(row, qp)
@@ -79,7 +79,7 @@ def papadakis(task: Task[Constants], form: StandardForm, point: Point) -> Loop:
             return Halt(row, NO_DESCENT)
         alpha, new = landing
         own = {"d": length, "rho": m.rho.min(initial=2.0), "merit": m(point), "trials": path.trials}
-        yield replace(row, t=alpha, own=own)
+        yield row._replace(t=alpha, own=own)
         B, point = hessians.next(B, point, new, multipliers), new
 
 

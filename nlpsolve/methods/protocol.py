@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 from nlpsolve.arrays import Vector
 
@@ -13,8 +14,7 @@ if TYPE_CHECKING:
 Constants = TypeVar("Constants")
 
 
-@dataclass(frozen=True, slots=True)
-class Iterate:
+class Iterate(NamedTuple):
     """Row k of the iteration table: the point x_k, and the step taken from it (none in the last row)."""
 
     x: Vector
@@ -25,7 +25,7 @@ class Iterate:
     r: float | None = None
     tau: float | None = None
     t: float | None = None
-    own: Mapping[str, float | int | str | None] = field(default_factory=dict)  # the method's own columns
+    own: Mapping[str, float | int | str | None] = MappingProxyType({})  # the method's own columns
     # The method's stopping test holds here. The driver then runs the check, and ends the run if that gives
     # a verdict. Otherwise the method is resumed, and may go on or return.
     converged: bool = False

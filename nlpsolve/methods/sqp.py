@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Generator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import count
 from typing import Any, TypeAlias
 
@@ -94,9 +94,9 @@ def _until_verdict(rows: Loop, task: Task[Any], allowance: float, restarted: boo
             continue
         idle = idle + 1 if before and _is_level(before, row) else 0
         if idle == PATIENCE or steps == allowance:
-            return Halt(replace(row, tau=None, t=None), NO_DESCENT)
+            return Halt(row._replace(tau=None, t=None), NO_DESCENT)
         note = "restart" if restarted and not steps else STOP_REFUSED if row.converged else None
-        yield replace(row, own={**row.own, "note": note})
+        yield row._replace(own={**row.own, "note": note})
         steps, before = steps + 1, row
 
 

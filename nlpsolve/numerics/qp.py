@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlpsolve.arrays import Mask, Matrix, Vector
+from nlpsolve.numerics.quick import largest, norm
 
 ZERO_ROW = 1e-10  # a shorter row is rounding noise, which scaling would turn into a constraint
 DEPENDENT = 1e-5  # the angle within which daqp cannot tell an equality from a combination of others
@@ -161,19 +162,17 @@ def _call_daqp(
 def _is_optimal(qp: _Scaled, d: Vector, y: Vector, tolerance: float) -> bool:
     """The KKT conditions, written so that NaN fails them."""
     bounds = qp.bounds
-    values, force = qp.A @ d, y[bounds:] @ qp.A
+    values, force = qp.A.dot(d), y[bounds:].dot(qp.A)
     if bounds:
-        values, force = np.concatenate([d, values]), force + y[:bounds]
+        values, force = np.concatenate((d, values)), force + y[:bounds]
+    above, below = qp.lower - values, values - qp.upper
     # A limit with a multiplier must hold with equality.
-    above, below = np.where(y < 0, qp.upper, qp.lower) - values, values - np.where(y > 0, qp.lower, qp.upper)
-    reach = abs(d).max()
-    if not np.maximum(above, below).max(initial=0.0) <= 2 * tolerance * (1 + reach):
+    gaps = np.where(y, abs(np.where(y > 0, above, below)), np.maximum(above, below))
+    reach = norm(d)
+    if not largest(gaps) <= 2 * tolerance * (1 + reach):
         return False
-    residual = abs(qp.H @ d + qp.g - force).max()
-    return bool(
-        residual <= 1e-9 * abs(qp.g).max()
-        or residual <= 1e-9 * abs(force).max() + 1e-13 * (reach + abs(y).max(initial=0.0))
-    )
+    residual = norm(qp.H.dot(d) + qp.g - force)
+    return bool(residual <= 1e-9 * norm(qp.g) or residual <= 1e-9 * norm(force) + 1e-13 * (reach + norm(y)))
 
 
 def _polished(qp: _Scaled, y: Vector) -> tuple[Vector, Vector]:

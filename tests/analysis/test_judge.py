@@ -59,6 +59,10 @@ def test_a_solution_as_good_as_its_infeasible_start_passes_despite_rounding():
     assert judge([0, 1], "x + 1", "x >= 0", "x + 2*y == 2", start=[0, 0], hint=[1, 1e-17]).status == "optimal"
 
 
+def test_the_rounding_of_huge_multipliers_excuses_no_slope():
+    assert judge([1, 1], "x", "x + y == 2", "2*x + 2*y == 4", hint=[2e17, -1e17]).status is None
+
+
 def test_the_methods_multipliers_are_not_trusted():
     assert judge([3], "x**2", "x <= 3", hint=[6]).status is None
     verdict = judge([3], "x**2", "x >= 3", hint=[-40])

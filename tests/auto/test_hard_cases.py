@@ -116,8 +116,8 @@ SOLVABLE = {
     ),
     "constraint on a plateau": (problem(["x"], "x", "1/(1 + exp(80 - x)) >= 1/2"), 80),
     "recurrence that doubles": (
-        problem({"x[0..28]": 0}, "x[28]", "x[0] == 1", "x[k] == 2*x[k-1] for k in 1..28"),
-        2**28,
+        problem({"x[0..42]": 0}, "x[42]", "x[0] == 1", "x[k] == 2*x[k-1] for k in 1..42"),
+        2**42,
     ),
     "minimum just inside a domain's edge": (
         problem({"r": {"start": 1, "lower": 0}}, "1e11*r*log(1e11*r)"),

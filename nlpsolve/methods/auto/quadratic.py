@@ -17,6 +17,7 @@ from nlpsolve.numerics.quick import largest, norm, put_where
 _RHO = 10.0  # the first rho that is tried
 _FLIP = 0.1  # negative curvature becomes this share of itself, so that the step follows it a long way
 _CONDITION = 1e-11
+_LEAST_PIVOT = 3e-11  # daqp refuses a matrix with less
 
 
 @dataclass(slots=True)
@@ -117,7 +118,8 @@ class Quadratic:
             eigenvalues, vectors = np.linalg.eigh(turned[:free, :free])
             Z, coupling = basis[:, :free].dot(vectors), vectors.T.dot(turned[:free, free:])
             # A flat direction that is coupled to the others needs some curvature, or rho would be huge.
-            floors = 1e-6 * np.vecdot(coupling, coupling) + max(flat, _CONDITION * eigenvalues[-1])
+            least = max(flat, _LEAST_PIVOT * max(1.0, norm(H)), _CONDITION * eigenvalues[-1])
+            floors = 1e-4 * np.vecdot(coupling, coupling) + least
             raised = np.maximum(np.maximum(eigenvalues, -_FLIP * eigenvalues), floors)
             schur = schur - (coupling.T / raised).dot(coupling)
             H, modified = H + (Z * (raised - eigenvalues)).dot(Z.T), bool(eigenvalues[0] < -floors[0])

@@ -12,7 +12,7 @@ from nlpsolve.methods.auto.line_search import Search
 from nlpsolve.methods.auto.point import Point, Space
 from nlpsolve.methods.auto.restoration import restore
 from nlpsolve.methods.auto.sizes import typical_sizes
-from nlpsolve.methods.auto.subproblem import Step, Subproblem, Units
+from nlpsolve.methods.auto.subproblem import Step, Subproblem, Units, room_needed
 from nlpsolve.methods.protocol import Iterate, Task
 from nlpsolve.numerics.quick import all_finite, largest, norm, put_where
 
@@ -42,6 +42,7 @@ class _State:
     earlier: Point | None = None  # where it began, unless it was one of restoration
     reduction: float = 0.0  # by it: of the violation in restoration, and else of the objective
     restoring: Vector | None = None  # the rows' weights, which stay as they are while restoration lasts
+    restorations: int = 0  # its steps so far
 
 
 def sqp(task: Task[Any], start: Vector, multipliers: Vector | None, budget: Budget) -> Attempt:
@@ -65,8 +66,10 @@ def sqp(task: Task[Any], start: Vector, multipliers: Vector | None, budget: Budg
                 break
         if budget.is_spent(point.f, point.violation):
             break
-        problem, step = _newton_step(space, state, _hessian(space, state, y) if H is None else H, slope)
-        if step is None or (
+        problem = step = None
+        if state.restorations < 2 or _can_leave_restoration(space, state):
+            problem, step = _newton_step(space, state, _hessian(space, state, y) if H is None else H, slope)
+        if not (problem and step) or (
             state.solves > _TRUSTED_SOLVES and _must_show_feasibility(problem, state, task.tol)
         ):
             step, taken = None, _restoration_step(space, state)
@@ -130,6 +133,14 @@ def _must_show_feasibility(problem: Subproblem, state: _State, tol: float) -> bo
     return False
 
 
+def _can_leave_restoration(space: Space, state: _State) -> bool:
+    """Restoration crawls along curved constraints. So the trust region gives way, if that lets them be met."""
+    state.sizes = np.maximum(state.sizes, abs(state.point.x))
+    needed = room_needed(space, state.point, state.sizes, 1e3 * state.radius)
+    state.radius = max(state.radius, 1.5 * (needed or 0.0))
+    return needed is not None
+
+
 def _hessian(space: Space, state: _State, y: Vector) -> Matrix:
     model, x = space.model, state.point.x
     # In a fit, Gauss-Newton's for as long as it does well (Fletcher and Xu, 1987).
@@ -160,7 +171,7 @@ def _penalty_step(problem: Subproblem, state: _State, step: Step) -> Taken | Non
     space, point = problem.space, state.point
     search = Search(problem, step, state.ceiling)
     accepted = search.run()
-    state.sides, state.restoring = step.sides, None
+    state.sides, state.restoring, state.restorations = step.sides, None, 0
     state.convex = step.convex or not step.is_newton or step.length > _LONG_STEP
     if accepted is None:
         if state.solves > _TRUSTED_SOLVES:
@@ -200,6 +211,7 @@ def _restoration_step(space: Space, state: _State) -> Taken | None:
     if restored is None:
         return None
     state.point, state.earlier, state.multipliers = restored.point, None, space.zeros
+    state.restorations += 1
     state.radius, state.reduction = min(restored.radius, _LARGEST_RADIUS), restored.reduction
     state.sides, state.convex = _guess_sides(space, restored.point, space.zeros), True
     state.moved = 0.0 if restored.reduction > 1 - 1e-9 else math.inf

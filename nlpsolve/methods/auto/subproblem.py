@@ -7,6 +7,7 @@ import numpy as np
 from nlpsolve.arrays import Matrix, Vector
 from nlpsolve.methods.auto.point import Point, Space, Trial
 from nlpsolve.methods.auto.quadratic import Quadratic
+from nlpsolve.numerics.qp import solve_scaled_qp
 from nlpsolve.numerics.quick import largest, norm, put_where
 
 _STIFF = 100.0  # curvature this far above the slope is evened out, such as that near the edge of a logarithm
@@ -39,6 +40,23 @@ class Units:
         self.of_hessian = self.of_gradient * steps[:, None]
 
 
+def room_needed(space: Space, point: Point, sizes: Vector, most: float) -> float | None:
+    """The length of the shortest step that meets the linearised constraints, unless it is above `most`."""
+    identity = np.eye(space.n)
+    units = Units(space, point, 0 * identity, sizes, most)
+    lower, upper = _step_limits(point, units, most)
+    status, d, _ = solve_scaled_qp(
+        identity, space.zeros[: space.n], point.J * units.of_jacobian, lower, upper, space.kinds, False
+    )
+    # What daqp cannot tell is left to the subproblem.
+    return None if status == "infeasible" else float(norm(d)) if status == "solved" else 0.0
+
+
+def _step_limits(point: Point, units: Units, radius: float) -> tuple[Vector, Vector]:
+    reach = units.box * radius
+    return np.maximum(point.to_lower / units.limits, -reach), np.minimum(point.to_upper / units.limits, reach)
+
+
 @dataclass(slots=True)
 class Step:
     d: Vector  # in the user's units
@@ -56,11 +74,7 @@ class Subproblem:
         self, space: Space, point: Point, H: Matrix, units: Units, radius: float, wary: bool
     ) -> None:
         self.space, self.point, self.units, self.radius = space, point, units, radius
-        reach = units.box * radius
-        lower, upper = (
-            np.maximum(point.to_lower / units.limits, -reach),
-            np.minimum(point.to_upper / units.limits, reach),
-        )
+        lower, upper = _step_limits(point, units, radius)
         A = point.J * units.of_jacobian if space.m else point.J
         self._quadratic = Quadratic(
             H * units.of_hessian, point.g * units.of_gradient, A, lower, upper, space.kinds, wary
