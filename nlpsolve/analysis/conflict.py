@@ -81,7 +81,8 @@ def _examine(site: Site, found: Balance, tol: float) -> Conflict:
         way_out = _way_out(site, found, everyday_directions(site), (1.0, 0.1))
     if way_out is None and (on_plateau or shape.negative):
         way_out = _way_out(site, found, [*shape.negative, *shape.flat], _LENGTHS)
-    if way_out is not None or falling:
+    # A tiny miss with no gradient behind it may be rounding.
+    if way_out is not None or falling or (on_plateau and site.violation <= tol):
         return Conflict(way_out=way_out)
     share = abs(found.multipliers) * (site.reach + abs(found.gaps))
     return Conflict(limits=share > 1e-6 * share.max())

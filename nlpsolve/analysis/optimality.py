@@ -49,7 +49,8 @@ class OptimalityTest:
         usable = hint is not None and self.site.objective_reach and all_finite(hint)
         yield hint if usable and hint is not None else np.zeros(model.m)
         if model.m and model.n <= LARGEST_REFIT:
-            yield from (fitted_multipliers(self.site, cutoff) for cutoff in (1e-7, 1e-15))
+            yield fitted_multipliers(self.site, 1e-7)
+            yield fitted_multipliers(self.site, 1e-15, levelled=True)
 
     def _first_order(self, found: Balance) -> Optimality:
         site, tol = self.site, self.tol
@@ -151,7 +152,7 @@ class OptimalityTest:
         if outcome.strict and self._fades(H, y, step):
             outcome.strict, doubtful = False, [step]
         idle = probing.idle_variables(site, H, held, max(abs(site.f), self.variation))
-        for points, kept in self._searches(outcome.balance, shape, doubtful, held, idle, margin):
+        for points, kept in self._searches(outcome, shape, doubtful, held, idle, margin):
             if (lower := probing.lower_point(site, points, y, kept, margin)) is not None:
                 outcome.passed, outcome.lower_point = False, lower
                 return outcome
@@ -168,15 +169,24 @@ class OptimalityTest:
         )
 
     def _searches(
-        self, found: Balance, shape: Curvature, doubtful: list[Vector], held: Mask, idle: Mask, margin: float
+        self,
+        outcome: Optimality,
+        shape: Curvature,
+        doubtful: list[Vector],
+        held: Mask,
+        idle: Mask,
+        margin: float,
     ) -> Iterator[tuple[Iterable[Vector], Mask]]:
         """Points that may be lower, each lot with the limits to keep."""
-        site, y = self.site, found.multipliers[: self.site.model.m]
+        site, found = self.site, outcome.balance
+        y, equalities = found.multipliers[: site.model.m], site.lower == site.upper
         yield probing.trial_points(site, doubtful, (0.2, 1e-2, 1.0)), held
         yield probing.trial_points(site, shape.negative, (5e-2, 1e-3, 1e-5)), held
         if site.model.has_corners:  # the derivatives speak for one side only
             around = probing.everyday_directions(site)
-            yield probing.trial_points(site, around, (1e-2, 1e-4)), site.lower == site.upper
+            yield probing.trial_points(site, around, (1e-2, 1e-4)), equalities
+        if outcome.singular:  # the limits may only touch here, and let the point pass
+            yield probing.trial_points(site, [site.g * site.size**2], (1e-2,)), equalities
         if not shape.positive:
             yield probing.points_down_the_slope(site, found, shape.slide, margin), held
             yield probing.points_of_a_better_fit(site, held), held
@@ -193,8 +203,11 @@ class OptimalityTest:
         return bool(step @ ahead @ step < 0.75 * (step @ H @ step))
 
 
-def fitted_multipliers(site: Site, cutoff: float) -> Vector:
-    """The rows' multipliers that best balance the gradient, each paying for the slack of its limit."""
+def fitted_multipliers(site: Site, cutoff: float, levelled: bool = False) -> Vector:
+    """The rows' multipliers that best balance the gradient, each paying for the slack of its limit.
+
+    `levelled` gives each variable's equation the same weight, which tells the two sides of a cusp apart.
+    """
     rounding = site.rounding
     near = site.slack <= 1e-3 * site.reach + rounding
     multipliers = np.zeros(len(near))
@@ -206,5 +219,10 @@ def fitted_multipliers(site: Site, cutoff: float) -> Vector:
         system = np.vstack([(site.normals(near) * site.size * sides[:, None]).T, np.diag(idle)[idle > 0]])
         target = np.zeros(len(system))
         target[: site.model.n] = site.g * site.size
+        if levelled:
+            heights = abs(system[: site.model.n]).max(axis=1)
+            weights = np.ones(len(system))
+            weights[: site.model.n] = heights.max() / np.where(heights > 0, heights, heights.max() or 1.0)
+            system, target = system * weights[:, None], target * weights
         multipliers[near] = sides * signed_least_squares(system, target, signed, cutoff)
     return multipliers[: site.model.m]

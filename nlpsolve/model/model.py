@@ -7,6 +7,7 @@ import numpy as np
 
 from nlpsolve.arrays import Matrix, Vector
 from nlpsolve.model.evaluator import Evaluator
+from nlpsolve.model.identities import Identities, find_identities
 from nlpsolve.model.layout import Layout, Series
 from nlpsolve.model.pattern import Pattern, add_into
 from nlpsolve.model.program import Program
@@ -59,7 +60,10 @@ class Model:
         self._make_patterns()
         self.f_evals = self.g_evals = self.h_evals = 0
         self._valued_at = self._differentiated_at = np.zeros(0)
+        self._identities: Identities | None = None
         self.start = self.from_user(self.user_start)
+        with np.errstate(all="ignore"):
+            self._identities = find_identities(self.recounted()) if self.m and self.n else None
 
     def _make_patterns(self) -> None:
         n, m = self.n, self.m
@@ -89,6 +93,9 @@ class Model:
         self.f_evals += 1
         self._valued_at = x
         values = self._main.values(self.with_fixed(x))
+        if found := self._identities:
+            values, silent = values.copy(), found.are_silent(values[1:])
+            values[1 + found.rows[silent]] = found.limits[silent]
         return values.item(0), values[1:]
 
     def gradients(self, x: Vector) -> tuple[Vector, Matrix]:
@@ -188,7 +195,12 @@ class Model:
     def _slopes(self, x: Vector) -> Vector:
         self.g_evals += 1
         self._differentiated_at = x
-        return self._main.jacobian(self.with_fixed(x))
+        slopes = self._main.jacobian(x := self.with_fixed(x))
+        if found := self._identities:
+            silent = np.zeros(self.m + 1, bool)
+            silent[1 + found.rows] = found.are_silent(self._main.values(x)[1:])
+            return np.where(silent[self._main.jacobian_slots[0]], 0.0, slopes)
+        return slopes
 
     def _residual_slopes(self, x: Vector) -> Vector:
         assert self._fit

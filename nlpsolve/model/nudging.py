@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nlpsolve.arrays import Vector
-from nlpsolve.model.model import Model
 from nlpsolve.numerics.quick import all_finite
 from nlpsolve.numerics.scatter import scattered
+
+if TYPE_CHECKING:
+    from nlpsolve.model.model import Model
 
 _MOST_DIFFERENCES = 300  # variables, for the search by finite differences
 
 
-def is_usable(model: Model, x: Vector) -> bool:
+def is_usable(model: "Model", x: Vector) -> bool:
     f, c = model.values(x)
     if not (math.isfinite(f) and all_finite(c)):
         return False
@@ -21,7 +24,7 @@ def is_usable(model: Model, x: Vector) -> bool:
     return all_finite(g) and all_finite(J.data if model.is_large else J)
 
 
-def usable_start(model: Model, start: Vector) -> Vector | None:
+def usable_start(model: "Model", start: Vector) -> Vector | None:
     """The start itself if it can be used, or else a point within the bounds that can, near it if possible."""
     if is_usable(model, start):
         return start
@@ -29,7 +32,7 @@ def usable_start(model: Model, start: Vector) -> Vector | None:
     return next((x for x in candidates if is_usable(model, x)), None)
 
 
-def mirrored_into_bounds(model: Model, x: Vector) -> Vector:
+def mirrored_into_bounds(model: "Model", x: Vector) -> Vector:
     """A start outside its bounds is no evidence for the bound itself, where many minima are merely local."""
     nearest = model.within_bounds(x)
     if nearest is x or not np.count_nonzero(outside := nearest - x):
@@ -38,13 +41,13 @@ def mirrored_into_bounds(model: Model, x: Vector) -> Vector:
     return model.settled(nearest + np.clip(outside, -room, room))
 
 
-def moved_inside(model: Model, x: Vector, step: Vector) -> Vector:
+def moved_inside(model: "Model", x: Vector, step: Vector) -> Vector:
     """x + step, turned back at a bound that x touches, and stopping short of one that it would cross."""
     step = np.where(x <= model.lower, abs(step), np.where(x >= model.upper, -abs(step), step))
     return x + np.clip(step, 0.6 * (model.lower - x), 0.6 * (model.upper - x))
 
 
-def _candidates(model: Model, x: Vector) -> Iterator[Vector]:
+def _candidates(model: "Model", x: Vector) -> Iterator[Vector]:
     size, n = np.maximum(abs(x), 1.0), model.n
     yield x
     on_edge = (x == model.lower) | (x == model.upper) | (x == 0)
@@ -61,7 +64,7 @@ def _candidates(model: Model, x: Vector) -> Iterator[Vector]:
             yield moved_inside(model, x, 10.0 ** (power - 2) * size * direction)
 
 
-def _towards_the_domains(model: Model, x: Vector) -> Iterator[Vector]:
+def _towards_the_domains(model: "Model", x: Vector) -> Iterator[Vector]:
     """Gauss-Newton steps that raise every operand which lies outside its function's domain."""
     from nlpsolve.model.trace import domain_margins
 

@@ -43,6 +43,7 @@ def judge(x, objective, *constraints, start=None, hint=None):
         ([900, 2], "(exp(-x) - 0.5)**2 + (y - 2)**2", []),
         ([2, 0], "(x - 2)**2 + 1e-12*y", []),  # a slope that nothing stops
         ([0, 0], "(y - x**2)*(y - 2*x**2)", []),  # Peano's surface
+        ([1e-9, 0], "x", ["y >= 0", "y <= x**2"]),  # a pinch, with room beyond it
         ([1], "x", ["x**3 == 1e30"]),  # the violation falls, slowly
         ([0.75, 0.75], "x", ["x + y == 1", "x + (1 + 1e-8)*y == 2"]),
     ],
@@ -57,6 +58,14 @@ def test_a_start_in_tiny_units_does_not_pass_for_a_solution():
 
 def test_a_solution_as_good_as_its_infeasible_start_passes_despite_rounding():
     assert judge([0, 1], "x + 1", "x >= 0", "x + 2*y == 2", start=[0, 0], hint=[1, 1e-17]).status == "optimal"
+
+
+def test_a_solution_passes_despite_the_rounding_of_its_large_terms():
+    chain = ["x[0] == 1", "x[k] == 1.7*x[k-1] for k in 1..50"]
+    model = nlpsolve.load({"variables": {"x[0..50]": 0}, "minimize": "x[50]", "constraints": chain})._model
+    x = np.cumprod([1.0] + [1.7] * 50)
+    with np.errstate(all="ignore"):
+        assert Judge(model, 1e-6)(x, 1.7 ** np.arange(50.0, -1, -1)).status == "optimal"
 
 
 def test_the_rounding_of_huge_multipliers_excuses_no_slope():

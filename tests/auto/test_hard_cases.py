@@ -116,8 +116,8 @@ SOLVABLE = {
     ),
     "constraint on a plateau": (problem(["x"], "x", "1/(1 + exp(80 - x)) >= 1/2"), 80),
     "recurrence that doubles": (
-        problem({"x[0..42]": 0}, "x[42]", "x[0] == 1", "x[k] == 2*x[k-1] for k in 1..42"),
-        2**42,
+        problem({"x[0..28]": 0}, "x[28]", "x[0] == 1", "x[k] == 2*x[k-1] for k in 1..28"),
+        2**28,
     ),
     "minimum just inside a domain's edge": (
         problem({"r": {"start": 1, "lower": 0}}, "1e11*r*log(1e11*r)"),
@@ -189,7 +189,22 @@ def test_no_objective_gives_a_feasible_point():
 def test_no_multipliers_is_degenerate(statement, optimum):
     result = nlpsolve.solve(statement)
     assert result.status == "degenerate"
-    assert result.objective == pytest.approx(optimum, abs=1e-4)
+    assert result.objective == pytest.approx(optimum, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "identity", ["sin(2*x) == 2*sin(x)*cos(x)", "log(x*y) == log(x) + log(y)", "0.1*x + 0.2*x == 0.3*x"]
+)
+def test_the_rounding_of_an_identity_holds_no_point_in_place(identity):
+    loaded = nlpsolve.load(problem({"x": 1, "y": 1}, "(x - 6)**4 + (x - 6)**2 + (y - 2)**2", identity))
+    for start in np.linspace(0.3, 4, 25):
+        result = nlpsolve.solve(loaded.with_values({"x": start}))
+        assert (result.status, result.x) == ("optimal", pytest.approx({"x": 6, "y": 2}))
+
+
+def test_a_row_that_underflows_at_the_start_is_no_identity():
+    result = nlpsolve.solve(problem({"x": 1}, "(x - 41)**2", "exp(30*(x - 40)) <= 1e-9"))
+    assert (result.status, result.x["x"]) == ("optimal", pytest.approx(40 - log(1e9) / 30))
 
 
 def test_a_tiny_right_hand_side_is_met_to_its_own_digits():

@@ -118,12 +118,15 @@ def _best(endings: list[_Ending]) -> _Ending:
         verdict, site = ending.verdict, ending.verdict.site
         if not verdict.feasible:
             return (2 if verdict.status else 3, site.violation) if site.defined else (4, 0.0)
-        if verdict.status is None or verdict.multipliers is None:
-            return 1, site.f
-        # At a singular point a tiny violation buys a visibly lower objective, which is no merit.
-        return 0, site.f + 10 * abs(verdict.multipliers) @ np.maximum(-site.slack, 0.0)
+        return (1, site.f) if verdict.status is None else (0, site.f + 10 * _borrowed(verdict))
 
     return endings[0] if len(endings) == 1 else min(endings, key=rank)
+
+
+def _borrowed(verdict: Verdict) -> float:
+    """At a singular point a tiny violation buys a visibly lower objective, which is no merit."""
+    multipliers = verdict.multipliers
+    return 0.0 if multipliers is None else float(abs(multipliers) @ np.maximum(-verdict.site.slack, 0.0))
 
 
 def _is_enough(model: Model, best: Verdict, attempts: int) -> bool:
@@ -132,7 +135,10 @@ def _is_enough(model: Model, best: Verdict, attempts: int) -> bool:
         return best.strict or not model.has_residuals or model.is_large or attempts >= 3
     if best.status == "infeasible":
         return model.has_linear_rows  # then a local conflict is a global one
-    return best.status == "degenerate" and (model.is_large or attempts >= 3)
+    if best.status != "degenerate":
+        return False
+    is_accurate = _borrowed(best) <= 1e-6 * max(1.0, abs(best.site.f))
+    return model.is_large or attempts >= (2 if is_accurate else 3)
 
 
 def _attempt(task: Task[Constants], plan: _Plan) -> Generator[Iterate, None, _Ending]:

@@ -156,7 +156,8 @@ def _newton_step(space: Space, state: _State, H: Matrix, slope: float) -> tuple[
         state.sizes = np.maximum(state.sizes, abs(point.x))
         state.units = Units(space, point, H, state.sizes, state.radius)
     problem = Subproblem(space, point, H, state.units, state.radius, wary)
-    step = problem.solve(state.sides, slope, state.convex)
+    singular = space.m > 0 and state.moved < 1e-2 and _has_huge_multipliers(state.multipliers, state.units)
+    step = problem.solve(state.sides, slope, state.convex, singular)
     # Without multipliers H lacks the constraints' curvature, so a first solve only serves to find some.
     lacking = state.multipliers is space.zeros and not space.model.has_linear_rows
     if lacking and step and np.count_nonzero(y := step.multipliers[space.n :]):
@@ -164,6 +165,11 @@ def _newton_step(space: Space, state: _State, H: Matrix, slope: float) -> tuple[
         if better := again.solve(step.sides, slope, True):
             return again, better
     return problem, step
+
+
+def _has_huge_multipliers(multipliers: Vector, units: Units) -> bool:
+    """Then the active limits are nearly parallel, as in a cusp."""
+    return bool(norm(multipliers * units.limits) > 1e4 * units.slope)
 
 
 def _penalty_step(problem: Subproblem, state: _State, step: Step) -> Taken | None:

@@ -80,13 +80,14 @@ class Subproblem:
             H * units.of_hessian, point.g * units.of_gradient, A, lower, upper, space.kinds, wary
         )
 
-    def solve(self, sides: Vector, residual: float, try_convex: bool) -> Step | None:
+    def solve(self, sides: Vector, residual: float, try_convex: bool, singular: bool = False) -> Step | None:
         """`sides` guesses the active set, and `residual` is the Lagrangian's slope. None if inconsistent."""
         n, point, units = self.space.n, self.point, self.units
         # Curvature that would stop a step at the trust region's edge, from the slope and from the residual.
         firm = units.slope / units.objective / self.radius or 1.0
         soft = max(min(residual / units.objective / self.radius, firm), 1e-3 * firm)
-        found = self._quadratic.solve(sides, 1e-8 * soft, 1e-2 * firm, try_convex)
+        found = self._quadratic.on_active_limits(sides) if singular else None
+        found = found or self._quadratic.solve(sides, 1e-8 * soft, 1e-2 * firm, try_convex)
         if found is None and point.violation < 1e-6:
             found = self._quadratic.on_active_limits(sides)
         if found is None:

@@ -1,0 +1,62 @@
+"""Rows such as `log(x*y) == log(x) + log(y)`, which are always true but for rounding.
+
+Rounding also gives them a gradient. Scaled up, that would pass for a constraint which holds any point in place.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nlpsolve.arrays import Indices, Mask, Vector
+from nlpsolve.model.nudging import moved_inside, usable_start
+from nlpsolve.numerics.quick import all_finite
+from nlpsolve.numerics.scatter import scattered
+
+if TYPE_CHECKING:
+    from nlpsolve.model.model import Model
+
+_NOISE = 1e-8
+_SAMPLES = 8
+
+
+@dataclass(frozen=True, slots=True)
+class Identities:
+    """They count as constants for as long as they behave so, as a row may be flat in one region only."""
+
+    rows: Indices
+    limits: Vector
+
+    def are_silent(self, c: Vector) -> Mask:
+        return abs(c[self.rows] - self.limits) <= _NOISE
+
+
+def find_identities(model: "Model") -> Identities | None:
+    """The rows that stay on a limit, and that long steps change no more than the shortest ones do."""
+    x = model.within_bounds(model.start)
+    c = model.values(_beside(model, x, 0))[1]
+    if not all_finite(c) and (usable := usable_start(model, x)) is not None:
+        c = model.values(_beside(model, x := usable, 0))[1]
+    limits = np.where(abs(c - model.c_lower) <= _NOISE, model.c_lower, model.c_upper)
+    rows = np.flatnonzero(abs(c - limits) <= _NOISE)
+    if not len(rows):
+        return None
+    points = [_beside(model, x, k) for k in range(_SAMPLES)]
+    twins = [model.within_bounds(point * (1 + 1e-9 * scattered(1, model.n))) for point in points]
+    here, there = (np.array([model.values(point)[1][rows] for point in lot]) for lot in (points, twins))
+    spread = np.fmax.reduce(here) - np.fmin.reduce(here)
+    jitter = np.fmax.reduce(abs(here - there))
+    # Rounding is coarse: a few samples may show it in long steps alone, but then as very few distinct values.
+    is_noise = (spread <= 1e3 * jitter) | (
+        (np.diff(np.sort(here, axis=0), axis=0) == 0).sum(axis=0) >= _SAMPLES // 2
+    )
+    if model.has_corners:  # what is exactly level may be one side of a corner
+        is_noise &= spread + jitter > 0
+    on_limit = abs(c - limits)[rows] <= 100 * (spread + jitter) + 1e-14 * abs(limits[rows])
+    rows = rows[is_noise & on_limit & (spread <= _NOISE)]
+    return Identities(rows, limits[rows]) if len(rows) else None
+
+
+def _beside(model: "Model", x: Vector, k: int) -> Vector:
+    size = np.minimum(np.where(x == 0, 1.0, abs(x)), model.upper - model.lower)
+    return moved_inside(model, x, 0.1 * size * scattered(k, model.n))
