@@ -39,7 +39,8 @@ class Quadratic:
         self, H: Matrix, g: Vector, A: Matrix, lower: Vector, upper: Vector, kinds: Kinds, wary: bool
     ) -> None:
         self.H, self.g, self.A, self.lower, self.upper = H, g, A, lower, upper
-        self._kinds, self._wary, self._infeasible = kinds, wary, False
+        self._kinds, self._wary = kinds, wary
+        self._infeasible = self._needed_care = False
         self._B, self._linear = H, g
 
     def solve(self, sides: Vector, flat: float, firm: float, try_convex: bool) -> Solution | None:
@@ -59,7 +60,8 @@ class Quadratic:
 
     def shifted(self, change: Vector) -> Vector | None:
         """The step of the latest convex program, with its limits moved."""
-        found = self._solve_convex(self.lower + change, self.upper + change)
+        solve = self._solve_with_care if self._needed_care else self._solve_convex
+        found = solve(self.lower + change, self.upper + change)
         return None if found is None else found.d
 
     def on_active_limits(self, sides: Vector) -> Solution | None:
@@ -94,7 +96,7 @@ class Quadratic:
             modified = self._convexify(gram, pull, flat, firm)
             solution = self._solve_convex(self.lower, self.upper)
             if solution is None and not self._infeasible:
-                solution = self._solve_with_care()
+                solution = self._solve_with_care(self.lower, self.upper)
             if solution is not None:
                 solution.modified = modified
         return solution
@@ -131,12 +133,12 @@ class Quadratic:
         status, d, multipliers = solve_scaled_qp(
             self._B, self._linear, self.A, lower, upper, self._kinds, self._wary
         )
-        self._infeasible = status == "infeasible"
+        self._infeasible, self._needed_care = status == "infeasible", False
         return self._solution(d, multipliers) if status == "solved" else None
 
-    def _solve_with_care(self) -> Solution | None:
+    def _solve_with_care(self, lower: Vector, upper: Vector) -> Solution | None:
         """With dependent equalities dropped and, if it must be, with more curvature."""
-        n, lower, upper = len(self.g), self.lower, self.upper
+        n, self._needed_care = len(self.g), True
         for share in (1e-6, 1e-3, 1.0):
             found = solve_qp(self._B, self._linear, self.A, lower[n:], upper[n:], lower[:n], upper[:n])
             if found.status != "failed":
