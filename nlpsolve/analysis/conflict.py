@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlpsolve.analysis.curvature import curvature
+from nlpsolve.analysis.multipliers import Balance, balance
 from nlpsolve.analysis.probing import everyday_directions, trial_points
-from nlpsolve.analysis.site import LARGEST_REFIT, Balance, Site, balance
+from nlpsolve.analysis.site import LARGEST_REFIT, Site
 from nlpsolve.arrays import Mask, Vector
 from nlpsolve.numerics.bounded_least_squares import signed_least_squares
 
@@ -65,12 +66,12 @@ def _examine(site: Site, found: Balance, tol: float) -> Conflict:
     if slope > 1e4 * tol:
         return Conflict()
     H = site.hessian(y, objective_weight=0.0)
-    if not (slope**4 <= 2 * tol * (downhill @ H @ downhill) or (slope <= 10 * tol and _cancels(site, found))):
-        # Nothing stops the violation from falling. It is slow because the answer is far away.
-        lengths = tuple(length for length in _LENGTHS if length * slope <= 3)
-        return (
-            Conflict(way_out=_way_out(site, found, [downhill], lengths)) if slope <= 10 * tol else Conflict()
-        )
+    if not slope**4 <= 2 * tol * (downhill @ H @ downhill):  # no curvature is about to stop the slope
+        if slope > 10 * tol:
+            return Conflict()
+        if not _cancels(site, found):  # it is slight only because the answer is far away
+            lengths = tuple(length for length in _LENGTHS if length * slope <= 3)
+            return Conflict(way_out=_way_out(site, found, [downhill], lengths))
     force = abs(found.multipliers) * site.reach
     held = force > max(1e-4, 10 * slope)  # the others' gradients vanish, and hold nothing
     shape = curvature(site, H, held, found.residual)

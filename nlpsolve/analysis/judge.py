@@ -30,7 +30,7 @@ class Verdict:
 class Judge:
     def __init__(self, model: Model, tol: float) -> None:
         self.model, self.tol = model.recounted(), tol
-        self._start_objective = self._objective_at_start()
+        self.start_objective = self._objective_at_start()
         self._start_sizes = abs(model.start)
         self._start_sizes[self._start_sizes < 1e-13] = 1e-6  # a start at zero says nothing of its units
         self._verdicts: list[tuple[Vector, Verdict]] = []
@@ -53,7 +53,7 @@ class Judge:
 
     def variation(self, x: Vector, f: float, g: Vector) -> float:
         """How much the objective is known to vary: since the start, or over a step of the variables' size."""
-        return max(abs(self._start_objective - f), abs(g).dot(np.maximum(abs(x), self._start_sizes)))
+        return max(abs(self.start_objective - f), abs(g).dot(np.maximum(abs(x), self._start_sizes)))
 
     def _site(self, x: Vector) -> Site:
         return Site(self.model, self.model.settled(x))

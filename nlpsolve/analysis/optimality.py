@@ -1,16 +1,16 @@
 """Whether a feasible point is a solution. docs/statuses.md states the tests and why each is there."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from nlpsolve.analysis import probing
-from nlpsolve.analysis.curvature import Curvature, curvature, is_clearly_positive
-from nlpsolve.analysis.site import EPSILON, LARGEST_REFIT, Balance, Site, balance
+from nlpsolve.analysis.curvature import is_clearly_positive
+from nlpsolve.analysis.multipliers import Balance, balance, fitted_multipliers
+from nlpsolve.analysis.second_order import SecondOrderTest
+from nlpsolve.analysis.site import EPSILON, LARGEST_REFIT, Site
 from nlpsolve.arrays import Mask, Vector
-from nlpsolve.numerics.bounded_least_squares import signed_least_squares
 from nlpsolve.numerics.quick import all_finite, largest
 
 
@@ -85,8 +85,13 @@ class OptimalityTest:
             site, H, held, unbalanced, scale, self.negligible
         ):
             return Optimality(found, failed.kkt, True, False, True, held)
-        outcome = Optimality(found, failed.kkt, True, bool(singular), False, held)
-        return self._second_order(outcome, H, held, bending, noisy=steepest > tol * self.slope)
+        margin = self.negligible + 100 * EPSILON * (abs(site.f) + 100 * EPSILON * bending)
+        test = SecondOrderTest(site, found, H, held, margin)
+        seen = test.run(self.variation, singular=bool(singular), noisy=steepest > tol * self.slope)
+        passed, strict = seen.passed, seen.strict
+        return Optimality(
+            found, failed.kkt, passed, bool(singular), strict, held, seen.lower_point, seen.dead
+        )
 
     def _free_of_bounds(self, found: Balance, H: Any) -> Balance | None:
         """Without the multipliers of bounds that the curvature stops short of, as a tiny variable's 0."""
@@ -135,94 +140,3 @@ class OptimalityTest:
             tight = rows[np.lexsort((site.slack[rows], ~held[rows], model.owners))]
             held[tight[np.unique(model.owners[tight - model.user_rows], return_index=True)[1]]] = True
         return held
-
-    def _second_order(
-        self, outcome: Optimality, H: Any, held: Mask, bending: float, noisy: bool
-    ) -> Optimality:
-        """Amend the outcome of the first-order tests. A `noisy` gradient passed them as mere rounding."""
-        site, residual = self.site, outcome.balance.residual
-        y = outcome.balance.multipliers[: site.model.m]
-        shape = curvature(site, H, held, residual)
-        step = shape.newton_step(residual)
-        margin = self.negligible + 100 * EPSILON * (abs(site.f) + 100 * EPSILON * bending)
-        if -residual.dot(step) > margin:
-            return Optimality(outcome.balance, outcome.kkt)  # a long, shallow valley
-        outcome.strict = shape.positive and not outcome.singular
-        doubtful = [*shape.negative, *shape.flat]
-        if outcome.strict and self._fades(H, y, step):
-            outcome.strict, doubtful = False, [step]
-        idle = probing.idle_variables(site, H, held, max(abs(site.f), self.variation))
-        for points, kept in self._searches(outcome, shape, doubtful, held, idle, margin):
-            if (lower := probing.lower_point(site, points, y, kept, margin)) is not None:
-                outcome.passed, outcome.lower_point = False, lower
-                return outcome
-        if (dead := probing.dead_variables(site, idle, margin)).any():
-            return Optimality(outcome.balance, outcome.kkt, dead=dead)
-        # Rounding may hide the slope of a flat valley. A fit's Jacobian has shown it all the same.
-        hidden = noisy and not probing.is_small_fit(site.model) and self._leans_on(residual, shape.slide)
-        return Optimality(outcome.balance, outcome.kkt) if hidden else outcome
-
-    def _leans_on(self, residual: Vector, way: Vector | None) -> bool:
-        size = self.site.size
-        return way is not None and bool(
-            abs(residual.dot(way)) > 1e-10 * abs(residual).dot(size) * largest(abs(way) / size)
-        )
-
-    def _searches(
-        self,
-        outcome: Optimality,
-        shape: Curvature,
-        doubtful: list[Vector],
-        held: Mask,
-        idle: Mask,
-        margin: float,
-    ) -> Iterator[tuple[Iterable[Vector], Mask]]:
-        """Points that may be lower, each lot with the limits to keep."""
-        site, found = self.site, outcome.balance
-        y, equalities = found.multipliers[: site.model.m], site.lower == site.upper
-        yield probing.trial_points(site, doubtful, (0.2, 1e-2, 1.0)), held
-        yield probing.trial_points(site, shape.negative, (5e-2, 1e-3, 1e-5)), held
-        if site.model.has_corners:  # the derivatives speak for one side only
-            around = probing.everyday_directions(site)
-            yield probing.trial_points(site, around, (1e-2, 1e-4)), equalities
-        if outcome.singular:  # the limits may only touch here, and let the point pass
-            yield probing.trial_points(site, [site.g * site.size**2], (1e-2,)), equalities
-        if not shape.positive:
-            yield probing.points_down_the_slope(site, found, shape.slide, margin), held
-            yield probing.points_of_a_better_fit(site, held), held
-            yield probing.points_along_the_valley(site, shape, y), held
-        if idle.any():
-            yield probing.points_that_wake(site, idle), held
-
-    def _fades(self, H: Any, y: Vector, step: Vector) -> bool:
-        """Whether the curvature is on its way to zero, as that of x**3 or x**4 is near x = 0."""
-        site = self.site
-        if not (abs(step) > 1e-10 * site.size).any():
-            return False
-        ahead = site.hessian(y, x=site.model.within_bounds(site.x + step))
-        return bool(step @ ahead @ step < 0.75 * (step @ H @ step))
-
-
-def fitted_multipliers(site: Site, cutoff: float, levelled: bool = False) -> Vector:
-    """The rows' multipliers that best balance the gradient, each paying for the slack of its limit.
-
-    `levelled` gives each variable's equation the same weight, which tells the two sides of a cusp apart.
-    """
-    rounding = site.rounding
-    near = site.slack <= 1e-3 * site.reach + rounding
-    multipliers = np.zeros(len(near))
-    if near.any():
-        sides = np.where(site.above <= site.below, 1.0, -1.0)[near]
-        signed = np.maximum(site.above, site.below)[near] > (1e-12 * site.reach + rounding)[near]
-        signed &= (site.lower != site.upper)[near]
-        idle = np.where(signed, np.maximum(site.slack - rounding, 0.0)[near], 0.0)
-        system = np.vstack([(site.normals(near) * site.size * sides[:, None]).T, np.diag(idle)[idle > 0]])
-        target = np.zeros(len(system))
-        target[: site.model.n] = site.g * site.size
-        if levelled:
-            heights = abs(system[: site.model.n]).max(axis=1)
-            weights = np.ones(len(system))
-            weights[: site.model.n] = heights.max() / np.where(heights > 0, heights, heights.max() or 1.0)
-            system, target = system * weights[:, None], target * weights
-        multipliers[near] = sides * signed_least_squares(system, target, signed, cutoff)
-    return multipliers[: site.model.m]

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from nlpsolve.analysis.curvature import Curvature
-from nlpsolve.analysis.site import LARGEST_REFIT, Balance, Site
+from nlpsolve.analysis.multipliers import Balance
+from nlpsolve.analysis.site import LARGEST_REFIT, Site
 from nlpsolve.arrays import Mask, Vector
 from nlpsolve.model.model import Model
 from nlpsolve.numerics.quick import all_finite

@@ -1,7 +1,6 @@
-"""A point with all that the checks need to know about it, and a set of multipliers there."""
+"""A point with all that the checks need to know about it."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -80,25 +79,3 @@ class Site:
         triangle = self.model.sparse_hessian(x, y, objective_weight)
         triangle.data[~np.isfinite(triangle.data)] = 0.0
         return (triangle + tril(triangle, -1).T).tocsr()
-
-
-@dataclass(slots=True)
-class Balance:
-    """g = J'y + z + residual. A multiplier is positive on a lower limit and negative on an upper one."""
-
-    multipliers: Vector  # y, then z
-    residual: Vector
-    gaps: Vector  # each limit's distance from the side that its multiplier presses on; negative if violated
-
-
-def balance(site: Site, y: Vector, with_objective: bool = True) -> Balance:
-    """Complete the rows' multipliers with those of the bounds, after dropping any of the wrong sign."""
-    m = site.model.m
-    unbalanced = site.g - y @ site.J if with_objective else -(y @ site.J)
-    multipliers = np.concatenate((y, unbalanced))
-    gaps = np.where(multipliers > 0, site.above, site.below)
-    multipliers[m:][gaps[m:] > 1e-3 * site.size] = 0.0
-    gaps[multipliers == 0] = 0.0
-    if largest(gaps) == np.inf:
-        return balance(site, np.where(np.isinf(gaps[:m]), 0.0, y), with_objective)
-    return Balance(multipliers, unbalanced - multipliers[m:], gaps)

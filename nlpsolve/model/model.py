@@ -137,9 +137,6 @@ class Model:
     def residual_jacobian(self, x: Vector) -> Matrix:
         return self.residual_pattern.dense(self._residual_slopes(x))
 
-    def sparse_residual_jacobian(self, x: Vector) -> "csr_array":
-        return self.residual_pattern.sparse(self._residual_slopes(x))
-
     @property
     def series(self) -> list[Series]:
         return self.layout.series()

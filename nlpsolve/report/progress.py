@@ -30,15 +30,27 @@ class Progress:
         if not self.wanted or now < max(self.began + _QUIET_SECONDS, (self.drawn_at or 0) + _REDRAW_SECONDS):
             return
         self.drawn_at, elapsed = now, now - self.began
-        bar = ("#" * (_BAR_WIDTH * done // self.total)).ljust(_BAR_WIDTH, ".")
         left = f", about {_clock(elapsed * (self.total - done) / done)} left" if done else ""
-        line = f"[{bar}] {done:,}/{self.total:,}  {_clock(elapsed)}{left}"
-        _write(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K")
+        figures = f" {done:,}/{self.total:,}  {_clock(elapsed)}{left}"
+        room = shutil.get_terminal_size().columns - 1
+        _write(f"\r{_bar(done, self.total, min(_BAR_WIDTH, room - len(figures)))}{figures[:room]}\x1b[K")
 
     def clear(self) -> None:
         if self.drawn_at is not None:
             self.drawn_at = None
             _write("\r\x1b[K")
+
+
+def _bar(done: int, total: int, width: int) -> str:
+    if width < 1:
+        return ""
+    from rich.console import Console
+    from rich.progress_bar import ProgressBar
+
+    console = Console(stderr=True)
+    with console.capture() as drawn:
+        console.print(ProgressBar(total, done, width), end="")
+    return drawn.get()
 
 
 def _clock(seconds: float) -> str:

@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 
 # Control codes, line separators, the marks that reorder text, and the stand-ins for undecodable bytes.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -25,7 +24,9 @@ def width(text: str) -> int:
     """The cells that it takes on a terminal."""
     if text.isascii():
         return len(text)
-    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text if not unicodedata.combining(c))
+    from rich.cells import cell_len
+
+    return cell_len(text)
 
 
 def count(number: int, noun: str, plural: str = "") -> str:

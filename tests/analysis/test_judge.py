@@ -1,4 +1,4 @@
-"""The check on points chosen by hand, with no method involved."""
+"""The check on given points, with no method involved."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,5 @@
 import io
+import re
 import sys
 import time
 
@@ -22,5 +23,6 @@ def shown_after_a_minute(monkeypatch, is_terminal):
 
 def test_the_bar_is_for_terminals_alone(monkeypatch):
     assert shown_after_a_minute(monkeypatch, False) == ""
-    bar = "#" * 7 + "." * 23
-    assert shown_after_a_minute(monkeypatch, True) == f"\r[{bar}] 10/40  1:00, about 3:00 left\x1b[K\r\x1b[K"
+    shown = re.sub(r"\x1b\[[\d;]*m", "", shown_after_a_minute(monkeypatch, True))
+    assert shown.startswith("\r" + "━" * 7 + "╸")  # a quarter of 30 cells
+    assert shown.endswith(" 10/40  1:00, about 3:00 left\x1b[K\r\x1b[K")

@@ -1,0 +1,122 @@
+"""Which attempts `auto` makes, which ending is the best, and when that is good enough."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from nlpsolve.analysis.judge import Verdict
+from nlpsolve.arrays import Vector
+from nlpsolve.methods.protocol import Iterate, Task, constant
+from nlpsolve.model.model import Model
+from nlpsolve.model.nudging import moved_inside, usable_start
+from nlpsolve.numerics.quick import norm
+from nlpsolve.numerics.scatter import scattered
+
+_SHORT, _LONG = 250, 2500  # steps
+_LARGEST_SQP = 600  # variables and constraints together
+_LARGEST_FIT = 2e7  # entries of a dense Jacobian
+
+
+@dataclass(frozen=True)
+class Constants:
+    first: str = constant(
+        "choose",
+        "the first attempt; choose goes by size and structure",
+        choices=("choose", "sqp", "interior"),
+    )
+    restarts: int = constant(4, "further attempts from other starts, while none has a solution", at_least=0)
+
+
+class Plan(NamedTuple):
+    name: str
+    kind: str
+    start: Vector
+    multipliers: Vector | None
+    steps: int
+
+
+class Ending(NamedTuple):
+    row: Iterate
+    verdict: Verdict
+    kind: str
+
+
+def plans(task: Task[Constants], endings: list[Ending]) -> Iterator[Plan]:
+    """Later plans depend on the `endings` of earlier ones."""
+    model, first = task.model, task.constants.first
+    kinds = (
+        ["interior", "sqp"]
+        if first == "interior" or (first == "choose" and model.is_large)
+        else ["sqp", "interior"]
+    )
+    if model.is_large and model.n + model.m > _LARGEST_SQP and first != "sqp":
+        kinds = ["interior"]
+    if first == "choose" and _is_plain_fit(model):
+        kinds.insert(0, "fit")
+    steps = _LONG if model.is_large else _SHORT
+    for kind in kinds:
+        yield Plan(kind, kind, task.start, task.start_multipliers if kind == kinds[0] else None, steps)
+    size = np.where(abs(task.start) < 1e-13, 1.0, abs(task.start))
+    for k in range(min(task.constants.restarts, 1) if model.is_large else task.constants.restarts):
+        best, scatter = best_of(endings), scattered(k, model.n)
+        kind, allowed = kinds[0], steps
+        has_moved = best.verdict.site.defined and norm((best.row.x - task.start) / size) > 1e-9
+        if k == 0 and has_moved and not best.verdict.status:  # time and a fresh scaling may be all it lacks
+            origin, kind, allowed = best.row.x, best.kind, _LONG
+        elif k == 2:  # the start may be far too large
+            origin = moved_inside(model, task.start, abs(scatter) * np.minimum(size, 1.0) - task.start)
+        else:
+            origin = moved_inside(model, task.start, 0.3 * 2.0**k * size * scatter)
+        if (start := usable_start(model, model.settled(origin))) is not None:
+            yield Plan(f"restart {k + 1}", kind, start, None, allowed)
+
+
+def second_look(task: Task[Constants], plan: Plan, ending: Ending) -> Plan | None:
+    """A singular point may come of a symmetry alone, as when the points of a packing coincide."""
+    if ending.verdict.status != "degenerate":
+        return None
+    model, x = task.model, ending.row.x
+    size = np.maximum(abs(x), abs(task.start))
+    size[size < 1e-6] = 1.0
+    start = usable_start(model, model.settled(moved_inside(model, x, 0.05 * size * scattered(0, model.n))))
+    return None if start is None else Plan("second look", plan.kind, start, None, plan.steps)
+
+
+def _is_plain_fit(model: Model) -> bool:
+    small = model.n <= 500 and model.n * model.layout.residual_count <= _LARGEST_FIT
+    return model.has_residuals and model.m == 0 and small
+
+
+def best_of(endings: list[Ending]) -> Ending:
+    """Solutions come first, then other feasible points, then proven conflicts, then the rest."""
+
+    def rank(ending: Ending) -> tuple[int, float]:
+        verdict, site = ending.verdict, ending.verdict.site
+        if not verdict.feasible:
+            return (2 if verdict.status else 3, site.violation) if site.defined else (4, 0.0)
+        return (1, site.f) if verdict.status is None else (0, site.f + 10 * _borrowed(verdict))
+
+    return endings[0] if len(endings) == 1 else min(endings, key=rank)
+
+
+def _borrowed(verdict: Verdict) -> float:
+    """At a singular point a tiny violation buys a visibly lower objective, which is no merit."""
+    multipliers = verdict.multipliers
+    return 0.0 if multipliers is None else float(abs(multipliers) @ np.maximum(-verdict.site.slack, 0.0))
+
+
+def is_enough(task: Task[Constants], best: Verdict, attempts: int) -> bool:
+    """A doubtful answer gets further opinions: a singular point, a conflict, or a fit that lost a parameter."""
+    model = task.model
+    if best.status == "optimal":
+        return best.strict or not model.has_residuals or model.is_large or attempts >= 3
+    if best.status == "infeasible":
+        return model.has_linear_rows  # then a local conflict is a global one
+    if best.status != "degenerate":
+        return False
+    slight = 1e-6 * max(1.0, abs(best.site.f))
+    if abs(best.site.f - task.judge.start_objective) <= slight:
+        return False  # it has got nowhere, like a packing of circles of radius 0
+    return model.is_large or attempts >= (2 if _borrowed(best) <= slight else 3)
