@@ -46,7 +46,7 @@ def run(
         problem = _suited(problem, name, method)
         began = time.perf_counter()
         model = problem._model.recounted()
-        start, multipliers = _warm_start(model, start_from) if start_from else (model.start, None)
+        start, multipliers = _warm_start(problem, start_from) if start_from else (model.start, None)
         start, note = _usable(model, mirrored_into_bounds(model, start) if method.keeps_bounds else start)
         task = Task(model, start, constants, hessian, tol, Judge(model, tol), multipliers)
         limits = Limits(
@@ -92,8 +92,11 @@ def _suited(problem: Problem, name: str, method: Method) -> Problem:
     return squares
 
 
-def _warm_start(model: Model, earlier: Result | Mapping[str, Any]) -> tuple[Vector, Vector | None]:
+def _warm_start(problem: Problem, earlier: Result | Mapping[str, Any]) -> tuple[Vector, Vector | None]:
     """By name, so that the earlier result may come from a smaller or an edited problem."""
+    model, chosen = problem._model, {"".join(name.split()) for name in problem._recipe.settings}
+    if not isinstance(earlier, Result | Mapping):
+        raise ProblemError("start_from must be a Result, or a result's JSON as a dict")
     fields = {"x": earlier.x, "multipliers": earlier.multipliers} if isinstance(earlier, Result) else earlier
     names, rows = model.layout.variable_names, model.layout.constraint_names
     x, multipliers = fields.get("x"), fields.get("multipliers") or {}
@@ -104,7 +107,8 @@ def _warm_start(model: Model, earlier: Result | Mapping[str, Any]) -> tuple[Vect
         y = np.array([multipliers.get(name, 0.0) for name in rows] + [0.0] * (model.m - len(rows)), float)
     except (AttributeError, TypeError, ValueError):
         raise ProblemError("the result to start from has values that are not numbers") from None
-    start = np.where(np.isfinite(start), start, model.user_start)
+    is_set = [name in chosen or name.partition("[")[0] in chosen for name in names]  # --set has the last word
+    start = np.where(is_set | ~np.isfinite(start), model.user_start, start)
     return model.from_user(start), model.sign * np.where(np.isfinite(y), y, 0.0)
 
 

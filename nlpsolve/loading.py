@@ -3,11 +3,13 @@
 import gc
 import hashlib
 import math
+import re
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
+from typing import Any
 
 from nlpsolve.errors import ProblemError
 from nlpsolve.expectation import check_names
@@ -50,7 +52,7 @@ class Problem:
 
     def __init__(self, recipe: Recipe, program: Program | None = None) -> None:
         began = time.perf_counter()
-        with faults_in(recipe.source.label):
+        with faults_in(recipe.source.label, recipe.source.content):
             self._recipe, self._model = _build(recipe, program)
             self._header = self._model.layout.program.header
             self._options = read_solver_section(self._header.solver)
@@ -87,9 +89,10 @@ class Problem:
             if not layout.program.nodes[node].domain
         }
 
-    def with_values(self, values: Mapping[str, float]) -> "Problem":
+    def with_values(self, values: Mapping[Any, object]) -> "Problem":
         """The same problem with other values of parameters, or other starts. It is not compiled again."""
-        recipe = replace(self._recipe, settings={**self._recipe.settings, **values})
+        named = {str(name): value for name, value in values.items()}
+        recipe = replace(self._recipe, settings={**self._recipe.settings, **named})
         same_text = recipe.split_settings()[1] == self._recipe.split_settings()[1]
         return Problem(recipe, self._model.layout.program if same_text else None)
 
@@ -105,13 +108,18 @@ def as_squares(problem: Problem) -> Problem:
 
 
 @contextmanager
-def faults_in(file: str) -> Iterator[None]:
+def faults_in(file: str, content: bytes = b"") -> Iterator[None]:
     """Name the file in every ProblemError that names none."""
     try:
         yield
     except ProblemError as fault:
         fault.file = fault.file or file
         if fault.file == DICT_LABEL:  # its lines are those of a text that the caller has never seen
+            quoted = (
+                content.decode().split("\n")[fault.line - 1].strip(" -") if fault.line and content else ""
+            )
+            fault.cause = re.sub(r"; it is on line \d+ too| \(line \d+\)", "", fault.cause)
+            fault.cause += f" (in `{quoted[:80]}`)" if quoted else ""
             fault.line = fault.column = None
         raise
 

@@ -10,7 +10,8 @@ from nlpsolve.errors import Place, ProblemError, suggestion
 
 DEFAULT_TOL = 1e-6
 # Keys of `solver` that shape the command's run and output, and mean nothing to a single solve.
-COMMAND_KEYS = ("format", "iterations", "with_x", "jobs", "no_cache")
+COMMAND_KEYS = ("format", "iterations", "with_x", "jobs", "no_cache", "sweep")
+_FLAGS_ONLY = ("output", "plot", "resume", "start_from", "scheduler")
 
 
 @dataclass(frozen=True)
@@ -93,10 +94,14 @@ def read_setting(key: str, value: object, reader: Callable[[object], Any], place
         raise ProblemError(f"{key} is {value!r}, but {fault}", place) from None
 
 
-def read_options(given: Mapping[str, object]) -> Options:
+def read_options(given: Mapping[str, object], as_flags: bool = False) -> Options:
     """A caller's options, checked."""
-    chosen = {key: value for key, value in given.items() if value is not None}
-    return Options(**{key: read_setting(key, value, _READERS[key]) for key, value in chosen.items()})
+    names = {key: _flag(key) if as_flags else key for key, value in given.items() if value is not None}
+    return Options(**{key: read_setting(name, given[key], _READERS[key]) for key, name in names.items()})
+
+
+def _flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
 
 
 def read_solver_section(section: Mapping[str, tuple[object, Place]]) -> Options:
@@ -104,6 +109,9 @@ def read_solver_section(section: Mapping[str, tuple[object, Place]]) -> Options:
     chosen = {}
     for key, (value, place) in section.items():
         key = "option" if key == "options" else key
+        if key in _FLAGS_ONLY:
+            cause = f"give {_flag(key)} on the command line: a problem file may not choose files or hosts"
+            raise ProblemError(cause, place)
         if key not in SOLVER_KEYS:
             raise ProblemError(f"unknown key '{key}' in solver{suggestion(key, SOLVER_KEYS)}", place)
         if key in _READERS:

@@ -107,3 +107,28 @@ def test_ctrl_c_carries_the_best_point_so_far():
 def test_bad_options_are_refused(options, cause):
     with pytest.raises(nlpsolve.ProblemError, match=cause):
         nlpsolve.solve(HIMMELBLAU, **options)
+
+
+def test_a_table_may_have_unused_text_but_no_gap_in_use():
+    data = {"t": [1, 2, 3], "y": [2, 4, 6], "remark": ["a b", "ok", float("nan")]}
+    fit = {"data": data, "variables": ["a"], "residuals": ["y[i] - a*t[i] for i in 1..3"]}
+    assert nlpsolve.solve(fit).x["a"] == pytest.approx(2)
+    data["y"][1] = float("nan")
+    with pytest.raises(nlpsolve.ProblemError, match="'y' has a gap in row 2"):
+        nlpsolve.load(fit)
+
+
+def test_sympy_matrices_conjunctions_and_symbols_as_names():
+    x, y, p = sympy.symbols("x y p")
+    problem = nlpsolve.load({
+        "parameters": {p: 0}, "variables": [x, y], "residuals": sympy.Matrix([x - p, y]),
+        "constraints": [sympy.And(x >= 1, y >= 2)],
+    })  # fmt: skip
+    assert nlpsolve.solve(problem.with_values({p: 5})).x == pytest.approx({"x": 5, "y": 2})
+
+
+def test_a_fault_in_a_dict_quotes_its_entry():
+    with pytest.raises(nlpsolve.ProblemError, match=r"\(in `cap: x \+ q <= 1`\)"):
+        nlpsolve.load({"variables": ["x"], "constraints": {"cap": "x + q <= 1"}})
+    with pytest.raises(nlpsolve.ProblemError, match="start_from must be"):
+        nlpsolve.solve({"variables": ["x"]}, start_from="first.json")

@@ -30,7 +30,8 @@ class Cluster:
             raise ProblemError(
                 "--scheduler needs Dask: install dask[distributed], or nlpsolve's `cluster` extra"
             ) from None
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its faults come to us as exceptions
+        for name in ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)  # their faults come to us as exceptions
         self.address = address
         try:
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

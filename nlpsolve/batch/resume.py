@@ -29,6 +29,7 @@ class Entry(NamedTuple):
     start: int
     end: int
     fingerprint: str
+    method: str = ""
 
 
 class Ledger:
@@ -41,7 +42,7 @@ class Ledger:
         self.entries: dict[Identity, Entry] = {}
         self.header_end = self.end = 0  # `end` is where the last complete entry does
         csv.field_size_limit(2**31 - 1)
-        self._scan()
+        self._scan(fresh=True)
 
     def reuse(self, job: Job) -> Row | None:
         """The stored row, as much of it as a summary or a plot needs, if it still holds."""
@@ -72,14 +73,14 @@ class Ledger:
             self._rewrite([Entry(0, self.header_end, ""), *entries])
         return len(others)
 
-    def _scan(self) -> None:
+    def _scan(self, fresh: bool = False) -> None:
         self.entries, self.header, self.header_end, self.end, at = {}, None, 0, 0, 0
         try:
             with open(self.path, "rb") as file:
                 for number, line in enumerate(file, 1):
                     at += len(line)
                     try:
-                        self._take(line, at)
+                        self._take(line, at, fresh)
                     except (ValueError, TypeError, KeyError, csv.Error, RecursionError) as fault:
                         why = f"line {number} is not a result" + (
                             f": {fault}" if type(fault) is ValueError else ""
@@ -88,7 +89,7 @@ class Ledger:
         except OSError as fault:
             raise ProblemError(f"cannot be read: {fault.strerror}", file=self.path) from None
 
-    def _take(self, line: bytes, end: int) -> None:
+    def _take(self, line: bytes, end: int, fresh: bool) -> None:
         if not line.endswith(b"\n"):  # cut short by a kill, unless the whole file is something else
             opening = (
                 ",".join(self.layout.leading[:3]) if self.layout else f'{{"{RESULT_FIELDS[0]}": '
@@ -106,8 +107,12 @@ class Ledger:
             point = record.get("sweep", {})
             if self.layout:
                 point = {name: float(record[column]) for name, column in self.layout.swept.items()}
-            identity = (record["file"], tuple(sorted(point.items())))
-            self.entries[identity] = Entry(self.end, end, record.get("fingerprint", ""))
+            identity = (os.path.normpath(record["file"]), tuple(sorted(point.items())))
+            entry = Entry(self.end, end, record.get("fingerprint", ""), record["method"])
+            before = self.entries.get(identity)
+            if fresh and before and before.end == entry.start and before.method not in ("", entry.method):
+                raise ValueError("it repeats a problem by another method, as `compare` does")
+            self.entries[identity] = entry
             self.end = end
 
     def _record(self, line: bytes) -> dict[str, Any]:
@@ -126,7 +131,7 @@ class Ledger:
         return record
 
     def _identity(self, file: str, point: Point) -> Identity:
-        return text_cell(file) if self.layout else file, tuple(sorted(point.items()))
+        return os.path.normpath(text_cell(file) if self.layout else file), tuple(sorted(point.items()))
 
     def _rewrite(self, entries: list[Entry]) -> None:
         target = os.path.realpath(self.path)

@@ -1,6 +1,7 @@
 """The command line. Importing it loads neither NumPy nor SymPy, so that `--help` is instant."""
 
 import gc
+import os
 import sys
 from typing import Any
 
@@ -49,9 +50,16 @@ def commands() -> None:
     """
 
 
-def main() -> None:
+def run() -> None:
     limit_threads()
+    # A stream that the shell has closed is None. Opened the wrong way round, it fails as any file may.
+    sys.stdin = sys.stdin or open(os.open(os.devnull, os.O_WRONLY))  # noqa: SIM115
+    sys.stdout = sys.stdout or open(os.open(os.devnull, os.O_RDONLY), "w")  # noqa: SIM115
+    sys.stderr = sys.stderr or open(os.devnull, "w")  # noqa: SIM115
     try:
         commands(prog_name="nlpsolve")
+    except OSError as fault:  # in what click writes itself, such as the help
+        tell(f"error: {fault}")
+        os._exit(2)
     finally:
         gc.freeze()  # or Python, as it exits, spends tens of milliseconds looking for garbage

@@ -9,7 +9,7 @@ import click
 from nlpsolve import methods
 from nlpsolve.batch.inputs import find_files
 from nlpsolve.batch.plan import Plan
-from nlpsolve.batch.sweep import read_grid
+from nlpsolve.batch.sweep import Grid, read_grid
 from nlpsolve.errors import ProblemError, suggestion
 from nlpsolve.options import (
     Options,
@@ -54,16 +54,23 @@ class Call:
     def options(self, method: str | None) -> Options:
         """For a method whose name has been checked. Raises ProblemError for what it doesn't take."""
         given = {spec.name: getattr(self, spec.name) for spec in fields(Options)}
-        options = read_options(given | {"method": None, "sensitivity": self.sensitivity or None})
+        options = read_options(
+            given | {"method": None, "sensitivity": self.sensitivity or None}, as_flags=True
+        )
         if options.option or options.hessian:
             _check_constants(options, [method] if method else methods.NAMES)
         return replace(options, method=method)
 
-    def plan(self, variants: Sequence[Options]) -> Plan:
-        settings, grid = read_settings(self.set), read_grid(self.sweep)
-        if both := settings.keys() & grid.keys():
+    def grid(self) -> Grid:
+        grid = read_grid(self.sweep)
+        if both := read_settings(self.set).keys() & grid.keys():
             raise ProblemError(f"'{min(both)}' is given to both --set and --sweep")
-        return Plan(find_files(self.paths), variants, grid, settings, cache=not self.no_cache)
+        return grid
+
+    def plan(self, variants: Sequence[Options]) -> Plan:
+        return Plan(
+            find_files(self.paths), variants, self.grid(), read_settings(self.set), cache=not self.no_cache
+        )
 
 
 def read_settings(texts: Sequence[str]) -> dict[str, object]:

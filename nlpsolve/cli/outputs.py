@@ -1,6 +1,7 @@
 """Checks on `-o` and `--plot`, all made before any work and before any file is touched."""
 
 import os
+import re
 from contextlib import suppress
 from dataclasses import replace
 from importlib.util import find_spec
@@ -10,6 +11,7 @@ from nlpsolve.batch.inputs import ENDINGS, STDIN, read_source
 from nlpsolve.batch.plan import Plan
 from nlpsolve.cli.flags import Call
 from nlpsolve.errors import ProblemError
+from nlpsolve.problem.source import Source
 from nlpsolve.report.sink import has_content
 
 _FORMAT_OF = {
@@ -53,13 +55,29 @@ def _check_plot(path: str) -> None:
 
 def _protect(output: str, plan: Plan) -> None:
     for file in plan.files:
-        if file != STDIN and not os.path.exists(file):
+        if file != STDIN and not os.path.lexists(file):
             raise ProblemError(f"there is no such file, so {output} is left as it was", file=file)
         inputs: list[str | int | os.PathLike[str]] = [0 if file == STDIN else file]
         with suppress(ProblemError):
             if source := plan.already_read.get(file) or (os.path.isfile(file) and read_source(file)):
-                inputs += [source.folder / name for name in source.attachments]
+                inputs += [
+                    source.folder / name for name in source.attachments or _names_in_a_faulty(source, output)
+                ]
         for path in inputs:
             with suppress(OSError):
                 if os.path.samestat(os.stat(path), os.stat(output)):
                     raise ProblemError("this is an input of the call, so it can't be its output", file=output)
+
+
+def _names_in_a_faulty(source: Source, output: str) -> list[str]:
+    """A file too broken to say what its data file is may still mention the output."""
+    name = os.path.basename(output)
+    if name.encode(errors="replace") not in source.content.replace(b"\0", b""):
+        return []
+    from nlpsolve.problem.decoding import decode
+    from nlpsolve.problem.sections import read_sections
+
+    with suppress(ProblemError):
+        read_sections(source.content)
+        return []
+    return [name, *re.findall(rf"[^\s'\":]{{0,200}}{re.escape(name)}", decode(source.content))]

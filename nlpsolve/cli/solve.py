@@ -14,11 +14,12 @@ from nlpsolve.batch.earlier import EarlierResults
 from nlpsolve.batch.inputs import read_source
 from nlpsolve.batch.job import Solver
 from nlpsolve.batch.plan import Plan
+from nlpsolve.batch.sweep import read_grid
 from nlpsolve.cli.delivery import Delivery, choose_runner, data_report
 from nlpsolve.cli.flags import FORMATS, Call, completing, file_flag, paths_argument, read_method, shared_flags
 from nlpsolve.cli.outputs import check_outputs, with_format
 from nlpsolve.errors import ProblemError
-from nlpsolve.options import read_choice, read_setting, read_switch, read_whole
+from nlpsolve.options import read_assignments, read_choice, read_setting, read_switch, read_whole
 from nlpsolve.problem.source import Source
 from nlpsolve.report.listing import ListingReport
 from nlpsolve.report.progress import tell
@@ -30,12 +31,23 @@ from nlpsolve.report.tally import Tally
 if TYPE_CHECKING:
     from nlpsolve.batch.resume import Ledger
 
+
+def _sweeps(value: object) -> list[str]:
+    texts = [f"{name}={values}" for name, values in read_assignments(value).items()]
+    try:
+        read_grid(texts)
+    except ProblemError as fault:
+        raise ValueError(fault.cause.partition(": ")[2] or fault.cause) from None
+    return texts
+
+
 _FILE_CHOICES: dict[str, Callable[[object], Any]] = {
     "format": lambda value: read_choice(value, FORMATS),
     "iterations": read_switch,
     "with_x": read_switch,
     "jobs": lambda value: read_whole(value, 1),
     "no_cache": read_switch,
+    "sweep": _sweeps,
 }
 
 
@@ -60,6 +72,8 @@ def solve(**flags: Any) -> None:
     """
     call, plan, alone = _prepare(Call(**flags))
     format, shape = call.format or "table", _shape(call, plan)
+    if format == "csv" and shape.iterations and shape.analyses:
+        tell("CSV rows of iterations have no room for sensitivities or minima; --format json gives them all")
     ledger = _ledger(call, shape)
     runner = choose_runner(call) if call.scheduler or call.resume or not alone else None
     sink = Sink(call.output, format)
@@ -94,6 +108,7 @@ def _prepare(call: Call) -> tuple[Call, Plan, bool]:
             plan = replace(plan, already_read={plan.files[0]: read_source(plan.files[0])})
     for source in plan.already_read.values():
         call = _with_file_choices(call, source)
+        plan = replace(plan, grid=call.grid())
     if call.plot and not plan.grid and (call.resume or not one_file):
         raise ProblemError("--plot draws one solve, or a --sweep; `nlpsolve compare --plot` draws a batch")
     if call.resume and not (call.output and call.format in ("csv", "json")):

@@ -11,6 +11,7 @@ _HINTS = {
     "|": "write Abs(x) for |x|",
     "if": "use Piecewise, or split the range",
     "for": "a sum is written sum(e for i in 1..N)",
+    "in": "write an interval as a <= x <= b",
     "and": "give each relation its own line",
 }
 _HINTS_AFTER = {
@@ -49,6 +50,8 @@ class Cursor:
         hint = _HINTS.get(word) or _HINTS_AFTER.get((before, kind))
         if kind == "," and before == NUMBER == self.kinds[self.at + 1]:
             hint = _DECIMALS
+        elif kind == "," and wanted.startswith("a relation"):
+            hint = "give each expression its own relation"
         found = "the text ends" if kind == END else f"there is '{word}'"
         self.fail(f"{wanted} is expected, but {found}" + (f"; {hint}" if hint else ""))
 

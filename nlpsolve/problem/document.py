@@ -200,7 +200,7 @@ class _Composer:
         if "flow" in context:
             hint = "is a bracket left open, or a comma missing?"
         elif "block scalar" in context:
-            hint = "a value may not begin with '|' or '>'; write Abs(x) for |x|"
+            hint = "a value may not begin with '|' or '>'; write Abs(x) for |x|, and {lower: 0} for a bound"
         elif "mapping values" in problem:
             hint = "check the indentation, or quote a value that holds ': '"
         elif "sequence entries" in problem:
@@ -208,7 +208,7 @@ class _Composer:
         elif "simple key" in context:
             hint = "put a space after each ':' and each '-' of a list, and indent continued lines"
         elif "alias" in context:
-            hint = "a line that continues an expression must be indented further"
+            hint = "use round brackets in an expression, and indent further a line that continues one"
         else:
             hint = "check the indentation, colons and quotes"
         return ProblemError(

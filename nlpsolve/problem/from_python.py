@@ -45,20 +45,41 @@ class _Printer(StrPrinter):
 
 def to_source(problem: Mapping[Any, Any]) -> Source:
     """`data` may also be a mapping of columns, which become parameters."""
-    for key in ("constraints", "subject_to"):
-        given = problem.get(key)
-        relations = list(given.values()) if isinstance(given, Mapping) else given
-        if isinstance(relations, list | tuple) and any(isinstance(item, bool) for item in relations):
-            raise ProblemError("a constraint is True or False; between SymPy objects, write == as Eq(a, b)")
+    problem = dict(problem)
+    for key in problem.keys() & {"constraints", "subject_to", "residuals"}:
+        problem[key] = _spread_out(problem[key])
     if hasattr(problem.get("data"), "keys"):
-        given = problem.get("parameters") or {}
-        columns = {**problem["data"]}
+        table, given = problem.pop("data"), problem.get("parameters") or {}
+        words = set(re.findall(IDENTIFIER, _dump(problem)))
+        columns = {name: _column(name, table[name]) for name in table.keys() if str(name) in words}  # noqa: SIM118
         listed = given if isinstance(given, list | tuple) else [given]
-        parameters = {**columns, **given} if isinstance(given, Mapping) else [columns, *listed]
-        problem = {**problem, "data": None, "parameters": parameters}
+        problem["parameters"] = {**columns, **given} if isinstance(given, Mapping) else [columns, *listed]
+    return Source(DICT_LABEL, _dump(problem).encode())
+
+
+def _dump(problem: Mapping[Any, Any]) -> str:
     dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-    text = yaml.dump(_as_text(problem, 0), Dumper=dumper, sort_keys=False, width=2**30, allow_unicode=True)
-    return Source(DICT_LABEL, text.encode())
+    return yaml.dump(_as_text(problem, 0), Dumper=dumper, sort_keys=False, width=2**30, allow_unicode=True)
+
+
+def _spread_out(items: Any) -> Any:
+    """Constraints or residuals, with each entry of a Matrix and each part of an And on its own."""
+    if isinstance(items, sympy.MatrixBase):
+        return list(items)
+    listed = list(items.values()) if isinstance(items, Mapping) else items
+    if isinstance(listed, list | tuple) and any(isinstance(item, bool) for item in listed):
+        raise ProblemError("a constraint is True or False; between SymPy objects, write == as Eq(a, b)")
+    if isinstance(items, list | tuple):
+        return [part for item in items for part in (item.args if isinstance(item, sympy.And) else [item])]
+    return items
+
+
+def _column(name: object, values: Any) -> Any:
+    values = values.tolist() if hasattr(values, "tolist") else values
+    for row, value in enumerate(values if isinstance(values, list | tuple) else (), 1):
+        if value is None or (isinstance(value, float) and math.isnan(value)):
+            raise ProblemError(f"the data's column '{name}' has a gap in row {row}")
+    return values
 
 
 def _as_text(value: Any, depth: int) -> Any:

@@ -54,6 +54,8 @@ class Names:
             return f"; '{twin}' is, which looks alike but has other characters"
         if name[0] in known and name[1:] in known and name[0] != name[1:]:
             return f"; write {name[0]}*{name[1:]} for a product"
+        if (stem := name.rstrip("0123456789").rstrip("_")) in self.declared and self.declared[stem].indices:
+            return f"; write {stem}[{name.removeprefix(stem).lstrip('_')}] for an element"
         if nearest := suggestion(name, known[:2000] + ["pi"] * (len(name) > 1)):
             return nearest
         if as_index:

@@ -26,6 +26,7 @@ _KEYS = (*VARIABLE_KEYS, *SECTIONS, *SPELLINGS)
 _RECURSION_LIMIT = 6000  # parsing and lowering take several frames for each level of nesting
 _DECLARATION = re.compile(rf"\s*({IDENTIFIER})\s*(\[.*\]\s*)?", re.DOTALL)
 _LIST_NAME = re.compile(rf"\b({IDENTIFIER}) ?\[|\blen\( ?({IDENTIFIER})")
+_FUNCTION_HEAD = re.compile(r"\s*\w+\s*(\([\w, ]*\)\s*)?=[^=]")
 _RELATION = re.compile("[<>=≤≥]")
 _DIRECTIONS: dict[str, Literal["<=", ">=", "=="]] = {"<=": "<=", "<": "<=", ">=": ">=", ">": ">=", "==": "=="}
 
@@ -68,7 +69,7 @@ class _Reader:
                 f"there is both {goals[0]} and {goals[1]}; give one at most", sections[goals[1]].place
             )
         sense: Any = goals[0] if goals else "feasibility"
-        objective = self.whole(sections[sense], sense) if sense in ("minimize", "maximize") else None
+        objective = self.objective(sections[sense], sense) if sense in ("minimize", "maximize") else None
         residuals = tuple(self.residual(*item) for item in self.items("residuals"))
         constraints = tuple(self.constraint(*item) for item in self.items("constraints"))
         self.refuse_stray_keys(variables)
@@ -85,6 +86,14 @@ class _Reader:
             residuals,
             constraints,
         )
+
+    def objective(self, node: Node, sense: str) -> stated.Formula:
+        if not node.is_scalar:
+            hint = "write `minimize: EXPRESSION` or `maximize: EXPRESSION`, and a leading minus with no space after it"
+            raise ProblemError(f"the objective must be one value; {hint}", node.place)
+        if _FUNCTION_HEAD.match(node.value):
+            raise ProblemError("give the expression alone, without the part up to '='", node.place)
+        return self.whole(node, sense)
 
     def refuse_stray_keys(self, variables: tuple[stated.Variable, ...]) -> None:
         """A key at the wrong depth, such as `lower`, would otherwise be taken for one more variable."""
@@ -280,6 +289,8 @@ def _naming_hint(key: str) -> str:
         return "put a space after the colon"
     if key.isdigit():
         return "write decimals with a point"
+    if _RELATION.search(key):
+        return "a bound is written x: {lower: 0}"
     if "," in key and "[" not in key:
         return "a list of names is written [x, y]"
     return "write x, flow_rate, or x[1..N] for a family"

@@ -82,4 +82,5 @@ def _advice(word: str, known: tuple[str, ...]) -> str:
     if word.isdigit():
         return "write decimals with a point"
     nearest = _MEANT[word] if _MEANT.get(word) in known else get_close_matches(word[:40], known, 1, 0)[0]
-    return f"did you mean '{nearest}'?"
+    is_near = nearest == _MEANT.get(word) or get_close_matches(word[:40], known, 1, 0.5)
+    return f"did you mean '{nearest}'?" if is_near else f"the nearest is '{nearest}', of {', '.join(known)}"

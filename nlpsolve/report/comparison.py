@@ -12,7 +12,7 @@ from nlpsolve.result import SOLVED, Result
 
 # The floors keep a start that is already a solution from making a ratio of 0/0.
 METRICS: dict[str, Callable[[Result], float]] = {
-    "evaluations": lambda result: max(result.f_evals + result.g_evals + result.h_evals, 1),
+    "evaluations": lambda result: max(result.f_evals + result.g_evals, 1),
     "iterations": lambda result: max(result.iterations, 1),
     "seconds": lambda result: max(result.solve_seconds, 1e-6),
 }
@@ -66,7 +66,7 @@ class ComparisonReport:
     def __init__(self, style: Style, labels: Labels, names: Sequence[str], metric: str) -> None:
         self.style, self.labels, self.scores = style, labels, Scores(names, metric)
         each = [
-            Column("NI-NF-NG", width=14),
+            Column("NI-NF-NG", width=11 if style.line_width else 14),
             Column("residual", width=8),
             Column("status", False, STATUS_WIDTH),
         ]

@@ -56,6 +56,9 @@ class CsvReport:
     def can_continue(self, header: Sequence[str]) -> bool:
         rest = list(header[len(self.leading) :])
         ending = rest[-2:] if self._has_values else rest
+        has_variables = any(not name.startswith(("d(", "reason(", "minima.")) for name in rest[:-2])
+        if rest[:-2] and has_variables != self.shape.with_x:
+            return False
         return list(header[: len(self.leading)]) == self.leading and ending == self._trailing
 
     def _records(self, row: Row) -> list[tuple[dict[str, Any], dict[str, Any]]]:

@@ -25,9 +25,10 @@ class IterationTable:
         if self.attempt and attempt != self.attempt:
             text += self.style.divider(self.columns, f"new attempt: {attempt}")
         self.attempt = attempt
+        objective, step = (".6g", ".2g") if self.style.is_narrow else (".8g", ".3g")
         cells = [
             figure(row.k, "d"), *(coordinate(row.x[name]) for name in self.variables),
-            figure(row.objective, ".8g"), *(figure(value, ".3g") for value in (row.r, row.tau, row.t)),
+            figure(row.objective, objective), *(figure(value, step) for value in (row.r, row.tau, row.t)),
             figure(row.kkt, ".4e"), residual(row.violation),
             *(_own_cell(row.own.get(key)) for key in self.own),
         ]  # fmt: skip
@@ -42,12 +43,13 @@ class IterationTable:
         self.own = {
             k: text for k, text in self.offered.items() if not by_attempt or first.own.get(k) is not None
         }
+        widths = (11, 7, 5, 6) if self.style.is_narrow else (14, 8, 8, 8)
         rest = [
-            Column("objective", width=14), *(Column(Symbol(name), width=8) for name in ("r_k", "τ_k", "t_k")),
+            *map(Column, ("objective", *map(Symbol, ("r_k", "τ_k", "t_k"))), [True] * 4, widths),
             Column("KKT residual", width=12), Column("violation", width=9),
             *(_own_column(heading, "" if key == "note" else first.own.get(key)) for key, heading in self.own.items()),
         ]  # fmt: skip
-        room = self.style.line_width - sum(column.width + 2 for column in self.style.fitted(rest)) - 3
+        room = self.style.line_width - self.style.span(self.style.fitted(rest)) - 5
         fit = min(_FEW_VARIABLES, max(room // 11, _ALWAYS_SHOWN)) if self.style.line_width else _FEW_VARIABLES
         self.variables = list(first.x) if self.with_x or len(first.x) <= fit else []
         leading = [Column(Symbol("k"), width=3), *(Column(name, width=9) for name in self.variables)]

@@ -1,14 +1,17 @@
 """A batch as a table with one line for each problem, or as each result in full. A summary ends both."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from nlpsolve.report.rows import Point, Row, Shape
 from nlpsolve.report.solution import SolutionReport
 from nlpsolve.report.styles import STATUS_WIDTH, Column, StatusWord, Style
 from nlpsolve.report.tally import Tally
 from nlpsolve.report.text import figure, residual, width
+from nlpsolve.result import Result, Sensitivity
 
-_MOST_VARIABLE_COLUMNS = 20
+_Field = tuple[Column, Callable[[Result], str]]
+_MOST_EXTRAS = 20  # columns of variables and analyses
 _WIDEST_LABEL = 60
 
 
@@ -28,42 +31,74 @@ class Labels:
 class ListingReport:
     def __init__(self, style: Style, shape: Shape, files: Sequence[str]) -> None:
         self.style, self.shape, self.labels = style, shape, Labels(files, shape.swept)
-        in_full = shape.iterations or shape.analyses or (shape.with_x and len(files) > 1)
+        is_sweep = len(files) == 1 and shape.swept  # then every row has the same variables and parameters
+        in_full = shape.iterations or ((shape.analyses or shape.with_x) and not is_sweep)
         self.details = SolutionReport(style, shape) if in_full else None
         self.columns: list[Column] = []
-        self.variables: list[str] = []
+        self.fields: list[_Field] = []
         self.tally = Tally()
 
     def add(self, row: Row) -> str:
         result = row.result
         self.tally.add(result)
-        if not self.columns and self.shape.with_x and not 0 < len(result.x) <= _MOST_VARIABLE_COLUMNS:
+        has_extras = self.shape.with_x or self.shape.analyses
+        if not self.columns and has_extras and not (result.x and len(self._extras(result)) <= _MOST_EXTRAS):
             self.details = self.details or SolutionReport(self.style, self.shape)
         if self.details:
             return self.details.add(row) or self.style.verdict(result.status, result.message)
-        head = "" if self.columns else self._head(row)
-        cells = [
-            *self.labels.cells(result.file, row.point),
-            StatusWord(result.status), figure(result.objective),
-            *(figure(result.x.get(name), ".6g") for name in self.variables), residual(result.kkt),
-            residual(result.violation), figure(result.iterations, "d"), figure(result.solve_seconds, ".3f"),
-        ]  # fmt: skip
-        if not self.style.for_papers:
-            cells.append(StatusWord(result.expected or "") if result.success else result.message)
+        head = "" if self.columns else self._head(result)
+        cells = [*self.labels.cells(result.file, row.point), *(cell(result) for _, cell in self.fields)]
         return head + self.style.row(self.columns, cells)
 
     def finish(self) -> str:
         foot = self.style.foot() if self.columns else ""
         return foot + self.style.paragraph(*self.tally.summary()) if self.tally.statuses else ""
 
-    def _head(self, first: Row) -> str:
-        self.variables = list(first.result.x) if self.shape.with_x else []
-        columns = [
-            *self.labels.columns,
-            Column("status", False, STATUS_WIDTH), Column("objective", width=16),
-            *(Column(name, width=12) for name in self.variables), Column("KKT residual"), Column("violation"),
-            Column("iterations"), Column("seconds"),
-            *([] if self.style.for_papers else [Column("note", False)]),
-        ]  # fmt: skip
-        self.columns = self.style.fitted(columns)
-        return self.style.head(self.columns)
+    def _head(self, first: Result) -> str:
+        style = self.style
+        leading: list[_Field] = [
+            (Column("status", False, len("infeasible") if style.is_narrow else STATUS_WIDTH), self._status),
+            (Column("objective", width=16), lambda result: figure(result.objective)),
+            *self._extras(first),
+        ]
+        optional: list[_Field] = [
+            (Column("KKT residual"), lambda result: residual(result.kkt)),
+            (Column("violation"), lambda result: residual(result.violation)),
+            (Column("iterations"), lambda result: figure(result.iterations, "d")),
+            (Column("seconds"), lambda result: figure(result.solve_seconds, ".3f")),
+        ]
+        note: list[_Field] = [] if style.for_papers else [(Column("note", False), _note)]
+        for kept in range(len(optional), -1, -1):  # a terminal gets as many as fit
+            self.fields = [*leading, *optional[:kept], *note]
+            self.columns = style.fitted([*self.labels.columns, *(column for column, _ in self.fields)])
+            if not 0 < style.line_width < style.span(self.columns):
+                break
+        return style.head(self.columns)
+
+    def _extras(self, first: Result) -> list[_Field]:
+        names = first.x if self.shape.with_x else ()
+        return [
+            *((Column(name, width=12), partial(_value, name)) for name in names),
+            *((Column(f"d(objective)/d({name})"), partial(_slope, name)) for name in first.sensitivities),
+            *([(Column("solutions"), _solutions)] if first.minima else []),
+        ]
+
+    def _status(self, result: Result) -> str:
+        unmet = self.style.for_papers and result.expected == "fail"  # there is no column for the note
+        return f"{result.status}, not as expected" if unmet else StatusWord(result.status)
+
+
+def _value(variable: str, result: Result) -> str:
+    return figure(result.x.get(variable), ".6g")
+
+
+def _slope(parameter: str, result: Result) -> str:
+    return figure(result.sensitivities.get(parameter, Sensitivity()).objective, ".6g")
+
+
+def _solutions(result: Result) -> str:
+    return figure(len(result.minima), "d")
+
+
+def _note(result: Result) -> str:
+    return StatusWord(result.expected or "") if result.success else result.message

@@ -65,7 +65,9 @@ class SolutionReport:
             *([["expected", result.expected]] if result.expected else []),
         ]  # fmt: skip
         objective = figure(result.objective, ".12g")
-        return self.style.table([Column("objective", False), Column(objective, False)], rows)
+        rows.insert(0, ["objective", objective])
+        first = ["quantity", "value"] if self.style.for_papers else rows.pop(0)
+        return self.style.table([Column(heading, False) for heading in first], rows)
 
     def _variables(self, result: Result) -> str:
         extras: dict[Column, Callable[[str], str]] = {}

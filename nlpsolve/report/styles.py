@@ -32,6 +32,11 @@ class Style:
     def __init__(self, *, colour: bool = False, encoding: str = "utf-8", line_width: int = 0) -> None:
         self.colour, self.encoding = colour, encoding
         self.line_width = line_width  # of the terminal, or 0
+        self.is_narrow = 0 < line_width < 100
+        self.gap = " " if self.is_narrow else "  "
+
+    def span(self, columns: Sequence[Column]) -> int:
+        return sum(column.width + len(self.gap) for column in columns) - len(self.gap)
 
     def table(self, columns: Sequence[Column], rows: Sequence[Sequence[str]]) -> str:
         columns = self.fitted(columns, rows)
@@ -45,18 +50,18 @@ class Style:
     def head(self, columns: Sequence[Column], groups: Groups = ()) -> str:
         labels, first = [], 0
         for label, span in groups:
-            room = sum(column.width + 2 for column in columns[first : first + span]) - 2
+            room = self.span(columns[first : first + span])
             labels.append(f" {self.escape(label)} ".center(room, "-") if label else " " * room)
             first += span
-        lines = ["  ".join(labels)] if groups else []
+        lines = [self.gap.join(labels)] if groups else []
         lines.append(self.row(columns, [column.heading for column in columns]).rstrip())
         return "".join(self._painted(line, "1") + "\n" for line in lines)
 
     def row(self, columns: Sequence[Column], cells: Sequence[str]) -> str:
-        return "  ".join(self._padded(columns, cells)).rstrip() + "\n"
+        return self.gap.join(self._padded(columns, cells)).rstrip() + "\n"
 
     def divider(self, columns: Sequence[Column], label: str = "") -> str:
-        room = sum(column.width + 2 for column in columns) - 2
+        room = self.span(columns)
         line = f"-- {self.escape(label)} " if label else ""
         return self._painted(line.ljust(min(room, self.line_width or room), "-"), "36") + "\n"
 

@@ -121,6 +121,23 @@ def test_other_columns_are_refused():
     write(FILES)
     run("solve in -o out.csv")
     assert "columns" in run("solve in -o out.csv --resume --with-x").stderr
+    run("solve in -o out.csv --with-x")
+    assert "columns" in run("solve in -o out.csv --resume --sensitivity").stderr
+
+
+def test_a_comparison_is_not_cut_down_to_one_method():
+    write(FILES)
+    run("compare in/a.yaml -m auto,han -o out.csv")
+    assert "cannot resume" in run("solve in/a.yaml -o out.csv --resume").stderr
+    assert len(rows_of("out.csv")) == 2
+
+
+def test_another_spelling_of_a_path_and_a_dangling_link_do_not_hinder():
+    write(FILES)
+    Path("in/d.yaml").symlink_to("nowhere")
+    run("solve in -o out.csv")
+    assert "already held 3 of 4" in run("solve ./in -o out.csv --resume").stderr
+    assert len(rows_of("out.csv")) == 4
 
 
 def test_after_a_kill_no_process_is_left_and_the_batch_resumes():

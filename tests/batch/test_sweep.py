@@ -54,3 +54,26 @@ def test_a_sweep_compiles_once(monkeypatch):
     solver, plan = Solver(), Plan(["p.yaml"], [Options()], read_grid(["a=1,3,5"]), cache=False)
     assert [solver.solve(job).objective for job in plan.jobs()] == approx([2, 8, 18])
     assert len(compiled) == 1
+
+
+def test_a_file_may_ask_for_a_sweep_but_not_for_files():
+    write({"p.yaml": NEAREST + "solver: {sweep: 'a=1,3'}", "q.yaml": NEAREST + "solver: {plot: p.png}"})
+    assert [row["objective"] for row in json_rows(run("solve p.yaml --format json").stdout)] == approx([2, 8])
+    assert "q.yaml:7:10: give --plot on the command line" in run("solve q.yaml").stderr
+
+
+def test_a_table_of_a_sweep_has_the_objectives_derivatives():
+    write({"p.yaml": NEAREST + "expect: {objective: 2}"})
+    lines = run("solve p.yaml --sweep a=1,3 --sensitivity --format markdown").stdout.splitlines()
+    head, _, *rows = ([cell.strip() for cell in line.split("|")] for line in lines[:4])
+    assert [row[head.index("d(objective)/d(a)")] for row in rows] == ["2", "4"]
+    assert [row[head.index("status")] for row in rows] == ["optimal", "optimal, not as expected"]
+
+
+def test_a_start_that_is_set_wins_over_an_earlier_result():
+    write({"p.yaml": NEAREST})
+    run("solve p.yaml -o first.json")
+    (row,) = json_rows(
+        run("solve p.yaml --start-from first.json --set x=-7 --iterations --format json").stdout
+    )
+    assert row["history"][0]["x"] == approx({"x": -7, "y": 1})

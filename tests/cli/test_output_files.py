@@ -82,3 +82,19 @@ def test_stored_results_still_give_a_start_and_newer_ones_are_refused():
     assert json.loads(done.stdout)["history"][0]["x"] == approx({"a": 0.7, "b": 2.2})
     write({"new.json": '{"x": {"a": 1}, "format_version": 2}'})
     assert "newer" in run("solve fit.yaml --start-from new.json").stderr
+
+
+@pytest.mark.parametrize("typo", [("variables", "varables"), ("data", "dta"), ("b: 0}", "b: 0")])
+def test_the_data_of_a_broken_problem_is_not_overwritten(typo):
+    write({"in/fit.yaml": LINE_FIT.replace(*typo), "in/points.csv": POINTS, "in/p.yaml": NEAREST})
+    assert run("solve in -o in/points.csv").exit_code == 2
+    assert Path("in/points.csv").read_text() == POINTS
+
+
+@pytest.mark.parametrize("line", ["solve p.yaml >&-", "solve - <&-", "--help >/dev/full"])
+def test_a_stream_that_cannot_be_used_is_an_error(line):
+    if "/dev/full" in line and not os.path.exists("/dev/full"):
+        pytest.skip("this system has no /dev/full")
+    write({"p.yaml": NEAREST})
+    done = subprocess.run(["sh", "-c", f'"$@" {line}', "sh", *COMMAND], capture_output=True, text=True)
+    assert done.returncode == 2 and done.stderr.startswith("error: ") and "Traceback" not in done.stderr

@@ -11,6 +11,8 @@ HEAD = "variables:\n  speed: 1\n  w[1..3]: 2\n"  # what follows begins on line 4
 
 BAD_OBJECTIVES = [  # the text, the part of it that is pointed at, and the cause
     ("1 + sped", "sped", "did you mean 'speed'?"),
+    ("1 + w2", "w2", "write w[2]"),
+    ("f(speed) = speed", "f", "the expression alone"),
     ("2speed", "speed", "write 2*speed"),
     ("1 + w[4]", "w", "w[4] is out of range"),
     ("w[1.5]", "w", "not a whole number"),
@@ -37,6 +39,11 @@ BAD_FILES = [
     ("- a\n- b", 1, "must be a mapping"),
     ("variables: {x: 1\nminimize: x", 1, "bracket left open"),
     ("variables: {x: 1,5}", 1, "decimals with a point"),
+    ("variables:\n  - x >= 0", 2, "{lower: 0}"),
+    ("variables:\n  x: >= 0", 2, "{lower: 0}"),
+    (HEAD + "minimize:\n  - speed", 5, "no space after it"),
+    (HEAD + "constraints: speed, w[1] >= 0", 4, "its own relation"),
+    (HEAD + "constraints: speed in [0, 1]", 4, "a <= x <= b"),
     ("variables: x, y", 1, "[x, y]"),
     (HEAD + "minimze: speed", 4, "did you mean 'minimize'?"),
     (HEAD + "minimize: speed\nminimize: 1", 5, "on line 4 too"),
