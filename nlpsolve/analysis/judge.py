@@ -40,7 +40,12 @@ class Judge:
         for judged, verdict in self._verdicts:
             if judged is x:
                 return verdict
-        verdict = self._judge(self._site(x), multipliers)
+        verdict = self._judge(site := self._site(x), multipliers)
+        if not (verdict.status or verdict.feasible) and site.defined and site.x is not x:
+            # A method may have shared a corner's miss with the rows of its helper. That proves as much.
+            shared = self._judge(Site(self.model, x), multipliers)
+            if shared.status == "infeasible":
+                verdict = Verdict("infeasible", site, False, involved=shared.involved)
         self._verdicts = [(x, verdict), *self._verdicts[:3]]
         return verdict
 

@@ -1,11 +1,12 @@
 """The problem as methods see it: minimise f(x) with lower <= x <= upper and c_lower <= c(x) <= c_upper."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nlpsolve.arrays import Matrix, Vector
+from nlpsolve.arrays import Mask, Matrix, Vector
 from nlpsolve.model.evaluator import Evaluator
 from nlpsolve.model.identities import Identities, find_identities
 from nlpsolve.model.layout import Layout, Series
@@ -88,6 +89,16 @@ class Model:
         twin.__dict__ = self.__dict__.copy()
         twin.f_evals = twin.g_evals = twin.h_evals = 0
         return twin
+
+    @contextmanager
+    def without(self, rows: Mask) -> Iterator[None]:
+        """For a while, these rows have no limits. Other copies of the model are not affected."""
+        limits = self.c_lower, self.c_upper
+        self.c_lower, self.c_upper = np.where(rows, -np.inf, limits[0]), np.where(rows, np.inf, limits[1])
+        try:
+            yield
+        finally:
+            self.c_lower, self.c_upper = limits
 
     def values(self, x: Vector) -> tuple[float, Vector]:
         self.f_evals += 1

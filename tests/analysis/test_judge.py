@@ -117,6 +117,12 @@ def test_infeasible_names_the_conflict_its_size_and_that_it_is_local():
     assert (5 - result.x["x"] - result.x["y"]) + (result.x["y"] - 1) == pytest.approx(1)
 
 
+def test_a_conflict_inside_a_corner_is_found():
+    result = solve("x + y**2", {"near": "Max(Abs(5*x - 9), Abs(2*x + 7)) <= 1"})
+    assert result.status == "infeasible"
+    assert result.message.startswith("near (missed by")
+
+
 def test_a_conflict_in_tiny_units_is_found():
     result = solve("C", {"enough": "C >= 5e-10"}, variables={"C": {"start": 1e-10, "upper": 3e-10}})
     assert result.status == "infeasible"

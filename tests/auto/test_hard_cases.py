@@ -32,6 +32,15 @@ SOLVABLE = {
         problem({"x": 2, "y": 1}, "x + y", "x**2 + y**2 == 2", "(x**2 + y**2)**2 == 4"),
         -2,
     ),
+    "redundant equality with no gradient": (
+        problem(
+            {"x[1..4]": 1, "y[1..4]": 0.5},
+            "sum((x[i] + 3*i)**2 + (y[i] - 4*i)**2 for i in 1..4)",
+            "x[i]**2 + y[i]**2 == 1 for i in 1..4",
+            "(x[i]**2 + y[i]**2 - 1)**2 == 0 for i in 1..4",
+        ),
+        4**2 + 9**2 + 14**2 + 19**2,
+    ),
     "surplus equalities": (
         problem({"x": 3, "y": 0}, "x*y", "x + y == 3", "x - y == 1", "x*y == 2", "x**2 == 4"),
         2,

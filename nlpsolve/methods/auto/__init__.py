@@ -18,7 +18,7 @@ def auto(task: Task[Constants]) -> Steps:
     for plan in plans(task, endings):
         if endings:
             yield endings[-1].row
-        endings.append((yield from _attempt(task, plan)))
+        endings.append((yield from (_attempt if plan.ignored is None else _relaxed_attempt)(task, plan)))
         newly_singular = [ending.verdict.status for ending in endings].count("degenerate") == 1
         if newly_singular and (again := second_look(task, plan, endings[-1])):
             yield endings[-1].row
@@ -57,6 +57,22 @@ def _attempt(task: Task[Constants], plan: Plan) -> Generator[Iterate, None, Endi
         else:
             break
     return endings[0] if verdict.status else best_of(endings)
+
+
+def _relaxed_attempt(task: Task[Constants], plan: Plan) -> Generator[Iterate, None, Ending]:
+    """The method ignores some rows. The table and the check, which has its own model, do not."""
+    assert plan.ignored is not None
+    whole, steps = task.judge.model, _attempt(task, plan)
+
+    def in_full(row: Iterate) -> Iterate:
+        return row._replace(violation=whole.violation(row.x, whole.values(row.x)[1]))
+
+    with task.model.without(plan.ignored):
+        try:
+            while True:
+                yield in_full(next(steps))
+        except StopIteration as stop:
+            return stop.value._replace(row=in_full(stop.value.row))
 
 
 def _iteration(kind: str) -> Callable[[Task[Any], Vector, Vector | None, Budget], Attempt]:

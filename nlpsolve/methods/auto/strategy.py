@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpsolve.analysis.judge import Verdict
-from nlpsolve.arrays import Vector
+from nlpsolve.arrays import Mask, Vector
 from nlpsolve.methods.protocol import Iterate, Task, constant
 from nlpsolve.model.model import Model
 from nlpsolve.model.nudging import moved_inside, usable_start
@@ -35,6 +35,7 @@ class Plan(NamedTuple):
     start: Vector
     multipliers: Vector | None
     steps: int
+    ignored: Mask | None = None  # rows
 
 
 class Ending(NamedTuple):
@@ -58,6 +59,8 @@ def plans(task: Task[Constants], endings: list[Ending]) -> Iterator[Plan]:
     steps = _LONG if model.is_large else _SHORT
     for kind in kinds:
         yield Plan(kind, kind, task.start, task.start_multipliers if kind == kinds[0] else None, steps)
+        if not endings[-1].verdict.status and (rows := _vanishing_rows(endings[-1].verdict)).any():
+            yield Plan("without flat rows", kind, endings[-1].row.x, None, steps, rows)
     size = np.where(abs(task.start) < 1e-13, 1.0, abs(task.start))
     for k in range(min(task.constants.restarts, 1) if model.is_large else task.constants.restarts):
         best, scatter = best_of(endings), scattered(k, model.n)
@@ -82,6 +85,16 @@ def second_look(task: Task[Constants], plan: Plan, ending: Ending) -> Plan | Non
     size[size < 1e-6] = 1.0
     start = usable_start(model, model.settled(moved_inside(model, x, 0.05 * size * scattered(0, model.n))))
     return None if start is None else Plan("second look", plan.kind, start, None, plan.steps)
+
+
+def _vanishing_rows(verdict: Verdict) -> Mask:
+    """Rows that are met with no gradient, as `g**2 == 0` is beside `g == 0`. They may well be redundant."""
+    site, model = verdict.site, verdict.site.model
+    if not site.defined or model.has_linear_rows:
+        return np.zeros(model.m, bool)
+    beside = moved_inside(model, site.x, 0.1 * site.size * scattered(0, model.n))
+    usual = abs(model.sized_gradients(beside)[1]) @ site.size
+    return (site.reach[: model.m] < 1e-2 * usual) & (abs(site.slack[: model.m]) < 1e-6 * usual)
 
 
 def _is_plain_fit(model: Model) -> bool:
