@@ -248,6 +248,15 @@ def test_the_answer_does_not_depend_on_the_objectives_scale(scale):
     assert result.x == pytest.approx(reference.x, abs=1e-6)
 
 
+def test_an_overflow_in_one_attempt_leaves_the_next_to_run(monkeypatch):
+    def overflowing(*_):
+        raise OverflowError
+
+    monkeypatch.setattr("nlpsolve.methods.auto.subproblem.Subproblem.solve", overflowing)
+    result = nlpsolve.solve(problem({"x": 3}, "(x - 1)**2 + 2"))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(2))
+
+
 def test_runs_are_deterministic_and_show_each_change_of_attempt():
     statement = problem({"x": 1, "y": 2}, "x + y", "x**2 + y**2 <= 1", "x + y >= 3")
     first, second = nlpsolve.solve(statement), nlpsolve.solve(statement)

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Generator
 from typing import Any
 
+from numpy.linalg import LinAlgError
+
 from nlpsolve.arrays import Vector
 from nlpsolve.methods.auto.attempt import Attempt, Budget
 from nlpsolve.methods.auto.sqp import sqp
@@ -37,7 +39,12 @@ def _attempt(task: Task[Constants], plan: Plan) -> Generator[Iterate, None, Endi
     model, run, start, multipliers = task.model, _iteration(plan.kind), plan.start, plan.multipliers
     endings: list[Ending] = []
     for escapes in range(_MOST_ESCAPES, -1, -1):
-        end = yield from run(task, start, multipliers, Budget(plan.name, plan.steps))
+        budget = Budget(plan.name, plan.steps)
+        try:
+            end = yield from run(task, start, multipliers, budget)
+        except (ArithmeticError, LinAlgError):  # an overflow ends this attempt, and not those to come
+            f, c = model.values(start)
+            end = Iterate(start, f, model.violation(start, c), own=budget.label)
         verdict = task.judge(end.x, end.multipliers)
         endings.insert(0, Ending(end, verdict, plan.kind))  # the latest first, as it wins a tie
         unfinished = plan.kind == "interior" or not verdict.status
