@@ -47,9 +47,8 @@ def find_identities(model: "Model") -> Identities | None:
     spread = np.fmax.reduce(here) - np.fmin.reduce(here)
     jitter = np.fmax.reduce(abs(here - there))
     # Rounding is coarse: a few samples may show it in long steps alone, but then as very few distinct values.
-    is_noise = (spread <= 1e3 * jitter) | (
-        (np.diff(np.sort(here, axis=0), axis=0) == 0).sum(axis=0) >= _SAMPLES // 2
-    )
+    repeats = np.count_nonzero(np.diff(np.sort(here, axis=0), axis=0) == 0, axis=0)
+    is_noise = (spread <= 1e3 * jitter) | (repeats >= _SAMPLES // 2)
     if model.has_corners:  # what is exactly level may be one side of a corner
         is_noise &= spread + jitter > 0
     on_limit = abs(c - limits)[rows] <= 100 * (spread + jitter) + 1e-14 * abs(limits[rows])
@@ -58,5 +57,5 @@ def find_identities(model: "Model") -> Identities | None:
 
 
 def _beside(model: "Model", x: Vector, k: int) -> Vector:
-    size = np.minimum(np.where(x == 0, 1.0, abs(x)), model.upper - model.lower)
+    size = np.minimum(np.where(abs(x) < 1e-13, 1.0, abs(x)), model.upper - model.lower)
     return moved_inside(model, x, 0.1 * size * scattered(k, model.n))

@@ -185,7 +185,9 @@ class _Composer:
         if mark is None:
             found = re.search("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", self.text)
             line = self.text.count("\n", 0, found.start() if found else 0) + 1
-            return ProblemError("this line holds a control character; is this a text file?", Place(line))
+            return ProblemError(
+                "this line holds a control character; if this is a text file, save it as UTF-8", Place(line)
+            )
         problem, context = getattr(fault, "problem", "") or "", getattr(fault, "context", "") or ""
         character = "".join(self.lines[mark.line : mark.line + 1])[mark.column : mark.column + 1]
         unfinished = (

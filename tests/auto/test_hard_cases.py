@@ -51,6 +51,7 @@ SOLVABLE = {
         ),
         1,
     ),
+    "start so small that a row seems constant": (problem({"x": 1e-20}, "(x - 3)**2", "exp(x) == 1"), 9),
     "inconsistent linearisation": (problem({"x": 2}, "(x - 3)**2", "1 - exp(x) == 0", "x == 0"), 9),
     "linearisation against the bounds": (
         problem({"x": {"start": 0.01, "lower": -2, "upper": 2}}, "x**2", "x**2 >= 3"),

@@ -77,13 +77,9 @@ class Search:
         """Along the arc of Liu and Yuan's (5.17), by quadratic interpolation."""
         t, moved = 1.0, trial.x != self.problem.point.x
         # A bound that the step lands on may be the edge of a domain, with the answer just inside it.
-        undefined, on_bound = (
-            not math.isfinite(value),
-            (
-                not value > self.here
-                and ((trial.to_lower == 0) | (trial.to_upper == 0))[: len(moved)][moved].any()
-            ),
-        )
+        landed = ((trial.to_lower == 0) | (trial.to_upper == 0))[: len(moved)] & moved
+        on_bound = not value > self.here and bool(landed.any())
+        at_edge = on_bound or not math.isfinite(value)
         while t > _SHORTEST:
             if on_bound and t == 1:
                 t = 0.99
@@ -95,7 +91,7 @@ class Search:
                 t *= 0.5
             trial, value = self._try(t * self.step.d + t * t * bend)
             if self._passes(trial, value, t) and (accepted := self._accept(trial, value, t)):
-                accepted.at_edge = undefined or bool(on_bound)
+                accepted.at_edge = at_edge
                 return accepted
         return None
 
