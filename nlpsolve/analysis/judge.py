@@ -9,7 +9,7 @@ from nlpsolve.analysis.optimality import OptimalityTest
 from nlpsolve.analysis.site import Site
 from nlpsolve.arrays import Mask, Vector
 from nlpsolve.model.model import Model
-from nlpsolve.model.nudging import usable_start
+from nlpsolve.model.nudging import own_sizes, usable_start
 from nlpsolve.result import Status
 
 
@@ -31,8 +31,7 @@ class Judge:
     def __init__(self, model: Model, tol: float) -> None:
         self.model, self.tol = model.recounted(), tol
         self.start_objective = self._objective_at_start()
-        self._start_sizes = abs(model.start)
-        self._start_sizes[self._start_sizes < 1e-13] = 1e-6  # a start at zero says nothing of its units
+        self._start_sizes = own_sizes(model.start, at_zero=1e-6)
         self._verdicts: list[tuple[Vector, Verdict]] = []
 
     def __call__(self, x: Vector, multipliers: Vector | None = None) -> Verdict:
@@ -42,10 +41,7 @@ class Judge:
                 return verdict
         verdict = self._judge(site := self._site(x), multipliers)
         if not (verdict.status or verdict.feasible) and site.defined and site.x is not x:
-            # A method may have shared a corner's miss with the rows of its helper. That proves as much.
-            shared = self._judge(Site(self.model, x), multipliers)
-            if shared.status == "infeasible":
-                verdict = Verdict("infeasible", site, False, involved=shared.involved)
+            verdict = self._shared_conflict(site, Site(self.model, x), multipliers) or verdict
         self._verdicts = [(x, verdict), *self._verdicts[:3]]
         return verdict
 
@@ -63,14 +59,27 @@ class Judge:
     def _site(self, x: Vector) -> Site:
         return Site(self.model, self.model.settled(x))
 
-    def _judge(self, site: Site, hint: Vector | None) -> Verdict:
+    def _is_feasible(self, site: Site) -> bool:
         feasible = site.defined and site.is_feasible(self.tol)
+        if not (feasible and site.differentiable and self.model.is_large):
+            return feasible
+        from nlpsolve.analysis.distance import is_near_the_constraints
+
+        return is_near_the_constraints(site, self.tol)
+
+    def _shared_conflict(self, site: Site, unsettled: Site, hint: Vector | None) -> Verdict | None:
+        """A method may have shared a corner's miss with the rows of its helper. That proves as much."""
+        from nlpsolve.analysis.conflict import find_conflict
+
+        if not (unsettled.defined and unsettled.differentiable) or self._is_feasible(unsettled):
+            return None
+        limits = find_conflict(unsettled, hint, self.tol).limits
+        return None if limits is None else Verdict("infeasible", site, False, involved=limits)
+
+    def _judge(self, site: Site, hint: Vector | None) -> Verdict:
+        feasible = self._is_feasible(site)
         if not (site.defined and site.differentiable):
             return Verdict(None, site, feasible)
-        if feasible and self.model.is_large:
-            from nlpsolve.analysis.distance import is_near_the_constraints
-
-            feasible = is_near_the_constraints(site, self.tol)
         if not feasible:
             from nlpsolve.analysis.conflict import find_conflict
 
@@ -80,19 +89,10 @@ class Judge:
             if conflict.way_out is not None:
                 return Verdict(None, site, False, way_on=conflict.way_out)
         found = OptimalityTest(site, self.tol, self.variation(site.x, site.f, site.g), feasible).run(hint)
-        status: Status | None = None if not found.passed else "degenerate" if found.singular else "optimal"
+        passed, strict, way_on, dead = found.finding
+        status: Status | None = None if not passed else "degenerate" if found.singular else "optimal"
         multipliers = found.balance.multipliers
-        return Verdict(
-            status,
-            site,
-            feasible,
-            found.kkt,
-            multipliers,
-            found.strict,
-            found.held,
-            found.lower_point,
-            found.dead,
-        )
+        return Verdict(status, site, feasible, found.kkt, multipliers, strict, found.held, way_on, dead)
 
     def _objective_at_start(self) -> float:
         """At the file's own start, whatever the method's is. It is the evidence of the objective's units."""

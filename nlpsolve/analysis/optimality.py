@@ -8,22 +8,21 @@ import numpy as np
 
 from nlpsolve.analysis.curvature import is_clearly_positive
 from nlpsolve.analysis.multipliers import Balance, balance, fitted_multipliers
-from nlpsolve.analysis.second_order import SecondOrderTest
+from nlpsolve.analysis.second_order import Finding, SecondOrderTest
 from nlpsolve.analysis.site import EPSILON, LARGEST_REFIT, Site
 from nlpsolve.arrays import Mask, Vector
 from nlpsolve.numerics.quick import all_finite, largest
+
+_REFUSED = Finding(passed=False)
 
 
 @dataclass(slots=True)
 class Optimality:
     balance: Balance
     kkt: float  # the larger of the residual and the complementarity, over max(1, |g|)
-    passed: bool = False
+    finding: Finding = _REFUSED
     singular: bool = False  # the multipliers grow without bound as the point is approached
-    strict: bool = False
     held: Mask | None = None  # the equalities, and the limits that press on the solution
-    lower_point: Vector | None = None  # feasible and nearby, which refutes the KKT point
-    dead: Mask | None = None  # the variables that are on a plateau
 
 
 class OptimalityTest:
@@ -39,9 +38,11 @@ class OptimalityTest:
         outcomes = []
         for y in self._candidates(hint):
             outcomes.append(outcome := self._first_order(balance(self.site, y)))
-            if outcome.lower_point is not None or (outcome.passed and not outcome.singular):
+            if outcome.finding.lower_point is not None or (outcome.finding.passed and not outcome.singular):
                 return outcome
-        return min(outcomes, key=lambda outcome: (not outcome.passed, np.nan_to_num(outcome.kkt, nan=np.inf)))
+        return min(
+            outcomes, key=lambda outcome: (not outcome.finding.passed, np.nan_to_num(outcome.kkt, nan=np.inf))
+        )
 
     def _candidates(self, hint: Vector | None) -> Iterator[Vector]:
         """The method's multipliers, then well-conditioned ones of our own, then any at all."""
@@ -84,14 +85,11 @@ class OptimalityTest:
         if not (singular or site.model.has_corners) and is_clearly_positive(
             site, H, held, unbalanced, scale, self.negligible
         ):
-            return Optimality(found, failed.kkt, True, False, True, held)
+            return Optimality(found, failed.kkt, Finding(passed=True, strict=True), False, held)
         margin = self.negligible + 100 * EPSILON * (abs(site.f) + 100 * EPSILON * bending)
         test = SecondOrderTest(site, found, H, held, margin)
-        seen = test.run(self.variation, singular=bool(singular), noisy=steepest > tol * self.slope)
-        passed, strict = seen.passed, seen.strict
-        return Optimality(
-            found, failed.kkt, passed, bool(singular), strict, held, seen.lower_point, seen.dead
-        )
+        finding = test.run(self.variation, singular=bool(singular), noisy=steepest > tol * self.slope)
+        return Optimality(found, failed.kkt, finding, bool(singular), held)
 
     def _free_of_bounds(self, found: Balance, H: Any) -> Balance | None:
         """Without the multipliers of bounds that the curvature stops short of, as a tiny variable's 0."""

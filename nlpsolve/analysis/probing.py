@@ -81,7 +81,7 @@ def points_along_the_valley(site: Site, shape: Curvature, y: Vector) -> Iterator
 
 
 def is_small_fit(model: Model) -> bool:
-    return model.has_residuals and model.n <= LARGEST_REFIT and model.n * model.layout.residual_count <= 2e7
+    return model.has_dense_residuals and model.n <= LARGEST_REFIT
 
 
 def points_of_a_better_fit(site: Site, held: Mask) -> Iterator[Vector]:

@@ -14,8 +14,8 @@ from nlpsolve.numerics.quick import norm
 class Finding(NamedTuple):
     passed: bool
     strict: bool = False
-    lower_point: Vector | None = None
-    dead: Mask | None = None
+    lower_point: Vector | None = None  # feasible and nearby, which refutes the KKT point
+    dead: Mask | None = None  # the variables that are on a plateau
 
 
 class SecondOrderTest:

@@ -15,17 +15,23 @@ _MOST_VALUES = 1_000_000
 def read_grid(texts: Iterable[str]) -> Grid:
     grid: dict[str, list[float]] = {}
     for text in texts:
-        name, _, values = "".join(text.split()).partition("=")
-        if name in grid:
-            raise ProblemError(f"--sweep names '{name}' twice")
         try:
-            if not name or not values or values.count(":") not in (0, 2):
-                raise ValueError("write NAME=FIRST:LAST:COUNT or NAME=A,B,C")
-            numbers = _spaced(*values.split(":")) if ":" in values else map(_number, values.split(","))
-            grid[name] = [int(v) if v.is_integer() and abs(v) < 1e15 else v for v in numbers]
+            name, values = read_sweep(text)
         except ValueError as fault:
             raise ProblemError(f"--sweep {text}: {fault}") from None
+        if name in grid:
+            raise ProblemError(f"--sweep names '{name}' twice")
+        grid[name] = values
     return grid
+
+
+def read_sweep(text: str) -> tuple[str, list[float]]:
+    """Raises ValueError."""
+    name, _, values = "".join(text.split()).partition("=")
+    if not name or not values or values.count(":") not in (0, 2):
+        raise ValueError("write NAME=FIRST:LAST:COUNT or NAME=A,B,C")
+    numbers = _spaced(*values.split(":")) if ":" in values else map(_number, values.split(","))
+    return name, [int(v) if v.is_integer() and abs(v) < 1e15 else v for v in numbers]
 
 
 def points(grid: Grid) -> Iterator[Point]:

@@ -14,7 +14,7 @@ from nlpsolve.batch.earlier import EarlierResults
 from nlpsolve.batch.inputs import read_source
 from nlpsolve.batch.job import Solver
 from nlpsolve.batch.plan import Plan
-from nlpsolve.batch.sweep import read_grid
+from nlpsolve.batch.sweep import read_sweep
 from nlpsolve.cli.delivery import Delivery, choose_runner, data_report
 from nlpsolve.cli.flags import FORMATS, Call, completing, file_flag, paths_argument, read_method, shared_flags
 from nlpsolve.cli.outputs import check_outputs, with_format
@@ -34,10 +34,8 @@ if TYPE_CHECKING:
 
 def _sweeps(value: object) -> list[str]:
     texts = [f"{name}={values}" for name, values in read_assignments(value).items()]
-    try:
-        read_grid(texts)
-    except ProblemError as fault:
-        raise ValueError(fault.cause.partition(": ")[2] or fault.cause) from None
+    for text in texts:
+        read_sweep(text)  # here a fault still has its line
     return texts
 
 

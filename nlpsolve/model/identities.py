@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from nlpsolve.arrays import Indices, Mask, Vector
-from nlpsolve.model.nudging import moved_inside, usable_start
+from nlpsolve.model.nudging import moved_inside, own_sizes, usable_start
 from nlpsolve.numerics.quick import all_finite
 from nlpsolve.numerics.scatter import scattered
 
@@ -57,5 +57,5 @@ def find_identities(model: "Model") -> Identities | None:
 
 
 def _beside(model: "Model", x: Vector, k: int) -> Vector:
-    size = np.minimum(np.where(abs(x) < 1e-13, 1.0, abs(x)), model.upper - model.lower)
+    size = np.minimum(own_sizes(x), model.upper - model.lower)
     return moved_inside(model, x, 0.1 * size * scattered(k, model.n))

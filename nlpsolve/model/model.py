@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 # Past these, dense linear algebra loses to sparse.
 _DENSE_VARIABLES, _DENSE_JACOBIAN_CELLS = 200, 200_000
+_DENSE_RESIDUAL_CELLS = 2e7  # of the residuals' Jacobian, past which it is not factorised
 _DEEPEST_HELPERS = 100
 
 
@@ -48,6 +49,9 @@ class Model:
         self.sign, self.has_corners = program.outline.sign, program.has_corners
         self.has_linear_rows = program.main.linear_rows
         self.has_residuals = self._fit is not None
+        self.has_dense_residuals = (
+            self.has_residuals and self.n * layout.residual_count <= _DENSE_RESIDUAL_CELLS
+        )
         self.is_large = self.n > _DENSE_VARIABLES or self.n * self.m > _DENSE_JACOBIAN_CELLS
         self.user_rows, users = len(layout.constraint_names), len(layout.variable_names)
         self.user_start, self.user_lower, self.user_upper = (

@@ -13,7 +13,15 @@ from nlpsolve.numerics.scatter import scattered
 if TYPE_CHECKING:
     from nlpsolve.model.model import Model
 
+ROUNDED_ZERO = 1e-13  # a start this small stands for zero
 _MOST_DIFFERENCES = 300  # variables, for the search by finite differences
+
+
+def own_sizes(x: Vector, at_zero: float = 1.0) -> Vector:
+    """|x|, except for a zero, which says nothing of its units."""
+    sizes = abs(x)
+    sizes[sizes < ROUNDED_ZERO] = at_zero
+    return sizes
 
 
 def is_usable(model: "Model", x: Vector) -> bool:

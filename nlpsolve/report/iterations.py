@@ -43,9 +43,10 @@ class IterationTable:
         self.own = {
             k: text for k, text in self.offered.items() if not by_attempt or first.own.get(k) is not None
         }
-        widths = (11, 7, 5, 6) if self.style.is_narrow else (14, 8, 8, 8)
+        objective, r, tau, t = (11, 7, 5, 6) if self.style.is_narrow else (14, 8, 8, 8)
         rest = [
-            *map(Column, ("objective", *map(Symbol, ("r_k", "τ_k", "t_k"))), [True] * 4, widths),
+            Column("objective", width=objective),
+            Column(Symbol("r_k"), width=r), Column(Symbol("τ_k"), width=tau), Column(Symbol("t_k"), width=t),
             Column("KKT residual", width=12), Column("violation", width=9),
             *(_own_column(heading, "" if key == "note" else first.own.get(key)) for key, heading in self.own.items()),
         ]  # fmt: skip

@@ -6,8 +6,9 @@ import numpy as np
 
 from nlpsolve.arrays import Vector
 from nlpsolve.model.model import Model
+from nlpsolve.model.nudging import ROUNDED_ZERO
 
-_NOISE = 1e-13  # a start this small stands for zero
+_NOISE = 1e-13
 
 
 def typical_sizes(
@@ -19,7 +20,7 @@ def typical_sizes(
     misses its limit by. H is the objective's Hessian. J and H are both dense or both sparse.
     """
     given = abs(x)
-    given[unknown := given < _NOISE] = 0.0
+    given[unknown := given < ROUNDED_ZERO] = 0.0
     slopes, curvatures = abs(g) + abs(H).dot(given), abs(H.diagonal())
     if magnitude := slopes.dot(given):
         leverage = np.maximum(slopes / magnitude, np.sqrt(curvatures / magnitude))
@@ -38,4 +39,4 @@ def typical_sizes(
     most[unknown] = 1e3
     # Too large a size costs a shortened step, and too small a one many steps.
     natural = np.maximum(1 / leverage, 1e-2 * (unknown | (x == model.lower)))
-    return np.maximum(np.minimum(np.minimum(natural, most), model.upper - model.lower), given + _NOISE)
+    return np.maximum(np.minimum(np.minimum(natural, most), model.upper - model.lower), given + ROUNDED_ZERO)

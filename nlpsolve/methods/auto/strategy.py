@@ -10,13 +10,12 @@ from nlpsolve.analysis.judge import Verdict
 from nlpsolve.arrays import Mask, Vector
 from nlpsolve.methods.protocol import Iterate, Task, constant
 from nlpsolve.model.model import Model
-from nlpsolve.model.nudging import moved_inside, usable_start
+from nlpsolve.model.nudging import moved_inside, own_sizes, usable_start
 from nlpsolve.numerics.quick import norm
 from nlpsolve.numerics.scatter import scattered
 
 _SHORT, _LONG = 250, 2500  # steps
 _LARGEST_SQP = 600  # variables and constraints together
-_LARGEST_FIT = 2e7  # entries of a dense Jacobian
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ def plans(task: Task[Constants], endings: list[Ending]) -> Iterator[Plan]:
         yield Plan(kind, kind, task.start, task.start_multipliers if kind == kinds[0] else None, steps)
         if not endings[-1].verdict.status and (rows := _vanishing_rows(endings[-1].verdict)).any():
             yield Plan("without flat rows", kind, endings[-1].row.x, None, steps, rows)
-    size = np.where(abs(task.start) < 1e-13, 1.0, abs(task.start))
+    size = own_sizes(task.start)
     for k in range(min(task.constants.restarts, 1) if model.is_large else task.constants.restarts):
         best, scatter = best_of(endings), scattered(k, model.n)
         kind, allowed = kinds[0], steps
@@ -98,8 +97,7 @@ def _vanishing_rows(verdict: Verdict) -> Mask:
 
 
 def _is_plain_fit(model: Model) -> bool:
-    small = model.n <= 500 and model.n * model.layout.residual_count <= _LARGEST_FIT
-    return model.has_residuals and model.m == 0 and small
+    return model.has_dense_residuals and model.m == 0 and model.n <= 500
 
 
 def best_of(endings: list[Ending]) -> Ending:
