@@ -7,15 +7,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from nlpsolve.api import load, solve
+    from nlpsolve.api import Problem, load, solve
     from nlpsolve.errors import ProblemError
-    from nlpsolve.loading import Problem
     from nlpsolve.result import Result
 
 __version__ = "0.1.0"
 __all__ = ["Problem", "ProblemError", "Result", "load", "solve"]
 
-_HOMES = {"Problem": "loading", "ProblemError": "errors", "Result": "result", "load": "api", "solve": "api"}
+_HOMES = {"Problem": "api", "ProblemError": "errors", "Result": "result", "load": "api", "solve": "api"}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,16 +1,75 @@
-"""The two functions of the public API. The command line goes through them, too."""
+"""The public API: `load`, `solve`, and the `Problem` that passes between them."""
 
 import os
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
-from nlpsolve import driver
-from nlpsolve.loading import Problem, Recipe, faults_in
 from nlpsolve.options import read_options
 from nlpsolve.problem.source import DICT_LABEL, Source
 from nlpsolve.result import Iteration, Result
+from nlpsolve.solving import driver
+from nlpsolve.solving.loading import Instance, Recipe, faults_in, symbolic
 
 Loadable: TypeAlias = str | os.PathLike[str] | Mapping[Any, Any] | Source
+
+
+class Problem:
+    """A problem that has been read, checked and compiled. `nlpsolve.load` makes one."""
+
+    def __init__(self, instance: Instance) -> None:
+        self._instance = instance
+
+    @property
+    def name(self) -> str:
+        return self._instance.name
+
+    @name.setter
+    def name(self, name: str) -> None:
+        self._instance.name = name
+
+    @property
+    def compile_seconds(self) -> float:
+        return self._instance.compile_seconds
+
+    @compile_seconds.setter
+    def compile_seconds(self, seconds: float) -> None:
+        self._instance.compile_seconds = seconds
+
+    @property
+    def file(self) -> str:
+        return self._instance.file
+
+    @property
+    def description(self) -> str:
+        return self._instance.header.description
+
+    @property
+    def variables(self) -> list[str]:
+        """One label for each scalar unknown: `x`, `u[3]`, `q[2,5]`."""
+        return self._instance.variables
+
+    @property
+    def constraints(self) -> list[str]:
+        return self._instance.constraints
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The scalar parameters' values."""
+        return self._instance.parameters
+
+    def with_values(self, values: Mapping[Any, object]) -> "Problem":
+        """The same problem with other values of parameters, or other starts. It is not compiled again."""
+        return Problem(self._instance.with_values(values))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Problem {self.name!r}: {len(self.variables)} variables, {len(self.constraints)} constraints>"
+        )
+
+
+def instance_of(problem: Problem) -> Instance:
+    """What a Problem stands for. It is not public."""
+    return problem._instance  # noqa: SLF001
 
 
 def load(source: Loadable, *, set: Mapping[str, object] | None = None, cache: bool = True) -> Problem:
@@ -19,9 +78,8 @@ def load(source: Loadable, *, set: Mapping[str, object] | None = None, cache: bo
     A dict may hold SymPy expressions and NumPy arrays. `set` replaces parameters or starts, as `--set` does.
     Raises ProblemError for bad input.
     """
-    return Problem(
-        Recipe(_as_source(source), cache, {str(name): value for name, value in (set or {}).items()})
-    )
+    settings = {str(name): value for name, value in (set or {}).items()}
+    return Problem(Instance(Recipe(_as_source(source), cache, settings)))
 
 
 def solve(
@@ -49,17 +107,15 @@ def solve(
         "hessian": hessian, "option": option, "sensitivity": sensitivity, "starts": starts, "seed": seed,
     })  # fmt: skip
     problem = problem if isinstance(problem, Problem) else load(problem)
-    return driver.run(problem, options, start_from=start_from, on_iteration=on_iteration)
+    return driver.run(instance_of(problem), options, start_from=start_from, on_iteration=on_iteration)
 
 
 def _as_source(source: Loadable) -> Source:
     if isinstance(source, Source):
         return source
     if isinstance(source, Mapping):
-        from nlpsolve.problem.from_python import to_source
-
         with faults_in(DICT_LABEL):
-            return to_source(source)
+            return symbolic().to_source(source)
     if isinstance(source, str) and ("\n" in source or ": " in source) and not os.path.exists(source):
         return Source("<text>", source.encode(errors="replace"))
     with faults_in(os.fspath(source)):

@@ -25,7 +25,7 @@ _local = threading.local()
 class Cluster:
     def __init__(self, address: str) -> None:
         try:
-            from distributed import Client
+            from distributed import Client  # noqa: PLC0415 (an extra)
         except ImportError:
             raise ProblemError(
                 "--scheduler needs Dask: install dask[distributed], or nlpsolve's `cluster` extra"

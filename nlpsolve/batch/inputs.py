@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterable, Iterator
 
 from nlpsolve.errors import ProblemError
+from nlpsolve.problem.document.preview import bundled
 from nlpsolve.problem.limits import FILE_BYTES
 from nlpsolve.problem.source import Source
 
@@ -30,9 +31,9 @@ def find_files(paths: Iterable[str]) -> list[str]:
 def read_source(file: str) -> Source:
     """With its data file, so that what is solved, wherever that is, is what was fingerprinted."""
     if file != STDIN:
-        return Source.from_path(file).bundled()
+        return bundled(Source.from_path(file))
     try:
-        return Source(STDIN, sys.stdin.buffer.read(FILE_BYTES + 1)).bundled()
+        return bundled(Source(STDIN, sys.stdin.buffer.read(FILE_BYTES + 1)))
     except OSError as fault:
         raise ProblemError(f"cannot be read: {fault.strerror or fault}", file=file) from None
 

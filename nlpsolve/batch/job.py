@@ -3,18 +3,15 @@
 import hashlib
 import json
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import PurePath
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 from nlpsolve.errors import ProblemError
 from nlpsolve.options import Options
 from nlpsolve.problem.source import Source
-from nlpsolve.report.rows import Event, Opening, Point, Row
+from nlpsolve.report.rows import Event, Point, Row
 from nlpsolve.result import Result, Status
-
-if TYPE_CHECKING:
-    from nlpsolve.loading import Problem
 
 Watch: TypeAlias = Callable[[Event], None]
 
@@ -48,43 +45,6 @@ class Job:
         return Result(file=file, name=name, method=method, status=status, message=message)
 
 
-class Solver:
-    """Does jobs one after another, and compiles once for a run of them on the same problem."""
-
-    def __init__(self) -> None:
-        self.problem: Problem | None = None  # the latest
-        self._made_from: object = None
-
-    def solve(self, job: Job, watch: Watch | None = None) -> Result:
-        """Every failure is a result. Ctrl-C passes through, as `driver.Interrupted` if there is a point."""
-        from nlpsolve import driver
-
-        if job.fault:
-            return job.failure(job.fault)
-        known: dict[str, Any] = {}
-        try:
-            problem = self.load(job)
-            method = job.options.method or problem._options.method or "auto"
-            known = {"name": problem.name, "method": method}
-            on_iteration = watch and _announcing(watch, Opening(problem.name, method))
-            result = driver.run(problem, job.options, start_from=job.start_from, on_iteration=on_iteration)
-        except Exception as fault:
-            return replace(job.failure(explain(fault, job.source.label)), **known)
-        return result if job.history else replace(result, history=[])
-
-    def load(self, job: Job) -> "Problem":
-        from nlpsolve.api import load
-
-        made_from = (job.source, job.settings, list(job.point))
-        if self.problem and self._made_from == made_from:
-            self.problem = self.problem.with_values(job.point)
-        else:
-            self.problem = None  # its memory may be needed
-            self.problem = load(job.source, set={**job.settings, **job.point}, cache=job.cache)
-            self._made_from = made_from
-        return self.problem
-
-
 def explain(fault: Exception, file: str) -> str:
     if isinstance(fault, ProblemError):
         fault.file = fault.file or file
@@ -93,18 +53,6 @@ def explain(fault: Exception, file: str) -> str:
         return f"{file}: out of memory"
     detail = str(fault).partition("\n")[0][:200]
     return f"{file}: internal error, which is a bug in nlpsolve ({type(fault).__name__}: {detail})"
-
-
-def _announcing(watch: Watch, opening: Opening) -> Watch:
-    """Nothing is shown of a solve that is refused before its first iteration."""
-    pending = [opening]
-
-    def on_iteration(event: Event) -> None:
-        if pending:
-            watch(pending.pop())
-        watch(event)
-
-    return on_iteration
 
 
 def _digest(content: bytes) -> str:

@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from nlpsolve.batch.earlier import EarlierResults
 from nlpsolve.batch.inputs import read_source
 from nlpsolve.batch.job import Job
+from nlpsolve.batch.start_from import EarlierResults
 from nlpsolve.batch.sweep import Grid, points
 from nlpsolve.errors import ProblemError
 from nlpsolve.options import Options, read_number
+from nlpsolve.problem.document.preview import solver_section
 from nlpsolve.problem.source import Source
 from nlpsolve.report.progress import tell
 
@@ -47,6 +48,6 @@ class Plan:
 
 def _own_time_limit(source: Source) -> float | None:
     try:
-        return read_number(source.solver_section()["time_limit"][0], above=0)
+        return read_number(solver_section(source)["time_limit"][0], above=0)
     except (KeyError, ValueError):
         return None  # loading will report a bad one, with its line

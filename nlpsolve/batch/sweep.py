@@ -1,6 +1,7 @@
 """`--sweep NAME=0:1:21` and `NAME=1,2,5`."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from fractions import Fraction
 from itertools import product
 from typing import TypeAlias
 
@@ -47,8 +48,6 @@ def _number(text: str) -> float:
 
 
 def _spaced(first: str, last: str, count: str) -> list[float]:
-    from fractions import Fraction
-
     # Exact arithmetic gives 0.15, not 0.15000000000000002.
     a, b = Fraction(repr(_number(first))), Fraction(repr(_number(last)))
     try:

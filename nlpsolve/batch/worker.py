@@ -1,5 +1,6 @@
 """A process that solves jobs, and the handle by which its parent supervises it."""
 
+import ctypes
 import multiprocessing
 import os
 import pickle
@@ -12,7 +13,7 @@ from dataclasses import replace
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from nlpsolve.batch.job import Job, Solver, Watch
+from nlpsolve.batch.job import Job, Watch
 from nlpsolve.result import Result
 
 # Fork starts a worker in milliseconds, but only Linux's system libraries tolerate it.
@@ -118,7 +119,7 @@ def _serve(connection: Connection, watched: bool) -> None:
     _die_with_parent()
     with suppress(EOFError, OSError):
         try:
-            import nlpsolve.driver  # noqa: F401  (before any clock starts)
+            from nlpsolve.batch.solver import Solver  # noqa: PLC0415 (a batch's parent needs no NumPy)
 
             solver = Solver()
             while True:
@@ -140,8 +141,6 @@ def _die_with_parent() -> None:
     parent = multiprocessing.parent_process()
     assert parent
     if sys.platform == "linux":  # the kernel can end a process that is stuck inside a library
-        import ctypes
-
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
     def follow() -> None:

@@ -22,15 +22,16 @@ def check(paths: tuple[str, ...], set: tuple[str, ...], no_cache: bool, quiet: b
 
     The exit code is 2 if any file has an error, and else 0, warnings or not.
     """
-    from nlpsolve.api import load
-    from nlpsolve.report.inspection import inspect, start_warning
+    from nlpsolve.report.inspection import examine  # noqa: PLC0415 (--help needs no NumPy)
 
     settings, files, sink, faulty = read_settings(set), find_files(paths), Sink(), 0
     for file in files:
         try:
-            problem = load(read_source(file), set=settings, cache=not no_cache)
-            sink.write("" if quiet else inspect(problem, sink.style()))
-            if warning := start_warning(problem):
+            text, warning = examine(
+                read_source(file), settings, not no_cache, None if quiet else sink.style()
+            )
+            sink.write(text)
+            if warning:
                 tell(f"warning: {warning}")
         except Exception as fault:
             faulty += 1

@@ -48,7 +48,7 @@ def compare(method: tuple[str, ...], metric: str, **flags: Any) -> None:
     scores = Scores(names, metric)
     Delivery(plan, sink, report, scores.add).run_batch(runner)
     if call.plot and scores.any_solved:
-        from nlpsolve.report import plots
+        from nlpsolve.report import plots  # noqa: PLC0415 (an extra)
 
         plots.save(plots.draw_profile(scores), call.plot)
     elif call.plot:

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from typing import TYPE_CHECKING
 
-from nlpsolve.batch.job import Job, Solver
+from nlpsolve.batch.job import Job
 from nlpsolve.batch.ordering import Ordering
 from nlpsolve.batch.plan import Plan
+from nlpsolve.batch.resume import Ledger
 from nlpsolve.cli.flags import Call
 from nlpsolve.errors import ProblemError
 from nlpsolve.report.csv_rows import CsvReport
@@ -19,7 +21,7 @@ from nlpsolve.report.solution import SolutionReport
 if TYPE_CHECKING:
     from nlpsolve.batch.cluster import Cluster
     from nlpsolve.batch.pool import Pool
-    from nlpsolve.batch.resume import Ledger
+    from nlpsolve.batch.solver import Solver
 
 
 def data_report(format: str, shape: Shape, header: Sequence[str] | None = None) -> Report | None:
@@ -28,10 +30,10 @@ def data_report(format: str, shape: Shape, header: Sequence[str] | None = None) 
 
 def choose_runner(call: Call) -> "Pool | Cluster":
     if call.scheduler:
-        from nlpsolve.batch.cluster import Cluster
+        from nlpsolve.batch.cluster import Cluster  # noqa: PLC0415 (one solve needs no multiprocessing)
 
         return Cluster(call.scheduler)
-    from nlpsolve.batch.pool import Pool, usable_cores
+    from nlpsolve.batch.pool import Pool, usable_cores  # noqa: PLC0415
 
     return Pool(call.jobs or usable_cores())
 
@@ -39,13 +41,19 @@ def choose_runner(call: Call) -> "Pool | Cluster":
 class Delivery:
     def __init__(
         self, plan: Plan, sink: Sink, report: Report, observe: Callable[[Row], object],
-        ledger: "Ledger | None" = None,
+        ledger: Ledger | None = None,
     ) -> None:  # fmt: skip
         """`observe` sees every row, those that the ledger already holds too."""
         self.plan, self.sink, self.report, self.observe, self.ledger = plan, sink, report, observe, ledger
         self.progress = Progress(plan.size)
         self.tells_errors = True
         self._reused, self._last_error = 0, ""
+
+    @cached_property
+    def solver(self) -> "Solver":
+        from nlpsolve.batch.solver import Solver  # noqa: PLC0415 (--help and a batch's parent need no NumPy)
+
+        return Solver()
 
     def run_batch(self, runner: "Pool | Cluster") -> None:
         ordering = Ordering(self._deliver)
@@ -58,7 +66,7 @@ class Delivery:
                 ordering.release_all()
                 raise
 
-    def run_one(self, job: Job, solver: Solver) -> None:
+    def run_one(self, job: Job) -> None:
         """In this process, unless a time limit must be enforced, and with the table streaming."""
 
         def watch(event: Event) -> None:
@@ -68,11 +76,11 @@ class Delivery:
         with self._finishing():
             try:
                 if job.time_limit:
-                    from nlpsolve.batch.worker import solve_apart
+                    from nlpsolve.batch.worker import solve_apart  # noqa: PLC0415
 
                     result = solve_apart(job, watch)
                 else:
-                    result = solver.solve(job, watch)
+                    result = self.solver.solve(job, watch)
             except KeyboardInterrupt as interrupt:
                 if best := getattr(interrupt, "result", None):
                     self._deliver(Row(best, job.point, fingerprint=""))  # so that --resume solves it again

@@ -11,6 +11,8 @@ from nlpsolve.batch.inputs import ENDINGS, STDIN, read_source
 from nlpsolve.batch.plan import Plan
 from nlpsolve.cli.flags import Call
 from nlpsolve.errors import ProblemError
+from nlpsolve.problem.decoding import decode
+from nlpsolve.problem.document.preview import is_readable
 from nlpsolve.problem.source import Source
 from nlpsolve.report.sink import has_content
 
@@ -74,10 +76,6 @@ def _names_in_a_faulty(source: Source, output: str) -> list[str]:
     name = os.path.basename(output)
     if name.encode(errors="replace") not in source.content.replace(b"\0", b""):
         return []
-    from nlpsolve.problem.decoding import decode
-    from nlpsolve.problem.sections import read_sections
-
-    with suppress(ProblemError):
-        read_sections(source.content)
+    if is_readable(source):
         return []
     return [name, *re.findall(rf"[^\s'\":]{{0,200}}{re.escape(name)}", decode(source.content))]

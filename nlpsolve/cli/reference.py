@@ -5,9 +5,11 @@ from dataclasses import Field, fields
 from typing import Any
 
 import click
+from click.shell_completion import get_completion_class
 
 from nlpsolve import methods
 from nlpsolve.cli.flags import completing, read_method
+from nlpsolve.cli.schema import SCHEMA
 from nlpsolve.errors import ProblemError
 from nlpsolve.report.progress import tell
 from nlpsolve.report.sink import Sink, has_content
@@ -75,8 +77,6 @@ def init(file: str) -> None:
 @click.command(short_help="Print the problem file's JSON Schema.")
 def schema() -> None:
     """Print the JSON Schema of the problem file, for an editor's completion and checks."""
-    from nlpsolve.problem.schema import SCHEMA
-
     Sink().write(json.dumps(SCHEMA, indent=2) + "\n")
 
 
@@ -85,8 +85,6 @@ def schema() -> None:
 @click.pass_context
 def completion(context: click.Context, shell: str) -> None:
     """Print the completion script. For bash, put this in ~/.bashrc: eval "$(nlpsolve completion bash)" """
-    from click.shell_completion import get_completion_class
-
     kind = get_completion_class(shell)
     assert kind
     Sink().write(kind(context.find_root().command, {}, "nlpsolve", "_NLPSOLVE_COMPLETE").source() + "\n")

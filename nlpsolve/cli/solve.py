@@ -5,21 +5,22 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from nlpsolve import methods
-from nlpsolve.batch.earlier import EarlierResults
 from nlpsolve.batch.inputs import read_source
-from nlpsolve.batch.job import Solver
 from nlpsolve.batch.plan import Plan
+from nlpsolve.batch.resume import Ledger
+from nlpsolve.batch.start_from import EarlierResults
 from nlpsolve.batch.sweep import read_sweep
 from nlpsolve.cli.delivery import Delivery, choose_runner, data_report
 from nlpsolve.cli.flags import FORMATS, Call, completing, file_flag, paths_argument, read_method, shared_flags
 from nlpsolve.cli.outputs import check_outputs, with_format
 from nlpsolve.errors import ProblemError
 from nlpsolve.options import read_assignments, read_choice, read_setting, read_switch, read_whole
+from nlpsolve.problem.document.preview import solver_section
 from nlpsolve.problem.source import Source
 from nlpsolve.report.listing import ListingReport
 from nlpsolve.report.progress import tell
@@ -27,9 +28,6 @@ from nlpsolve.report.rows import Report, Row, Shape
 from nlpsolve.report.sink import Sink, has_content
 from nlpsolve.report.solution import SolutionReport
 from nlpsolve.report.tally import Tally
-
-if TYPE_CHECKING:
-    from nlpsolve.batch.resume import Ledger
 
 
 def _sweeps(value: object) -> list[str]:
@@ -77,7 +75,7 @@ def solve(**flags: Any) -> None:
     sink = Sink(call.output, format)
     header = ledger.header if ledger else None
     report = data_report(format, shape, header) or _table(plan, shape, sink, alone)
-    tally, solver, plotted = Tally(), Solver(), list[Row]()
+    tally, plotted = Tally(), list[Row]()
 
     def observe(row: Row) -> None:
         tally.add(row.result)
@@ -90,9 +88,9 @@ def solve(**flags: Any) -> None:
     if runner:
         delivery.run_batch(runner)
     else:
-        delivery.run_one(next(plan.jobs()), solver)
+        delivery.run_one(next(plan.jobs()))
     if call.plot:
-        _plot(call.plot, plotted, plan, solver)
+        _plot(call.plot, plotted, delivery)
     sys.exit(tally.exit_code)
 
 
@@ -118,7 +116,7 @@ def _prepare(call: Call) -> tuple[Call, Plan, bool]:
 
 def _with_file_choices(call: Call, source: Source) -> Call:
     chosen = {}
-    for key, (value, place) in source.solver_section().items():
+    for key, (value, place) in solver_section(source).items():
         try:
             if key in _FILE_CHOICES and not getattr(call, key):
                 chosen[key] = read_setting(key, value, _FILE_CHOICES[key], place)
@@ -130,7 +128,7 @@ def _with_file_choices(call: Call, source: Source) -> Call:
 
 def _shape(call: Call, plan: Plan) -> Shape:
     options = plan.variants[0]
-    sections = [source.solver_section() for source in plan.already_read.values()]
+    sections = [solver_section(source) for source in plan.already_read.values()]
     analyses = call.sensitivity or (options.starts or 1) > 1
     analyses |= any(key in section for section in sections for key in ("sensitivity", "starts"))
     own: dict[str, str] = {}
@@ -147,11 +145,9 @@ def _possible_methods(chosen: str | None, sections: list[Any]) -> tuple[str, ...
     return (chosen,) if chosen else methods.NAMES
 
 
-def _ledger(call: Call, shape: Shape) -> "Ledger | None":
+def _ledger(call: Call, shape: Shape) -> Ledger | None:
     if not (call.resume and call.output and call.format and has_content(call.output)):
         return None
-    from nlpsolve.batch.resume import Ledger
-
     return Ledger(call.output, call.format, shape)
 
 
@@ -168,12 +164,14 @@ def _for_sweep_plot(row: Row) -> Row:
     return row._replace(result=replace(row.result, x=x, history=[], minima=[], sensitivities={}, **bulky))
 
 
-def _plot(path: str, rows: list[Row], plan: Plan, solver: Solver) -> None:
-    from nlpsolve.report import plots
+def _plot(path: str, rows: list[Row], delivery: Delivery) -> None:
+    from nlpsolve.report import plots  # noqa: PLC0415 (an extra)
 
+    plan = delivery.plan
     if all(row.result.objective is None for row in rows):
         tell(f"there is no result to draw, so {path} is not written")
     elif plan.grid:
         plots.save(plots.draw_sweep(rows), path)
     else:
+        solver = delivery.solver
         plots.save(plots.draw_solve(rows[0].result, solver.problem or solver.load(next(plan.jobs()))), path)

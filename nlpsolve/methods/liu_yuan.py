@@ -10,7 +10,6 @@ from functools import partial
 
 import numpy as np
 
-from nlpsolve.arrays import Mask, Matrix, Vector
 from nlpsolve.methods.protocol import Method, Task, constant
 from nlpsolve.methods.sqp import (
     NO_DESCENT,
@@ -25,6 +24,7 @@ from nlpsolve.methods.sqp import (
     with_restarts,
 )
 from nlpsolve.methods.standard_form import Point, StandardForm
+from nlpsolve.numerics.arrays import Mask, Matrix, Vector
 from nlpsolve.numerics.quasi_newton import damped_bfgs
 from nlpsolve.numerics.step_lengths import Merit, backtrack
 from nlpsolve.numerics.subproblems import reduce_violation, solve_linearised

@@ -9,7 +9,6 @@ from functools import partial
 
 import numpy as np
 
-from nlpsolve.arrays import Vector
 from nlpsolve.methods.protocol import Method, Task, constant
 from nlpsolve.methods.sqp import (
     NO_DESCENT,
@@ -24,6 +23,7 @@ from nlpsolve.methods.sqp import (
     with_restarts,
 )
 from nlpsolve.methods.standard_form import Point, StandardForm, Values
+from nlpsolve.numerics.arrays import Vector
 from nlpsolve.numerics.quasi_newton import bfgs
 from nlpsolve.numerics.step_lengths import goldstein
 from nlpsolve.numerics.subproblems import solve_linearised

@@ -3,13 +3,11 @@
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeAlias, TypeVar
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
-from nlpsolve.arrays import Vector
-
-if TYPE_CHECKING:
-    from nlpsolve.analysis.judge import Judge
-    from nlpsolve.model.model import Model
+from nlpsolve.check.judge import Judge
+from nlpsolve.model.model import Model
+from nlpsolve.numerics.arrays import Vector
 
 Constants = TypeVar("Constants")
 
@@ -38,12 +36,12 @@ Steps: TypeAlias = Generator[Iterate, None, str]
 
 @dataclass(frozen=True, slots=True)
 class Task(Generic[Constants]):
-    model: "Model"
+    model: Model
     start: Vector
     constants: Constants  # the method's frozen dataclass, with `--option` applied
     hessian: str  # one of the method's `hessians`
     tol: float
-    judge: "Judge"  # the shared check, for a method that decides by its verdicts what to try next
+    judge: Judge  # the shared check, for a method that decides by its verdicts what to try next
     start_multipliers: Vector | None = None  # from `--start-from`
 
 

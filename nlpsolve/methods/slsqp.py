@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from nlpsolve.arrays import Matrix, Vector
 from nlpsolve.methods.protocol import Iterate, Method, Steps, Task, constant
 from nlpsolve.model.model import Model
+from nlpsolve.numerics.arrays import Matrix, Vector
 
 _MOST_ITERATIONS = 1000
 

@@ -8,9 +8,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from nlpsolve.arrays import Matrix, Vector
 from nlpsolve.methods.protocol import Iterate, Steps, Task, constant
 from nlpsolve.methods.standard_form import Point, StandardForm, Values
+from nlpsolve.numerics.arrays import Matrix, Vector
 from nlpsolve.numerics.convexify import convexify
 from nlpsolve.numerics.qp import QPSolution
 from nlpsolve.numerics.step_lengths import Merit
@@ -67,7 +67,7 @@ def with_restarts(loop: Callable[[Task[Any], StandardForm, Point], Loop], task: 
         if verdict.status or halt.final or last:
             break
         x, inside = halt.row.x, task.model.within_bounds(halt.row.x)
-        better = inside if verdict.way_on is None else verdict.way_on
+        better = inside if verdict.better_point is None else verdict.better_point
         if norm(better - x) > 1e-8 and _is_usable(form, better):
             yield halt.row
             start = better
@@ -89,7 +89,7 @@ def _until_verdict(rows: Loop, task: Task[Any], allowance: float, restarted: boo
             return stop.value
         if row.t is None:
             verdict = task.judge(row.x, row.multipliers)
-            if verdict.status or verdict.way_on is not None:
+            if verdict.status or verdict.better_point is not None:
                 return Halt(row, "the iterates have settled; try another start, or -m auto")
             continue
         idle = idle + 1 if before and _is_level(before, row) else 0

@@ -5,8 +5,8 @@ from math import isfinite
 
 import numpy as np
 
-from nlpsolve.arrays import Matrix, Vector
 from nlpsolve.model.model import Model
+from nlpsolve.numerics.arrays import Matrix, Vector
 
 
 @dataclass(frozen=True, slots=True)

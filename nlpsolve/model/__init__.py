@@ -1,1 +1,1 @@
-"""SymPy to numbers: generated code for values and exact derivatives."""
+"""From a Program and its parameters' values to numbers: functions, derivatives and limits."""

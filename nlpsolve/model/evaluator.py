@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from nlpsolve.arrays import Indices, Vector
-from nlpsolve.model.chain import Chain, Slots
+from nlpsolve.compiler.program.compiled import Routine, System
+from nlpsolve.model.chain_rule import Chain, Slots
 from nlpsolve.model.kernel import Kernel
 from nlpsolve.model.layout import Layout
-from nlpsolve.model.program import Routine, System
+from nlpsolve.numerics.arrays import Indices, Vector
 
 
 class Evaluator:

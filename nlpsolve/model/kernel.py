@@ -10,13 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from nlpsolve.arrays import Indices, Mask, Vector
+from nlpsolve.compiler.program import reductions
+from nlpsolve.compiler.program.compiled import Routine
+from nlpsolve.compiler.program.constants import Constants
+from nlpsolve.compiler.program.elementwise import ARRAY, SCALAR
 from nlpsolve.errors import ProblemError
-from nlpsolve.model import reductions
-from nlpsolve.model.constants import Constants
-from nlpsolve.model.elementwise import ARRAY, SCALAR
-from nlpsolve.model.program import Routine
-from nlpsolve.numerics.quick import all_finite
+from nlpsolve.model import wide_arithmetic
+from nlpsolve.model.wide_arithmetic import FUNCTIONS
+from nlpsolve.numerics.arrays import Indices, Mask, Vector
+from nlpsolve.numerics.small_arrays import all_finite
 from nlpsolve.problem.limits import DERIVATIVE_ENTRIES
 
 _FUNCTIONS = {**SCALAR, **reductions.BY_NAME, **{f"array_{name}": f for name, f in ARRAY.items()}}
@@ -71,21 +73,19 @@ class Kernel:
                 return np.full(self.size, math.nan)
         except ArithmeticError:
             pass
-        from nlpsolve.model import careful
-
         out = np.empty(self.size)
         with np.errstate(all="ignore"):
             wide_x, wide_weights = (
-                careful.Wide(x, 0.0, self._fixed),
-                None if weights is None else careful.widen(weights),
+                wide_arithmetic.Wide(x, 0.0, self._fixed),
+                None if weights is None else wide_arithmetic.widen(weights),
             )
-            out[: self._scalars] = careful.plain(self._careful(wide_x, wide_weights, careful.Output(out)))
+            out[: self._scalars] = wide_arithmetic.plain(
+                self._wide(wide_x, wide_weights, wide_arithmetic.Output(out))
+            )
         return out
 
     @cached_property
-    def _careful(self) -> FunctionType:
-        from nlpsolve.model.careful import FUNCTIONS
-
+    def _wide(self) -> FunctionType:
         arrays = {f"array_{name}": function for name, function in FUNCTIONS.items()}
         return FunctionType(self._code, {**FUNCTIONS, **arrays, **self._globals})
 

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlpsolve.arrays import Indices, Vector
+from nlpsolve.compiler.program.compiled import Program
+from nlpsolve.compiler.program.constants import Constants
+from nlpsolve.compiler.program.graph import SCALAR_DOMAIN
+from nlpsolve.compiler.program.outline import ResidualFamily, RowFamily, VariableFamily
 from nlpsolve.errors import Place, ProblemError, suggestion
-from nlpsolve.model.constants import Constants
-from nlpsolve.model.graph import SCALAR_DOMAIN
-from nlpsolve.model.outline import ResidualFamily, RowFamily, VariableFamily
-from nlpsolve.model.program import Program
+from nlpsolve.numerics.arrays import Indices, Vector
 
 Family = VariableFamily | RowFamily
 

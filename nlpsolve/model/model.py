@@ -2,31 +2,40 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from nlpsolve.arrays import Mask, Matrix, Vector
+from nlpsolve.compiler.program.compiled import Program
 from nlpsolve.model.evaluator import Evaluator
-from nlpsolve.model.identities import Identities, find_identities
 from nlpsolve.model.layout import Layout, Series
-from nlpsolve.model.pattern import Pattern, add_into
-from nlpsolve.model.program import Program
-from nlpsolve.numerics.quick import all_finite
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+from nlpsolve.model.sparsity import Pattern, add_into
+from nlpsolve.numerics.arrays import Indices, Mask, Matrix, Sparse, Vector
+from nlpsolve.numerics.small_arrays import all_finite
 
 # Past these, dense linear algebra loses to sparse.
 _DENSE_VARIABLES, _DENSE_JACOBIAN_CELLS = 200, 200_000
 _DENSE_RESIDUAL_CELLS = 2e7  # of the residuals' Jacobian, past which it is not factorised
 _DEEPEST_HELPERS = 100
+ROW_NOISE = 1e-8  # the most by which rounding moves a row that is always true
+
+
+@dataclass(frozen=True, slots=True)
+class AlwaysTrueRows:
+    """They count as constants for as long as they behave so, as a row may be flat in one region only."""
+
+    rows: Indices
+    limits: Vector
+
+    def are_silent(self, c: Vector) -> Mask:
+        return abs(c[self.rows] - self.limits) <= ROW_NOISE
 
 
 class Model:
     """Fixed variables are left out of x. Helper variables and their rows (see `lifting`) follow the user's.
 
-    Outside a function's domain the results hold NaN or infinity; nothing raises or warns.
+    Outside a function's domain the results hold NaN or infinity; nothing raises or warns. `bind` makes one.
     """
 
     def __init__(self, program: Program, overrides: Mapping[str, float]) -> None:
@@ -65,10 +74,8 @@ class Model:
         self._make_patterns()
         self.f_evals = self.g_evals = self.h_evals = 0
         self._valued_at = self._differentiated_at = np.zeros(0)
-        self._identities: Identities | None = None
+        self.always_true: AlwaysTrueRows | None = None
         self.start = self.from_user(self.user_start)
-        with np.errstate(all="ignore"):
-            self._identities = find_identities(self.recounted()) if self.m and self.n else None
 
     def _make_patterns(self) -> None:
         n, m = self.n, self.m
@@ -108,7 +115,7 @@ class Model:
         self.f_evals += 1
         self._valued_at = x
         values = self._main.values(self.with_fixed(x))
-        if found := self._identities:
+        if found := self.always_true:
             values, silent = values.copy(), found.are_silent(values[1:])
             values[1 + found.rows[silent]] = found.limits[silent]
         return values.item(0), values[1:]
@@ -117,7 +124,7 @@ class Model:
         matrix = self._gradients.dense(self._slopes(x))
         return matrix[0], matrix[1:]
 
-    def sparse_gradients(self, x: Vector) -> tuple[Vector, "csr_array"]:
+    def sparse_gradients(self, x: Vector) -> tuple[Vector, Sparse]:
         slopes = self._slopes(x)
         gradient = add_into(self._gradient_columns, slopes[self._in_gradient], self.n)
         return gradient, self.jacobian_pattern.sparse(slopes)
@@ -136,7 +143,7 @@ class Model:
         H = self.hessian(x, y, objective_weight)
         return H if all_finite(H) else np.nan_to_num(H, nan=0.0, posinf=0.0, neginf=0.0)
 
-    def sparse_hessian(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> "csr_array":
+    def sparse_hessian(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> Sparse:
         """The lower triangle of `hessian`."""
         entries = self._curvatures(x, y, objective_weight)
         entries[self._on_diagonal] *= 2
@@ -208,7 +215,7 @@ class Model:
         self.g_evals += 1
         self._differentiated_at = x
         slopes = self._main.jacobian(x := self.with_fixed(x))
-        if found := self._identities:
+        if found := self.always_true:
             silent = np.zeros(self.m + 1, bool)
             silent[1 + found.rows] = found.are_silent(self._main.values(x)[1:])
             return np.where(silent[self._main.jacobian_slots[0]], 0.0, slopes)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nlpsolve.arrays import Indices, Matrix, Vector
+from nlpsolve.numerics.arrays import Indices, Matrix, Vector
 
 _DEPENDENT = 1e-8  # the angle within which a gradient counts as a combination of those before it
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nlpsolve.arrays import Mask, Matrix, Vector
+from nlpsolve.numerics.arrays import Mask, Matrix, Vector
 
 
 def bounded_least_squares(

@@ -5,7 +5,7 @@ The paper walks the breakpoints of linear functions. Here each function may have
 
 import numpy as np
 
-from nlpsolve.arrays import Indices, Mask, Matrix, Vector
+from nlpsolve.numerics.arrays import Indices, Mask, Matrix, Vector
 
 
 def first_minimum(smooth: Vector, constraints: Matrix, is_equality: Mask, longest: float) -> float:

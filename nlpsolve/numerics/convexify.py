@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nlpsolve.arrays import Matrix
+from nlpsolve.numerics.arrays import Matrix
 
 LEAST_SHARE = 1e-8  # of the largest curvature, so that the QP stays well enough conditioned
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nlpsolve.arrays import Matrix, Vector
+from nlpsolve.numerics.arrays import Matrix, Vector
 
 
 def absolute_spectrum(H: Matrix, least_diagonal: float) -> tuple[Vector, Matrix, Vector]:

@@ -11,8 +11,8 @@ import daqp
 import numpy as np
 from numpy.typing import NDArray
 
-from nlpsolve.arrays import Mask, Matrix, Vector
-from nlpsolve.numerics.quick import largest, norm
+from nlpsolve.numerics.arrays import Mask, Matrix, Vector
+from nlpsolve.numerics.small_arrays import largest, norm
 
 ZERO_ROW = 1e-10  # a shorter row is rounding noise, which scaling would turn into a constraint
 DEPENDENT = 1e-5  # the angle within which daqp cannot tell an equality from a combination of others

@@ -5,7 +5,7 @@ Each returns a new symmetric matrix, or B itself if that would not be positive d
 
 import numpy as np
 
-from nlpsolve.arrays import Matrix, Vector
+from nlpsolve.numerics.arrays import Matrix, Vector
 
 
 def bfgs(B: Matrix, s: Vector, y: Vector) -> Matrix:

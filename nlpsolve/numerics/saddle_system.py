@@ -4,11 +4,12 @@ qdldl does not pivot for stability. So the diagonal is kept away from zero by a 
 refinement against the matrix without it removes the shift's effect.
 """
 
-import numpy as np
-import qdldl
-from scipy.sparse import csc_array
+from typing import Any
 
-from nlpsolve.arrays import Indices, Vector
+import numpy as np
+
+from nlpsolve.numerics.arrays import Indices, Vector
+from nlpsolve.numerics.deferred import qdldl, sparse
 
 Places = tuple[Indices, Indices]
 
@@ -28,13 +29,15 @@ class SaddleSystem:
         columns = np.concatenate([hessian[1][off_diagonal], jacobian[1], diagonal])
         self._order = np.argsort(rows.astype(np.int64) * size + columns, kind="stable")
         starts = np.searchsorted(rows[self._order], np.arange(size + 1))
-        self._upper = csc_array((np.zeros(len(rows)), columns[self._order], starts), shape=(size, size))
+        self._upper = sparse.csc_array(
+            (np.zeros(len(rows)), columns[self._order], starts), shape=(size, size)
+        )
         self._lower = self._upper.T  # shares its entries
         self._on_diagonal = starts[1:] - 1
         self._is_primal = diagonal < n
         self._own_diagonal = self._diagonal = np.zeros(size)
         self.lacks_negative_pivots = False  # in the latest factorisation; only rounding can cause that
-        self._solver: qdldl.Solver | None = None
+        self._solver: Any = None
 
     def fill(self, hessian: Vector, jacobian: Vector) -> None:
         self._own_diagonal = np.zeros(len(self._is_primal))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nlpsolve.arrays import Mask, Matrix, Vector
+from nlpsolve.numerics.arrays import Mask, Matrix, Vector
 from nlpsolve.numerics.qp import QPSolution, solve_qp, unsolved
 
 PROXIMAL_ROUNDS = 30

@@ -1,1 +1,1 @@
-"""Text to SymPy: reading problem files and their data."""
+"""From bytes to a Statement."""

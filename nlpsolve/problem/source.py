@@ -3,17 +3,11 @@
 import os
 import stat
 from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from nlpsolve.errors import Place, ProblemError
-from nlpsolve.problem.header import SettingValue
+from nlpsolve.errors import ProblemError
 from nlpsolve.problem.limits import DATA_BYTES, FILE_BYTES
-
-if TYPE_CHECKING:
-    from nlpsolve.problem.document import Node
 
 DICT_LABEL = "<dict>"
 
@@ -40,30 +34,6 @@ class Source:
         if "\\" in name and not os.path.exists(path):  # written on Windows
             path = self.folder / name.replace("\\", "/")
         return _read(path, DATA_BYTES, pipes=False)
-
-    def bundled(self) -> "Source":
-        """A copy that carries its data file. A fault is left for loading to report."""
-        with suppress(ProblemError):
-            if (node := self._section("data")) is not None:
-                name = node.text("data").strip()
-                return replace(self, attachments={name: self.read_data(name)})
-        return self
-
-    def solver_section(self) -> dict[str, tuple[SettingValue, Place]]:
-        """As in `Header.solver`, but without compiling. It is empty if the file has a fault."""
-        with suppress(ProblemError):
-            if (node := self._section("solver")) is not None:
-                from nlpsolve.problem.sections import read_settings
-
-                return read_settings(node)
-        return {}
-
-    def _section(self, key: str) -> "Node | None":
-        if key.encode() not in self.content.replace(b"\0", b"").lower():
-            return None  # which spares most files the import of YAML
-        from nlpsolve.problem.sections import read_sections
-
-        return read_sections(self.content).get(key)
 
 
 def _read(path: Path, limit: int, pipes: bool) -> bytes:

@@ -5,7 +5,7 @@ A formula is a tree of these SymPy classes and no others, all built without eval
 - `Integer`, `Float`, `pi`, `E`, `oo`
 - `Symbol`: an index in scope or else a declared scalar; `Indexed`: an element of a declared list
 - `Add`, `Mul`, `Pow`, flat, with `a - b` as `Add(a, Mul(-1, b))` and `a/b` as `Mul(a, Pow(b, -1))`
-- the functions of `nlpsolve.problem.functions`, with `log(x, b)` as `log(x)/log(b)`
+- the functions of `nlpsolve.problem.expressions.functions`, with `log(x, b)` as `log(x)/log(b)`
 - `Sum`, `Product`, `Largest` and `Smallest` over one range each; several ranges nest, the first outermost
 - `Piecewise`, whose conditions are `Lt Le Gt Ge Eq Ne And Or Not true false`
 
@@ -19,8 +19,8 @@ from typing import Literal, TypeAlias
 
 import sympy
 
-from nlpsolve.arrays import Vector
 from nlpsolve.errors import Place
+from nlpsolve.numerics.arrays import Vector
 from nlpsolve.problem.header import Header
 
 

@@ -1,36 +1,46 @@
 """What `nlpsolve check` shows: a problem as it is understood, its sizes, and its values at the start."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from nlpsolve.errors import ProblemError
-from nlpsolve.loading import Problem
-from nlpsolve.model.trace import locate_undefined
+from nlpsolve.model.undefined_values import locate_undefined
+from nlpsolve.problem.source import Source
 from nlpsolve.report.styles import Column, Style
 from nlpsolve.report.text import count, figure
+from nlpsolve.solving.loading import Instance, Recipe, symbolic
 
 _MOST_ROWS = 20
 
 
-def inspect(problem: Problem, style: Style) -> str:
-    from nlpsolve.problem.printing import describe
-    from nlpsolve.problem.reader import read_statement
+def examine(
+    source: Source, settings: Mapping[str, object], use_cache: bool, style: Style | None
+) -> tuple[str, str | None]:
+    """The problem's description, unless there is no style to write it in, and a warning about its start."""
+    problem = Instance(Recipe(source, use_cache, settings))
+    return _description(problem, style) if style else "", _start_warning(problem)
 
-    recipe = problem._recipe
-    statement = read_statement(recipe.source, {name: str(value) for name, value in recipe.settings.items()})
+
+def _description(problem: Instance, style: Style) -> str:
+    recipe = problem.recipe
+    statement = symbolic().read_statement(
+        recipe.source, {name: str(value) for name, value in recipe.settings.items()}
+    )
     text = style.title(f"{problem.name} ({problem.file})")
-    text += style.paragraph(" ".join(problem.description.split()), _sizes(problem))
-    for title, lines in describe(statement):
+    text += style.paragraph(" ".join(problem.header.description.split()), _sizes(problem))
+    for title, lines in symbolic().describe(statement):
         text += style.title(title) + "".join(f"  {style.escape(line)}\n" for line in lines) + "\n"
     return text + _at_start(problem, style)
 
 
-def start_warning(problem: Problem) -> str | None:
-    found = locate_undefined(problem._model, problem._model.start)
+def _start_warning(problem: Instance) -> str | None:
+    found = locate_undefined(problem.model, problem.model.start)
     return found and str(ProblemError(f"at the start, {found[0]}", found[1], problem.file))
 
 
-def _sizes(problem: Problem) -> str:
-    model = problem._model
+def _sizes(problem: Instance) -> str:
+    model = problem.model
     fixed = int(np.sum(model.user_lower == model.user_upper))
     bounded = int(np.sum(np.isfinite(model.user_lower) | np.isfinite(model.user_upper))) - fixed
     equalities = int(np.sum((model.c_lower == model.c_upper)[: model.user_rows]))
@@ -44,8 +54,8 @@ def _sizes(problem: Problem) -> str:
     return ", ".join(parts)
 
 
-def _at_start(problem: Problem, style: Style) -> str:
-    model = problem._model
+def _at_start(problem: Instance, style: Style) -> str:
+    model = problem.model
     with np.errstate(all="ignore"):
         f, c = model.values(model.settled(model.start))
         values = np.concatenate([c[: model.user_rows], model.user_start])

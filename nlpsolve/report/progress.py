@@ -44,8 +44,8 @@ class Progress:
 def _bar(done: int, total: int, width: int) -> str:
     if width < 1:
         return ""
-    from rich.console import Console
-    from rich.progress_bar import ProgressBar
+    from rich.console import Console  # noqa: PLC0415 (only a terminal needs rich)
+    from rich.progress_bar import ProgressBar  # noqa: PLC0415
 
     console = Console(stderr=True)
     with console.capture() as drawn:

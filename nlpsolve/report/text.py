@@ -24,7 +24,7 @@ def width(text: str) -> int:
     """The cells that it takes on a terminal."""
     if text.isascii():
         return len(text)
-    from rich.cells import cell_len
+    from rich.cells import cell_len  # noqa: PLC0415 (only text beyond ASCII needs rich)
 
     return cell_len(text)
 

@@ -1,12 +1,12 @@
 import pytest
 from pytest import approx
 
-from nlpsolve import loading
-from nlpsolve.batch.job import Solver
 from nlpsolve.batch.plan import Plan
+from nlpsolve.batch.solver import Solver
 from nlpsolve.batch.sweep import read_grid
 from nlpsolve.errors import ProblemError
 from nlpsolve.options import Options
+from nlpsolve.solving import loading
 from tests.cli.shell import NEAREST, csv_rows, json_rows, run, write
 
 

@@ -13,10 +13,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import nlpsolve
-from nlpsolve import driver
-from nlpsolve.analysis.judge import Judge
+from nlpsolve.api import instance_of
+from nlpsolve.check.judge import Judge
 from nlpsolve.options import DEFAULT_TOL, Options
 from nlpsolve.result import SOLVED
+from nlpsolve.solving import driver
 from tests.benchmarks.ipopt import Unsupported, ipopt
 from tests.tables.markdown import table
 
@@ -36,13 +37,15 @@ def ours(problem, method):
 
 
 def theirs(problem):
-    solve = ipopt(problem._model)
+    solve = ipopt(instance_of(problem).model)
 
     def run():
         claimed, x, y, iterations, seconds = solve()
         with np.errstate(all="ignore"):
             return Run(
-                claimed and Judge(problem._model, DEFAULT_TOL)(x, y).status in SOLVED, iterations, seconds
+                claimed and Judge(instance_of(problem).model, DEFAULT_TOL)(x, y).status in SOLVED,
+                iterations,
+                seconds,
             )
 
     return run

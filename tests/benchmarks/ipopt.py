@@ -6,8 +6,8 @@ from functools import reduce
 import casadi
 import numpy as np
 
-from nlpsolve.model.constants import Constants
-from nlpsolve.model.graph import reachable
+from nlpsolve.compiler.program.constants import Constants
+from nlpsolve.compiler.program.graph import reachable
 
 # Without relaxed bounds, which would leave its points slightly infeasible.
 OPTIONS = {"print_level": 0, "sb": "yes", "bound_relax_factor": 0, "tol": 1e-10, "max_wall_time": 60}

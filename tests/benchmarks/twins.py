@@ -12,6 +12,7 @@ import numpy as np
 import yaml
 
 import nlpsolve
+from nlpsolve.api import instance_of
 
 
 def twin(document, kind, generator):
@@ -19,7 +20,7 @@ def twin(document, kind, generator):
     problem = nlpsolve.load(document)
     if any("[" in name for name in problem.variables):
         return None
-    model = problem._model
+    model = instance_of(problem).model
     variables, define = {}, {}
     for name, start, lower, upper in zip(
         problem.variables, model.user_start, model.user_lower, model.user_upper

@@ -13,7 +13,7 @@ import psutil
 import pytest
 from click.testing import CliRunner
 
-import nlpsolve.problem.reader  # noqa: F401  (forked workers then need not import SymPy one by one)
+import nlpsolve.problem.document.reader  # noqa: F401  (forked workers then need not import SymPy one by one)
 from nlpsolve.cli import commands
 
 COMMAND = [sys.executable, "-m", "nlpsolve"]

@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from nlpsolve import driver, methods
+from nlpsolve import methods
+from nlpsolve.solving import driver
 from tests.cli.shell import (
     BROKEN,
     COMMAND,

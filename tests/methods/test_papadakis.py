@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import nlpsolve
+from nlpsolve.api import instance_of
 from nlpsolve.methods.papadakis import AugmentedLagrangian, exponents
 from nlpsolve.methods.standard_form import StandardForm
 from tests.tables.liu_yuan import FOLDER as LIU_YUAN
@@ -31,7 +32,7 @@ def test_the_exponents_follow_3_9_and_are_2_otherwise():
 
 
 def test_the_merit_functions_slope_agrees_with_differences():
-    form = StandardForm(nlpsolve.load(LIU_YUAN / "hs014.yaml")._model)
+    form = StandardForm(instance_of(nlpsolve.load(LIU_YUAN / "hs014.yaml")).model)
     x, d = np.array([0.5, 1.1]), np.array([0.3, -0.7])
     merit = AugmentedLagrangian(form, np.array([-1.5, 2.0]), 3.0, np.array([1.2, 1.7]))
     difference = (merit(form.values(x + 1e-6 * d)) - merit(form.values(x - 1e-6 * d))) / 2e-6

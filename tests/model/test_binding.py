@@ -3,6 +3,8 @@
 import pytest
 
 import nlpsolve
+from nlpsolve.api import instance_of
+from nlpsolve.compiler import assembly
 
 
 @pytest.mark.parametrize(
@@ -43,7 +45,7 @@ def test_the_fault_has_its_line_and_cause(line, cause):
 def test_set_replaces_parameters_starts_and_elements():
     text = "parameters: {N: 2, h: 1/N, w: [5, 7]}\nvariables: {x: h, 'u[1..N]': 'w[2]', y: {lower: 3}}\n"
     problem = nlpsolve.load(text, set={"N": 4, "w[2]": 6, "u[3]": -1})
-    assert dict(zip(problem.variables, problem._model.start)) == {
+    assert dict(zip(problem.variables, instance_of(problem).model.start)) == {
         "x": 0.25, "u[1]": 6, "u[2]": 6, "u[3]": -1, "u[4]": 6, "y": 3,
     }  # fmt: skip
     for name, cause in [("n", "did you mean 'N'"), ("u[9]", "no such element")]:
@@ -52,10 +54,9 @@ def test_set_replaces_parameters_starts_and_elements():
 
 
 def test_no_text_from_a_file_reaches_generated_code(monkeypatch):
-    from nlpsolve.model import compiler
 
-    sources, write = [], compiler.write_kernel
-    monkeypatch.setattr(compiler, "write_kernel", lambda *args: sources.append(made := write(*args)) or made)
+    sources, write = [], assembly.write_kernel
+    monkeypatch.setattr(assembly, "write_kernel", lambda *args: sources.append(made := write(*args)) or made)
     text = "parameters: {secret: 2}\nvariables: {'__import__[1..2]': 1}\n"
     text += "constraints: {hidden: '__import__[1]**secret == 4'}\n"
     assert nlpsolve.solve(nlpsolve.load(text, cache=False)).x["__import__[1]"] == pytest.approx(2)

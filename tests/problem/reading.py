@@ -3,6 +3,7 @@
 import pytest
 
 import nlpsolve
+from nlpsolve.api import instance_of
 from nlpsolve.problem.source import Source
 
 
@@ -18,7 +19,7 @@ def as_bytes(content):
 
 def at_start(problem):
     """The objective as the user wrote it, and the values of the user's constraints."""
-    model = problem._model
+    model = instance_of(problem).model
     objective, rows = model.values(model.start)
     return model.sign * objective, rows[: len(problem.constraints)].tolist()
 

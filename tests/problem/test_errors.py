@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from nlpsolve.api import instance_of
 from nlpsolve.problem import limits
 from tests.problem.reading import load, objective, refusal
 
@@ -118,7 +119,7 @@ def test_a_bad_file_is_refused_with_its_line(text, line, cause):
     "entries", ["[1,2,3,4]", "[1,2,3, 4]", "[1.5,2, 3,4]", "[1,2,\n    3,4]", "[1, 2, 5 - 2, 4]"]
 )
 def test_uneven_spacing_that_is_not_ambiguous_is_read(entries):
-    assert load(f"variables:\n  w: {entries}")._model.start[1:].tolist() == [2, 3, 4]
+    assert instance_of(load(f"variables:\n  w: {entries}")).model.start[1:].tolist() == [2, 3, 4]
 
 
 @pytest.mark.parametrize("case", TOO_LARGE)

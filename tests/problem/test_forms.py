@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 import nlpsolve
+from nlpsolve.api import instance_of
 from tests.problem.reading import at_start, load, objective
 
 LISTS = """
@@ -68,7 +69,11 @@ def test_a_declared_name_wins(name):
 ])  # fmt: skip
 def test_relation(relation, lower, upper):
     problem = load(f"{XY}constraints:\n  - {relation}")
-    assert (at_start(problem)[1], *problem._model.c_lower, *problem._model.c_upper) == ([2], lower, upper)
+    assert (
+        at_start(problem)[1],
+        *instance_of(problem).model.c_lower,
+        *instance_of(problem).model.c_upper,
+    ) == ([2], lower, upper)
 
 
 @pytest.mark.parametrize(("section", "names"), [
@@ -94,7 +99,7 @@ variables:
     upper: cap
   d: {start: "Min(3, 4)", lower: -.inf}
 """)
-    model = problem._model
+    model = instance_of(problem).model
     assert problem.variables == ["a", "b[0]", "b[1]", "c[1]", "c[2]", "d"]
     assert model.start.tolist() == [2, 1, 2, 3.5, 4, 3]
     assert model.upper.tolist() == [math.inf, 9, 9, 7, 8, math.inf]
@@ -125,15 +130,18 @@ def test_a_file_with_data_solver_and_expect(tmp_path):
     result = nlpsolve.solve(problem)
     assert (problem.name, result.method, result.status) == ("decay", "liu-yuan", "optimal")
     assert result.x == approx({"a": 8, "b": math.log(2)})
-    assert problem._header.expect.x["b"][0] == math.log(2)
+    assert instance_of(problem).header.expect.x["b"][0] == math.log(2)
 
 
 def test_an_expected_list_follows_the_range():
     problem = load("variables:\n  x[-1..1]: 0\nexpect: {x: {x: [7, 8, 9]}}")
-    expected = {label: value for label, (value, _) in problem._header.expect.x.items()}
+    expected = {label: value for label, (value, _) in instance_of(problem).header.expect.x.items()}
     assert expected == {"x[-1]": 7, "x[0]": 8, "x[1]": 9}
 
 
 def test_a_list_named_as_a_start_hides_no_parameter():
     problem = load("parameters: {g: [3, 4], _0: -5}\nvariables:\n  x[1..2]: {start: g, lower: _0}")
-    assert (problem._model.start.tolist(), problem._model.lower.tolist()) == ([3, 4], [-5, -5])
+    assert (instance_of(problem).model.start.tolist(), instance_of(problem).model.lower.tolist()) == (
+        [3, 4],
+        [-5, -5],
+    )

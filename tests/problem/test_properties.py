@@ -9,8 +9,9 @@ import pytest
 from pytest import approx
 
 from nlpsolve import ProblemError
-from nlpsolve.problem.printing import describe
-from nlpsolve.problem.reader import read_statement
+from nlpsolve.api import instance_of
+from nlpsolve.problem.document.reader import read_statement
+from nlpsolve.problem.expressions.printing import describe
 from nlpsolve.problem.source import Source
 from tests.problem.reading import load, objective, refusal
 
@@ -139,7 +140,7 @@ def test_code_in_free_text_stays_text(tmp_path, monkeypatch):
         text = "a" + rng.choice(["\n", "'", '"', '"""', "');", "\\"]) + rng.choice(CALLS)
         quoted = '"' + "".join(f"\\x{ord(character):02x}" for character in text) + '"'
         problem = load(f"{HEAD}name: {quoted}\nconstraints:\n  {quoted}: x*y <= 1")
-        problem._model.gradients(problem._model.start)
+        instance_of(problem).model.gradients(instance_of(problem).model.start)
         assert [problem.name] == problem.constraints == [text]
     assert not list(tmp_path.iterdir())
 

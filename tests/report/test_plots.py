@@ -5,13 +5,17 @@ import pytest
 from pytest import approx
 
 import nlpsolve
+from nlpsolve.api import instance_of
 from nlpsolve.report import plots
 from tests.cli.shell import BROKEN, LINE_FIT, NEAREST, POINTS, run, write
 
 
 def panels(source):
     problem = nlpsolve.load(source)
-    return {axes.get_ylabel(): axes for axes in plots.draw_solve(nlpsolve.solve(problem), problem).axes}
+    return {
+        axes.get_ylabel(): axes
+        for axes in plots.draw_solve(nlpsolve.solve(problem), instance_of(problem)).axes
+    }
 
 
 def lines(axes):

@@ -5,12 +5,12 @@ from typing import Any
 
 from numpy.linalg import LinAlgError
 
-from nlpsolve.arrays import Vector
 from nlpsolve.methods.auto.attempt import Attempt, Budget
 from nlpsolve.methods.auto.sqp import sqp
 from nlpsolve.methods.auto.strategy import Constants, Ending, Plan, best_of, is_enough, plans, second_look
 from nlpsolve.methods.protocol import Iterate, Method, Steps, Task
-from nlpsolve.model.nudging import usable_start
+from nlpsolve.model.usable_starts import usable_start
+from nlpsolve.numerics.arrays import Vector
 
 _MOST_ESCAPES = 25  # from saddles, in one attempt
 
@@ -50,15 +50,15 @@ def _attempt(task: Task[Constants], plan: Plan) -> Generator[Iterate, None, Endi
         unfinished = plan.kind == "interior" or not verdict.status
         if (
             escapes
-            and verdict.way_on is not None
-            and (way_on := usable_start(model, verdict.way_on)) is not None
+            and verdict.better_point is not None
+            and (better_point := usable_start(model, verdict.better_point)) is not None
         ):
             yield end
             start, multipliers = (
-                way_on,
+                better_point,
                 None if verdict.multipliers is None else verdict.multipliers[: model.m],
             )
-        elif run is not sqp and unfinished and verdict.site.defined and not model.is_large:
+        elif run is not sqp and unfinished and verdict.candidate.defined and not model.is_large:
             # SQP finishes on the exact active set, with exact curvature.
             run, start, multipliers = sqp, end.x, end.multipliers if verdict.feasible else None
         else:
@@ -83,12 +83,13 @@ def _relaxed_attempt(task: Task[Constants], plan: Plan) -> Generator[Iterate, No
 
 
 def _iteration(kind: str) -> Callable[[Task[Any], Vector, Vector | None, Budget], Attempt]:
+    """Most solves need one kind only, and so import no other."""
     if kind == "interior":
-        from nlpsolve.methods.auto.interior.loop import interior  # imports SciPy
+        from nlpsolve.methods.auto.interior.loop import interior  # noqa: PLC0415
 
         return interior
     if kind == "fit":
-        from nlpsolve.methods.auto.marquardt import marquardt
+        from nlpsolve.methods.auto.marquardt import marquardt  # noqa: PLC0415
 
         return marquardt
     return sqp

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nlpsolve.arrays import Vector
 from nlpsolve.methods.auto.point import Point, Trial
 from nlpsolve.methods.auto.subproblem import Step, Subproblem
-from nlpsolve.numerics.quick import largest, norm
+from nlpsolve.numerics.arrays import Vector
+from nlpsolve.numerics.small_arrays import largest, norm
 
 _ARMIJO = 1e-4
 _SHORTEST, _LONGEST = 1e-3, 16.0  # below the first, a smaller trust region gives a better direction

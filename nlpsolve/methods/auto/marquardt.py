@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from nlpsolve.arrays import Mask, Matrix, Vector
 from nlpsolve.methods.auto.attempt import Attempt, Budget
 from nlpsolve.methods.auto.sizes import typical_sizes
 from nlpsolve.methods.auto.sqp import sqp
 from nlpsolve.methods.protocol import Iterate, Task
 from nlpsolve.model.model import Model
-from nlpsolve.numerics.quick import norm
+from nlpsolve.numerics.arrays import Mask, Matrix, Vector
+from nlpsolve.numerics.small_arrays import norm
 
 _SLOW_STEPS = 8  # full Gauss-Newton steps that gain little; then the residuals' curvature matters
 

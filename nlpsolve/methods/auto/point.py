@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nlpsolve.arrays import Matrix, Vector
 from nlpsolve.model.model import Model
+from nlpsolve.numerics.arrays import Matrix, Vector
 from nlpsolve.numerics.qp import limit_kinds
-from nlpsolve.numerics.quick import largest
+from nlpsolve.numerics.small_arrays import largest
 
 
 @dataclass(slots=True)

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nlpsolve.arrays import Matrix, Vector
+from nlpsolve.numerics.arrays import Matrix, Vector
 from nlpsolve.numerics.qp import Kinds, solve_qp, solve_scaled_qp
-from nlpsolve.numerics.quick import largest, norm, put_where
+from nlpsolve.numerics.small_arrays import largest, norm, put_where
 
 _RHO = 10.0  # the first rho that is tried
 _FLIP = 0.1  # negative curvature becomes this share of itself, so that the step follows it a long way

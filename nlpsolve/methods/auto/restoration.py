@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nlpsolve.arrays import Vector
 from nlpsolve.methods.auto.point import Point, Space
 from nlpsolve.methods.auto.quadratic import Quadratic
-from nlpsolve.numerics.quick import norm
+from nlpsolve.numerics.arrays import Vector
+from nlpsolve.numerics.small_arrays import norm
 
 
 @dataclass(slots=True)

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from nlpsolve.arrays import Vector
 from nlpsolve.model.model import Model
-from nlpsolve.model.nudging import ROUNDED_ZERO
+from nlpsolve.model.usable_starts import ROUNDED_ZERO
+from nlpsolve.numerics.arrays import Vector
 
 _NOISE = 1e-13
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from nlpsolve.arrays import Matrix, Vector
 from nlpsolve.methods.auto.attempt import Attempt, Budget
 from nlpsolve.methods.auto.line_search import Search
 from nlpsolve.methods.auto.point import Point, Space
@@ -14,7 +13,8 @@ from nlpsolve.methods.auto.restoration import restore
 from nlpsolve.methods.auto.sizes import typical_sizes
 from nlpsolve.methods.auto.subproblem import Step, Subproblem, Units, room_needed
 from nlpsolve.methods.protocol import Iterate, Task
-from nlpsolve.numerics.quick import all_finite, largest, norm, put_where
+from nlpsolve.numerics.arrays import Matrix, Vector
+from nlpsolve.numerics.small_arrays import all_finite, largest, norm, put_where
 
 # Lengths are in typical steps.
 _SMALLEST_RADIUS, _LARGEST_RADIUS = 1e-14, 1e14
@@ -62,7 +62,7 @@ def sqp(task: Task[Any], start: Vector, multipliers: Vector | None, budget: Budg
         if state.moved < math.inf and _is_close(task, state, kkt, slope):
             verdict = task.judge(point.x, y)
             refusals, state.solves = refusals + (state.moved < _LOST_IN_ROUNDING), _TRUSTED_SOLVES
-            if verdict.status or verdict.way_on is not None or refusals > 2:
+            if verdict.status or verdict.better_point is not None or refusals > 2:
                 break
         if budget.is_spent(point.f, point.violation):
             break

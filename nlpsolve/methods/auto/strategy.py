@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpsolve.analysis.judge import Verdict
-from nlpsolve.arrays import Mask, Vector
+from nlpsolve.check.judge import Verdict
 from nlpsolve.methods.protocol import Iterate, Task, constant
 from nlpsolve.model.model import Model
-from nlpsolve.model.nudging import moved_inside, own_sizes, usable_start
-from nlpsolve.numerics.quick import norm
-from nlpsolve.numerics.scatter import scattered
+from nlpsolve.model.usable_starts import moved_inside, own_sizes, usable_start
+from nlpsolve.numerics.arrays import Mask, Vector
+from nlpsolve.numerics.quasi_random import scattered
+from nlpsolve.numerics.small_arrays import norm
 
 _SHORT, _LONG = 250, 2500  # steps
 _LARGEST_SQP = 600  # variables and constraints together
@@ -64,7 +64,7 @@ def plans(task: Task[Constants], endings: list[Ending]) -> Iterator[Plan]:
     for k in range(min(task.constants.restarts, 1) if model.is_large else task.constants.restarts):
         best, scatter = best_of(endings), scattered(k, model.n)
         kind, allowed = kinds[0], steps
-        has_moved = best.verdict.site.defined and norm((best.row.x - task.start) / size) > 1e-9
+        has_moved = best.verdict.candidate.defined and norm((best.row.x - task.start) / size) > 1e-9
         if k == 0 and has_moved and not best.verdict.status:  # time and a fresh scaling may be all it lacks
             origin, kind, allowed = best.row.x, best.kind, _LONG
         elif k == 2:  # the start may be far too large
@@ -88,12 +88,12 @@ def second_look(task: Task[Constants], plan: Plan, ending: Ending) -> Plan | Non
 
 def _vanishing_rows(verdict: Verdict) -> Mask:
     """Rows that are met with no gradient, as `g**2 == 0` is beside `g == 0`. They may well be redundant."""
-    site, model = verdict.site, verdict.site.model
-    if not site.defined or model.has_linear_rows:
+    candidate, model = verdict.candidate, verdict.candidate.model
+    if not candidate.defined or model.has_linear_rows:
         return np.zeros(model.m, bool)
-    beside = moved_inside(model, site.x, 0.1 * site.size * scattered(0, model.n))
-    usual = abs(model.sized_gradients(beside)[1]) @ site.size
-    return (site.reach[: model.m] < 1e-2 * usual) & (abs(site.slack[: model.m]) < 1e-6 * usual)
+    beside = moved_inside(model, candidate.x, 0.1 * candidate.size * scattered(0, model.n))
+    usual = abs(model.sized_gradients(beside)[1]) @ candidate.size
+    return (candidate.reach[: model.m] < 1e-2 * usual) & (abs(candidate.slack[: model.m]) < 1e-6 * usual)
 
 
 def _is_plain_fit(model: Model) -> bool:
@@ -104,10 +104,10 @@ def best_of(endings: list[Ending]) -> Ending:
     """Solutions come first, then other feasible points, then proven conflicts, then the rest."""
 
     def rank(ending: Ending) -> tuple[int, float]:
-        verdict, site = ending.verdict, ending.verdict.site
+        verdict, candidate = ending.verdict, ending.verdict.candidate
         if not verdict.feasible:
-            return (2 if verdict.status else 3, site.violation) if site.defined else (4, 0.0)
-        return (1, site.f) if verdict.status is None else (0, site.f + 10 * _borrowed(verdict))
+            return (2 if verdict.status else 3, candidate.violation) if candidate.defined else (4, 0.0)
+        return (1, candidate.f) if verdict.status is None else (0, candidate.f + 10 * _borrowed(verdict))
 
     return endings[0] if len(endings) == 1 else min(endings, key=rank)
 
@@ -115,7 +115,7 @@ def best_of(endings: list[Ending]) -> Ending:
 def _borrowed(verdict: Verdict) -> float:
     """At a singular point a tiny violation buys a visibly lower objective, which is no merit."""
     multipliers = verdict.multipliers
-    return 0.0 if multipliers is None else float(abs(multipliers) @ np.maximum(-verdict.site.slack, 0.0))
+    return 0.0 if multipliers is None else float(abs(multipliers) @ np.maximum(-verdict.candidate.slack, 0.0))
 
 
 def is_enough(task: Task[Constants], best: Verdict, attempts: int) -> bool:
@@ -127,7 +127,7 @@ def is_enough(task: Task[Constants], best: Verdict, attempts: int) -> bool:
         return model.has_linear_rows  # then a local conflict is a global one
     if best.status != "degenerate":
         return False
-    slight = 1e-6 * max(1.0, abs(best.site.f))
-    if abs(best.site.f - task.judge.start_objective) <= slight:
+    slight = 1e-6 * max(1.0, abs(best.candidate.f))
+    if abs(best.candidate.f - task.judge.start_objective) <= slight:
         return False  # it has got nowhere, like a packing of circles of radius 0
     return model.is_large or attempts >= (2 if _borrowed(best) <= slight else 3)

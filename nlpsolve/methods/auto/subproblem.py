@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nlpsolve.arrays import Matrix, Vector
 from nlpsolve.methods.auto.point import Point, Space, Trial
 from nlpsolve.methods.auto.quadratic import Quadratic
+from nlpsolve.numerics.arrays import Matrix, Vector
 from nlpsolve.numerics.qp import solve_scaled_qp
-from nlpsolve.numerics.quick import largest, norm, put_where
+from nlpsolve.numerics.small_arrays import largest, norm, put_where
 
 _STIFF = 100.0  # curvature this far above the slope is evened out, such as that near the edge of a logarithm
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.linalg import norm
 
-from nlpsolve.arrays import Vector
 from nlpsolve.methods.standard_form import Point, StandardForm, Values
 from nlpsolve.numerics.active_qr import factor
+from nlpsolve.numerics.arrays import Vector
 from nlpsolve.numerics.bounded_least_squares import bounded_least_squares
 
 ROUNDING = 4 * float(np.finfo(float).eps)

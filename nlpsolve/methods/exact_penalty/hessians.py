@@ -6,10 +6,10 @@ from typing import Protocol
 import numpy as np
 from numpy.linalg import norm
 
-from nlpsolve.arrays import Matrix, Vector
 from nlpsolve.methods.exact_penalty.face import Face
 from nlpsolve.methods.standard_form import Point, Values
 from nlpsolve.model.model import Model
+from nlpsolve.numerics.arrays import Matrix, Vector
 from nlpsolve.numerics.definite import absolute_spectrum
 from nlpsolve.numerics.quasi_newton import bfgs, damped_bfgs
 

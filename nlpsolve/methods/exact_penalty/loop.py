@@ -8,13 +8,13 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.linalg import norm
 
-from nlpsolve.arrays import Vector
 from nlpsolve.methods.exact_penalty.face import Face, Penalty
 from nlpsolve.methods.exact_penalty.hessians import Hessian
 from nlpsolve.methods.exact_penalty.steps import Step, dropping_step, horizontal_step, newton_step
 from nlpsolve.methods.exact_penalty.tolerances import Tolerances
 from nlpsolve.methods.protocol import Iterate, Steps, Task
 from nlpsolve.methods.standard_form import Point, StandardForm
+from nlpsolve.numerics.arrays import Vector
 
 COLUMNS = {"step": "step", "mu": "μ", "epsilon": "ε", "active": "active"}
 _MOST_IDLE_STEPS = 3
@@ -44,7 +44,7 @@ def solve_by_penalty(task: Task[Any], rules: Rules) -> Steps:
         point = (
             start
             if ending == "runaway"
-            else _off_saddle(form, face.point, task.judge(row.x, row.multipliers).way_on)
+            else _off_saddle(form, face.point, task.judge(row.x, row.multipliers).better_point)
         )
         if face.violated.any() or ending == "runaway" or (ending == "stuck" and face.is_saturated):
             if psi.mu * max(1.0, float(norm(point.g))) < 1e-14:
@@ -121,11 +121,11 @@ class _Watch:
         return self._idle <= _MOST_IDLE_STEPS
 
 
-def _off_saddle(form: StandardForm, point: Point, way_on: Vector | None) -> Point:
+def _off_saddle(form: StandardForm, point: Point, better_point: Vector | None) -> Point:
     """Departure: the papers stop at any stationary point. The check may have seen a better one nearby."""
-    if way_on is None:
+    if better_point is None:
         return point
-    beyond = form.differentiate(form.values(way_on))
+    beyond = form.differentiate(form.values(better_point))
     return beyond if beyond.defined and beyond.differentiable else point
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.linalg import norm
 
-from nlpsolve.arrays import Matrix, Vector
 from nlpsolve.methods.exact_penalty.face import ROUNDING, Face
 from nlpsolve.methods.standard_form import Point, Values
+from nlpsolve.numerics.arrays import Matrix, Vector
 from nlpsolve.numerics.breakpoints import first_minimum
 
 _ARMIJO = 1e-4

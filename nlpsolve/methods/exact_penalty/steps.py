@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.linalg import norm
 
-from nlpsolve.arrays import Mask, Matrix, Vector
 from nlpsolve.methods.exact_penalty.face import Face
 from nlpsolve.methods.exact_penalty.search import Path, accepted, is_negligible, line_search
 from nlpsolve.methods.standard_form import Point, Values
+from nlpsolve.numerics.arrays import Mask, Matrix, Vector
 from nlpsolve.numerics.definite import absolute_spectrum
 
 

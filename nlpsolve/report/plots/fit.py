@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from nlpsolve.arrays import Vector
 from nlpsolve.model.layout import Series
 from nlpsolve.model.model import Model
+from nlpsolve.numerics.arrays import Vector
 from nlpsolve.report.plots.canvas import Panel, label
 from nlpsolve.result import Result
 

@@ -6,23 +6,23 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm
 
-from nlpsolve.arrays import Matrix, Vector
-from nlpsolve.loading import Problem
 from nlpsolve.model.model import Model
+from nlpsolve.numerics.arrays import Matrix, Vector
 from nlpsolve.report.plots.canvas import Panel, label
 from nlpsolve.result import SOLVED, Result
+from nlpsolve.solving.loading import Instance
 
 _GRID, _LEVELS, _MOST_NAMED = 130, 16, 6
 _COLOURS = ("C3", "C4", "C5", "C6", "C1", "C9")
 
 
-def landscape_panels(result: Result, problem: Problem) -> list[Panel]:
-    model = problem._model
+def landscape_panels(result: Result, problem: Instance) -> list[Panel]:
+    model = problem.model
     return [partial(_landscape, result, problem)] if model.user_columns == 2 else []
 
 
-def _landscape(result: Result, problem: Problem, axes: Axes) -> None:
-    model = problem._model
+def _landscape(result: Result, problem: Instance, axes: Axes) -> None:
+    model = problem.model
     free = model.free[:2]
     names = [problem.variables[at] for at in free]
     visited = [*(row.x for row in result.history if row.x), result.x]
@@ -76,8 +76,8 @@ def _contours(axes: Axes, xs: Vector, ys: Vector, f: Matrix) -> None:
         axes.clabel(lines, list(levels[::3]), fontsize=7, fmt="%.3g")
 
 
-def _constraints(axes: Axes, xs: Vector, ys: Vector, c: Matrix, problem: Problem) -> None:
-    model, rows = problem._model, problem._model.user_rows
+def _constraints(axes: Axes, xs: Vector, ys: Vector, c: Matrix, problem: Instance) -> None:
+    model, rows = problem.model, problem.model.user_rows
     lower = np.concatenate([model.c_lower[:rows], model.lower[:2]])[:, None, None]
     upper = np.concatenate([model.c_upper[:rows], model.upper[:2]])[:, None, None]
     # Equalities are left out of the shading: they would cover everything.

@@ -9,19 +9,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from nlpsolve.loading import Problem
 from nlpsolve.report.plots.canvas import Panel, compose, label
 from nlpsolve.report.plots.fit import fit_panels
 from nlpsolve.report.plots.landscape import landscape_panels
 from nlpsolve.result import Iteration, Result
+from nlpsolve.solving.loading import Instance
 
 _MOST_FAMILIES, _MOST_CURVES, _MOST_MARKERS = 7, 6, 60
 _ELEMENT = re.compile(r"(.+)\[(-?\d+(?:,-?\d+)?)\]")
 
 
-def draw_solve(result: Result, problem: Problem) -> Figure:
+def draw_solve(result: Result, problem: Instance) -> Figure:
     with np.errstate(all="ignore"):
-        panels: list[Panel] = [*fit_panels(result, problem._model), *landscape_panels(result, problem)]
+        panels: list[Panel] = [*fit_panels(result, problem.model), *landscape_panels(result, problem)]
         if len(result.x) > 2:
             panels += [partial(_family, *item) for item in _families(result.x).items()][:_MOST_FAMILIES]
         panels += [partial(_objective, result.history), partial(_convergence, result.history)]

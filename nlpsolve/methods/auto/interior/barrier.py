@@ -7,13 +7,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from nlpsolve.arrays import Indices, Vector
 from nlpsolve.methods.auto.sizes import typical_sizes
 from nlpsolve.model.model import Model
-from nlpsolve.model.nudging import is_usable
-from nlpsolve.model.pattern import add_into
+from nlpsolve.model.sparsity import add_into
+from nlpsolve.model.usable_starts import is_usable
+from nlpsolve.numerics.arrays import Indices, Sparse, Vector
 
 _PUSH = 1e-2  # how far inside its bounds a variable starts: WB, Section 3.6
 _STEEPEST = 100.0  # WB, Section 3.8
@@ -34,7 +33,7 @@ class Trial:
 @dataclass(frozen=True, slots=True)
 class Point(Trial):
     g: Vector  # in v
-    J: csr_array  # in x alone
+    J: Sparse  # in x alone
 
 
 class Barrier:

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from nlpsolve.arrays import Vector
 from nlpsolve.methods.auto.interior.barrier import Barrier, Point, Trial
 from nlpsolve.methods.auto.interior.newton import Direction, Newton, longest_step
+from nlpsolve.numerics.arrays import Vector
 
 _MARGIN, _ARMIJO = 1e-5, 1e-8
 _CORRECTIONS = 4

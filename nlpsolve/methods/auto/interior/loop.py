@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from nlpsolve.arrays import Vector
 from nlpsolve.methods.auto.attempt import Attempt, Budget
 from nlpsolve.methods.auto.interior.barrier import Barrier, Point
 from nlpsolve.methods.auto.interior.filter_search import Accepted, Filter
 from nlpsolve.methods.auto.interior.newton import Newton, moved_duals
 from nlpsolve.methods.auto.interior.restoration import restoration_steps
 from nlpsolve.methods.protocol import Iterate, Task
-from nlpsolve.numerics.quick import norm
+from nlpsolve.numerics.arrays import Vector
+from nlpsolve.numerics.small_arrays import norm
 
 _FIRST_MU, _WARM_MU, _LEAST_MU = 0.1, 1e-6, 1e-18
 _MOST_RESTORATION_STEPS = 200
@@ -29,7 +29,7 @@ def interior(task: Task[Any], start: Vector, multipliers: Vector | None, budget:
         error, gap = run.errors()
         if max(error, gap) <= 1e-2 * tol or run.idle >= 3:
             verdict = task.judge((row := run.row()).x, row.multipliers)
-            if verdict.status or verdict.way_on is not None or run.idle >= _PATIENCE:
+            if verdict.status or verdict.better_point is not None or run.idle >= _PATIENCE:
                 return row
         run.lower_mu(error)
         infeasible = norm(run.point.h) > 1e-3 * tol

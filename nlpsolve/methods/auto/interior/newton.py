@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nlpsolve.arrays import Vector
 from nlpsolve.methods.auto.interior.barrier import Barrier, Point
+from nlpsolve.numerics.arrays import Vector
 from nlpsolve.numerics.saddle_system import SaddleSystem
 
 # Shifts of the constraints' diagonal, for the factorisation's sake. Too small a one cancels digits of the

@@ -1,0 +1,1 @@
+"""What a point is. Nothing else awards a status."""

@@ -1,0 +1,61 @@
+"""`curvature` for large problems: by the inertia of a sparse KKT matrix, and inverse iteration."""
+
+from typing import Any
+
+import numpy as np
+
+from nlpsolve.check.candidate import Candidate
+from nlpsolve.check.reduced_hessian import Curvature
+from nlpsolve.numerics.arrays import Mask, Vector
+from nlpsolve.numerics.deferred import sparse
+from nlpsolve.numerics.quasi_random import scattered
+from nlpsolve.numerics.saddle_system import SaddleSystem
+
+_FLAT = 1e-10
+_GIVES = (1e-11, 1e-15)  # how far the constraints yield: dependent ones need much, and long chains little
+
+
+def sparse_curvature(candidate: Candidate, H: Any, held: Mask, residual: Vector) -> Curvature:
+    m, n = candidate.model.m, candidate.model.n
+    free = np.flatnonzero(~held[m:])
+    if len(free) == 0:
+        return Curvature(True)
+    H = H[free][:, free]
+    bendings = (abs(H) @ candidate.size[free]) * candidate.size[free]
+    usual = float(np.median(bendings[bendings > 0])) if bendings.any() else 1.0
+    units = candidate.size[free] / np.sqrt(np.maximum(bendings, usual))
+    triangle = sparse.tril(H).tocoo()
+    J = candidate.J[np.flatnonzero(held[:m])][:, free].tocoo()
+    slopes = J.data * units[J.col]
+    slopes /= np.maximum(np.sqrt(np.bincount(J.row, slopes**2, J.shape[0])), 1e-300)[J.row]
+    system = SaddleSystem(len(free), J.shape[0], (triangle.row, triangle.col), (J.row, J.col))
+    system.fill(triangle.data * units[triangle.row] * units[triangle.col], slopes)
+
+    def inverse(vector: Vector) -> Vector:
+        return system.solve(np.concatenate([vector, np.zeros(J.shape[0])]))[0][: len(free)]
+
+    def whole(vector: Vector) -> Vector:
+        placed = np.zeros(n)
+        placed[free] = vector * units
+        return placed
+
+    def newton_step(gradient: Vector) -> Vector:
+        return whole(inverse(-gradient[free] * units))
+
+    added = _FLAT
+    while not any(system.factor(added, give, 0.0) for give in _GIVES):
+        if added > 10:
+            return Curvature(False)
+        added *= 10
+    lowest = scattered(0, len(free))
+    for _ in range(3 if added <= 100 * _FLAT else 30):
+        lowest = inverse(lowest)
+        length = float(np.linalg.norm(lowest))
+        if length < 1e-4:  # the limits leave no freedom
+            return Curvature(True, newton_step)
+        lowest /= length
+    bending = float((lowest * units) @ (H @ (lowest * units)))
+    if bending > _FLAT:
+        return Curvature(True, newton_step)
+    negative, flat = ([whole(lowest)], []) if bending < -_FLAT else ([], [whole(lowest)])
+    return Curvature(False, newton_step, negative, flat, newton_step(residual))

@@ -1,0 +1,1 @@
+"""From a Statement to a Program: all of the symbolic work."""

@@ -1,0 +1,136 @@
+"""From a Statement to a Program: all of the symbolic work."""
+
+import marshal
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from nlpsolve.compiler.codegen import write_kernel
+from nlpsolve.compiler.declarations import declare
+from nlpsolve.compiler.derivatives import Differentiator, Term
+from nlpsolve.compiler.least_squares import residuals_of_objective
+from nlpsolve.compiler.lifting import lift
+from nlpsolve.compiler.lowering import Lowering
+from nlpsolve.compiler.program.compiled import Program, Routine, System
+from nlpsolve.compiler.program.constants import Constants
+from nlpsolve.compiler.program.elementwise import NONSMOOTH
+from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, Graph, reachable
+from nlpsolve.compiler.program.outline import Outline
+from nlpsolve.errors import ProblemError
+from nlpsolve.problem.statement import Statement
+
+Output = tuple[int, tuple[int, ...], int]  # domain, slots, node
+
+
+def compile_statement(
+    statement: Statement, overrides: Mapping[str, float], *, as_squares: bool, lift_sums: bool
+) -> Program:
+    """`overrides` only settle the outline's assumptions. `as_squares` reads the objective as residuals."""
+    graph, outline = Graph(), Outline()
+    lowering = Lowering(graph, outline, Constants(graph.nodes, graph.places, graph.domains, overrides))
+    try:
+        with np.errstate(all="ignore"):
+            declare(statement, lowering)
+            if as_squares and not outline.residuals:
+                outline.residuals = residuals_of_objective(lowering)
+            lift(lowering, lift_sums)
+        return _Compiler(graph, outline).program(statement, lift_sums)
+    except RecursionError:
+        raise ProblemError("the definitions used here nest too deeply", graph.place) from None
+
+
+class _Compiler:
+    def __init__(self, graph: Graph, outline: Outline) -> None:
+        self.graph, self.outline = graph, outline
+        self.differentiator = Differentiator(graph)
+        self.links: list[int] = []
+        self.routines: list[Routine] = []
+
+    def program(self, statement: Statement, sums_lifted: bool) -> Program:
+        graph, outline = self.graph, self.outline
+        graph.refuses_faults = False  # a derivative's constants are not the user's
+        outline.checks = sorted(set(outline.checks))
+        families = [*outline.constraints, *(row for helper in outline.helpers for row in helper.rows)]
+        rows = [(SCALAR_DOMAIN, outline.objective), *((row.domain, row.value) for row in families)]
+        kept = set(range(len(graph.nodes)))
+        in_use = reachable(graph.nodes, [value for _, value in rows])
+        has_corners = any(graph.nodes[node].op in NONSMOOTH and self._switches(node) for node in in_use)
+        has_branches = any(graph.nodes[node].op == "select" for node in in_use)
+        graph.place = outline.objective_place
+        main = self._system("row", rows, with_hessian=True)
+        residual_rows = [(family.domain, family.value) for family in outline.residuals]
+        residuals = self._system("residual", residual_rows, with_hessian=False) if residual_rows else None
+        needed = [*self.links]
+        for routine in self.routines:
+            slots = [slot for _, slots in routine.array_outputs for slot in slots]
+            needed += [*routine.constants, *routine.gathers, *slots]
+            needed += [slot for group in (*routine.scalar_slots, *routine.scalar_outputs) for slot in group]
+        kept.update(reachable(graph.nodes, set(needed) - kept))
+        nodes, places = {n: graph.nodes[n] for n in kept}, {n: graph.places[n] for n in kept}
+        return Program(
+            statement.header, outline, nodes, places, graph.domains, self.links,
+            main, residuals, has_corners, has_branches, sums_lifted,
+        )  # fmt: skip
+
+    def _switches(self, node: int) -> bool:
+        op, args, _, _ = self.graph.nodes[node]
+        return self.graph.varies[args[0] if op == "select" else node]
+
+    def _system(self, kind: str, rows: Sequence[tuple[int, int]], with_hessian: bool) -> System:
+        graph, differentiator = self.graph, self.differentiator
+        pending = [
+            (domain, graph.make("slot", (), (kind, at), domain), value)
+            for at, (domain, value) in enumerate(rows)
+        ]
+        values = [(domain, (slot,), value) for domain, slot, value in pending]
+        terms: dict[int, list[Term]] = defaultdict(list)
+        jacobian: list[Output] = []
+        linked: set[int] = set()
+        for row in pending:  # which grows by the rows of the links that are met
+            for term in differentiator.terms(*row):
+                terms[term.domain].append(term)
+                for leaf, slope in differentiator.gradient(term.value).items():
+                    jacobian.append((term.domain, (term.row, self._column(leaf)), slope))
+                    link = graph.nodes[leaf].args[0] if graph.nodes[leaf].op == "spread" else leaf
+                    if graph.nodes[link].op != "var" and link not in linked:
+                        linked.add(link)
+                        domain = graph.nodes[link].domain
+                        slot = graph.make("slot", (), ("link row", link), domain)
+                        pending.append((domain, slot, differentiator.link_value(link)))
+        self.links += sorted(linked - set(self.links))
+        hessian = [
+            (domain, (self._column(a), self._column(b)), entry)
+            for domain in (terms if with_hessian else ())
+            for (a, b), entry in differentiator.hessian(terms[domain]).items()
+        ]
+        first_row = {term.row for term in differentiator.terms(*pending[0])}
+        linear = not linked and not any(
+            graph.varies[slope] for _, (row, _), slope in jacobian if row not in first_row
+        )
+        second = self._routine(hessian, 2) if with_hessian else None
+        return System(self._routine(values, 1), self._routine(jacobian, 2), second, linear)
+
+    def _column(self, leaf: int) -> int:
+        op, args, _, domain = self.graph.nodes[leaf]
+        if op == "spread":
+            return self.graph.spread(self._column(args[0]), domain)
+        return args[0] if op == "var" else self.graph.make("slot", (), ("link column", leaf), domain)
+
+    def _routine(self, outputs: Sequence[Output], axes: int) -> Routine:
+        graph = self.graph
+        scalars: list[Output] = []
+        arrays: list[Output] = []
+        for domain, slots, node in outputs:
+            if graph.deepest(slots) == SCALAR_DOMAIN:  # the whole array adds to one entry
+                scale, term = graph.split_scale(node) if domain != SCALAR_DOMAIN else (1.0, node)
+                scalars.append((domain, slots, graph.scale(scale, graph.total(term, domain))))
+            else:
+                arrays.append((domain, slots, node))
+        source, *needs = write_kernel(graph, [o[2] for o in scalars], [o[2] for o in arrays])
+        code = next(c for c in compile(source, "<model>", "exec").co_consts if hasattr(c, "co_code"))
+        scalar_outputs = tuple([slots[axis] for _, slots, _ in scalars] for axis in range(axes))
+        self.routines.append(
+            Routine._make([marshal.dumps(code), *needs, scalar_outputs, [o[:2] for o in arrays]])
+        )
+        return self.routines[-1]

@@ -1,0 +1,161 @@
+"""Helper variables that stand in for sub-expressions, in reformulations with the same solutions.
+
+A corner that the problem presses down on, as in a minimax objective or `Abs(e) <= 1`, becomes a variable
+held above each of its smooth pieces. The KKT conditions of that problem are the subgradient conditions of
+the one written. A long sum inside a nonlinear function becomes a variable held equal to it, where
+otherwise the derivatives would be too dense to store.
+"""
+
+import math
+
+from nlpsolve.compiler.lowering import Lowering
+from nlpsolve.compiler.program.graph import ZERO, Graph
+from nlpsolve.compiler.program.outline import Helper, RowFamily
+
+_CORNERS = ("Abs", "Max", "largest")
+_INCREASING = frozenset(
+    ("sum", "wrap", "spread", "Max", "largest", "exp", "sqrt", "cbrt", "log", "log10", "log2"),
+) | {"atan", "sinh", "tanh", "asinh", "erf"}
+
+
+def lift(lowering: Lowering, sums: bool) -> None:
+    """Rewrite the outline's objective and constraints."""
+    graph, outline = lowering.graph, lowering.outline
+    if not sums and not any(node.op in _CORNERS for node in graph.nodes):
+        return
+    lifter = _Lifter(lowering, sums)
+    graph.place = outline.objective_place
+    outline.objective = lifter.rewrite(outline.objective, 1, 0)
+    for at, row in enumerate(outline.constraints):
+        graph.place = row.place
+        pressure = (graph.literal(row.lower) == -math.inf) - (graph.literal(row.upper) == math.inf)
+        if pressure == 0 and graph.literal(row.lower) is not None and row.lower != row.upper:
+            # In `0 <= Abs(e) <= 1` the lower limit says nothing.
+            pressure = int(graph.nodes[row.lower].data <= 0 and lifter.is_nonnegative(row.value))
+        outline.constraints[at] = row._replace(value=lifter.rewrite(row.value, pressure, row.domain))
+
+
+class _Lifter:
+    def __init__(self, lowering: Lowering, sums: bool) -> None:
+        self.lowering, self.graph, self.sums = lowering, lowering.graph, sums
+        self._rewritten: dict[tuple[int, int, int | None], int] = {}
+        self._nonnegative: dict[int, bool] = {}
+        self._helpers: dict[int, int] = {}
+        self._holds: list[bool] = []  # by node: whether there is anything to lift in it
+        wanted = (*_CORNERS, "sum", "wrap") if sums else _CORNERS
+        for node, varies in zip(self.graph.nodes, self.graph.varies):
+            self._holds.append(varies and (node.op in wanted or any(self._holds[arg] for arg in node.args)))
+
+    def rewrite(self, node: int, pressure: int, linear_in: int | None) -> int:
+        """`pressure` is 1 where a lower value is never worse, -1 where a higher one is not, and else 0.
+
+        `linear_in` is the domain of the row in which the node stands as a plain term, if it does.
+        """
+        if not self._holds[node]:
+            return node
+        key = (node, pressure, linear_in)
+        if key not in self._rewritten:
+            self._rewritten[key] = self._rewrite(node, pressure, linear_in)
+        return self._rewritten[key]
+
+    def _rewrite(self, node: int, pressure: int, linear_in: int | None) -> int:
+        graph = self.graph
+        op, args, data, domain = graph.nodes[node]
+        if pressure == 1 and op in _CORNERS:
+            top, inner = node, domain
+            while graph.nodes[top].op == "largest" and graph.nodes[top].domain == inner:
+                _, (top,), inner, _ = graph.nodes[top]
+            return self._helper(node, self._pieces(top), inner, graph.number(math.inf))
+        if self.sums and (op == "wrap" or (op == "sum" and linear_in != domain)):
+            return self._helper(node, [args[0] if op == "wrap" else node], domain, ZERO)
+        if op == "sum":
+            linear_in = data
+        elif op != "lin" and not (op == "mul" and sum(self._holds[arg] for arg in args) == 1):
+            linear_in = None
+        slopes = self._slopes(node) if pressure else [0] * len(args)
+        rewritten = [self.rewrite(arg, pressure * slope, linear_in) for arg, slope in zip(args, slopes)]
+        if op == "spread":
+            return graph.spread(rewritten[0], domain)
+        return graph.make(op, tuple(rewritten), data, domain)
+
+    def _pieces(self, node: int) -> list[int]:
+        """Those of which the node is the largest. A corner directly inside another needs no helper of its own."""
+        op, args, _, _ = self.graph.nodes[node]
+        if op == "Abs" and self.graph.varies[node]:
+            return [args[0], self.graph.scale(-1, args[0])]
+        return [piece for arg in args for piece in self._pieces(arg)] if op == "Max" else [node]
+
+    def _helper(self, node: int, pieces: list[int], row_domain: int, gap: int) -> int:
+        """A variable that exceeds each piece by at least 0 and at most `gap`."""
+        if node not in self._helpers:
+            graph, helpers = self.graph, self.lowering.outline.helpers
+            pressure = 0 if gap == ZERO else 1
+            pieces = [self._piece(piece, pressure, row_domain) for piece in pieces]
+            domain = graph.nodes[node].domain
+            slot = graph.make("slot", (), ("helper", len(helpers)), domain)
+            variable = self._helpers[node] = graph.aligned("var", (slot,))
+            values = [graph.spread(graph.combine([(1.0, variable), (-1.0, p)]), row_domain) for p in pieces]
+            rows = tuple(RowFamily("", row_domain, value, ZERO, gap, graph.places[node]) for value in values)
+            helpers.append(Helper(domain, rows, slot))
+        return self._helpers[node]
+
+    def _piece(self, piece: int, pressure: int, domain: int) -> int:
+        scale, node = self.graph.split_scale(piece)  # the negated piece of an Abs is newer than `_holds`
+        if node >= len(self._holds) or not self._holds[node]:
+            return piece
+        return self.graph.scale(scale, self.rewrite(node, pressure * int(math.copysign(1, scale)), domain))
+
+    def _slopes(self, node: int) -> list[int]:
+        """For each operand, 1 if the node never falls as it rises, -1 if it never rises, and else 0."""
+        graph = self.graph
+        op, args, data, _ = graph.nodes[node]
+        if op in _INCREASING:
+            return [1] * len(args)
+        if op == "lin":
+            return [1 if coefficient > 0 else -1 for coefficient in data[1]]
+        if op == "mul":
+            return [self._sign(other) if self._holds[arg] else 0 for arg, other in (args, args[::-1])]
+        if op == "div":
+            return [self._sign(args[1]), 0]
+        if op == "select" and not graph.varies[args[0]]:
+            return [0, 1, 1]
+        if op == "pow" and not graph.varies[args[1]] and self.is_nonnegative(args[0]):
+            base = graph.nodes[args[0]]
+            hinge = base.op == "Abs" or (base.op == "Max" and len(base.args) == 2 and ZERO in base.args)
+            smooth_already = hinge and (graph.literal(args[1]) or 0) >= 2
+            return [0 if smooth_already else self._sign(args[1]), 0]
+        return [0] * len(args)
+
+    def _sign(self, node: int) -> int:
+        if self.graph.varies[node]:
+            return int(self.is_nonnegative(node))
+        return int(self.lowering.assume("sign", node))
+
+    def is_nonnegative(self, node: int) -> bool:
+        if node not in self._nonnegative:
+            self._nonnegative[node] = self._is_nonnegative(node)
+        return self._nonnegative[node]
+
+    def _is_nonnegative(self, node: int) -> bool:
+        graph = self.graph
+        op, args, data, _ = graph.nodes[node]
+        if not graph.varies[node]:
+            return self._sign(node) > 0
+        if op == "var":
+            kind, at = graph.nodes[_unspread(graph, args[0])].data
+            return kind == "variable" and self._sign(self.lowering.outline.variables[at].lower) > 0
+        if op == "lin":
+            return min(data[0], *data[1]) >= 0 and all(map(self.is_nonnegative, args))
+        if op == "Max":
+            return any(map(self.is_nonnegative, args))
+        if op == "pow":
+            return (graph.literal(args[1]) or 1) % 2 == 0 or self.is_nonnegative(args[0])
+        if op in ("sum", "wrap", "spread", "largest", "mul", "div"):
+            return all(map(self.is_nonnegative, args))
+        return op in ("Abs", "exp", "sqrt", "cosh")
+
+
+def _unspread(graph: Graph, node: int) -> int:
+    while graph.nodes[node].op == "spread":
+        node = graph.nodes[node].args[0]
+    return node

@@ -1,0 +1,49 @@
+"""A compiled problem. It holds for any values of the parameters, and loads without SymPy."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from nlpsolve.compiler.program.graph import Domain, Node
+from nlpsolve.compiler.program.outline import Outline
+from nlpsolve.errors import Place
+from nlpsolve.problem.header import Header
+
+
+class Routine(NamedTuple):
+    """A kernel's code, what it needs (see `codegen.Listing`), and where its outputs belong.
+
+    An output has one slot (a row) for values, and two for a matrix.
+    """
+
+    code: bytes  # marshalled
+    constants: list[int]
+    gathers: list[int]
+    spreads: list[tuple[int, int]]
+    extents: list[int]
+    scalar_slots: tuple[list[int], list[int]]
+    scalar_outputs: tuple[list[int], ...]  # the rows' slots, then the columns'
+    array_outputs: list[tuple[int, tuple[int, ...]]]  # each array's domain and slots
+
+
+class System(NamedTuple):
+    """A vector function. Its rows and columns are those of the links, then its own and the variables'."""
+
+    values: Routine
+    jacobian: Routine
+    hessian: Routine | None
+    linear_rows: bool  # whether every row past the first is linear
+
+
+@dataclass(frozen=True)
+class Program:
+    header: Header
+    outline: Outline
+    nodes: dict[int, Node]  # the problem's own, and the constants of its derivatives
+    places: dict[int, Place | None]
+    domains: list[Domain]
+    links: list[int]
+    main: System  # the objective, the constraints and the helpers' rows
+    residuals: System | None
+    has_corners: bool  # whether any is left that no helper stands in for
+    has_branches: bool  # whether a Piecewise may discard an undefined value
+    sums_lifted: bool

@@ -1,0 +1,222 @@
+"""The expression graph: shared operations, each on a scalar or on an array over one index range.
+
+A sum or a family is one term over a *domain*, so the graph does not grow with the problem's size.
+Domain 0 is a single point. Every other is `first..last` for each element of its parent domain.
+
+| op | args | data | value |
+| --- | --- | --- | --- |
+| num | | the number | |
+| table | the entries that are formulas | numbers, where the formulas go | a list, over its domain |
+| param | its formula | name | the formula, unless `--set` replaces it |
+| index | | | the domain's own index |
+| count | | domain | how many elements the domain has for each element of its parent |
+| filled | counts | | nothing; it is a fault if a count is 0 |
+| locate | guard, indices | domain, name | where those indices lie in a declared list |
+| take | list, locate | | elements of a constant list |
+| slot | locate, if any | segment | positions among the variables or the rows |
+| var, weight | slot | | variables; the weights of rows in the Lagrangian |
+| spread | node | | a node of an ancestor domain, repeated over this one |
+| sum, product, largest | term | domain | the term reduced over that domain, to its parent |
+| peak | term | | true at the first largest element of each group |
+| wrap | node | | the node itself, but a leaf to differentiation |
+| lin | terms | offset, coefficients | a linear combination |
+
+The other operations act on each element alone, and are named in `elementwise`.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from nlpsolve.compiler.program.elementwise import SCALAR, describe_fault
+from nlpsolve.errors import Place, ProblemError
+from nlpsolve.problem.limits import EXPRESSION_NODES
+
+SCALAR_DOMAIN = 0
+ZERO, ONE = 0, 1
+REDUCTIONS = ("sum", "product", "largest")
+# Differentiation stops at these. All but `var` are links, whose chain rule is carried by matrices.
+LINKS = ("sum", "largest", "wrap")
+LEAVES = frozenset(("var", "spread", *LINKS))
+
+
+class Node(NamedTuple):
+    op: str
+    args: tuple[int, ...]
+    data: Any
+    domain: int
+
+
+class Domain(NamedTuple):
+    parent: int
+    first: int
+    last: int
+    depth: int
+    place: Place | None
+
+
+def reachable(nodes: Sequence[Node] | Mapping[int, Node], roots: Iterable[int]) -> list[int]:
+    """The roots and all that they are made of, operands first."""
+    seen = set(roots)
+    pending = list(seen)
+    while pending:
+        for arg in nodes[pending.pop()].args:
+            if arg not in seen:
+                seen.add(arg)
+                pending.append(arg)
+    return sorted(seen)
+
+
+class Graph:
+    """Nodes are numbered as they are made, so operands come first. Equal nodes are made once."""
+
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self.varies: list[bool] = []  # whether the node changes from one evaluation to the next
+        self.places: list[Place | None] = []
+        self.domains = [Domain(SCALAR_DOMAIN, ONE, ONE, 0, None)]
+        self.place: Place | None = None  # of the text being read; given to new nodes
+        self.refuses_faults = True  # whether an undefined constant is an error at once
+        self._known: dict[tuple[Any, ...], int] = {}
+        self._spread: dict[tuple[int, int], int] = {}
+        self.number(0.0)
+        self.number(1.0)
+
+    def make(self, op: str, args: tuple[int, ...], data: Any, domain: int) -> int:
+        key = (op, args, data, domain)
+        node = self._known.get(key)
+        if node is None:
+            node = self._known[key] = len(self.nodes)
+            if node > EXPRESSION_NODES:
+                cause = f"the problem and its derivatives take more than {EXPRESSION_NODES:,} operations"
+                raise ProblemError(f"{cause}; write repeated terms as a sum or a family", self.place)
+            self.nodes.append(Node(op, args, data, domain))
+            self.varies.append(op in ("var", "weight") or any(map(self.varies.__getitem__, args)))
+            self.places.append(self.place)
+        return node
+
+    def number(self, value: float) -> int:
+        return self.make("num", (), value + 0.0, SCALAR_DOMAIN)
+
+    def literal(self, node: int) -> float | None:
+        op, _, data, _ = self.nodes[node]
+        return data if op == "num" else None
+
+    def domain(self, parent: int, first: int, last: int) -> int:
+        key = ("domain", parent, first, last)
+        if key not in self._known:
+            self._known[key] = len(self.domains)
+            ends = self.spread(first, parent), self.spread(last, parent)
+            self.domains.append(Domain(parent, *ends, self.domains[parent].depth + 1, self.place))
+        return self._known[key]
+
+    def deepest(self, nodes: Iterable[int]) -> int:
+        found = {self.nodes[node].domain for node in nodes}
+        if len(found) == 1:
+            return found.pop()
+        return max(found, key=lambda domain: self.domains[domain].depth, default=SCALAR_DOMAIN)
+
+    def aligned(self, op: str, args: Sequence[int], data: Any = None) -> int:
+        """An operation on operands that are brought to the deepest of their domains."""
+        domain = self.deepest(args)
+        if domain != SCALAR_DOMAIN:
+            args = [self.spread(arg, domain) for arg in args]
+        return self.make(op, tuple(args), data, domain)
+
+    def spread(self, node: int, domain: int) -> int:
+        """The node over a descendant of its domain. Scalars are left to broadcast."""
+        op, args, data, own = self.nodes[node]
+        if own in (SCALAR_DOMAIN, domain):
+            return node
+        if not self.varies[node] or op in LINKS or op == "peak":
+            return self.make("spread", (node,), None, domain)
+        if op == "spread":
+            return self.make("spread", args, None, domain)
+        # Only leaves change domain, so that differentiation never has to.
+        if (node, domain) not in self._spread:
+            args = tuple([self.spread(arg, domain) for arg in args])
+            self._spread[node, domain] = self.make(op, args, data, domain)
+        return self._spread[node, domain]
+
+    def reduce(self, op: str, term: int, domain: int) -> int:
+        return self.make(op, (self.spread(term, domain),), domain, self.domains[domain].parent)
+
+    def total(self, term: int, domain: int) -> int:
+        """The sum of a term over a domain and all of its ancestors."""
+        while domain != SCALAR_DOMAIN:
+            term, domain = self.reduce("sum", term, domain), self.domains[domain].parent
+        return term
+
+    def split_scale(self, node: int) -> tuple[float, int]:
+        """The node as a number times another node."""
+        op, args, data, _ = self.nodes[node]
+        if op == "num":
+            return data, ONE
+        if op == "lin" and len(args) == 1 and data[0] == 0:
+            return data[1][0], args[0]
+        return 1.0, node
+
+    def combine(self, terms: Iterable[tuple[float, int]]) -> int:
+        """A linear combination. Brackets are not opened nor like terms merged, which would change rounding."""
+        offset, coefficients, args = 0.0, [], []
+        for coefficient, term in terms:
+            scale, term = self.split_scale(term)
+            if term == ONE:
+                offset += coefficient * scale
+            elif coefficient * scale != 0:
+                coefficients.append(coefficient * scale)
+                args.append(term)
+        if not args:
+            return self.number(offset)
+        if offset == 0 and coefficients == [1.0]:
+            return args[0]
+        return self.aligned("lin", args, (offset, tuple(coefficients)))
+
+    def scale(self, coefficient: float, node: int) -> int:
+        return node if coefficient == 1 else self.combine([(coefficient, node)])
+
+    def multiply(self, left: int, right: int) -> int:
+        left_scale, left = self.split_scale(left)
+        right_scale, right = self.split_scale(right)
+        if left == ONE or right == ONE:
+            product = left if right == ONE else right
+        else:
+            product = self.aligned("mul", (left, right) if left < right else (right, left))
+        return self.scale(left_scale * right_scale, product)
+
+    def divide(self, numerator: int, denominator: int) -> int:
+        if not self.varies[numerator]:
+            return numerator if denominator == ONE else self.apply("div", numerator, denominator)
+        if not self.varies[denominator]:
+            return self.multiply(numerator, self.apply("div", ONE, denominator))
+        scale, numerator = self.split_scale(numerator)
+        return self.scale(scale, self.aligned("div", (numerator, denominator)))
+
+    def power(self, base: int, exponent: int) -> int:
+        if exponent == ZERO:
+            return ONE
+        if exponent == ONE:
+            return base
+        if self.literal(exponent) == 0.5:
+            return self.apply("sqrt", base)
+        return self.apply("pow", base, exponent)
+
+    def select(self, condition: int, chosen: int, otherwise: int) -> int:
+        if (known := self.literal(condition)) is not None:
+            return chosen if known else otherwise
+        return self.aligned("select", (condition, chosen, otherwise))
+
+    def apply(self, op: str, *args: int) -> int:
+        """An elementwise operation, worked out now if its operands are numbers."""
+        operands = [value for arg in args if (value := self.literal(arg)) is not None]
+        if len(operands) < len(args):
+            return self.aligned(op, args)
+        try:
+            value = float(SCALAR[op](*operands))
+        except (ArithmeticError, ValueError):
+            value = math.nan
+        if math.isnan(value) or (math.isinf(value) and all(map(math.isfinite, operands))):
+            if not self.refuses_faults:
+                return self.aligned(op, args)
+            raise ProblemError(describe_fault(op, operands), self.place)
+        return self.number(value)

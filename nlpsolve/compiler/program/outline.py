@@ -1,0 +1,62 @@
+"""A problem as nodes of the expression graph. It is cached, and holds no SymPy object."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from nlpsolve.errors import Place, ProblemError
+
+
+class NotSquares(ProblemError):
+    """The objective was to be read as residuals, and is no sum of squares."""
+
+
+class VariableFamily(NamedTuple):
+    name: str
+    domain: int
+    start: int | None
+    lower: int
+    upper: int
+    place: Place
+
+
+class RowFamily(NamedTuple):
+    """lower <= value <= upper, over a domain."""
+
+    name: str
+    domain: int
+    value: int
+    lower: int
+    upper: int
+    place: Place | None
+
+
+class Helper(NamedTuple):
+    """Variables that stand in for a sub-expression, and the rows that tie them to it."""
+
+    domain: int
+    rows: tuple[RowFamily, ...]  # each row's value is the helper less a piece of the sub-expression
+    slot: int
+
+
+class ResidualFamily(NamedTuple):
+    domain: int
+    value: int
+    place: Place | None
+    # For plots, where the residual is `observed - model` and the model runs along one other list.
+    observed: tuple[str, int] | None = None
+    abscissa: tuple[str, int] | None = None
+
+
+@dataclass
+class Outline:
+    parameters: dict[str, int] = field(default_factory=dict)
+    variables: list[VariableFamily] = field(default_factory=list)
+    sign: int = 1  # the user's objective over the minimised one
+    objective: int = 0  # as minimised
+    objective_place: Place | None = None
+    constraints: list[RowFamily] = field(default_factory=list)
+    residuals: list[ResidualFamily] = field(default_factory=list)
+    helpers: list[Helper] = field(default_factory=list)  # inner ones first
+    checks: list[int] = field(default_factory=list)  # every `locate` and `filled`, used or not
+    # What the compiled code takes for granted about constants: (question, node, answer).
+    assumptions: list[tuple[str, int, float]] = field(default_factory=list)

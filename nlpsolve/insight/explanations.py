@@ -1,0 +1,116 @@
+"""Verdicts in words, under the user's names."""
+
+import numpy as np
+
+from nlpsolve.check.candidate import Candidate
+from nlpsolve.check.judge import Verdict
+from nlpsolve.model.undefined_values import explain_undefined
+from nlpsolve.model.usable_starts import is_usable
+from nlpsolve.numerics.arrays import Mask
+from nlpsolve.numerics.small_arrays import norm
+
+_MOST_NAMES = 8
+
+
+def explain(verdict: Verdict) -> str:
+    """For a verdict that has a status."""
+    model = verdict.candidate.model
+    extreme = "minimum" if model.sign > 0 else "maximum"
+    if verdict.status == "infeasible":
+        return _conflict(verdict)
+    if verdict.status == "unbounded":
+        return _runaway(verdict)
+    if verdict.status == "degenerate":
+        return _singularity(verdict)
+    if not model.layout.program.outline.objective_place:
+        return "a feasible point; there is no objective"
+    if verdict.strict:
+        return f"a strict local {extreme}: second-order conditions hold"
+    return (
+        f"the KKT conditions hold and no better point was found nearby, but second-order conditions"
+        f" do not show a strict {extreme}: it may not be unique"
+    )
+
+
+def doubt(verdict: Verdict) -> str:
+    """Why a point got no status."""
+    candidate = verdict.candidate
+    if not (candidate.defined and candidate.differentiable):
+        return f"at the point returned, {explain_undefined(candidate.model, candidate.x) or 'the numbers overflow'}"
+    if verdict.better_point is not None:
+        what = "objective" if verdict.feasible else "violation"
+        return f"the point returned is stationary but is a saddle or a plateau: the {what} improves nearby"
+    if verdict.dead is not None:
+        return f"the point returned is on a plateau, where {_variables(verdict, verdict.dead)} can change nothing"
+    if not verdict.feasible:
+        worst = int(np.argmin(candidate.slack))
+        return f"the point returned misses {_limit_name(verdict, worst) or 'a constraint'} by {candidate.violation:.3g}"
+    finding = (
+        f"the point returned is feasible but not shown to be a solution (KKT residual {verdict.kkt:.2g})"
+    )
+    return finding + _roughness(verdict.candidate)
+
+
+def _roughness(candidate: Candidate) -> str:
+    """What a very short step downhill runs into, if anything."""
+    model = candidate.model
+    x = model.within_bounds(candidate.x - 1e-7 * candidate.size * np.sign(candidate.g))
+    if not is_usable(model, x):
+        return "; it lies at the edge of a function's domain, which is best stated as a bound"
+    if model.has_corners or norm(model.sized_gradients(x)[0] - candidate.g) > 0.5 * norm(candidate.g) > 1e-3:
+        return "; it may lie at a corner or a jump of the functions"
+    return ""
+
+
+def _conflict(verdict: Verdict) -> str:
+    assert verdict.involved is not None
+    slack, parts = verdict.candidate.slack, []
+    missed = slack < -1e-9 * min(1.0, 1e3 * verdict.candidate.violation)
+    for limit in sorted(np.flatnonzero(verdict.involved).tolist(), key=lambda limit: not missed[limit]):
+        if name := _limit_name(verdict, limit):
+            parts.append(f"{name} (missed by {-slack[limit]:.3g})" if missed[limit] else name)
+    fault = "conflict" if len(parts) > 1 else "cannot be met"
+    return f"{_listed(parts)} {fault}. This finding is local: another start may reach a feasible point"
+
+
+def _runaway(verdict: Verdict) -> str:
+    assert verdict.involved is not None
+    trend = "falls" if verdict.candidate.model.sign > 0 else "rises"
+    listed = _variables(verdict, verdict.involved)
+    return f"the objective {trend} without limit as {listed} run{'s' * (' and ' not in listed)} away; add a bound"
+
+
+def _variables(verdict: Verdict, which: Mask) -> str:
+    model = verdict.candidate.model
+    columns = np.flatnonzero(which[: model.user_columns])
+    return _listed(
+        [model.layout.variable_names[at] for at in model.free[columns[: _MOST_NAMES + 1]]], len(columns)
+    )
+
+
+def _singularity(verdict: Verdict) -> str:
+    assert verdict.multipliers is not None
+    sizes = abs(verdict.multipliers)
+    names = [
+        name
+        for limit in np.flatnonzero(sizes > 1e-2 * sizes.max()).tolist()
+        if (name := _limit_name(verdict, limit))
+    ]
+    cause = "are dependent" if len(names) > 1 else "vanishes"
+    gradient = f"the gradient{'s' * (len(names) > 1)} of {_listed(names)} {cause}"
+    return f"the iterates settled at a feasible point with no bounded multipliers: {gradient} there"
+
+
+def _limit_name(verdict: Verdict, limit: int) -> str | None:
+    """None for a helper's row."""
+    candidate, model = verdict.candidate, verdict.candidate.model
+    if limit < model.m:
+        return model.layout.constraint_names[limit] if limit < model.user_rows else None
+    side = "lower" if candidate.above[limit] <= candidate.below[limit] else "upper"
+    return f"the {side} bound of {model.layout.variable_names[model.free[limit - model.m]]}"
+
+
+def _listed(names: list[str], count: int = 0) -> str:
+    if (count := max(count, len(names))) > _MOST_NAMES:
+        names = [*names[: _MOST_NAMES - 1], f"{count - _MOST_NAMES + 1} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

@@ -1,0 +1,44 @@
+"""Rows such as `log(x*y) == log(x) + log(y)`, which are always true but for rounding.
+
+Rounding also gives them a gradient. Scaled up, that would pass for a constraint which holds any point in place.
+"""
+
+import numpy as np
+
+from nlpsolve.model.model import ROW_NOISE, AlwaysTrueRows, Model
+from nlpsolve.model.usable_starts import moved_inside, own_sizes, usable_start
+from nlpsolve.numerics.arrays import Vector
+from nlpsolve.numerics.quasi_random import scattered
+from nlpsolve.numerics.small_arrays import all_finite
+
+_SAMPLES = 8
+
+
+def find_always_true_rows(model: Model) -> AlwaysTrueRows | None:
+    """The rows that stay on a limit, and that long steps change no more than the shortest ones do."""
+    x = model.within_bounds(model.start)
+    c = model.values(_beside(model, x, 0))[1]
+    if not all_finite(c) and (usable := usable_start(model, x)) is not None:
+        c = model.values(_beside(model, x := usable, 0))[1]
+    limits = np.where(abs(c - model.c_lower) <= ROW_NOISE, model.c_lower, model.c_upper)
+    rows = np.flatnonzero(abs(c - limits) <= ROW_NOISE)
+    if not len(rows):
+        return None
+    points = [_beside(model, x, k) for k in range(_SAMPLES)]
+    twins = [model.within_bounds(point * (1 + 1e-9 * scattered(1, model.n))) for point in points]
+    here, there = (np.array([model.values(point)[1][rows] for point in lot]) for lot in (points, twins))
+    spread = np.fmax.reduce(here) - np.fmin.reduce(here)
+    jitter = np.fmax.reduce(abs(here - there))
+    # Rounding is coarse: a few samples may show it in long steps alone, but then as very few distinct values.
+    repeats = np.count_nonzero(np.diff(np.sort(here, axis=0), axis=0) == 0, axis=0)
+    is_noise = (spread <= 1e3 * jitter) | (repeats >= _SAMPLES // 2)
+    if model.has_corners:  # what is exactly level may be one side of a corner
+        is_noise &= spread + jitter > 0
+    on_limit = abs(c - limits)[rows] <= 100 * (spread + jitter) + 1e-14 * abs(limits[rows])
+    rows = rows[is_noise & on_limit & (spread <= ROW_NOISE)]
+    return AlwaysTrueRows(rows, limits[rows]) if len(rows) else None
+
+
+def _beside(model: Model, x: Vector, k: int) -> Vector:
+    size = np.minimum(own_sizes(x), model.upper - model.lower)
+    return moved_inside(model, x, 0.1 * size * scattered(k, model.n))

@@ -1,0 +1,18 @@
+"""A Program given values for its parameters."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from nlpsolve.compiler.program.compiled import Program
+from nlpsolve.model.always_true_rows import find_always_true_rows
+from nlpsolve.model.model import Model
+
+
+def bind(program: Program, overrides: Mapping[str, float]) -> Model:
+    """Raises ProblemError for values that the problem cannot have."""
+    model = Model(program, overrides)
+    if model.m and model.n:
+        with np.errstate(all="ignore"):
+            model.always_true = find_always_true_rows(model.recounted())
+    return model

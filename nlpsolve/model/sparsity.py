@@ -1,0 +1,60 @@
+"""Fixed sparsity patterns: entries that may repeat, or be dropped, summed into a matrix."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nlpsolve.numerics import deferred
+from nlpsolve.numerics.arrays import Indices, Matrix, Sparse, Vector
+
+
+def add_into(targets: Indices, entries: Vector, size: int) -> Vector:
+    """Sum entries by target. The target `size` is a bin for those that are dropped."""
+    sums: Any = np.bincount(targets, entries, size + 1) if len(targets) else np.zeros(size)
+    return sums[:size]
+
+
+class Pattern:
+    def __init__(self, rows: Indices, columns: Indices, shape: tuple[int, int]) -> None:
+        """Entries that lie outside the shape are dropped."""
+        self.shape = shape
+        self._cells = shape[0] * shape[1]
+        inside = (rows >= 0) & (rows < shape[0]) & (columns >= 0) & (columns < shape[1])
+        self._keys = np.where(inside, rows.astype(np.int64) * shape[1] + columns, self._cells)
+
+    def dense(self, entries: Vector) -> Matrix:
+        return add_into(self._keys, entries, self._cells).reshape(self.shape)
+
+    def sparse(self, entries: Vector) -> Sparse:
+        """Zeros are kept, so that `data` always lies at `rows` and `columns`."""
+        targets, rows, _, compressed = self._structure
+        return deferred.sparse.csr_array(
+            (add_into(targets, entries, len(rows)), *compressed), shape=self.shape
+        )
+
+    def either(self, entries: Vector) -> Any:
+        """Whichever of the two is cheaper to multiply by."""
+        return (
+            self.dense(entries) if self._cells <= max(20_000, 10 * len(self.rows)) else self.sparse(entries)
+        )
+
+    @property
+    def rows(self) -> Indices:
+        return self._structure[1]
+
+    @property
+    def columns(self) -> Indices:
+        return self._structure[2]
+
+    @cached_property
+    def _structure(self) -> tuple[Indices, Indices, Indices, tuple[Any, Any]]:
+        order = np.argsort(self._keys, kind="stable")  # quick on the sorted runs that families make
+        keys = self._keys[order]
+        is_new = np.ones(len(keys), bool)
+        is_new[1:] = keys[1:] != keys[:-1]
+        targets = np.empty(len(keys), np.intp)
+        targets[order] = np.cumsum(is_new) - 1
+        rows, columns = np.divmod(keys[is_new & (keys < self._cells)], max(self.shape[1], 1))
+        row_starts = np.searchsorted(rows, np.arange(self.shape[0] + 1))
+        return targets, rows, columns, (columns.astype(np.int32), row_starts.astype(np.int32))

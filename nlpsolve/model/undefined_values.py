@@ -1,0 +1,124 @@
+"""Tracing a NaN to the constraint and the operation that make it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from nlpsolve.compiler.program.constants import Constants
+from nlpsolve.compiler.program.elementwise import spell
+from nlpsolve.compiler.program.graph import reachable
+from nlpsolve.errors import Place
+from nlpsolve.model.model import Model
+from nlpsolve.numerics.arrays import Vector
+
+
+class _Values(Constants):
+    """Every node's value at one point."""
+
+    def __init__(self, model: Model, x: Vector) -> None:
+        vars(self).update(vars(model.layout.constants), known=dict(model.layout.constants.known))
+        self.x = model.with_fixed(x)
+
+    def compute(self, node: int) -> Any:
+        op, args, _, _ = self.nodes[node]
+        return self.x[self.known[args[0]]] if op == "var" else super().compute(node)
+
+
+def explain_undefined(model: Model, x: Vector) -> str | None:
+    """Why a value or a first derivative is not finite at x, if one is not."""
+    found = locate_undefined(model, x)
+    return found and found[0]
+
+
+def locate_undefined(model: Model, x: Vector) -> tuple[str, Place | None] | None:
+    model = model.recounted()
+    with np.errstate(all="ignore"):
+        values = _Values(model, x)
+        # Row by row: the fast code gives up on all of them at the first fault.
+        families = [
+            (model.layout.program.outline.objective, 0),
+            *((f.value, f.domain) for f in model.layout.families),
+        ]
+        f, c = model.values(x)
+        undefined = ~np.isfinite(np.concatenate([values.over(node, domain) for node, domain in families]))
+        undefined &= ~np.isfinite(np.append(f, c))
+        if undefined.any():
+            subject, node, element = _row(model, int(np.argmax(undefined)))
+            node, element = values.culprit(node, element)
+            return f"{subject}: {values.fault(node, element)}", values.places[node]
+        gradient, jacobian = model.sparse_gradients(x)
+        steep = model.jacobian_pattern.rows[~np.isfinite(jacobian.data)] + 1
+        if np.isfinite(gradient).all() and len(steep) == 0:
+            return None
+        subject, node, element = _row(model, int(steep[0]) if np.isfinite(gradient).all() else 0)
+        cause, place = _steep_operation(values, node)
+        return f"{subject}: {cause}", place
+
+
+def _row(model: Model, row: int) -> tuple[str, int, int]:
+    """What to call a row, the objective being row 0, and its node and element."""
+    layout = model.layout
+    if row == 0:
+        outline = layout.program.outline
+        return "a residual" if model.has_residuals else "the objective", outline.objective, 0
+    family, element = layout.family_of(row - 1)
+    is_users = row <= model.user_rows
+    subject = (
+        f"constraint {layout.constraint_names[row - 1]}" if is_users else "an operand of Abs, Min or Max"
+    )
+    return subject, family.value, element
+
+
+def _steep_operation(values: _Values, root: int) -> tuple[str, Place | None]:
+    for node, varying in _varying_nodes(values, [root]):
+        op, args, _, _ = values.nodes[node]
+        if op in ("sqrt", "cbrt"):
+            at_edge = values[args[0]] == 0
+        elif op in ("asin", "acos", "acosh"):
+            at_edge = abs(values[args[0]]) == 1
+        elif op == "atan2":
+            at_edge = (values[args[0]] == 0) & (values[args[1]] == 0)
+        elif op == "pow":
+            at_edge = (
+                (values[args[0]] <= 0)
+                if args[1] in varying
+                else (values[args[0]] == 0) & (values[args[1]] < 1)
+            )
+        else:
+            continue
+        if np.any(at_edge):
+            element = int(np.argmax(at_edge))
+            call = spell(op, values.operands(node, element)) + values.whereabouts(node, element)
+            return f"{call} has no finite slope", values.places[node]
+    return "a derivative overflows", values.places[root]
+
+
+def domain_margins(model: Model, x: Vector) -> Vector:
+    """For each operand that a function restricts, how far it is inside that function's domain."""
+    outline = model.layout.program.outline
+    values, margins = _Values(model, x), [np.zeros(0)]
+    roots = [outline.objective, *(family.value for family in model.layout.families)]
+    with np.errstate(all="ignore"):
+        for node, varying in _varying_nodes(values, roots):
+            op, args, _, _ = values.nodes[node]
+            if op == "var" or args[0] not in varying:
+                continue
+            fractional = op == "pow" and (args[1] in varying or np.any(values[args[1]] % 1))
+            if fractional or op in ("sqrt", "log", "log10", "log2", "loggamma"):
+                margins.append(np.ravel(values[args[0]]))
+            elif op in ("asin", "acos", "atanh"):
+                margins.append(np.ravel(1 - abs(values[args[0]])))
+            elif op == "acosh":
+                margins.append(np.ravel(values[args[0]] - 1))
+    return np.concatenate(margins)
+
+
+def _varying_nodes(values: _Values, roots: list[int]) -> Iterator[tuple[int, set[int]]]:
+    """Each node that depends on a variable, operands first, with all those found so far."""
+    varying: set[int] = set()
+    for node in reachable(values.nodes, roots):
+        op, args, _, _ = values.nodes[node]
+        if op == "var" or not varying.isdisjoint(args):
+            varying.add(node)
+            yield node, varying

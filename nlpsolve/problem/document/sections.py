@@ -1,0 +1,68 @@
+"""A file's keys, in any of their spellings. Nothing here needs SymPy."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+
+from nlpsolve.errors import Place, ProblemError
+from nlpsolve.problem.decoding import decode
+from nlpsolve.problem.document.node import Node
+from nlpsolve.problem.document.settings import plain_key
+from nlpsolve.problem.document.yaml_text import parse_yaml
+from nlpsolve.problem.limits import FILE_BYTES
+
+SECTIONS = (
+    *("name", "description", "source", "parameters", "data", "variables", "define"),
+    *("minimize", "maximize", "residuals", "constraints", "solver", "expect"),
+)
+SPELLINGS = {
+    "minimise": "minimize",
+    "maximise": "maximize",
+    "objective": "minimize",
+    "subject_to": "constraints",
+}
+# Words that people try, which no spelling check would connect with the right one.
+_MEANT = {"lb": "lower", "min": "lower", "ub": "upper", "max": "upper", "init": "start", "initial": "start"}
+_MEANT |= {"s.t.": "constraints", "st": "constraints"}
+
+
+def read_sections(content: bytes) -> dict[str, Node]:
+    """Those that are not empty."""
+    if len(content) > FILE_BYTES:
+        raise ProblemError(f"the file is larger than the limit of {FILE_BYTES // 10**6} MB", Place(1))
+    root = parse_yaml(decode(content))
+    if root.is_empty:
+        raise ProblemError("the file is empty; `nlpsolve init` writes one to start from", Place(1))
+    sections = read_keys(root, "the file", SECTIONS, SPELLINGS)
+    for key in ("minimize", "maximize", "residuals"):
+        if (node := sections.get(key)) and (node.is_empty or [] in (node.items, node.pairs)):
+            raise ProblemError(f"{key} is empty", node.place)
+    return {key: node for key, node in sections.items() if not node.is_empty}
+
+
+def read_keys(
+    node: Node, what: str, known: tuple[str, ...], spellings: Mapping[str, str] = {}
+) -> dict[str, Node]:
+    found: dict[str, Node] = {}
+    for key, value in node.entries(what):
+        word = plain_key(key.value)
+        word = spellings.get(word, word)
+        if word not in known:
+            raise ProblemError(f"unknown key '{key.value[:40]}' in {what}; {_advice(word, known)}", key.place)
+        if word in found:
+            raise ProblemError(f"'{key.value}' repeats '{word}', which is given above", key.place)
+        found[word] = value
+    return found
+
+
+def _advice(word: str, known: tuple[str, ...]) -> str:
+    if word in ("integer", "binary", "type", "domain"):
+        return "all variables are real numbers: there are no integer variables"
+    if word == "bounds":
+        return "give each variable its own, as in x: {lower: 0, upper: 1}"
+    if ":" in word:
+        return "put a space after the colon"
+    if word.isdigit():
+        return "write decimals with a point"
+    nearest = _MEANT[word] if _MEANT.get(word) in known else get_close_matches(word[:40], known, 1, 0)[0]
+    is_near = nearest == _MEANT.get(word) or get_close_matches(word[:40], known, 1, 0.5)
+    return f"did you mean '{nearest}'?" if is_near else f"the nearest is '{nearest}', of {', '.join(known)}"

@@ -1,0 +1,1 @@
+"""From an expression's text to SymPy, and back."""

@@ -1,0 +1,98 @@
+"""Tokens to SymPy expressions, by recursive descent. Nothing is evaluated, so no file can run code."""
+
+import math
+from functools import lru_cache
+
+import sympy
+
+from nlpsolve.problem.expressions import functions
+from nlpsolve.problem.expressions.calls import read_call
+from nlpsolve.problem.expressions.functions import MINUS_ONE, unevaluated
+from nlpsolve.problem.expressions.names import RESERVED
+from nlpsolve.problem.expressions.scope import ScopedCursor
+from nlpsolve.problem.expressions.tokens import NAME, NUMBER
+from nlpsolve.problem.limits import NUMBER_LENGTH
+
+
+class Parser(ScopedCursor):
+    """The arithmetic. Calls and conditions have modules of their own."""
+
+    def expression(self) -> sympy.Basic:
+        terms = [self._product()]
+        while (kind := self.kinds[self.at]) in ("+", "-"):
+            self.at += 1
+            term = self._product()
+            terms.append(term if kind == "+" else unevaluated(sympy.Mul, MINUS_ONE, term))
+        return terms[0] if len(terms) == 1 else unevaluated(sympy.Add, *terms)
+
+    def _product(self) -> sympy.Basic:
+        factors, depth = [self._factor()], self.depth
+        while (kind := self.kinds[self.at]) in ("*", "/", "%"):
+            self.at += 1
+            if kind == "%":
+                self.deeper()
+                factors = [unevaluated(sympy.Mod, unevaluated(sympy.Mul, *factors), self._factor())]
+            else:
+                factor = self._factor()
+                factors.append(factor if kind == "*" else unevaluated(sympy.Pow, factor, MINUS_ONE))
+        self.depth = depth
+        return factors[0] if len(factors) == 1 else unevaluated(sympy.Mul, *factors)
+
+    def _factor(self) -> sympy.Basic:
+        self.deeper()
+        if (kind := self.kinds[self.at]) in ("+", "-"):
+            self.at += 1
+            node = self._factor() if kind == "+" else unevaluated(sympy.Mul, MINUS_ONE, self._factor())
+        else:
+            node = self._atom()
+            if self.kinds[self.at] == "**":
+                self.at += 1
+                node = self.placed(self.at - 1, unevaluated(sympy.Pow, node, self._factor()))
+        self.depth -= 1
+        return node
+
+    def _atom(self) -> sympy.Basic:
+        at, kind, word = self.at, self.kinds[self.at], self.texts[self.at]
+        if kind not in (NUMBER, NAME, "(") or word in RESERVED:
+            self.unexpected("a number, a name or '('")
+        self.at += 1
+        if kind == NUMBER:
+            try:
+                return _number(word)
+            except OverflowError:
+                self.fail(f"this number is beyond 1.8e308, or longer than {NUMBER_LENGTH} characters", at)
+        if kind == "(":
+            inner = self.expression()
+            self.expect(")")
+            return inner
+        if self.kinds[self.at] == "(":
+            return self.placed(at, read_call(self, word, at))
+        return self._name(word, at)
+
+    def _name(self, name: str, at: int) -> sympy.Basic:
+        wanted = 0
+        if name not in self.indices:
+            if name in functions.CONSTANTS and name not in self.names:
+                return functions.CONSTANTS[name]
+            wanted = self.look_up(name, at)
+        given: list[sympy.Basic] = []
+        while self.take("["):
+            given += self.listed(lambda: self._constant("an index"))
+            self.expect("]")
+        if len(given) != wanted:
+            example = f", as in {name}[{', '.join('ijklmnopqr'[:wanted])}]" if wanted else ""
+            self.fail(f"'{name}' takes {wanted or 'no'} {'index' if wanted < 2 else 'indices'}{example}", at)
+        return (
+            self.placed(at, unevaluated(sympy.Indexed, functions.base(name), *given))
+            if given
+            else functions.symbol(name)
+        )
+
+
+@lru_cache(maxsize=4096)
+def _number(word: str) -> sympy.Basic:
+    if word.lower() in (".inf", "∞"):
+        return sympy.oo
+    if len(word) > NUMBER_LENGTH or math.isinf(value := float(word)):
+        raise OverflowError
+    return sympy.Integer(int(value)) if value.is_integer() and abs(value) < 2**53 else sympy.Float(value)

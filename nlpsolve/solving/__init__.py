@@ -1,0 +1,1 @@
+"""From a source to a result: loading, starts, the driver and its limits."""

@@ -1,0 +1,184 @@
+"""From a Source to an Instance: through the cache where it can be, and otherwise by compiling."""
+
+import gc
+import hashlib
+import math
+import re
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import PurePath
+from types import ModuleType
+from typing import Any
+
+from nlpsolve.compiler.program.compiled import Program
+from nlpsolve.errors import ProblemError
+from nlpsolve.model.binding import bind
+from nlpsolve.model.chain_rule import TooDense
+from nlpsolve.model.layout import AssumptionFailed
+from nlpsolve.model.model import Model
+from nlpsolve.options import read_assignments, read_setting, read_solver_section
+from nlpsolve.problem.source import DICT_LABEL, Source
+from nlpsolve.solving import cache
+from nlpsolve.solving.expectation import check_names
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that a model is made from."""
+
+    source: Source
+    use_cache: bool
+    settings: Mapping[str, object] = field(default_factory=dict)  # as `--set` gives them
+    as_squares: bool = False
+
+    def split_settings(self) -> tuple[dict[str, float], dict[str, str]]:
+        """Plain numbers need no compiling; expressions and lists do."""
+        numbers, texts = {}, {}
+        for name, value in self.settings.items():
+            name = "".join(name.split())
+            try:
+                number = float(value)  # type: ignore[arg-type]
+            except (TypeError, ValueError, OverflowError):
+                number = math.nan
+            if math.isfinite(number):
+                numbers[name] = number
+            else:
+                texts[name] = str(value.tolist() if hasattr(value, "tolist") else value)
+        return numbers, texts
+
+
+class Instance:
+    """A problem that has been read, compiled and bound. Users hold it as `nlpsolve.Problem`."""
+
+    def __init__(self, recipe: Recipe, program: Program | None = None) -> None:
+        began = time.perf_counter()
+        with faults_in(recipe.source.label, recipe.source.content):
+            self.recipe, self.model = _build(recipe, program)
+            self.header = self.model.layout.program.header
+            self.options = read_solver_section(self.header.solver)
+            if self.header.expect:
+                check_names(self.header.expect, self.variables)
+        self.name: str = self.header.name or PurePath(self.file).stem.strip("<>")
+        self.compile_seconds: float = time.perf_counter() - began
+
+    @property
+    def file(self) -> str:
+        return self.recipe.source.label
+
+    @property
+    def variables(self) -> list[str]:
+        """One label for each scalar unknown: `x`, `u[3]`, `q[2,5]`."""
+        return self.model.layout.variable_names
+
+    @property
+    def constraints(self) -> list[str]:
+        return self.model.layout.constraint_names
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The scalar parameters' values."""
+        layout = self.model.layout
+        nodes = layout.program.outline.parameters.items()
+        return {
+            name: float(layout.constants[node])
+            for name, node in nodes
+            if not layout.program.nodes[node].domain
+        }
+
+    def with_values(self, values: Mapping[Any, object]) -> "Instance":
+        """The same problem with other values of parameters, or other starts. It is not compiled again."""
+        named = {str(name): value for name, value in values.items()}
+        recipe = replace(self.recipe, settings={**self.recipe.settings, **named})
+        same_text = recipe.split_settings()[1] == self.recipe.split_settings()[1]
+        return Instance(recipe, self.model.layout.program if same_text else None)
+
+
+def as_squares(problem: Instance) -> Instance:
+    """The problem with its objective read as residuals. Raises `NotSquares` if it cannot be."""
+    return Instance(replace(problem.recipe, as_squares=True))
+
+
+@contextmanager
+def faults_in(file: str, content: bytes = b"") -> Iterator[None]:
+    """Name the file in every ProblemError that names none."""
+    try:
+        yield
+    except ProblemError as fault:
+        fault.file = fault.file or file
+        if fault.file == DICT_LABEL:  # its lines are those of a text that the caller has never seen
+            quoted = (
+                content.decode().split("\n")[fault.line - 1].strip(" -") if fault.line and content else ""
+            )
+            fault.cause = re.sub(r"; it is on line \d+ too| \(line \d+\)", "", fault.cause)
+            fault.cause += f" (in `{quoted[:80]}`)" if quoted else ""
+            fault.line = fault.column = None
+        raise
+
+
+def _build(recipe: Recipe, program: Program | None) -> tuple[Recipe, Model]:
+    program = program or _program(recipe, lift_sums=False)
+    value, place = program.header.solver.get("set", ({}, None))
+    settings = {**read_setting("set", value, read_assignments, place), **recipe.settings}
+    if settings == recipe.settings:
+        return recipe, _bind(recipe, program)
+    recipe = replace(recipe, settings=settings)
+    try:
+        return recipe, _bind(recipe, _program(recipe, lift_sums=False))
+    except ProblemError as fault:
+        raise fault if fault.line else ProblemError(fault.cause, place) from None
+
+
+def _bind(recipe: Recipe, program: Program) -> Model:
+    numbers = recipe.split_settings()[0]
+    while True:  # a second compilation mends its cause, so this ends
+        try:
+            return bind(program, numbers)
+        except AssumptionFailed:
+            program = _compile(recipe, program.sums_lifted)
+        except TooDense:
+            program = _program(recipe, lift_sums=True)
+
+
+def _program(recipe: Recipe, lift_sums: bool) -> Program:
+    if not recipe.use_cache:
+        return _compile(recipe, lift_sums)
+    source, choices = recipe.source, (recipe.split_settings()[1], recipe.as_squares, lift_sums)
+    key = cache.key(source.content, choices)
+    program = cache.fetch(key)
+    if program is None or not _data_is_unchanged(program, source):
+        program = _compile(recipe, lift_sums)
+        cache.store(key, program)
+    return program
+
+
+def _data_is_unchanged(program: Program, source: Source) -> bool:
+    name = program.header.data_file
+    try:
+        return (
+            name is None or hashlib.sha256(source.read_data(name)).hexdigest() == program.header.data_digest
+        )
+    except (OSError, ProblemError):
+        return False  # reading the file afresh will say why, with the line
+
+
+def _compile(recipe: Recipe, lift_sums: bool) -> Program:
+    collecting = gc.isenabled()
+    gc.disable()  # compiling makes a great many objects and no garbage, and collecting would double its time
+    try:
+        numbers, texts = recipe.split_settings()
+        statement = symbolic().read_statement(recipe.source, texts)
+        return symbolic().compile_statement(
+            statement, numbers, as_squares=recipe.as_squares, lift_sums=lift_sums
+        )
+    finally:
+        if collecting:
+            gc.enable()
+
+
+def symbolic() -> ModuleType:
+    """The one door to SymPy, which a cached run never opens."""
+    from nlpsolve.solving import symbolic_work  # noqa: PLC0415
+
+    return symbolic_work

@@ -1,0 +1,88 @@
+"""Runs from many starts that fill the space, and the distinct minima that they find."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from nlpsolve.methods.protocol import Method, Task
+from nlpsolve.model.model import Model
+from nlpsolve.model.usable_starts import usable_start
+from nlpsolve.numerics.arrays import Vector
+from nlpsolve.options import Options
+from nlpsolve.result import SOLVED, Iteration, Minimum
+from nlpsolve.solving.method_run import Limits, Outcome, run_method
+
+_REACH = 5.0  # without a bound, starts lie within this many times the given start's size of it
+
+
+def run_from_many(
+    method: Method,
+    task: Task[Any],
+    limits: Limits,
+    options: Options,
+    on_iteration: Callable[[Iteration], None] | None,
+) -> tuple[Outcome, dict[str, Any]]:
+    """The best run, and the Result's fields that speak for all of them. The given start is the first."""
+    model = task.model
+    best = run_method(method, task, limits, None)
+    found = [[best]] if best.status in SOLVED else []
+    iterations, tried, interrupted = len(best.history) - 1, 1, best.interrupted
+    for point in latin_hypercube(model, task.start, (options.starts or 1) - 1, options.seed or 0):
+        if interrupted or best.status == "unbounded" or time.perf_counter() > limits.deadline:
+            break
+        tried += 1
+        if (start := usable_start(model, model.settled(point))) is None:
+            continue
+        outcome = run_method(method, replace(task, start=start, start_multipliers=None), limits, None)
+        iterations, interrupted = iterations + len(outcome.history) - 1, outcome.interrupted
+        best = min(best, outcome, key=_rank)
+        if outcome.status in SOLVED:
+            group = next((group for group in found if _is_same(group[0], outcome)), None)
+            found.append([outcome]) if group is None else group.append(replace(outcome, history=[]))
+    for row in best.history if on_iteration else ():
+        on_iteration(row)  # type: ignore[misc]
+    minima = [_minimum(group) for group in sorted(found, key=lambda group: group[0].verdict.candidate.f)]
+    note = f"{tried} starts found {len(minima)} distinct solution{'s' * (len(minima) != 1)}"
+    best = replace(best, message=f"{best.message}. {note}", interrupted=interrupted)
+    return best, {"iterations": iterations, "minima": minima}
+
+
+def latin_hypercube(model: Model, centre: Vector, count: int, seed: int) -> Iterator[Vector]:
+    """Each variable's range is cut into `count` parts, and each part holds one start."""
+    generator = np.random.default_rng(seed)
+    centre = model.within_bounds(centre)
+    reach = _REACH * np.maximum(abs(centre), 1.0)
+    low = np.where(np.isfinite(model.lower), model.lower, centre - reach)
+    high = np.where(np.isfinite(model.upper), model.upper, centre + reach)
+    by_decades = (low > 0) & (high > 1e3 * low) & np.isfinite(model.upper)
+    for parts in generator.permuted(np.tile(np.arange(count, dtype=np.int32)[:, None], model.n), axis=0):
+        share = (parts + generator.random(model.n)) / count
+        yield model.within_bounds(
+            np.where(by_decades, low * (high / low) ** share, low + share * (high - low))
+        )
+
+
+def _rank(outcome: Outcome) -> tuple[int, float]:
+    verdict, candidate = outcome.verdict, outcome.verdict.candidate
+    if verdict.feasible:
+        return (0 if outcome.status == "unbounded" else 1 if outcome.status in SOLVED else 2), candidate.f
+    return (3 if verdict.status else 4), candidate.violation if candidate.defined else np.inf
+
+
+def _is_same(one: Outcome, other: Outcome) -> bool:
+    """Minima that are not strict are found only roughly, or form a continuum: their value tells them apart."""
+    a, b = one.verdict.candidate, other.verdict.candidate
+    scale = max(abs(a.f), abs(b.f), 1e-3 * abs(one.history[0].objective - a.model.sign * a.f), 1e-300)
+    if not (one.verdict.strict or other.verdict.strict):
+        return abs(a.f - b.f) <= 1e-6 * max(scale, min(1.0, 1e3 * scale))
+    typical = np.where(a.model.start == 0, 1.0, np.minimum(abs(a.model.start), 1.0))
+    return bool((abs(a.x - b.x) <= 1e-4 * np.maximum(abs(a.x), typical)).all())
+
+
+def _minimum(group: list[Outcome]) -> Minimum:
+    candidate = group[0].verdict.candidate
+    x = dict(zip(candidate.model.layout.variable_names, candidate.model.to_user(candidate.x).tolist()))
+    return Minimum(candidate.model.sign * candidate.f + 0.0, x, len(group))
