@@ -1,5 +1,6 @@
 """What a method is given and what it yields. It sees numbers only, never prints and awards no status."""
 
+import math
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
@@ -42,7 +43,10 @@ class Task(Generic[Constants]):
     hessian: str  # one of the method's `hessians`
     tol: float
     judge: Judge  # the shared check, for a method that decides by its verdicts what to try next
-    start_multipliers: Vector | None = None  # from `--start-from`
+    start_multipliers: Vector | None = None  # of an earlier solution, which `start` then is
+    # By time.perf_counter. The driver ends the run at the first iterate past it, so it concerns only steps that
+    # may be long: they should be cut short.
+    deadline: float = math.inf
 
 
 @dataclass(frozen=True, slots=True)
