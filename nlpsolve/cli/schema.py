@@ -37,7 +37,7 @@ _MINIMIZE, _MAXIMIZE = (
 _CONSTRAINTS = _one_of("Relations such as `x + y <= 1` or `u[k] == 0 for k in 1..N`", *_RELATIONS, _NOTHING)
 _STATUS = {"enum": list(STATUSES)}
 _SOLVER: dict[str, Any] = {key: {} for key in SOLVER_KEYS} | {"method": {"enum": list(methods.NAMES)}}
-_GOALS = ("minimize", "minimise", "objective", "maximize", "maximise", "residuals")
+_GOALS = ("minimize", "minimise", "objective", "maximize", "maximise", "log_likelihood", "residuals")
 
 SCHEMA: dict[str, Any] = {
     "$schema": "http://json-schema.org/draft-07/schema#",
@@ -58,6 +58,7 @@ SCHEMA: dict[str, Any] = {
         objective=_MINIMIZE,
         maximize=_MAXIMIZE,
         maximise=_MAXIMIZE,
+        log_likelihood=_one_of("An expression to maximise, whose result has standard errors", _TEXT),
         residuals=_one_of("Least squares: half the sum of their squares is minimised", *_RELATIONS),
         constraints=_CONSTRAINTS,
         subject_to=_CONSTRAINTS,

@@ -7,7 +7,7 @@ import numpy as np
 
 from nlpsolve.compiler.lowering import Declared, Lowering, Scope
 from nlpsolve.compiler.program.graph import ONE, SCALAR_DOMAIN, reachable
-from nlpsolve.compiler.program.outline import ResidualFamily, RowFamily, VariableFamily
+from nlpsolve.compiler.program.outline import DefinedFamily, ResidualFamily, RowFamily, VariableFamily
 from nlpsolve.errors import Place, ProblemError
 from nlpsolve.problem import statement as stated
 from nlpsolve.problem.limits import NESTED_USES
@@ -26,7 +26,8 @@ def declare(statement: stated.Statement, lowering: Lowering) -> None:
     for definition in statement.definitions:
         sections.definition(definition)
     if statement.objective is not None:
-        outline.sign = -1 if statement.sense == "maximize" else 1
+        outline.sign = -1 if statement.sense in ("maximize", "log_likelihood") else 1
+        outline.is_likelihood = statement.sense == "log_likelihood"
         outline.objective = graph.scale(outline.sign, sections.formula(statement.objective, {}))
         outline.objective_place = statement.objective.place
     if statement.residuals:
@@ -121,6 +122,9 @@ class _Sections:
     def definition(self, definition: stated.Definition) -> None:
         domain, indices = self.ranges(definition.ranges)
         whole = self.formula(definition.value, indices)  # an indexed one too, so that its indices are checked
+        self.outline.definitions.append(
+            DefinedFamily(definition.name, domain, self.graph.spread(whole, domain), definition.place)
+        )
         uses: dict[tuple[int, ...], int] = {}
 
         def element(_located: int, at: list[int], guard: int) -> int:

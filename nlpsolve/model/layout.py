@@ -29,6 +29,11 @@ class Series(NamedTuple):
     abscissa: Vector | None
 
 
+def place_in(family: Family, element: int) -> Place | None:
+    """Where one element of a family is written."""
+    return family.members.places[element] if family.members and family.members.places else family.place
+
+
 class Layout:
     """Variables are the user's and then the helpers; so are rows. Fixed variables are still among them."""
 
@@ -66,6 +71,9 @@ class Layout:
             row -= size
         return family, row
 
+    def names_in(self, family: Family) -> Sequence[str]:
+        return family.members.names if family.members else self.constants.labels(family.name, family.domain)
+
     def series(self) -> list[Series]:
         def listed(named: tuple[str, int] | None, family: ResidualFamily) -> tuple[Any, Any]:
             return (named[0], self.constants.over(named[1], family.domain)) if named else (None, None)
@@ -98,13 +106,17 @@ class Layout:
         self.residual_count = place("residual", numbered(outline.residuals), self.links) - self.links
 
     def _labels(self, families: Sequence[Family]) -> list[str]:
-        return [label for family in families for label in self.constants.labels(family.name, family.domain)]
+        return [label for family in families for label in self.names_in(family)]
 
     def _check_overrides(self, overrides: Mapping[str, float]) -> None:
         outline = self.program.outline
-        known = {*outline.parameters, *(variable.name for variable in outline.variables)}
+        if not overrides:
+            return
+        known = set(outline.parameters)
+        for variable in outline.variables:
+            known.update(variable.members.names if variable.members else [variable.name])
         for name in overrides:
-            base = name.partition("[")[0]
+            base = name if name in known else name.partition("[")[0]
             if base not in known:
                 raise ProblemError(
                     f"cannot set '{name}': no such parameter or variable{suggestion(base, known)}"
@@ -123,7 +135,8 @@ class Layout:
 
     def _place_of(self, families: Sequence[Family], at: int) -> Place | None:
         ends = np.cumsum([self.constants.size(family.domain) for family in families])
-        return families[int(np.searchsorted(ends, at, side="right"))].place
+        which = int(np.searchsorted(ends, at, side="right"))
+        return place_in(families[which], at - int(ends[which - 1] if which else 0))
 
     def _defined(self, nodes: list[int]) -> list[Any]:
         for node in set(nodes):
@@ -149,7 +162,7 @@ class Layout:
         given = iter(self._defined([v.start for v in variables if v.start is not None]))
         starts = [np.nan if variable.start is None else next(given) for variable in variables]
         if self.constants.overrides:
-            starts = [self.constants.overridden(v.name, v.domain, s) for v, s in zip(variables, starts)]
+            starts = [self._overridden_start(*pair) for pair in zip(variables, starts)]
         start = self._joined(variables, starts)
         if len(start) == 0:
             raise ProblemError("there are no variables: their ranges are empty", variables[0].place)
@@ -159,6 +172,12 @@ class Layout:
                 f"the start of {self.variable_names[at]} is infinite", self._place_of(variables, at)
             )
         return np.where(np.isnan(start), np.clip(0.0, lower, upper), start)
+
+    def _overridden_start(self, variable: VariableFamily, start: Any) -> Any:
+        if variable.members is None:
+            return self.constants.overridden(variable.name, variable.domain, start)
+        names = variable.members.names
+        return [self.constants.overrides.get(*pair) for pair in zip(names, np.full(len(names), start))]
 
     def _check_constants(self) -> None:
         """Refuse `log(y[i])` of a negative datum, say, now and with its place. A Piecewise may hide it."""

@@ -105,7 +105,7 @@ class Statement:
     parameters: tuple[Parameter, ...]
     variables: tuple[Variable, ...]
     definitions: tuple[Definition, ...]
-    sense: Literal["minimize", "maximize", "residuals", "feasibility"]
+    sense: Literal["minimize", "maximize", "log_likelihood", "residuals", "feasibility"]
     objective: Formula | None  # for minimize and maximize
     residuals: tuple[Residual, ...]
     constraints: tuple[Constraint, ...]

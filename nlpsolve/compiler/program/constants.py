@@ -98,6 +98,11 @@ class Constants:
             elements, domain = self.extent(domain).groups[elements], self.domains[domain].parent
         return elements
 
+    def elements(self, domain: int) -> list[tuple[int | str, ...]]:
+        """Each element's indices, in the order of `labels`: whole numbers, and labels as text."""
+        levels = [self.extent(d).index[self.ancestors(domain, d)].tolist() for d in self.lineage(domain)]
+        return list(zip(*levels)) if levels else [()]
+
     def labels(self, name: str, domain: int) -> list[str]:
         """`u[3]`, `q[2,5]`."""
         if domain == SCALAR_DOMAIN:

@@ -1,5 +1,6 @@
 """A problem as nodes of the expression graph. It is cached, and holds no SymPy object."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,6 +11,13 @@ class NotSquares(ProblemError):
     """The objective was to be read as residuals, and is no sum of squares."""
 
 
+class Members(NamedTuple):
+    """The elements of a family that was gathered from separate declarations, each with its own name."""
+
+    names: Sequence[str]
+    places: Sequence[Place | None] | None = None  # None: all stand at the family's place
+
+
 class VariableFamily(NamedTuple):
     name: str
     domain: int
@@ -17,6 +25,7 @@ class VariableFamily(NamedTuple):
     lower: int
     upper: int
     place: Place
+    members: Members | None = None
 
 
 class RowFamily(NamedTuple):
@@ -28,6 +37,16 @@ class RowFamily(NamedTuple):
     lower: int
     upper: int
     place: Place | None
+    members: Members | None = None
+
+
+class DefinedFamily(NamedTuple):
+    """An entry of `define` that is no function. Its value lies over its domain, or is one scalar for all."""
+
+    name: str
+    domain: int
+    value: int
+    place: Place
 
 
 class Helper(NamedTuple):
@@ -51,6 +70,8 @@ class ResidualFamily(NamedTuple):
 class Outline:
     parameters: dict[str, int] = field(default_factory=dict)
     variables: list[VariableFamily] = field(default_factory=list)
+    definitions: list[DefinedFamily] = field(default_factory=list)
+    is_likelihood: bool = False  # whether the objective was given as `log_likelihood`
     sign: int = 1  # the user's objective over the minimised one
     objective: int = 0  # as minimised
     objective_place: Place | None = None

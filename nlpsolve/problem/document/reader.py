@@ -12,7 +12,7 @@ from nlpsolve.problem.decoding import decode, is_legacy
 from nlpsolve.problem.document.expect import read_expectation
 from nlpsolve.problem.document.lists import read_table
 from nlpsolve.problem.document.node import Node
-from nlpsolve.problem.document.sections import SECTIONS, SPELLINGS, read_keys, read_sections
+from nlpsolve.problem.document.sections import GOALS, SECTIONS, SPELLINGS, read_keys, read_sections
 from nlpsolve.problem.document.settings import read_settings
 from nlpsolve.problem.document.yaml_text import parse_yaml
 from nlpsolve.problem.expressions.conditions import read_comparison
@@ -65,13 +65,13 @@ class _Reader:
         parameters = tuple(self.parameter(*declaration) for declaration in groups[0])
         variables = tuple(self.variable(*declaration) for declaration in groups[1])
         definitions = tuple(self.definition(*declaration) for declaration in groups[2])
-        goals = [key for key in sections if key in ("minimize", "maximize", "residuals")]
+        goals = [key for key in sections if key in GOALS]
         if len(goals) > 1:
             raise ProblemError(
                 f"there is both {goals[0]} and {goals[1]}; give one at most", sections[goals[1]].place
             )
         sense: Any = goals[0] if goals else "feasibility"
-        objective = self.objective(sections[sense], sense) if sense in ("minimize", "maximize") else None
+        objective = self.objective(sections[sense], sense) if goals and sense != "residuals" else None
         residuals = tuple(self.residual(*item) for item in self.items("residuals"))
         constraints = tuple(self.constraint(*item) for item in self.items("constraints"))
         self.refuse_stray_keys(variables)

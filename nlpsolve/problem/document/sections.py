@@ -10,9 +10,10 @@ from nlpsolve.problem.document.settings import plain_key
 from nlpsolve.problem.document.yaml_text import parse_yaml
 from nlpsolve.problem.limits import FILE_BYTES
 
+GOALS = ("minimize", "maximize", "log_likelihood", "residuals")
 SECTIONS = (
     *("name", "description", "source", "parameters", "data", "variables", "define"),
-    *("minimize", "maximize", "residuals", "constraints", "solver", "expect"),
+    *(*GOALS, "constraints", "solver", "expect"),
 )
 SPELLINGS = {
     "minimise": "minimize",
@@ -33,7 +34,7 @@ def read_sections(content: bytes) -> dict[str, Node]:
     if root.is_empty:
         raise ProblemError("the file is empty; `nlpsolve init` writes one to start from", Place(1))
     sections = read_keys(root, "the file", SECTIONS, SPELLINGS)
-    for key in ("minimize", "maximize", "residuals"):
+    for key in GOALS:
         if (node := sections.get(key)) and (node.is_empty or [] in (node.items, node.pairs)):
             raise ProblemError(f"{key} is empty", node.place)
     return {key: node for key, node in sections.items() if not node.is_empty}
