@@ -1,9 +1,11 @@
 """The parts of a problem file that hold no mathematics. They are cached, so SymPy stays out of here."""
 
+import hashlib
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from nlpsolve.errors import Place
+from nlpsolve.errors import Place, ProblemError
+from nlpsolve.problem.source import DataFile, Source
 
 SettingValue: TypeAlias = str | list[str] | dict[str, str]
 
@@ -17,6 +19,27 @@ class Expectation:
 
 
 @dataclass(frozen=True)
+class DataStamp:
+    """All that a compiled program owes to one data file."""
+
+    name: str  # as the problem writes it
+    table: str
+    label: str
+    digest: str  # SHA-256, in hex, of the bytes that were read
+    is_private: bool
+
+    @classmethod
+    def of(cls, file: DataFile, name: str, table: str = "") -> "DataStamp":
+        return cls(name, table, file.label, hashlib.sha256(file.content).hexdigest(), file.is_private)
+
+    def is_current(self, source: Source) -> bool:
+        try:
+            return self == self.of(source.data_file(self.name, self.table), self.name, self.table)
+        except (OSError, ProblemError):
+            return False  # reading the file afresh will say why, with the line
+
+
+@dataclass(frozen=True)
 class Header:
     name: str | None = None
     description: str = ""
@@ -25,3 +48,13 @@ class Header:
     expect: Expectation | None = None
     data_file: str | None = None  # as written
     data_digest: str = ""  # SHA-256, in hex, of the bytes that were read
+    data: tuple[DataStamp, ...] = ()
+
+    def data_is_unchanged(self, source: Source) -> bool:
+        stamps = self.data
+        if name := self.data_file:
+            try:
+                return hashlib.sha256(source.read_data(name)).hexdigest() == self.data_digest
+            except (OSError, ProblemError):
+                return False
+        return all(stamp.is_current(source) for stamp in stamps)

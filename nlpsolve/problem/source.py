@@ -1,15 +1,22 @@
-"""A problem's text as it arrived, and the way to the data file beside it."""
+"""A problem's text as it arrived, and the way to the data files beside it."""
 
 import os
 import stat
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from nlpsolve.errors import ProblemError
 from nlpsolve.problem.limits import DATA_BYTES, FILE_BYTES
 
 DICT_LABEL = "<dict>"
+
+
+class DataFile(NamedTuple):
+    label: str  # the path that messages show
+    content: bytes
+    is_private: bool  # the problem chose it, outside its own folder and the working one: it is never quoted
 
 
 @dataclass(frozen=True)
@@ -18,6 +25,11 @@ class Source:
     content: bytes
     folder: Path = Path()  # where `data:` is looked for
     attachments: Mapping[str, bytes] = field(default_factory=dict)  # data files that travel with it
+    # The user's own choice of data, by the table's name. The name "" stands for the only table.
+    replacements: Mapping[str, DataFile] = field(default_factory=dict)
+    private: frozenset[str] = frozenset()  # the attachments that are never quoted
+    # Why each file that could not be attached is missing. Unless this is None, the disk is not read again.
+    missing: Mapping[str, str] | None = None
 
     @classmethod
     def from_path(cls, path: str | Path) -> "Source":
@@ -27,13 +39,38 @@ class Source:
             raise ProblemError(f"cannot read the file: {fault.cause}", file=str(path)) from None
 
     def read_data(self, name: str) -> bytes:
-        """The bytes of the data file that the problem calls `name`."""
+        """The bytes of the file that the problem calls `name`."""
         if name in self.attachments:
             return self.attachments[name]
+        if self.missing is not None:
+            raise ProblemError(self.missing.get(name, "it was not sent with the problem"))
+        return _read(self.path_of(name), DATA_BYTES, pipes=False)
+
+    def data_file(self, name: str, table: str = "") -> DataFile:
+        """The file for a table: the user's choice, or else the one that the problem calls `name`."""
+        if chosen := self.replacements.get(table) or self.replacements.get(""):
+            return chosen
+        content = self.read_data(name)
+        is_private = name in self.private if name in self.attachments else self._is_elsewhere(name)
+        return DataFile(str(self.folder / name), content, is_private)
+
+    def path_of(self, name: str) -> Path:
         path = self.folder / name
-        if "\\" in name and not os.path.exists(path):  # written on Windows
-            path = self.folder / name.replace("\\", "/")
-        return _read(path, DATA_BYTES, pipes=False)
+        is_from_windows = "\\" in name and not os.path.exists(path)
+        return self.folder / name.replace("\\", "/") if is_from_windows else path
+
+    def _is_elsewhere(self, name: str) -> bool:
+        """Links are followed, as one in the problem's folder may lead anywhere."""
+        path = Path(os.path.realpath(self.path_of(name)))
+        return not any(path.is_relative_to(os.path.realpath(folder)) for folder in (self.folder, os.curdir))
+
+
+def chosen_data(path: str) -> DataFile:
+    """A data file that the user named, and not the problem."""
+    try:
+        return DataFile(path, _read(Path(path), DATA_BYTES, pipes=True), is_private=False)
+    except ProblemError as fault:
+        raise ProblemError(f"cannot read the data file: {fault.cause}", file=path) from None
 
 
 def _read(path: Path, limit: int, pipes: bool) -> bytes:

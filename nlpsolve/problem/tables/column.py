@@ -1,0 +1,73 @@
+"""One column of a table, as numbers and as labels. It may be kept in a cached program."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nlpsolve.errors import Place, ProblemError
+from nlpsolve.numerics.arrays import Vector
+
+_WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,14}")
+_QUOTED_LENGTH = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """Where a table's rows came from. Rows are counted from 0 here, and from 1 in messages."""
+
+    file: str
+    is_private: bool = False
+    lines: list[int] | None = None  # of each row; None for a table that Python gave
+    header_line: int = 1
+
+    def fault(self, cause: str, row: int | None = None) -> ProblemError:
+        """At a data row, or else at the header. Whatever `cause` takes from the file goes through `quote`."""
+        if self.lines is None:
+            return ProblemError(cause, file=self.file)
+        return ProblemError(cause, Place(self.header_line if row is None else self.lines[row]), self.file)
+
+    def quote(self, text: object, instead: str = "(not shown)") -> str:
+        return instead if self.is_private else repr(str(text)[:_QUOTED_LENGTH])
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    title: str  # for messages: `column 'y'`
+    origin: Origin
+    cells: list[str]  # as typed, without the spaces around them
+    numbers: Vector  # NaN for a gap and for text
+    present: NDArray[np.bool_]  # false for an empty cell, and among numbers also for `NA`, `NaN` and the like
+    is_numeric: bool  # whether most of what is present is numbers
+    doubtful: frozenset[str] = frozenset()  # cells such as `1,234`, where the file does not settle the mark
+    first_row_hint: str = ""
+
+    @cached_property
+    def labels(self) -> list[str | int | None]:
+        """A whole number where it is written plainly, so not `007` or `1e3`; None for a gap; else the text."""
+        known = {cell: int(cell) if _WHOLE_NUMBER.fullmatch(cell) else cell for cell in set(self.cells)}
+        return [
+            known[cell] if is_there else None for cell, is_there in zip(self.cells, self.present.tolist())
+        ]
+
+    def complete(self) -> Vector:
+        """The numbers, for a use that needs every one."""
+        if (lacking := np.isnan(self.numbers)).any():
+            raise self.fault(int(lacking.argmax()))
+        return self.numbers
+
+    def fault(self, row: int) -> ProblemError:
+        """Why the cell cannot be used: it is a gap, or it is not a number."""
+        cell, where = self.cells[row], f"in data row {row + 1}"
+        if cell in self.doubtful:
+            cause = (
+                f"{self.origin.quote(cell, 'a cell')} in {self.title} may be a decimal or may be thousands"
+            )
+            return self.origin.fault(f"{cause}; say which with `decimal: ','` or `decimal: '.'`", row)
+        if not cell:
+            return self.origin.fault(f"{self.title} has a gap {where}", row)
+        kind = "not a number" if self.present[row] else "a gap"
+        cause = f"{self.title} holds {self.origin.quote(cell, 'text')}, which is {kind}, {where}"
+        return self.origin.fault(cause + (self.first_row_hint if row == 0 else ""), row)
