@@ -54,6 +54,10 @@ class Source:
         is_private = name in self.private if name in self.attachments else self._is_elsewhere(name)
         return DataFile(str(self.folder / name), content, is_private)
 
+    def choice_of_data(self) -> list[tuple[str, str]]:
+        """Each replaced table with its file, so that a cache can keep the choices apart."""
+        return sorted((table, file.label) for table, file in self.replacements.items())
+
     def path_of(self, name: str) -> Path:
         path = self.folder / name
         is_from_windows = "\\" in name and not os.path.exists(path)

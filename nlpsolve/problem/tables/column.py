@@ -46,8 +46,8 @@ class Column:
 
     @cached_property
     def labels(self) -> list[str | int | None]:
-        """A whole number where it is written plainly, so not `007` or `1e3`; None for a gap; else the text."""
-        known = {cell: int(cell) if _WHOLE_NUMBER.fullmatch(cell) else cell for cell in set(self.cells)}
+        """None for a gap."""
+        known = {cell: label_of(cell) for cell in set(self.cells)}
         return [
             known[cell] if is_there else None for cell, is_there in zip(self.cells, self.present.tolist())
         ]
@@ -71,3 +71,8 @@ class Column:
         kind = "not a number" if self.present[row] else "a gap"
         cause = f"{self.title} holds {self.origin.quote(cell, 'text')}, which is {kind}, {where}"
         return self.origin.fault(cause + (self.first_row_hint if row == 0 else ""), row)
+
+
+def label_of(text: str) -> str | int:
+    """A whole number where it is written plainly, so not `007` or `1e3`; otherwise the text."""
+    return int(text) if _WHOLE_NUMBER.fullmatch(text) else text
