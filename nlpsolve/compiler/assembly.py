@@ -3,6 +3,8 @@
 import marshal
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from nlpsolve.compiler.program.elementwise import NONSMOOTH
 from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, Graph, reachable
 from nlpsolve.compiler.program.outline import Outline
 from nlpsolve.errors import ProblemError
+from nlpsolve.problem.header import Header
 from nlpsolve.problem.statement import Statement
 
 Output = tuple[int, tuple[int, ...], int]  # domain, slots, node
@@ -32,12 +35,25 @@ def compile_statement(
     try:
         with np.errstate(all="ignore"):
             declare(statement, lowering)
-            if as_squares and not outline.residuals:
-                outline.residuals = residuals_of_objective(lowering)
-            lift(lowering, lift_sums)
-        return _Compiler(graph, outline).program(statement, lift_sums)
+        return compile_outline(lowering, statement.header, as_squares=as_squares, lift_sums=lift_sums)
     except RecursionError:
         raise ProblemError("the definitions used here nest too deeply", graph.place) from None
+
+
+def compile_outline(lowering: Lowering, header: Header, *, as_squares: bool, lift_sums: bool) -> Program:
+    """From the graph and outline that the lowering holds, however they were filled."""
+    graph, outline = lowering.graph, lowering.outline
+    with np.errstate(all="ignore"):
+        if as_squares and not outline.residuals:
+            outline.residuals = residuals_of_objective(lowering)
+        written = _copy(outline)
+        lift(lowering, lift_sums)
+    return _Compiler(graph, outline).program(header, written, lift_sums)
+
+
+def _copy(outline: Outline) -> Outline:
+    rewritten = ("variables", "constraints", "residuals", "helpers")
+    return replace(outline, **{name: copy(getattr(outline, name)) for name in rewritten})
 
 
 class _Compiler:
@@ -47,7 +63,7 @@ class _Compiler:
         self.links: list[int] = []
         self.routines: list[Routine] = []
 
-    def program(self, statement: Statement, sums_lifted: bool) -> Program:
+    def program(self, header: Header, written: Outline, sums_lifted: bool) -> Program:
         graph, outline = self.graph, self.outline
         graph.refuses_faults = False  # a derivative's constants are not the user's
         outline.checks = sorted(set(outline.checks))
@@ -69,7 +85,7 @@ class _Compiler:
         kept.update(reachable(graph.nodes, set(needed) - kept))
         nodes, places = {n: graph.nodes[n] for n in kept}, {n: graph.places[n] for n in kept}
         return Program(
-            statement.header, outline, nodes, places, graph.domains, self.links,
+            header, outline, written, nodes, places, graph.domains, self.links,
             main, residuals, has_corners, has_branches, sums_lifted,
         )  # fmt: skip
 

@@ -10,12 +10,14 @@ from typing import TypeAlias
 import sympy
 
 from nlpsolve.compiler.program.graph import ONE, ZERO, Graph
-from nlpsolve.problem.expressions.functions import NAME_OF, SMOOTH
+from nlpsolve.errors import ProblemError
+from nlpsolve.problem.expressions.functions import ARITY, INTERNAL, NAME_OF, SMOOTH, WITH_ORDER
 
 First: TypeAlias = list[tuple[int, int]]  # (operand, derivative)
 Second: TypeAlias = list[tuple[int, int, int]]  # (operand, operand, derivative), each pair of places once
 
 _OPERANDS = sympy.symbols("a b")
+_DIFFERENTIABLE = SMOOTH | INTERNAL
 
 
 def partials(graph: Graph, node: int) -> tuple[First, Second]:
@@ -31,12 +33,16 @@ def partials(graph: Graph, node: int) -> tuple[First, Second]:
         first, second = _quotient(graph, node, *args)
     elif op == "pow":
         first, second = _power(graph, node, *args)
-    elif op in SMOOTH:
+    elif op in ("interp", "spline"):
+        first, second = _curve(graph, op, *args)
+    elif op in _DIFFERENTIABLE:
+        if op in WITH_ORDER and graph.varies[args[0]]:
+            raise ProblemError(f"the first argument of {op} must be constant", graph.places[node])
         slopes, curvatures = _rules(op)
         first = [(args[i], _instance(graph, rule, args)) for i, rule in slopes]
         second = [(args[i], args[j], _instance(graph, rule, args)) for i, j, rule in curvatures]
         if len(args) == 2 and args[0] == args[1]:
-            second.append(second[1])
+            second += second[1:2]
     else:
         first = _corner(graph, node)
     if op in ("mul", "div", "pow") and args[0] == args[1]:  # the mixed derivative counts twice
@@ -76,6 +82,11 @@ def _power(graph: Graph, node: int, base: int, exponent: int) -> tuple[First, Se
     return first, second
 
 
+def _curve(graph: Graph, op: str, curve: int, x: int, order: int) -> tuple[First, Second]:
+    slope, bend = (graph.apply(op, curve, x, graph.combine([(1.0, order), (up, ONE)])) for up in (1.0, 2.0))
+    return [(x, slope)], [(x, x, bend)] if op == "spline" else []
+
+
 def _corner(graph: Graph, node: int) -> First:
     """At a corner, the slope of one of the pieces that meet there. Steps and conditions have none."""
     op, args, _, _ = graph.nodes[node]
@@ -95,8 +106,9 @@ def _corner(graph: Graph, node: int) -> First:
 
 @cache
 def _rules(name: str) -> tuple[list[tuple[int, sympy.Expr]], list[tuple[int, int, sympy.Expr]]]:
-    operands = _OPERANDS if name == "atan2" else _OPERANDS[:1]
-    slopes = [(i, SMOOTH[name](*operands).diff(operand)) for i, operand in enumerate(operands)]
+    operands = _OPERANDS[: ARITY.get(name, (1,))[0]]
+    function = _DIFFERENTIABLE[name](*operands)
+    slopes = [(i, function.diff(operands[i])) for i in range(name in WITH_ORDER, len(operands))]
     pairs = [(i, j, slope.diff(operands[j])) for i, slope in slopes for j in range(i, len(operands))]
     return slopes, pairs
 
@@ -117,9 +129,11 @@ def _instance(graph: Graph, rule: sympy.Expr, operands: tuple[int, ...]) -> int:
         return product
     if rule.is_Pow:  # in terms of the root, which is real and often at hand already
         exponent = rule.args[1]
+        if not exponent.is_Rational:
+            return graph.power(*parts)
         root = parts[0] if exponent.q == 1 else graph.apply({2: "sqrt", 3: "cbrt"}[exponent.q], parts[0])
         root = root if exponent.p > 0 else graph.divide(ONE, root)
         return graph.power(root, graph.number(abs(exponent.p)))
-    if rule.func is sympy.polygamma:
+    if rule.func is sympy.polygamma and rule.args[0] in (0, 1):
         return graph.apply("trigamma" if rule.args[0] else "digamma", parts[1])
     return graph.apply(NAME_OF[rule.func], *parts)

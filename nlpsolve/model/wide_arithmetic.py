@@ -14,6 +14,7 @@ import numpy as np
 from nlpsolve.compiler.program import reductions
 from nlpsolve.compiler.program.elementwise import ARRAY
 from nlpsolve.compiler.program.reductions import Extent
+from nlpsolve.numerics.deferred import special
 
 _LN2 = math.log(2)
 _ZERO_EXPONENT = -1e300  # lower than any other, so that a zero never sets the scale of a sum
@@ -137,6 +138,24 @@ def _power(base: Any, exponent: Any) -> Wide:
     return _from_log2(sign, power, direct, base.vanishes | (base.constant & exponent.constant))
 
 
+def _lambert(operand: Any) -> Wide:
+    operand = widen(operand)
+    huge = special.wrightomega(_log(operand).value)  # W(exp(z))
+    value = np.where(operand.value == np.inf, huge, ARRAY["LambertW"](operand.value))
+    return Wide(value, 0.0, operand.constant)
+
+
+def _log1p(operand: Any) -> Wide:
+    operand = widen(operand)
+    value = np.where(operand.value == np.inf, _log(operand).value, np.log1p(operand.value))
+    return Wide(value, 0.0, operand.constant)
+
+
+def _expm1(operand: Any) -> Wide:
+    operand = widen(operand)
+    return _from_log2(1.0, np.maximum(operand.value, 0.0) / _LN2, np.expm1(operand.value), operand.constant)
+
+
 def _hyperbolic(function: Callable[[Any], Any]) -> Callable[[Any], Wide]:
     def call(operand: Any) -> Wide:
         operand = widen(operand)
@@ -178,6 +197,9 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: _in_doubles(function) for name, function in ARRAY.items()},
     "exp": _exp,
     "log": _log,
+    "log1p": _log1p,
+    "expm1": _expm1,
+    "LambertW": _lambert,
     "pow": _power,
     "sqrt": lambda operand: _power(operand, 0.5),
     "sinh": _hyperbolic(np.sinh),

@@ -38,6 +38,7 @@ class System(NamedTuple):
 class Program:
     header: Header
     outline: Outline
+    written: Outline  # as the file states it: before corners are lifted and unstable forms rewritten
     nodes: dict[int, Node]  # the problem's own, and the constants of its derivatives
     places: dict[int, Place | None]
     domains: list[Domain]

@@ -1,4 +1,15 @@
-"""The operations that act on each element alone: on floats, on arrays, and in words when they fail."""
+"""The operations that act on each element alone: on floats, on arrays, and in words when they fail.
+
+Beside arithmetic, conditions and the functions that a file may call, there are these.
+
+| op | args | value |
+| --- | --- | --- |
+| straight_lines, cubic_spline | xs, ys | a curve (see `numerics.curves`): a constant of the scalar domain |
+| interp, spline | curve, x, order | its value (order 0) or a derivative at x |
+| nearest_knot, knot_radius | curve, x | see `numerics.curves`; they have no slope |
+| shift | node | the node, but with no slope. It stands only where any other number would give the same result |
+| near_zero | node | the condition that chooses between a series and a closed form; it makes no corner |
+"""
 
 import math
 import operator
@@ -8,14 +19,19 @@ from typing import Any
 
 import numpy as np
 
-from nlpsolve.numerics.deferred import special
+from nlpsolve.numerics import curves
+from nlpsolve.numerics.special_functions import SPECIAL
 
 Function = Callable[..., Any]
 
 
-def _special(name: str, *leading: int) -> Function:
-    def call(value: Any) -> Any:
-        return getattr(special, name)(*leading, value)
+SERIES_RADIUS = 0.02  # within it a quotient such as sin(x)/x is taken from its Taylor series
+
+
+def _of_floats(function: Function) -> Function:
+    def call(*operands: Any) -> float:
+        with np.errstate(all="ignore"):
+            return float(function(*map(np.float64, operands)))
 
     return call
 
@@ -34,21 +50,30 @@ def _array_power(base: Any, exponent: Any) -> Any:
 
 _COMMON: dict[str, Function] = {
     **{name: getattr(operator, name) for name in ("mul", "lt", "le", "eq", "ne")},
-    "digamma": _special("digamma"),
-    "trigamma": _special("polygamma", 1),
+    "shift": lambda a: a,
+    "near_zero": lambda a: abs(a) < SERIES_RADIUS,
 }
+_CURVES: dict[str, Function] = {
+    "interp": curves.on_curve, "spline": curves.on_curve,
+    "nearest_knot": curves.nearest_knot, "knot_radius": curves.knot_radius,
+}  # fmt: skip
 _IN_MATH_AND_NUMPY = (
     *("sqrt", "cbrt", "exp", "log", "log10", "log2", "sin", "cos", "tan", "asin", "acos", "atan", "atan2"),
-    *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+    *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "log1p", "expm1"),
 )
 
-# These raise outside their domains.
+# Outside their domains these raise, or give NaN.
 SCALAR: dict[str, Function] = {
+    **{name: _of_floats(function) for name, function in (SPECIAL | _CURVES).items()},
     **_COMMON,
     **{name: getattr(math, name) for name in (*_IN_MATH_AND_NUMPY, "erf", "erfc", "gamma", "pow")},
     "div": operator.truediv,
     "cot": lambda a: 1 / math.tan(a),
     "loggamma": _loggamma,
+    "sigmoid": lambda a: 1 / (1 + math.exp(-a)) if a >= 0 else math.exp(a) / (1 + math.exp(a)),
+    "softplus": lambda a: max(a, 0.0) + math.log1p(math.exp(-abs(a))),
+    "normcdf": lambda a: math.erfc(-a / math.sqrt(2)) / 2,
+    "Heaviside": lambda a, at_zero=0.5: float(a > 0) if a else at_zero,
     "Abs": abs,
     "Max": max,
     "sign": lambda a: math.copysign(1.0, a) if a else 0.0,
@@ -65,10 +90,13 @@ SCALAR: dict[str, Function] = {
 ARRAY: dict[str, Function] = {
     **_COMMON,
     **{name: getattr(np, name) for name in (*_IN_MATH_AND_NUMPY, "sign", "floor")},
-    **{name: _special(name) for name in ("erf", "erfc", "gamma", "loggamma")},
+    **SPECIAL,
+    **_CURVES,
+    "straight_lines": curves.straight_lines,
+    "cubic_spline": curves.cubic_spline,
+    "Heaviside": lambda a, at_zero=0.5: np.heaviside(a, at_zero),
     "div": np.divide,
     "pow": _array_power,
-    "cot": lambda a: 1 / np.tan(a),
     "Abs": np.abs,
     "Max": lambda *operands: reduce(np.maximum, operands),
     "ceiling": np.ceil,
@@ -80,7 +108,9 @@ ARRAY: dict[str, Function] = {
 }
 
 # Where one of these holds a variable, the function may have a corner or a jump.
-NONSMOOTH = frozenset(("Abs", "Max", "largest", "select", "sign", "floor", "ceiling", "Mod"))
+NONSMOOTH = frozenset(
+    ("Abs", "Max", "largest", "select", "sign", "floor", "ceiling", "Mod", "Heaviside", "interp")
+)
 
 
 def spell(op: str, operands: Sequence[float]) -> str:

@@ -3,7 +3,9 @@
 from functools import lru_cache
 
 import sympy
-from sympy.codegen.cfunctions import Cbrt, Sqrt, log2, log10
+from sympy.codegen.cfunctions import Cbrt, Sqrt, expm1, log1p, log2, log10
+
+from nlpsolve.problem.expressions import stable_functions
 
 
 class Length(sympy.Function):
@@ -18,16 +20,48 @@ class Smallest(sympy.Expr):
     """`min(e for i in a..b)`."""
 
 
+_FROM_SYMPY = (
+    *("exp", "log", "sin", "cos", "tan", "cot", "sec", "csc", "asin", "acos", "atan", "atan2", "acot"),
+    *("asec", "acsc", "sinh", "cosh", "tanh", "coth", "sech", "csch", "asinh", "acosh", "atanh", "acoth"),
+    *("erf", "erfc", "erfi", "erfinv", "erfcinv", "fresnels", "fresnelc"),
+    *("gamma", "loggamma", "digamma", "trigamma", "polygamma", "beta", "factorial", "binomial"),
+    *("lowergamma", "uppergamma", "besselj", "bessely", "besseli", "besselk"),
+    *(
+        "airyai",
+        "airybi",
+        "airyaiprime",
+        "airybiprime",
+        "Ei",
+        "expint",
+        "Ci",
+        "li",
+        "elliptic_k",
+        "elliptic_e",
+    ),
+)
+_STABLE = ("sigmoid", "softplus", "normcdf", "lognormcdf", "xlogy", "LambertW", "sinc", "Si")
 # By the names that generated code calls them. `Sqrt` and `Cbrt` are real functions, where SymPy's own
 # `sqrt` and `cbrt` are powers: the cube root of -8 is -2.
-SMOOTH: dict[str, type] = {"sqrt": Sqrt, "cbrt": Cbrt, "log10": log10, "log2": log2} | {
-    name: getattr(sympy, name)
-    for name in (
-        *("exp", "log", "sin", "cos", "tan", "cot", "asin", "acos", "atan", "atan2"),
-        *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "erf", "erfc", "gamma", "loggamma"),
-    )
+SMOOTH: dict[str, type] = {
+    **{"sqrt": Sqrt, "cbrt": Cbrt, "log10": log10, "log2": log2, "log1p": log1p, "expm1": expm1},
+    **{name: getattr(sympy, name) for name in _FROM_SYMPY},
+    **{name: getattr(stable_functions, name) for name in _STABLE},
 }
-KINKED: dict[str, type] = {"Abs": sympy.Abs, "Min": sympy.Min, "Max": sympy.Max, "sign": sympy.sign}
+# Those that only derivatives and other spellings bring in.
+INTERNAL: dict[str, type] = {
+    name: getattr(stable_functions, name)
+    for name in ("inverse_mills", "mills_excess", "spherical_bessel", "lower_lambert")
+}
+# Their first argument is an order, in which they have no derivative.
+WITH_ORDER = frozenset(
+    ("besselj", "bessely", "besseli", "besselk", "polygamma", "lowergamma", "uppergamma", "expint")
+) | {"spherical_bessel"}
+# The allowed counts of arguments, where that is not just 1. Min and Max take any number.
+ARITY: dict[str, tuple[int, ...]] = {
+    **dict.fromkeys(("atan2", "Mod", "xlogy", "beta", "binomial", *WITH_ORDER), (2,)),
+    **dict.fromkeys(("LambertW", "Heaviside"), (1, 2)),
+}
+KINKED: dict[str, type] = {name: getattr(sympy, name) for name in ("Abs", "Min", "Max", "sign", "Heaviside")}
 # For index arithmetic above all: `x[Mod(i, N) + 1]`, `1..floor(N/2)`.
 STEPPED: dict[str, type] = {"floor": sympy.floor, "ceiling": sympy.ceiling, "Mod": sympy.Mod}
 
@@ -35,9 +69,10 @@ OTHER_SPELLINGS = {
     "ln": "log", "abs": "Abs", "min": "Min", "max": "Max", "ceil": "ceiling", "mod": "Mod",
     "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2",
     "arcsinh": "asinh", "arccosh": "acosh", "arctanh": "atanh",
+    "expit": "sigmoid", "lambertw": "LambertW", "heaviside": "Heaviside", "gammaln": "loggamma",
 }  # fmt: skip
 BY_NAME = SMOOTH | KINKED | STEPPED
-NAME_OF = {kind: name for name, kind in BY_NAME.items()}
+NAME_OF = {kind: name for name, kind in (BY_NAME | INTERNAL).items()}
 REDUCTIONS: dict[str, type] = {"sum": sympy.Sum, "prod": sympy.Product, "max": Largest, "min": Smallest}
 CONSTANTS = {"pi": sympy.pi, "π": sympy.pi, "E": sympy.E, "oo": sympy.oo, "inf": sympy.oo}
 
