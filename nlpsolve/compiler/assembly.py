@@ -77,6 +77,7 @@ class _Compiler:
         main = self._system("row", rows, with_hessian=True)
         residual_rows = [(family.domain, family.value) for family in outline.residuals]
         residuals = self._system("residual", residual_rows, with_hessian=False) if residual_rows else None
+        definitions = self._definitions(with_jacobian=bool(written.residuals or written.is_likelihood))
         needed = [*self.links]
         for routine in self.routines:
             slots = [slot for _, slots in routine.array_outputs for slot in slots]
@@ -86,8 +87,20 @@ class _Compiler:
         nodes, places = {n: graph.nodes[n] for n in kept}, {n: graph.places[n] for n in kept}
         return Program(
             header, outline, written, nodes, places, graph.domains, self.links,
-            main, residuals, has_corners, has_branches, sums_lifted,
+            main, residuals, definitions, has_corners, has_branches, sums_lifted,
         )  # fmt: skip
+
+    def _definitions(self, with_jacobian: bool) -> System | Routine | None:
+        rows = [(d.domain, self.graph.spread(d.value, d.domain)) for d in self.outline.definitions]
+        if not rows:
+            return None
+        if with_jacobian:
+            return self._system("definition", rows, with_hessian=False)
+        return self._routine([(d, (slot,), value) for d, slot, value in self._placed("definition", rows)], 1)
+
+    def _placed(self, kind: str, rows: Sequence[tuple[int, int]]) -> list[tuple[int, int, int]]:
+        """Each row's domain, slot and value."""
+        return [(d, self.graph.make("slot", (), (kind, at), d), value) for at, (d, value) in enumerate(rows)]
 
     def _switches(self, node: int) -> bool:
         op, args, _, _ = self.graph.nodes[node]
@@ -95,10 +108,7 @@ class _Compiler:
 
     def _system(self, kind: str, rows: Sequence[tuple[int, int]], with_hessian: bool) -> System:
         graph, differentiator = self.graph, self.differentiator
-        pending = [
-            (domain, graph.make("slot", (), (kind, at), domain), value)
-            for at, (domain, value) in enumerate(rows)
-        ]
+        pending = self._placed(kind, rows)
         values = [(domain, (slot,), value) for domain, slot, value in pending]
         terms: dict[int, list[Term]] = defaultdict(list)
         jacobian: list[Output] = []

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from nlpsolve.compiler.program.compiled import Program
+from nlpsolve.model.definitions import Definitions
 from nlpsolve.model.evaluator import Evaluator
 from nlpsolve.model.layout import Layout, Series
 from nlpsolve.model.sparsity import Pattern, add_into
@@ -72,6 +73,7 @@ class Model:
         self.owners = np.searchsorted(self.free, layout.owners)  # the helper of each row past the user's
         self._all_variables = None if self.n == layout.columns else layout.lower.copy()
         self._make_patterns()
+        self.definitions = Definitions(layout, self.free)
         self.f_evals = self.g_evals = self.h_evals = 0
         self._valued_at = self._differentiated_at = np.zeros(0)
         self.always_true: AlwaysTrueRows | None = None

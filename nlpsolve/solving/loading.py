@@ -1,7 +1,6 @@
 """From a Source to an Instance: through the cache where it can be, and otherwise by compiling."""
 
 import gc
-import hashlib
 import math
 import re
 import time
@@ -145,22 +144,12 @@ def _program(recipe: Recipe, lift_sums: bool) -> Program:
     if not recipe.use_cache:
         return _compile(recipe, lift_sums)
     source, choices = recipe.source, (recipe.split_settings()[1], recipe.as_squares, lift_sums)
-    key = cache.key(source.content, choices)
+    key = cache.key(source.content, (choices, source.choice_of_data()))
     program = cache.fetch(key)
-    if program is None or not _data_is_unchanged(program, source):
+    if program is None or not program.header.data_is_unchanged(source):
         program = _compile(recipe, lift_sums)
         cache.store(key, program)
     return program
-
-
-def _data_is_unchanged(program: Program, source: Source) -> bool:
-    name = program.header.data_file
-    try:
-        return (
-            name is None or hashlib.sha256(source.read_data(name)).hexdigest() == program.header.data_digest
-        )
-    except (OSError, ProblemError):
-        return False  # reading the file afresh will say why, with the line
 
 
 def _compile(recipe: Recipe, lift_sums: bool) -> Program:

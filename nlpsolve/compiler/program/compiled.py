@@ -45,6 +45,8 @@ class Program:
     links: list[int]
     main: System  # the objective, the constraints and the helpers' rows
     residuals: System | None
+    # Their derivatives too in a fit, for standard errors. None if there are no definitions.
+    definitions: System | Routine | None
     has_corners: bool  # whether any is left that no helper stands in for
     has_branches: bool  # whether a Piecewise may discard an undefined value
     sums_lifted: bool
