@@ -28,6 +28,12 @@ class Verdict:
     involved: Mask | None = None
     better_point: Vector | None = None  # a better point nearby, where this one is stationary but no minimum
     dead: Mask | None = None  # the variables that are on a plateau, where that denies a verdict
+    diverging: Mask | None = None  # the variables that run off, where the best value is only approached
+    final: bool = False  # of `infeasible`: the limits in conflict are linear, so no start can do better
+    # Where a point is refused only for its accuracy: Newton's estimate of the KKT point, and its multipliers.
+    next_point: Vector | None = None
+    next_multipliers: Vector | None = None
+    distance: float | None = None  # the largest entry of Newton's step, relative to its variable's scale
 
 
 class Judge:
@@ -84,7 +90,9 @@ class Judge:
         if not feasible:
             conflict = find_conflict(candidate, hint, self.tol)
             if conflict.limits is not None:
-                return Verdict("infeasible", candidate, False, involved=conflict.limits)
+                return Verdict(
+                    "infeasible", candidate, False, involved=conflict.limits, final=self.model.has_linear_rows
+                )
             if conflict.way_out is not None:
                 return Verdict(None, candidate, False, better_point=conflict.way_out)
         found = OptimalityTest(
