@@ -1,11 +1,22 @@
-"""One BLAS thread a process: on small matrices more are slower, and in a batch they fight."""
+"""How many threads the libraries may start. A user who has set any of these variables is left in charge.
+
+BLAS gets one: on small matrices more are slower, and in a batch they fight. A heavy sparse factorisation
+reads OMP_NUM_THREADS, and takes every core if that is not set.
+"""
 
 import os
 
-_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_OPENMP = "OMP_NUM_THREADS"
+_BLAS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 def limit_threads() -> None:
-    """Call it before NumPy is imported. A user who has set any of the variables is left in charge."""
-    if not any(os.environ.get(name) for name in _VARIABLES):
-        os.environ.update(dict.fromkeys(_VARIABLES, "1"))
+    """Call it before NumPy is imported."""
+    if not any(os.environ.get(name) for name in (_OPENMP, *_BLAS)):
+        os.environ.update(dict.fromkeys(_BLAS, "1"))
+
+
+def share_the_machine() -> None:
+    """One thread for everything, in a process that solves part of a batch."""
+    limit_threads()
+    os.environ[_OPENMP] = os.environ.get(_OPENMP) or "1"

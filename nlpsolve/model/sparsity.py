@@ -28,10 +28,15 @@ class Pattern:
 
     def sparse(self, entries: Vector) -> Sparse:
         """Zeros are kept, so that `data` always lies at `rows` and `columns`."""
-        targets, rows, _, compressed = self._structure
-        return deferred.sparse.csr_array(
-            (add_into(targets, entries, len(rows)), *compressed), shape=self.shape
-        )
+        return self.matrix(self.summed(entries))
+
+    def summed(self, entries: Vector) -> Vector:
+        """One value for each of `rows` and `columns`. It needs no SciPy."""
+        targets, rows, _, _ = self._structure
+        return add_into(targets, entries, len(rows))
+
+    def matrix(self, summed: Vector) -> Sparse:
+        return deferred.sparse.csr_array((summed, *self._structure[3]), shape=self.shape)
 
     def either(self, entries: Vector) -> Any:
         """Whichever of the two is cheaper to multiply by."""
