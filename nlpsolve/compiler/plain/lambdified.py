@@ -1,0 +1,68 @@
+"""Values and derivatives by SymPy's `jacobian`, `hessian` and `lambdify`, in the form that a Model takes."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import sympy
+
+from nlpsolve.compiler.plain.corners import DIFFERENTIABLE
+from nlpsolve.compiler.plain.terms import Term, require_differentiable
+from nlpsolve.compiler.plain.to_sympy import Translator, plain_number
+from nlpsolve.numerics.arrays import Indices, Vector
+
+
+class Lambdified:
+    """A vector function of all the variables, and the non-zeros of its derivatives in the `free` ones.
+
+    Only symbols of our own making, x0, x1, ... and c0, c1, ..., reach the generated text.
+    """
+
+    def __init__(self, rows: Sequence[Term], columns: int, free: Indices, with_hessian: bool) -> None:
+        require_differentiable(rows)
+        self._x = x = sympy.symbols(f"x:{columns}", real=True)
+        self._constants: dict[float, sympy.Symbol] = {}
+        # SymPy's rewriting widens domains, as of x/x or exp(log(x)), so the values are those written.
+        with sympy.evaluate(False):
+            written = list(map(Translator(x.__getitem__, self._constant, DIFFERENTIABLE), rows))
+        functions = map(Translator(x.__getitem__, self._constant, DIFFERENTIABLE), rows)
+
+        place = {column: at for at, column in enumerate(free.tolist())}
+        slopes, curvatures = {}, {}
+        for row, (term, function) in enumerate(zip(rows, functions)):
+            if not (own := sorted(term.columns & place.keys())):
+                continue
+            variables = [x[column] for column in own]
+            for (_, j), slope in sympy.Matrix([function]).jacobian(variables).todok().items():
+                slopes[row, place[own[j]]] = slope
+            for (i, j), entry in sympy.hessian(function, variables).todok().items() if with_hessian else ():
+                if i >= j:
+                    curvatures[row, place[own[i]], place[own[j]]] = entry
+
+        self.values = self._lambdify(written, cse=False)
+        self.jacobian = self._lambdify(list(slopes.values()), cse=True)
+        self._curvatures = self._lambdify(list(curvatures.values()), cse=True)
+        in_row, in_column = np.array(list(slopes), np.intp).reshape(-1, 2).T
+        self._curved_rows, first, second = np.array(list(curvatures), np.intp).reshape(-1, 3).T
+        self.jacobian_slots, self.hessian_slots = (in_row, in_column), (first, second)
+        self._shares = np.where(first == second, 0.5, 1.0)
+
+    def hessian(self, x: Vector, weights: Vector) -> Vector:
+        """The entries of B, where B + B' is the Hessian of the weighted sum of the rows."""
+        with np.errstate(all="ignore"):
+            return self._shares * weights[self._curved_rows] * self._curvatures(x)
+
+    def _constant(self, value: float) -> sympy.Expr:
+        """A symbol, as SymPy would print a float to 15 digits, and turn exp(x - 800.) into 0 exp(x)."""
+        if value in (-1, 0, 1):
+            return plain_number(value)
+        return self._constants.setdefault(value, sympy.Symbol(f"c{len(self._constants)}", real=True))
+
+    def _lambdify(self, expressions: list[sympy.Expr], cse: bool) -> Callable[[Vector], Vector]:
+        arguments, constants = [self._x, list(self._constants.values())], np.array(list(self._constants))
+        function = sympy.lambdify(arguments, expressions, ["scipy", "numpy"], cse=cse, docstring_limit=0)
+
+        def evaluate(x: Vector) -> Vector:
+            with np.errstate(all="ignore"):
+                return np.array(function(x, constants), float)
+
+        return evaluate

@@ -1,0 +1,143 @@
+"""The graph written out for one choice of parameter values: a scalar tree for each element of a node."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from nlpsolve.compiler.program.constants import Constants
+from nlpsolve.compiler.program.elementwise import ARRAY
+from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, reachable
+from nlpsolve.errors import ProblemError
+
+MOST_OPERATIONS = 50_000
+MOST_DEPTH = 100  # SymPy and Python's parser recurse
+MOST_WORK = 1_000_000  # see `require_differentiable`
+_REDUCED = {"sum": "lin", "product": "mul", "largest": "Max"}
+_CONDITIONS = ("lt", "le", "eq", "ne", "both", "either", "negate")
+
+
+class TooLarge(ProblemError):
+    def __init__(self, measure: str) -> None:
+        super().__init__(
+            f"the problem is too large for SymPy to take whole: written out, {measure}."
+            " Make it smaller, with --set if a parameter is its size; the compiled derivatives have no such limit"
+        )
+
+
+class Term:
+    """An elementwise operation or `lin`, or a leaf: `var` (a column), `num`, or `param` (a label and a value)."""
+
+    __slots__ = ("columns", "data", "depth", "op", "operands", "size")
+
+    def __init__(self, op: str, data: Any = None, operands: Sequence["Term"] = ()) -> None:
+        self.op, self.data, self.operands = op, data, operands
+        self.size: int = 1 + sum(operand.size for operand in operands)  # a shared part counts at each use
+        self.depth: int = 1 + max((operand.depth for operand in operands), default=0)
+        _require_small(self.size, self.depth)
+        own = [data] if op == "var" else []
+        self.columns: frozenset[int] = frozenset(own).union(*(operand.columns for operand in operands))
+
+
+def _require_small(size: int, depth: int = 0) -> None:
+    if size > MOST_OPERATIONS:
+        raise TooLarge(f"it has more than {MOST_OPERATIONS:,} operations")
+    if depth > MOST_DEPTH:
+        raise TooLarge(f"its operations nest more than {MOST_DEPTH} deep")
+
+
+def require_differentiable(rows: Iterable[Term]) -> None:
+    """Refuse what SymPy would take minutes over. A second derivative is a pass over the terms that it touches."""
+    work = sum(len(row.columns) * row.size + _second_order_work(row) for row in rows)
+    if work > MOST_WORK:
+        raise TooLarge(f"its derivatives take {work:,} steps, and the limit is {MOST_WORK:,}")
+
+
+def _second_order_work(term: Term) -> int:
+    if term.op == "lin":
+        return sum(map(_second_order_work, term.operands))
+    return len(term.columns) ** 2 * term.size
+
+
+class Writer:
+    """Constants become numbers, unless `named` keeps the parameters in them."""
+
+    def __init__(self, constants: Constants, named: bool = False, replaced: Mapping[int, Term] | None = None):
+        """`replaced` holds the terms that stand for some of the variables, by column."""
+        self._constants, self._named, self._replaced = constants, named, replaced or {}
+        self._varying: set[int] = set()
+        self._terms: dict[tuple[int, int], Term] = {}
+        self._labels: dict[int, list[str]] = {}
+
+    def rows(self, families: Sequence[tuple[int, int]]) -> list[Term]:
+        """Every element of each family, which is a node and a domain."""
+        constants, nodes = self._constants, self._constants.nodes
+        _require_small(sum(constants.size(domain) for _, domain in families))
+        for node in reachable(nodes, [node for node, _ in families]):
+            if nodes[node].op == "var" or not self._varying.isdisjoint(nodes[node].args):
+                self._varying.add(node)
+        rows, size = [], 0
+        for node, domain in families:
+            for element in range(constants.size(domain)):
+                rows.append(self._term(node, self._within(domain, element, node), 0))
+                _require_small(size := size + rows[-1].size)
+        return rows
+
+    def _within(self, domain: int, element: int, node: int) -> int:
+        """The element of the node's own domain that this element of a descendant domain lies in."""
+        constants, own = self._constants, self._constants.nodes[node].domain
+        while own != SCALAR_DOMAIN and domain != own:
+            domain, element = constants.domains[domain].parent, int(constants.extent(domain).groups[element])
+        return 0 if own == SCALAR_DOMAIN else element
+
+    def _term(self, node: int, element: int, depth: int) -> Term:
+        if (node, element) not in self._terms:
+            _require_small(0, depth // 2)  # not every node on the way makes a term
+            self._terms[node, element] = self._written(node, element, depth + 1)
+        return self._terms[node, element]
+
+    def _written(self, node: int, element: int, depth: int) -> Term:
+        constants = self._constants
+        op, args, data, domain = constants.nodes[node]
+        varies = node in self._varying
+
+        def operand(arg: int) -> Term:
+            return self._term(arg, self._within(domain, element, arg), depth)
+
+        if op == "var":
+            column = int(constants.element(args[0], element))
+            return self._replaced.get(column) or Term("var", column)
+        if not varies and (not self._named or op in _CONDITIONS):
+            return Term("num", constants.element(node, element))
+        if op == "param":
+            return Term("param", (self._label(node, element), constants.element(node, element)))
+        if op == "take":
+            return self._term(args[0], int(constants.element(args[1], element)), depth)
+        if op in ("spread", "wrap"):
+            return operand(args[0])
+        if op == "select" and args[0] not in self._varying:
+            return operand(args[1] if operand(args[0]).data else args[2])
+        if op in _REDUCED:
+            operands = self._members(args[0], data, element, depth)
+            op, data = _REDUCED[op], (0.0, (1.0,) * len(operands))
+        elif varies or op == "lin" or op in ARRAY:
+            operands = [operand(arg) for arg in args]
+        else:
+            operands = []
+        if not varies and all(term.op == "num" for term in operands):
+            return Term("num", constants.element(node, element))
+        return Term(op, data, operands)
+
+    def _members(self, term: int, domain: int, group: int, depth: int) -> list[Term]:
+        extent = self._constants.extent(domain)
+        first, count = int(extent.starts[group]), int(extent.counts[group])
+        _require_small(count)
+        members, size = [], 0
+        for element in range(first, first + count):
+            members.append(self._term(term, self._within(domain, element, term), depth))
+            _require_small(size := size + members[-1].size)
+        return members
+
+    def _label(self, node: int, element: int) -> str:
+        if node not in self._labels:
+            _, _, name, domain = self._constants.nodes[node]
+            self._labels[node] = self._constants.labels(name, domain)
+        return self._labels[node][element]
