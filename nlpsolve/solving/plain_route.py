@@ -28,11 +28,15 @@ def by_lambdify(problem: Instance) -> Instance:
     return twin
 
 
-def expressions_of(problem: Instance) -> "Expressions":
+def expressions_of(problem: Instance, to_differentiate: bool = False) -> "Expressions":
     layout = problem.model.layout
     with faults_in(problem.file), np.errstate(all="ignore"):
         expressions: Expressions = symbolic().as_expressions(
-            layout.program.outline, layout.constants, layout.variable_names, layout.constraint_names
+            layout.program.written,
+            layout.constants,
+            layout.variable_names,
+            layout.constraint_names,
+            to_differentiate,
         )
     return expressions
 

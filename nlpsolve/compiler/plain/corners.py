@@ -7,7 +7,6 @@ SymPy's names, so its printers know them.
 
 from collections.abc import Callable
 
-import numpy as np
 import sympy
 
 
@@ -29,7 +28,7 @@ def _extreme(side: int) -> Callable[[sympy.Expr, int], sympy.Expr]:
     return slope
 
 
-step = _function("step", _level, _imp_=staticmethod(lambda u: np.heaviside(u, 1.0)))  # 1 from 0 on
+step = _function("step", _level)  # 1 from 0 on, and else 0
 floor = _function("floor", _level)
 DIFFERENTIABLE: dict[str, type] = {
     "Abs": _function("Abs", lambda call, _: 2 * step(call.args[0]) - 1),
@@ -38,7 +37,8 @@ DIFFERENTIABLE: dict[str, type] = {
     "Mod": _function("Mod", lambda call, at: sympy.S.One if at == 1 else -floor(call.args[0] / call.args[1])),
     "floor": floor,
     "ceiling": _function("ceiling", _level),
+    "Heaviside": _function("Heaviside", _level, pargs=property(lambda call: call.args)),
     "sign": _function("sign", _level),
     # SymPy's slope is a fractional power, which has no value where the operand is negative.
-    "cbrt": _function("cbrt", lambda call, _: 1 / (3 * call**2), _imp_=staticmethod(np.cbrt)),
+    "cbrt": _function("cbrt", lambda call, _: 1 / (3 * call**2)),
 }

@@ -38,7 +38,7 @@ class _Latex(LatexPrinter):
         super().__init__()
         self._spell = spell
 
-    def _print_Symbol(self, symbol: sympy.Symbol, style: str = "plain") -> str:  # noqa: N802
+    def _print_Symbol(self, symbol: sympy.Symbol, style: str = "plain") -> str:
         return self._spell(symbol.name)
 
     def line(self, *parts: Any) -> str:

@@ -8,7 +8,17 @@ import sympy
 from nlpsolve.compiler.plain.corners import DIFFERENTIABLE
 from nlpsolve.compiler.plain.terms import Term, require_differentiable
 from nlpsolve.compiler.plain.to_sympy import Translator, plain_number
+from nlpsolve.compiler.program.elementwise import ARRAY
 from nlpsolve.numerics.arrays import Indices, Vector
+from nlpsolve.numerics.special_functions import SPECIAL
+
+# For what NumPy lacks. Left to itself, `lambdify` would call SciPy's complex forms of some of them.
+_REAL_FUNCTIONS = {
+    **SPECIAL,
+    "cbrt": np.cbrt,
+    "Heaviside": ARRAY["Heaviside"],
+    "step": lambda u: np.heaviside(u, 1.0),
+}
 
 
 class Lambdified:
@@ -59,7 +69,9 @@ class Lambdified:
 
     def _lambdify(self, expressions: list[sympy.Expr], cse: bool) -> Callable[[Vector], Vector]:
         arguments, constants = [self._x, list(self._constants.values())], np.array(list(self._constants))
-        function = sympy.lambdify(arguments, expressions, ["scipy", "numpy"], cse=cse, docstring_limit=0)
+        function = sympy.lambdify(
+            arguments, expressions, [_REAL_FUNCTIONS, "numpy"], cse=cse, docstring_limit=0
+        )
 
         def evaluate(x: Vector) -> Vector:
             with np.errstate(all="ignore"):

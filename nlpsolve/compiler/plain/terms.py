@@ -1,18 +1,21 @@
 """The graph written out for one choice of parameter values: a scalar tree for each element of a node."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
+
 from nlpsolve.compiler.program.constants import Constants
-from nlpsolve.compiler.program.elementwise import ARRAY
+from nlpsolve.compiler.program.elementwise import ARRAY, SERIES_RADIUS
 from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, reachable
 from nlpsolve.errors import ProblemError
+from nlpsolve.numerics.arrays import Vector
 
 MOST_OPERATIONS = 50_000
 MOST_DEPTH = 100  # SymPy and Python's parser recurse
 MOST_WORK = 1_000_000  # see `require_differentiable`
 _REDUCED = {"sum": "lin", "product": "mul", "largest": "Max"}
-_CONDITIONS = ("lt", "le", "eq", "ne", "both", "either", "negate")
+_CONDITIONS = ("lt", "le", "eq", "ne", "both", "either", "negate", "near_zero")
 
 
 class TooLarge(ProblemError):
@@ -24,7 +27,10 @@ class TooLarge(ProblemError):
 
 
 class Term:
-    """An elementwise operation or `lin`, or a leaf: `var` (a column), `num`, or `param` (a label and a value)."""
+    """An elementwise operation or `lin`, or a leaf: `var` (a column), `num`, or `param` (a label and a value).
+
+    A `select` may have several pairs of a condition and a value before its last operand.
+    """
 
     __slots__ = ("columns", "data", "depth", "op", "operands", "size")
 
@@ -60,9 +66,8 @@ def _second_order_work(term: Term) -> int:
 class Writer:
     """Constants become numbers, unless `named` keeps the parameters in them."""
 
-    def __init__(self, constants: Constants, named: bool = False, replaced: Mapping[int, Term] | None = None):
-        """`replaced` holds the terms that stand for some of the variables, by column."""
-        self._constants, self._named, self._replaced = constants, named, replaced or {}
+    def __init__(self, constants: Constants, named: bool = False) -> None:
+        self._constants, self._named = constants, named
         self._varying: set[int] = set()
         self._terms: dict[tuple[int, int], Term] = {}
         self._labels: dict[int, list[str]] = {}
@@ -103,8 +108,9 @@ class Writer:
             return self._term(arg, self._within(domain, element, arg), depth)
 
         if op == "var":
-            column = int(constants.element(args[0], element))
-            return self._replaced.get(column) or Term("var", column)
+            return Term("var", int(constants.element(args[0], element)))
+        if op == "shift":  # any number gives the same result
+            return Term("num", 0.0)
         if not varies and (not self._named or op in _CONDITIONS):
             return Term("num", constants.element(node, element))
         if op == "param":
@@ -115,6 +121,10 @@ class Writer:
             return operand(args[0])
         if op == "select" and args[0] not in self._varying:
             return operand(args[1] if operand(args[0]).data else args[2])
+        if op in ("interp", "spline"):
+            return _curve(constants[args[0]], operand(args[1]), int(constants.element(args[2], element)))
+        if op == "near_zero":
+            return Term("lt", None, [Term("Abs", None, [operand(args[0])]), Term("num", SERIES_RADIUS)])
         if op in _REDUCED:
             operands = self._members(args[0], data, element, depth)
             op, data = _REDUCED[op], (0.0, (1.0,) * len(operands))
@@ -141,3 +151,16 @@ class Writer:
             _, _, name, domain = self._constants.nodes[node]
             self._labels[node] = self._constants.labels(name, domain)
         return self._labels[node][element]
+
+
+def _curve(curve: Vector, x: Term, order: int) -> Term:
+    """A curve of `numerics.curves`, or its derivative, as a `select` with a branch for each piece."""
+    starts, *coefficients = curve.reshape(5, -1)
+    values = []
+    for start, polynomial in zip(starts.tolist(), np.polynomial.polynomial.polyder(coefficients, order).T):
+        distance = Term("lin", (-start, (1.0,)), [x])
+        powers = np.flatnonzero(polynomial).tolist()
+        terms = [Term("pow", None, [distance, Term("num", float(power))]) for power in powers]
+        values.append(Term("lin", (0.0, polynomial[powers].tolist()), terms))
+    ends = [Term("lt", None, [x, Term("num", end)]) for end in starts[1:].tolist()]
+    return Term("select", None, [*(part for pair in zip(ends, values) for part in pair), values[-1]])

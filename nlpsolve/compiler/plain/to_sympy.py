@@ -7,7 +7,7 @@ from fractions import Fraction
 import sympy
 
 from nlpsolve.compiler.plain.terms import Term
-from nlpsolve.problem.expressions.functions import BY_NAME
+from nlpsolve.problem.expressions.functions import BY_NAME, INTERNAL
 
 _OPERATORS: dict[str, Callable[..., sympy.Basic]] = {
     "mul": sympy.Mul, "div": lambda top, bottom: top / bottom, "sqrt": sympy.sqrt,
@@ -37,7 +37,7 @@ class Translator:
     ) -> None:
         """`variable` takes a column. `functions` take the place of SymPy's own, by name."""
         self._variable, self._number = variable, number
-        self._functions = {**BY_NAME, **_OPERATORS, **functions}
+        self._functions = {**BY_NAME, **INTERNAL, **_OPERATORS, **functions}
         self._known: dict[Term, sympy.Basic] = {}
         self.parameters: dict[sympy.Symbol, float] = {}  # those met so far
 
@@ -63,7 +63,7 @@ class Translator:
                 return sympy.Add(*terms, *([self._number(data[0])] if data[0] else []))
             case "pow":
                 return self._power(*operands)
-            case "Max" if len(operands) < 2:
+            case "Max" if len(operands) < 2:  # over a range, which an outer index may leave empty
                 return self(operands[0]) if operands else self._number(-math.inf)
             case "select":
                 return self._piecewise(term)
@@ -91,10 +91,10 @@ class Translator:
         return sympy.Pow(raised, power)
 
     def _piecewise(self, term: Term) -> sympy.Expr:
-        branches = []
+        branches: list[tuple[sympy.Basic, sympy.Basic]] = []
         while term.op == "select":
-            condition, chosen, term = term.operands
-            branches.append((self(chosen), self._condition(condition)))
+            *pairs, term = term.operands
+            branches += zip(map(self, pairs[1::2]), map(self._condition, pairs[::2]))
         return sympy.Piecewise(*branches, (self(term), True))
 
     def _condition(self, term: Term) -> sympy.Basic:
