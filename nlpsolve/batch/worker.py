@@ -14,6 +14,7 @@ from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from nlpsolve.batch.job import Job, Watch
+from nlpsolve.batch.threads import share_the_machine
 from nlpsolve.result import Result
 
 # Fork starts a worker in milliseconds, but only Linux's system libraries tolerate it.
@@ -117,6 +118,8 @@ def _cause_of_death(code: int | None) -> str:
 def _serve(connection: Connection, watched: bool) -> None:
     signal.signal(signal.SIGINT, _interrupt_once if watched else signal.SIG_IGN)
     _die_with_parent()
+    if not watched:
+        share_the_machine()
     with suppress(EOFError, OSError):
         try:
             from nlpsolve.batch.solver import Solver  # noqa: PLC0415 (a batch's parent needs no NumPy)

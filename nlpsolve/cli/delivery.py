@@ -17,6 +17,7 @@ from nlpsolve.report.progress import Progress, tell
 from nlpsolve.report.rows import Event, Report, Row, Shape
 from nlpsolve.report.sink import Sink
 from nlpsolve.report.solution import SolutionReport
+from nlpsolve.report.tidy_rows import TidyReport
 
 if TYPE_CHECKING:
     from nlpsolve.batch.cluster import Cluster
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 
 
 def data_report(format: str, shape: Shape, header: Sequence[str] | None = None) -> Report | None:
+    if shape.tidy:
+        return TidyReport(shape)
     return CsvReport(shape, header) if format == "csv" else JsonReport(shape) if format == "json" else None
 
 

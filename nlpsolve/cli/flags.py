@@ -10,6 +10,7 @@ from nlpsolve import methods
 from nlpsolve.batch.inputs import find_files
 from nlpsolve.batch.plan import Plan
 from nlpsolve.batch.sweep import Grid, read_grid
+from nlpsolve.cli.result_flags import ResultFlags
 from nlpsolve.errors import ProblemError, suggestion
 from nlpsolve.options import (
     Options,
@@ -25,7 +26,7 @@ FORMATS = ("table", "csv", "json", "markdown", "latex")
 
 
 @dataclass(frozen=True)
-class Call:
+class Call(ResultFlags):
     """What `solve` or `compare` was given. None means that the command line is silent."""
 
     paths: Sequence[str]
@@ -53,7 +54,7 @@ class Call:
 
     def options(self, method: str | None) -> Options:
         """For a method whose name has been checked. Raises ProblemError for what it doesn't take."""
-        given = {spec.name: getattr(self, spec.name) for spec in fields(Options)}
+        given = {spec.name: getattr(self, spec.name, None) for spec in fields(Options)}
         options = read_options(
             given | {"method": None, "sensitivity": self.sensitivity or None}, as_flags=True
         )

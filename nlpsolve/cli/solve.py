@@ -18,6 +18,8 @@ from nlpsolve.batch.sweep import read_sweep
 from nlpsolve.cli.delivery import Delivery, choose_runner, data_report
 from nlpsolve.cli.flags import FORMATS, Call, completing, file_flag, paths_argument, read_method, shared_flags
 from nlpsolve.cli.outputs import check_outputs, with_format
+from nlpsolve.cli.picture import Picture
+from nlpsolve.cli.result_flags import result_flags
 from nlpsolve.errors import ProblemError
 from nlpsolve.options import read_assignments, read_choice, read_setting, read_switch, read_whole
 from nlpsolve.problem.document.preview import solver_section
@@ -55,8 +57,9 @@ _FILE_CHOICES: dict[str, Callable[[object], Any]] = {
 )  # fmt: skip
 @shared_flags
 @click.option("--iterations", is_flag=True, help="Give every iteration, in a batch and in CSV and JSON too.")
-@click.option("--with-x", is_flag=True, help="Give every variable, in CSV and in tables too.")
-@click.option("--sensitivity", is_flag=True, help="Differentiate the solution by each scalar parameter.")
+@click.option("--with-x", is_flag=True, help="Give every value, in CSV and in tables too.")
+@click.option("--sensitivity", is_flag=True, help="Differentiate the solution by each parameter.")
+@result_flags
 @click.option("--starts", metavar="N", help="Try N starts and list the distinct solutions.")
 @click.option("--seed", metavar="N", help="Choose other starts for --starts.")
 @file_flag("--start-from", help="Start from a result that --format json wrote.")
@@ -75,28 +78,32 @@ def solve(**flags: Any) -> None:
     sink = Sink(call.output, format)
     header = ledger.header if ledger else None
     report = data_report(format, shape, header) or _table(plan, shape, sink, alone)
-    tally, plotted = Tally(), list[Row]()
+    tally, picture = Tally(), Picture(call.plot, call) if call.plot else None
 
     def observe(row: Row) -> None:
         tally.add(row.result)
-        if call.plot:
-            plotted.append(row if alone else _for_sweep_plot(row))
+        if picture:
+            picture.add(row)
 
     plan = replace(plan, history=call.iterations or (alone and bool(call.plot or call.scheduler)))
     delivery = Delivery(plan, sink, report, observe, ledger)
     delivery.tells_errors = alone or format != "table" or not sink.is_terminal
+    delivery.progress.wanted &= not call.quiet
     if runner:
         delivery.run_batch(runner)
     else:
         delivery.run_one(next(plan.jobs()))
-    if call.plot:
-        _plot(call.plot, plotted, delivery)
+    if picture:
+        picture.draw(lambda: delivery.solver.problem or delivery.solver.load(next(plan.jobs())))
     sys.exit(tally.exit_code)
 
 
 def _prepare(call: Call) -> tuple[Call, Plan, bool]:
     """The call completed and checked, its plan, and whether that is one problem rather than a batch."""
     call = with_format(call)
+    call.refuse_conflicts(call.format, call.plot, call.iterations, call.resume)
+    if call.tidy:
+        call = replace(call, format="csv")
     plan = call.plan([call.options(None if call.method is None else read_method(call.method, methods.NAMES))])
     one_file = len(call.paths) == 1 and not os.path.isdir(call.paths[0])
     if one_file:
@@ -123,19 +130,23 @@ def _with_file_choices(call: Call, source: Source) -> Call:
         except ProblemError as fault:
             fault.file = source.label
             raise
+    if call.tidy or call.quiet:
+        chosen.pop("iterations", None)
     return replace(call, **chosen)
 
 
 def _shape(call: Call, plan: Plan) -> Shape:
     options = plan.variants[0]
     sections = [solver_section(source) for source in plan.already_read.values()]
-    analyses = call.sensitivity or (options.starts or 1) > 1
-    analyses |= any(key in section for section in sections for key in ("sensitivity", "starts"))
+    analyses = call.sensitivity or bool(call.sensitivity_to) or (options.starts or 1) > 1
+    analyses |= any(
+        key in section for section in sections for key in ("sensitivity", "sensitivity_to", "starts")
+    )
     own: dict[str, str] = {}
     if call.iterations and call.format == "csv":
         for name in _possible_methods(options.method, sections):
             own |= methods.find(name).columns
-    return Shape(call.iterations, call.with_x, analyses, tuple(plan.grid), tuple(own))
+    return Shape(call.iterations, call.with_x, analyses, tuple(plan.grid), tuple(own), call.quiet, call.tidy)
 
 
 def _possible_methods(chosen: str | None, sections: list[Any]) -> tuple[str, ...]:
@@ -153,25 +164,5 @@ def _ledger(call: Call, shape: Shape) -> Ledger | None:
 
 def _table(plan: Plan, shape: Shape, sink: Sink, alone: bool) -> Report:
     if alone:
-        return SolutionReport(sink.style(), replace(shape, iterations=True))
+        return SolutionReport(sink.style(), shape)
     return ListingReport(sink.style(), shape, plan.files)
-
-
-def _for_sweep_plot(row: Row) -> Row:
-    """Without the parts that grow with the problem."""
-    x = {name: value for name, value in row.result.x.items() if len(row.result.x) <= 10 or "[" not in name}
-    bulky: dict[str, Any] = {"multipliers": {}, "bound_multipliers": {}, "active": {}, "active_bounds": {}}
-    return row._replace(result=replace(row.result, x=x, history=[], minima=[], sensitivities={}, **bulky))
-
-
-def _plot(path: str, rows: list[Row], delivery: Delivery) -> None:
-    from nlpsolve.report import plots  # noqa: PLC0415 (an extra)
-
-    plan = delivery.plan
-    if all(row.result.objective is None for row in rows):
-        tell(f"there is no result to draw, so {path} is not written")
-    elif plan.grid:
-        plots.save(plots.draw_sweep(rows), path)
-    else:
-        solver = delivery.solver
-        plots.save(plots.draw_solve(rows[0].result, solver.problem or solver.load(next(plan.jobs()))), path)

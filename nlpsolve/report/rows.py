@@ -2,17 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import NamedTuple, Protocol, TypeAlias
 
 from nlpsolve.result import Iteration, Result
 
 Point: TypeAlias = Mapping[str, float]  # the swept parameters' values
+DataPaths: TypeAlias = Mapping[str, str]  # the files that --data chose, under `data` or `data.NAME`
 
 
 class Row(NamedTuple):
     result: Result
     point: Point
     fingerprint: str  # of all that the result was computed from; see `batch.job`
+    data: DataPaths = MappingProxyType({})
 
 
 class Opening(NamedTuple):
@@ -34,6 +37,9 @@ class Shape:
     analyses: bool = False  # sensitivities or a multistart
     swept: tuple[str, ...] = ()
     own_fields: tuple[str, ...] = ()  # of the iterations of every method that may run
+    quiet: bool = False
+    tidy: bool = False
+    data: tuple[str, ...] = ()  # the keys of each row's `data`
 
 
 class Report(Protocol):
