@@ -19,6 +19,8 @@ from nlpsolve.compiler.program.constants import Constants
 from nlpsolve.compiler.program.elementwise import NONSMOOTH
 from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, Graph, reachable
 from nlpsolve.compiler.program.outline import Outline
+from nlpsolve.compiler.rewriting import varying_nodes
+from nlpsolve.compiler.stable_forms.stabilise import stabilise
 from nlpsolve.errors import ProblemError
 from nlpsolve.problem.header import Header
 from nlpsolve.problem.statement import Statement
@@ -47,6 +49,8 @@ def compile_outline(lowering: Lowering, header: Header, *, as_squares: bool, lif
         if as_squares and not outline.residuals:
             outline.residuals = residuals_of_objective(lowering)
         written = _copy(outline)
+        graph.refuses_faults = False  # the constants that follow are not the user's
+        stabilise(graph, outline, shifts_sums=not lift_sums)
         lift(lowering, lift_sums)
     return _Compiler(graph, outline).program(header, written, lift_sums)
 
@@ -65,13 +69,14 @@ class _Compiler:
 
     def program(self, header: Header, written: Outline, sums_lifted: bool) -> Program:
         graph, outline = self.graph, self.outline
-        graph.refuses_faults = False  # a derivative's constants are not the user's
         outline.checks = sorted(set(outline.checks))
         families = [*outline.constraints, *(row for helper in outline.helpers for row in helper.rows)]
         rows = [(SCALAR_DOMAIN, outline.objective), *((row.domain, row.value) for row in families)]
         kept = set(range(len(graph.nodes)))
         in_use = reachable(graph.nodes, [value for _, value in rows])
-        has_corners = any(graph.nodes[node].op in NONSMOOTH and self._switches(node) for node in in_use)
+        has_corners = any(
+            graph.nodes[node].op in NONSMOOTH for node in varying_nodes(graph, [value for _, value in rows])
+        )
         has_branches = any(graph.nodes[node].op == "select" for node in in_use)
         graph.place = outline.objective_place
         main = self._system("row", rows, with_hessian=True)
@@ -101,10 +106,6 @@ class _Compiler:
     def _placed(self, kind: str, rows: Sequence[tuple[int, int]]) -> list[tuple[int, int, int]]:
         """Each row's domain, slot and value."""
         return [(d, self.graph.make("slot", (), (kind, at), d), value) for at, (d, value) in enumerate(rows)]
-
-    def _switches(self, node: int) -> bool:
-        op, args, _, _ = self.graph.nodes[node]
-        return self.graph.varies[args[0] if op == "select" else node]
 
     def _system(self, kind: str, rows: Sequence[tuple[int, int]], with_hessian: bool) -> System:
         graph, differentiator = self.graph, self.differentiator

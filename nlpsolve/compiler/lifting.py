@@ -15,7 +15,7 @@ from nlpsolve.compiler.program.outline import Helper, RowFamily
 _CORNERS = ("Abs", "Max", "largest")
 _INCREASING = frozenset(
     ("sum", "wrap", "spread", "Max", "largest", "exp", "sqrt", "cbrt", "log", "log10", "log2"),
-) | {"atan", "sinh", "tanh", "asinh", "erf"}
+) | {"atan", "sinh", "tanh", "asinh", "erf", "log1p", "expm1", "softplus", "sigmoid", "normcdf", "lognormcdf"}
 
 
 def lift(lowering: Lowering, sums: bool) -> None:
@@ -44,7 +44,11 @@ class _Lifter:
         self._holds: list[bool] = []  # by node: whether there is anything to lift in it
         wanted = (*_CORNERS, "sum", "wrap") if sums else _CORNERS
         for node, varies in zip(self.graph.nodes, self.graph.varies):
-            self._holds.append(varies and (node.op in wanted or any(self._holds[arg] for arg in node.args)))
+            self._holds.append(
+                varies
+                and node.op != "shift"
+                and (node.op in wanted or any(self._holds[arg] for arg in node.args))
+            )
 
     def rewrite(self, node: int, pressure: int, linear_in: int | None) -> int:
         """`pressure` is 1 where a lower value is never worse, -1 where a higher one is not, and else 0.

@@ -24,11 +24,15 @@ def two_norm(graph: Graph, sum_of_squares: int) -> int:
 
 
 def log_sum_exp(graph: Graph, term: int, domains: Sequence[int]) -> int:
-    """Over nested domains, outermost first. `stable_forms` keeps it from overflowing."""
-    total = graph.apply("exp", term)
+    """Over nested domains, outermost first. `stable_forms` shifts one that varies; a constant one is shifted here."""
+    top = term
+    for domain in reversed(domains):
+        top = graph.reduce("largest", top, domain)
+    top = ZERO if graph.varies[term] else top
+    total = graph.apply("exp", graph.combine([(1.0, term), (-1.0, top)]))
     for domain in reversed(domains):
         total = graph.reduce("sum", total, domain)
-    return graph.apply("log", total)
+    return graph.combine([(1.0, top), (1.0, graph.apply("log", total))])
 
 
 def interpolate(graph: Graph, kind: str, x: int, xs: int, ys: int) -> int:

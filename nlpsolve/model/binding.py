@@ -9,9 +9,9 @@ from nlpsolve.model.always_true_rows import find_always_true_rows
 from nlpsolve.model.model import Model
 
 
-def bind(program: Program, overrides: Mapping[str, float]) -> Model:
+def bind(program: Program, overrides: Mapping[str, float], held: Mapping[int, float] = {}) -> Model:
     """Raises ProblemError for values that the problem cannot have."""
-    model = Model(program, overrides)
+    model = Model(program, overrides, held)
     if model.m and model.n:
         with np.errstate(all="ignore"):
             model.always_true = find_always_true_rows(model.recounted())

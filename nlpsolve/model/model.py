@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from nlpsolve.numerics.deferred import load_sparse_libraries
 
 from nlpsolve.compiler.program.compiled import Program
 from nlpsolve.model.definitions import Definitions
@@ -39,9 +40,12 @@ class Model:
     Outside a function's domain the results hold NaN or infinity; nothing raises or warns. `bind` makes one.
     """
 
-    def __init__(self, program: Program, overrides: Mapping[str, float]) -> None:
+    def __init__(self, program: Program, overrides: Mapping[str, float], held: Mapping[int, float] = {}) -> None:
+        """`held` fixes variables, by their places among the user's."""
         with np.errstate(all="ignore"):
             self.layout = layout = Layout(program, overrides)
+            for at, value in held.items():
+                layout.lower[at] = layout.upper[at] = layout.user_start[at] = value
             self.free = np.flatnonzero(layout.lower < layout.upper)
             self._main = Evaluator(program.main, layout, self.free, may_lift=not program.sums_lifted)
             self._fit = Evaluator(program.residuals, layout, self.free) if program.residuals else None
@@ -95,6 +99,7 @@ class Model:
             self.residual_pattern = Pattern(*self._fit.jacobian_slots, (self.layout.residual_count, n))
         if self.is_large:  # sorting the patterns is part of compiling
             _ = self.jacobian_pattern.rows, self.hessian_pattern.rows
+            load_sparse_libraries()
 
     def recounted(self) -> "Model":
         """The same model with counters of its own, at zero."""
@@ -127,9 +132,14 @@ class Model:
         return matrix[0], matrix[1:]
 
     def sparse_gradients(self, x: Vector) -> tuple[Vector, Sparse]:
+        gradient, entries = self.gradient_entries(x)
+        return gradient, self.jacobian_pattern.matrix(entries)
+
+    def gradient_entries(self, x: Vector) -> tuple[Vector, Vector]:
+        """The objective's gradient, and the Jacobian's entries at the places of `jacobian_pattern`."""
         slopes = self._slopes(x)
         gradient = add_into(self._gradient_columns, slopes[self._in_gradient], self.n)
-        return gradient, self.jacobian_pattern.sparse(slopes)
+        return gradient, self.jacobian_pattern.summed(slopes)
 
     def sized_gradients(self, x: Vector) -> tuple[Vector, Any]:
         """With the Jacobian sparse if the model is large, and else dense."""
@@ -147,9 +157,13 @@ class Model:
 
     def sparse_hessian(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> Sparse:
         """The lower triangle of `hessian`."""
+        return self.hessian_pattern.matrix(self.hessian_entries(x, y, objective_weight))
+
+    def hessian_entries(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> Vector:
+        """Those of `hessian` at the places of `hessian_pattern`."""
         entries = self._curvatures(x, y, objective_weight)
         entries[self._on_diagonal] *= 2
-        return self.hessian_pattern.sparse(entries)
+        return self.hessian_pattern.summed(entries)
 
     def residuals(self, x: Vector) -> Vector:
         """r, where f = r'r/2 + a constant. It shares one count with `values` at the same point."""

@@ -13,7 +13,7 @@ from nlpsolve.model.model import Model
 from nlpsolve.numerics.arrays import Vector
 
 
-class _Values(Constants):
+class PointValues(Constants):
     """Every node's value at one point."""
 
     def __init__(self, model: Model, x: Vector) -> None:
@@ -34,7 +34,7 @@ def explain_undefined(model: Model, x: Vector) -> str | None:
 def locate_undefined(model: Model, x: Vector) -> tuple[str, Place | None] | None:
     model = model.recounted()
     with np.errstate(all="ignore"):
-        values = _Values(model, x)
+        values = PointValues(model, x)
         # Row by row: the fast code gives up on all of them at the first fault.
         families = [
             (model.layout.program.outline.objective, 0),
@@ -70,7 +70,7 @@ def _row(model: Model, row: int) -> tuple[str, int, int]:
     return subject, family.value, element
 
 
-def _steep_operation(values: _Values, root: int) -> tuple[str, Place | None]:
+def _steep_operation(values: PointValues, root: int) -> tuple[str, Place | None]:
     for node, varying in _varying_nodes(values, [root]):
         op, args, _, _ = values.nodes[node]
         if op in ("sqrt", "cbrt"):
@@ -97,7 +97,7 @@ def _steep_operation(values: _Values, root: int) -> tuple[str, Place | None]:
 def domain_margins(model: Model, x: Vector) -> Vector:
     """For each operand that a function restricts, how far it is inside that function's domain."""
     outline = model.layout.program.outline
-    values, margins = _Values(model, x), [np.zeros(0)]
+    values, margins = PointValues(model, x), [np.zeros(0)]
     roots = [outline.objective, *(family.value for family in model.layout.families)]
     with np.errstate(all="ignore"):
         for node, varying in _varying_nodes(values, roots):
@@ -114,7 +114,7 @@ def domain_margins(model: Model, x: Vector) -> Vector:
     return np.concatenate(margins)
 
 
-def _varying_nodes(values: _Values, roots: list[int]) -> Iterator[tuple[int, set[int]]]:
+def _varying_nodes(values: PointValues, roots: list[int]) -> Iterator[tuple[int, set[int]]]:
     """Each node that depends on a variable, operands first, with all those found so far."""
     varying: set[int] = set()
     for node in reachable(values.nodes, roots):

@@ -109,7 +109,21 @@ ARRAY: dict[str, Function] = {
 
 # Where one of these holds a variable, the function may have a corner or a jump.
 NONSMOOTH = frozenset(
-    ("Abs", "Max", "largest", "select", "sign", "floor", "ceiling", "Mod", "Heaviside", "interp")
+    (
+        "Abs",
+        "Max",
+        "largest",
+        "lt",
+        "le",
+        "eq",
+        "ne",
+        "sign",
+        "floor",
+        "ceiling",
+        "Mod",
+        "Heaviside",
+        "interp",
+    )
 )
 
 
