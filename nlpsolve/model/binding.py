@@ -6,12 +6,16 @@ import numpy as np
 
 from nlpsolve.compiler.program.compiled import Program
 from nlpsolve.model.always_true_rows import find_always_true_rows
+from nlpsolve.model.evaluator import Evaluator
 from nlpsolve.model.model import Model
+from nlpsolve.model.routes import Route
 
 
-def bind(program: Program, overrides: Mapping[str, float], held: Mapping[int, float] = {}) -> Model:
+def bind(
+    program: Program, overrides: Mapping[str, float], route: Route = Evaluator, held: Mapping[int, float] = {}
+) -> Model:
     """Raises ProblemError for values that the problem cannot have."""
-    model = Model(program, overrides, held)
+    model = Model(program, overrides, route, held)
     if model.m and model.n:
         with np.errstate(all="ignore"):
             model.always_true = find_always_true_rows(model.recounted())

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from nlpsolve.numerics.deferred import load_sparse_libraries
 
 from nlpsolve.compiler.program.compiled import Program
 from nlpsolve.model.definitions import Definitions
 from nlpsolve.model.evaluator import Evaluator
 from nlpsolve.model.layout import Layout, Series
+from nlpsolve.model.routes import Route
 from nlpsolve.model.sparsity import Pattern, add_into
 from nlpsolve.numerics.arrays import Indices, Mask, Matrix, Sparse, Vector
+from nlpsolve.numerics.deferred import load_sparse_libraries
 from nlpsolve.numerics.small_arrays import all_finite
 
 # Past these, dense linear algebra loses to sparse.
@@ -40,19 +41,23 @@ class Model:
     Outside a function's domain the results hold NaN or infinity; nothing raises or warns. `bind` makes one.
     """
 
-    def __init__(self, program: Program, overrides: Mapping[str, float], held: Mapping[int, float] = {}) -> None:
+    def __init__(
+        self,
+        program: Program,
+        overrides: Mapping[str, float],
+        route: Route = Evaluator,
+        held: Mapping[int, float] = {},
+    ) -> None:
         """`held` fixes variables, by their places among the user's."""
         with np.errstate(all="ignore"):
             self.layout = layout = Layout(program, overrides)
             for at, value in held.items():
                 layout.lower[at] = layout.upper[at] = layout.user_start[at] = value
             self.free = np.flatnonzero(layout.lower < layout.upper)
-            self._main = Evaluator(program.main, layout, self.free, may_lift=not program.sums_lifted)
-            self._fit = Evaluator(program.residuals, layout, self.free) if program.residuals else None
+            self._main = route(program.main, layout, self.free, may_lift=not program.sums_lifted)
+            self._fit = route(program.residuals, layout, self.free) if program.residuals else None
             fixed = np.flatnonzero(layout.lower == layout.upper)
-            self._in_fixed = (
-                Evaluator(program.main._replace(hessian=None), layout, fixed) if len(fixed) else None
-            )
+            self._in_fixed = route(program.main._replace(hessian=None), layout, fixed) if len(fixed) else None
         self.n, self.m = len(self.free), len(layout.c_lower)
         self.lower, self.upper = layout.lower[self.free], layout.upper[self.free]
         self._bounded_below, self._bounded_above = (
