@@ -1,14 +1,18 @@
 """The public API: `load`, `solve`, and the `Problem` that passes between them."""
 
 import os
-from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from nlpsolve.options import read_options
 from nlpsolve.problem.source import DICT_LABEL, Source
 from nlpsolve.result import Iteration, Result
 from nlpsolve.solving import driver
 from nlpsolve.solving.loading import Instance, Recipe, faults_in, symbolic
+from nlpsolve.solving.plain_route import expressions_of
+
+if TYPE_CHECKING:
+    from nlpsolve.compiler.plain.expressions import Expressions
 
 Loadable: TypeAlias = str | os.PathLike[str] | Mapping[Any, Any] | Source
 
@@ -61,6 +65,10 @@ class Problem:
         """The same problem with other values of parameters, or other starts. It is not compiled again."""
         return Problem(self._instance.with_values(values))
 
+    def expressions(self) -> "Expressions":
+        """The problem as SymPy expressions, with sums written out. Raises ProblemError if it is too large."""
+        return expressions_of(self._instance)
+
     def __repr__(self) -> str:
         return (
             f"<Problem {self.name!r}: {len(self.variables)} variables, {len(self.constraints)} constraints>"
@@ -94,6 +102,12 @@ def solve(
     sensitivity: bool | None = None,
     starts: int | None = None,
     seed: int | None = None,
+    sensitivity_to: str | Sequence[str] | None = None,
+    absolute_sigma: bool | None = None,
+    confidence: float | None = None,
+    intervals: str | None = None,
+    all_definitions: bool | None = None,
+    derivatives: str | None = None,
     start_from: Result | Mapping[str, Any] | None = None,
     on_iteration: Callable[[Iteration], None] | None = None,
 ) -> Result:
@@ -105,6 +119,8 @@ def solve(
     options = read_options({
         "method": method, "tol": tol, "max_iterations": max_iterations, "time_limit": time_limit,
         "hessian": hessian, "option": option, "sensitivity": sensitivity, "starts": starts, "seed": seed,
+        "sensitivity_to": sensitivity_to, "absolute_sigma": absolute_sigma, "confidence": confidence,
+        "intervals": intervals, "all_definitions": all_definitions, "derivatives": derivatives,
     })  # fmt: skip
     problem = problem if isinstance(problem, Problem) else load(problem)
     return driver.run(instance_of(problem), options, start_from=start_from, on_iteration=on_iteration)

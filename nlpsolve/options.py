@@ -10,7 +10,7 @@ from nlpsolve.errors import Place, ProblemError, suggestion
 
 DEFAULT_TOL = 1e-6
 # Keys of `solver` that shape the command's run and output, and mean nothing to a single solve.
-COMMAND_KEYS = ("format", "iterations", "with_x", "jobs", "no_cache", "sweep")
+COMMAND_KEYS = ("format", "iterations", "with_x", "jobs", "no_cache", "sweep", "warm")
 _FLAGS_ONLY = ("output", "plot", "resume", "start_from", "scheduler")
 
 
@@ -27,6 +27,12 @@ class Options:
     sensitivity: bool | None = None
     starts: int | None = None
     seed: int | None = None
+    sensitivity_to: tuple[str, ...] | None = None
+    absolute_sigma: bool | None = None
+    confidence: float | None = None
+    intervals: str | None = None
+    all_definitions: bool | None = None
+    derivatives: str | None = None
 
 
 def read_number(value: object, *, above: float | None = None, at_least: float | None = None) -> float:
@@ -73,6 +79,20 @@ def read_assignments(value: object) -> dict[str, object]:
     return {key.strip(): text.strip() for key, _, text in pairs}
 
 
+def _read_names(value: object) -> tuple[str, ...]:
+    names = value if isinstance(value, list | tuple) else [value]
+    if any(isinstance(name, Mapping | list | bool) or not str(name).strip() for name in names):
+        raise ValueError("must be a name or a list of names")
+    return tuple(str(name).strip() for name in names)
+
+
+def _read_level(value: object) -> float:
+    level = read_number(value)
+    if not 0 < level < 1:
+        raise ValueError("must lie between 0 and 1, as 0.95 does")
+    return level
+
+
 _READERS: dict[str, Callable[[object], Any]] = {
     "method": lambda value: read_choice(str(value).replace("_", "-"), methods.NAMES),
     "tol": lambda value: read_number(value, above=0),
@@ -83,6 +103,12 @@ _READERS: dict[str, Callable[[object], Any]] = {
     "sensitivity": read_switch,
     "starts": lambda value: read_whole(value, 1),
     "seed": read_whole,
+    "sensitivity_to": _read_names,
+    "absolute_sigma": read_switch,
+    "confidence": _read_level,
+    "intervals": lambda value: read_choice(value, ("linear", "profile")),
+    "all_definitions": read_switch,
+    "derivatives": lambda value: read_choice(value, ("compiled", "lambdify")),
 }
 SOLVER_KEYS = (*_READERS, "set", *COMMAND_KEYS)
 

@@ -1,13 +1,34 @@
 """What a solve returns: plain data under the user's names, free of NumPy."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias, get_args
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias, get_args
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
 
 Status: TypeAlias = Literal[
     "optimal", "degenerate", "infeasible", "unbounded", "iteration_limit", "time_limit", "stalled", "error"
 ]
 STATUSES: tuple[Status, ...] = get_args(Status)
 SOLVED: tuple[Status, ...] = ("optimal", "degenerate")
+
+Index: TypeAlias = int | str  # a whole number, or a label
+Kind: TypeAlias = Literal["variable", "definition", "constraint"]
+Quantity: TypeAlias = Literal["value", "multiplier", "slack", "standard_error"]
+_MOST_CELLS = 100_000_000  # of an array, gaps included
+_MOST_IN_REPR = 6
+
+
+class Family(NamedTuple):
+    """An indexed variable, definition or constraint."""
+
+    kind: Kind
+    name: str
+    elements: list[str]  # as the result names them: `ship[Oslo,Rome]`
+    indices: list[tuple[Index, ...]]  # of each element: ("Oslo", "Rome")
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,14 +57,31 @@ class Sensitivity:
 
 @dataclass(frozen=True, slots=True)
 class Fit:
-    """Statistics of a least-squares solution."""
+    """Statistics of a least-squares or maximum-likelihood solution. One that does not apply is None."""
 
-    degrees_of_freedom: int
+    degrees_of_freedom: int | None  # None only for a likelihood whose observations cannot be counted
     residual_deviation: float | None
     standard_errors: dict[str, float | None]  # None for a variable that cannot be identified
     correlations: dict[str, dict[str, float]]
     unidentified: list[str]
     note: str = ""
+    observations: int | None = None
+    chi_square: float | None = None
+    reduced_chi_square: float | None = None
+    r_squared: float | None = None
+    log_likelihood: float | None = None
+    aic: float | None = None
+    bic: float | None = None
+    absolute_sigma: bool = False
+    definition_errors: dict[str, float | None] = field(default_factory=dict)
+    confidence: float = 0.95
+    intervals: str = "linear"  # or "profile"
+    # Of variables and definitions. An end that does not exist is None.
+    confidence_intervals: dict[str, tuple[float | None, float | None]] = field(default_factory=dict)
+
+    def error_of(self, name: str) -> float | None:
+        """The standard error of a variable or a definition."""
+        return self.standard_errors.get(name, self.definition_errors.get(name))
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,7 +93,7 @@ class Minimum:
     count: int  # the starts that led to it
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, slots=True, kw_only=True, repr=False)
 class Result:
     file: str
     name: str
@@ -82,8 +120,75 @@ class Result:
     fit: Fit | None = None
     minima: list[Minimum] = field(default_factory=list)  # best first
     history: list[Iteration] = field(default_factory=list)
+    sense: Literal["minimize", "maximize"] = "minimize"
+    definitions: dict[str, float] = field(default_factory=dict)
+    constraint_values: dict[str, float] = field(default_factory=dict)
+    slacks: dict[str, float] = field(default_factory=dict)  # to the nearer limit; negative where violated
+    diverging: list[str] = field(default_factory=list)  # the variables that run off to infinity
+    families: list[Family] = field(default_factory=list)
 
     @property
     def success(self) -> bool:
         """Whether the problem's `expect` is met or, without one, whether it was solved."""
         return self.expected == "pass" if self.expected else self.status in SOLVED
+
+    def by_label(self, name: str, of: Quantity = "value") -> dict[Index | tuple[Index, ...], float]:
+        """A family of variables, definitions or constraints, keyed by its index or tuple of indices."""
+        indices, values = self._whole(name, of)
+        return {at[0] if len(at) == 1 else at: value for at, value in zip(indices, values)}
+
+    def array(self, name: str, of: Quantity = "value") -> "NDArray[np.float64]":
+        """A family with one axis for each index. Where it has no element, the array holds NaN."""
+        import numpy as np  # noqa: PLC0415 (a batch's parent holds results, and needs no NumPy)
+
+        indices, values = self._whole(name, of)
+        axes = axes_of(indices)
+        shape = [len(axis) for axis in axes] or [0]
+        if math.prod(shape) > _MOST_CELLS:
+            raise ValueError(f"'{name}' fills little of an array of shape {tuple(shape)}; use by_label")
+        array = np.full(shape, np.nan)
+        for_each_axis = tuple([axis[index] for index in column] for axis, column in zip(axes, zip(*indices)))
+        array[for_each_axis] = values
+        return array
+
+    def _whole(self, name: str, of: Quantity) -> tuple[list[tuple[Index, ...]], list[float]]:
+        fit = self.fit
+        sources: Mapping[str, Mapping[Kind, Mapping[str, float | None]]] = {
+            "value": {"variable": self.x, "definition": self.definitions, "constraint": self.constraint_values},
+            "multiplier": {"constraint": self.multipliers, "variable": self.bound_multipliers},
+            "slack": {"constraint": self.slacks},
+            "standard_error": {"variable": fit.standard_errors, "definition": fit.definition_errors} if fit else {},
+        }  # fmt: skip
+        if of not in sources:
+            raise ValueError(f"`of` is {of!r}, but must be one of {', '.join(sources)}")
+        named = {family.kind: family for family in self.families if family.name == name}
+        if not named:
+            known = ", ".join(dict.fromkeys(family.name for family in self.families)) or "none"
+            raise KeyError(f"the result has no indexed family '{name}'; it has {known}")
+        for kind, source in sources[of].items():
+            if kind in named:
+                between_bounds = of == "multiplier" and kind == "variable" and self.status in SOLVED
+                found = (source.get(key, 0.0 if between_bounds else None) for key in named[kind].elements)
+                return named[kind].indices, [math.nan if value is None else value for value in found]
+        raise KeyError(f"'{name}' has no {of.replace('_', ' ')} in this result")
+
+    def __repr__(self) -> str:
+        parts = [f"{self.status} by {self.method}"]
+        if self.objective is not None:
+            parts.append(f"objective {self.objective:.10g}")
+        if len(self.x) > _MOST_IN_REPR:
+            parts.append(f"{len(self.x):,} variables")
+        else:
+            parts += [f"{name} = {value:.6g}" for name, value in self.x.items()]
+        return f"<Result {self.name!r}: {', '.join(parts)}>"
+
+
+def axes_of(indices: list[tuple[Index, ...]]) -> list[dict[Index, int]]:
+    """For each index of a family, the position of each of its values: in the order in which they first appear.
+
+    A family with gaps may reach whole numbers out of their order, so there they are sorted.
+    """
+    axes = [list(dict.fromkeys(column)) for column in zip(*indices)]
+    if math.prod(map(len, axes)) > len(indices):
+        axes = [sorted(axis) if all(isinstance(index, int) for index in axis) else axis for axis in axes]
+    return [{index: position for position, index in enumerate(axis)} for axis in axes]

@@ -1,64 +1,176 @@
-"""Standard errors and correlations of a least-squares solution, from the linearised model."""
+"""Goodness of fit, standard errors and intervals of a least-squares or maximum-likelihood solution."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nlpsolve.check.judge import Verdict
-from nlpsolve.numerics.arrays import Matrix
+from nlpsolve.insight import covariance
+from nlpsolve.insight.covariance import Covariance
+from nlpsolve.insight.observations import likelihood_terms, observed_series
+from nlpsolve.model.model import Model
+from nlpsolve.model.undefined_values import PointValues
+from nlpsolve.numerics.arrays import Mask, Vector
+from nlpsolve.numerics.student import half_width
 from nlpsolve.result import Fit
 
+DEFAULT_CONFIDENCE = 0.95
 _MOST_VARIABLES, _MOST_CELLS = 1000, 50_000_000
-_MOST_CORRELATED = 100
-_UNRESOLVED = 1e-12  # a singular value of the Jacobian with unit columns; far below the hardest NIST fit's
+_MOST_CORRELATED, _MOST_NAMED = 100, 8
 
 
-def fit_statistics(verdict: Verdict) -> Fit | None:
-    """The covariance is s**2 Z (Z'J'JZ)**-1 Z', where Z spans the moves that the active constraints allow."""
-    candidate, model = verdict.candidate, verdict.candidate.model
-    assert verdict.involved is not None
+class _Estimate(NamedTuple):
+    covariance: Covariance | None
+    scale: float | None  # s, by which the covariance's roots are multiplied
+    goodness: dict[str, Any]  # fields of a Fit
+    obstacle: str = ""  # why there is no covariance or no scale
+
+
+def fit_statistics(
+    verdict: Verdict, definitions: Mapping[str, float], absolute_sigma: bool, confidence: float
+) -> Fit | None:
+    """`definitions` are the values of those that are reported. Very large fits have no statistics."""
+    model = verdict.candidate.model
     if model.n > _MOST_VARIABLES or model.n * model.layout.residual_count > _MOST_CELLS:
         return None
-    r, J = model.residuals(candidate.x), model.residual_jacobian(candidate.x)
-    lengths = np.linalg.norm(J, axis=0)
-    # A variable whose large steps change no residual has no length to scale by.
-    idle = lengths * candidate.size <= 1e-14 * max((lengths * candidate.size).max(initial=0.0), 1e-300)
-    units = np.where(idle, candidate.size, 1 / np.where(idle, 1.0, lengths))
-    Z = _null_space(candidate.normals(verdict.involved) * units)
-    triangle = np.linalg.qr(np.where(idle, 0.0, J * units), mode="r")
-    _, singular, right = np.linalg.svd(triangle @ Z)
-    rank = int(np.count_nonzero(singular > _UNRESOLVED))
-    unresolved = np.linalg.norm(Z @ right[rank:].T, axis=1) > 1e-6
-    roots = Z @ right[:rank].T / singular[:rank]  # the covariance in these units is s**2 roots roots'
-    spreads = np.where(np.linalg.norm(Z, axis=1) > 1e-12, np.linalg.norm(roots, axis=1), 0.0)
-    freedom = len(r) - rank
-    deviation = float(np.sqrt(r @ r / freedom)) if freedom else None
-
-    names = [model.layout.variable_names[at] for at in model.free[: model.user_columns]]
-    errors: dict[str, float | None] = dict.fromkeys(model.layout.variable_names, 0.0)
-    for at, name in enumerate(names):
-        known = not unresolved[at] and (deviation is not None or spreads[at] == 0)
-        errors[name] = float((deviation or 0.0) * spreads[at] * units[at]) if known else None
-    varying = [at for at in range(len(names)) if spreads[at] > 0 and not unresolved[at]]
-    unidentified = [name for name, lost in zip(names, unresolved) if lost]
-    correlations = _correlations(roots[varying] / spreads[varying, None], [names[at] for at in varying])
-    return Fit(freedom, deviation, errors, correlations, unidentified, _note(unidentified, freedom))
-
-
-def _null_space(rows: Matrix) -> Matrix:
-    rows = rows / np.maximum(np.linalg.norm(rows, axis=1), 1e-300)[:, None]
-    _, singular, right = np.linalg.svd(rows) if len(rows) else (None, np.zeros(0), np.eye(rows.shape[1]))
-    return right[np.count_nonzero(singular > 1e-10) :].T
+    found = _least_squares(verdict, absolute_sigma) if model.has_residuals else _likelihood(verdict)
+    names = model.layout.variable_names
+    errors: dict[str, float | None] = dict.fromkeys(names)
+    definition_errors: dict[str, float | None] = dict.fromkeys(definitions)
+    correlations, unidentified = {}, []
+    if found.covariance:
+        diverging = np.zeros(model.n, bool) if verdict.diverging is None else verdict.diverging
+        deviations, undetermined = found.covariance.of_variables()
+        free = [names[at] for at in model.free[: model.user_columns].tolist()]
+        errors = dict.fromkeys(names, 0.0) | _errors(free, deviations, undetermined | diverging, found.scale)
+        unidentified = [name for name, lost in zip(free, (undetermined & ~diverging).tolist()) if lost]
+        correlations = _correlations(found.covariance, free, (deviations > 0) & ~undetermined & ~diverging)
+        if definitions:
+            definition_errors |= _definition_errors(verdict, found, diverging, definitions)
+    fields = found.goodness | {
+        "standard_errors": errors, "definition_errors": definition_errors, "correlations": correlations,
+        "unidentified": unidentified, "note": _unidentified_note(unidentified) or found.obstacle,
+    }  # fmt: skip
+    fit = Fit(**fields, absolute_sigma=absolute_sigma and model.has_residuals, confidence=confidence)
+    values = dict(zip(names, model.to_user(verdict.candidate.x).tolist())) | dict(definitions)
+    width = critical_value(fit) if found.scale is not None else 0.0
+    for name, error in (errors | definition_errors).items():
+        ends = (None, None) if error is None else (values[name] - width * error, values[name] + width * error)
+        fit.confidence_intervals[name] = ends
+    return fit
 
 
-def _correlations(unit_rows: Matrix, names: list[str]) -> dict[str, dict[str, float]]:
-    if len(names) > _MOST_CORRELATED:
+def has_estimated_scale(fit: Fit) -> bool:
+    """Whether the size of the noise is estimated from the residuals, rather than known."""
+    return fit.chi_square is not None and not fit.absolute_sigma
+
+
+def critical_value(fit: Fit) -> float:
+    """How many standard errors a confidence interval reaches to each side."""
+    return half_width(fit.confidence, fit.degrees_of_freedom if has_estimated_scale(fit) else None)
+
+
+def _least_squares(verdict: Verdict, absolute_sigma: bool) -> _Estimate:
+    model, x = verdict.candidate.model.recounted(), verdict.candidate.x
+    r = model.residuals(x)
+    spread = covariance.of_residuals(verdict, model.residual_jacobian(x))
+    count, chi_square = len(r), float(r @ r)
+    freedom = count - spread.rank
+    deviation = math.sqrt(chi_square / freedom) if freedom else None
+    # -2 log L, less the terms that all models of the same data share.
+    deviance = chi_square if absolute_sigma else count * math.log(chi_square / count) if chi_square else None
+    goodness = _criteria(deviance, spread.rank, count) | {
+        "degrees_of_freedom": freedom, "residual_deviation": deviation, "chi_square": chi_square,
+        "reduced_chi_square": chi_square / freedom if freedom else None, "r_squared": _r_squared(model, x, r),
+    }  # fmt: skip
+    if absolute_sigma or freedom:
+        return _Estimate(spread, 1.0 if absolute_sigma else deviation, goodness)
+    return _Estimate(
+        spread, None, goodness, "there are no degrees of freedom left, and so no standard errors"
+    )
+
+
+def _likelihood(verdict: Verdict) -> _Estimate:
+    candidate, model = verdict.candidate, verdict.candidate.model
+    spread = covariance.of_likelihood(verdict) if _is_smooth(verdict) else None
+    count, estimated = likelihood_terms(model.layout), spread.rank if spread else model.user_columns
+    goodness = _criteria(2 * candidate.f, estimated, count) | {
+        "degrees_of_freedom": None if count is None else count - estimated,
+        "residual_deviation": None, "log_likelihood": -candidate.f + 0.0,
+    }  # fmt: skip
+    obstacle = (
+        "" if spread else "the log-likelihood is not smooth at its maximum, so there are no standard errors"
+    )
+    return _Estimate(spread, 1.0, goodness, obstacle)
+
+
+def _is_smooth(verdict: Verdict) -> bool:
+    """A helper that is held by two of its pieces stands on a corner."""
+    model = verdict.candidate.model
+    if verdict.status != "optimal" or verdict.multipliers is None or verdict.involved is None:
+        return False
+    holding = (verdict.involved | verdict.candidate.touched)[model.user_rows : model.m]
+    return bool(np.bincount(model.owners[holding]).max(initial=0) <= 1)
+
+
+def _criteria(deviance: float | None, estimated: int, count: int | None) -> dict[str, Any]:
+    if deviance is None:
+        return {"observations": count}
+    bic = deviance + estimated * math.log(count) if count else None
+    return {"observations": count, "aic": deviance + 2 * estimated, "bic": bic}
+
+
+def _r_squared(model: Model, x: Vector, r: Vector) -> float | None:
+    """Without weights. Each series is compared with its own mean."""
+    unexplained = total = 0.0
+    for series in observed_series(model.layout):
+        observed = model.layout.constants.over(series.observed, series.domain)
+        errors = r[series.rows]
+        if series.is_weighted:
+            errors = PointValues(model, x).over(series.difference, series.domain)
+        centred = observed - observed.sum() / len(observed)
+        unexplained += float(errors @ errors) / series.share**2
+        total += float(centred @ centred)
+    return 1 - unexplained / total if total > 0 else None
+
+
+def _errors(
+    names: list[str], deviations: Vector, unknown: Mask, scale: float | None
+) -> dict[str, float | None]:
+    """What the constraints pin down has no error, even where the scale is unknown."""
+    return {
+        name: None if lost or not math.isfinite(size) or (scale is None and size) else (scale or 0.0) * size
+        for name, size, lost in zip(names, deviations.tolist(), unknown.tolist())
+    }
+
+
+def _definition_errors(
+    verdict: Verdict, found: _Estimate, diverging: Mask, reported: Mapping[str, float]
+) -> dict[str, float | None]:
+    model = verdict.candidate.model
+    gradients = model.definitions.jacobian(model.with_fixed(verdict.candidate.x))
+    if gradients is None or found.covariance is None:
         return {}
-    matrix = np.clip(unit_rows @ unit_rows.T, -1.0, 1.0)
+    deviations, undetermined = found.covariance.of_functions(gradients)
+    unknown = undetermined | (gradients[:, diverging] != 0).any(axis=1)
+    errors = _errors(model.definitions.names, deviations, unknown, found.scale)
+    return {name: errors[name] for name, value in reported.items() if math.isfinite(value)}
+
+
+def _correlations(spread: Covariance, names: list[str], varying: Mask) -> dict[str, dict[str, float]]:
+    chosen = varying[: len(names)].nonzero()[0].tolist()
+    if len(chosen) > _MOST_CORRELATED:
+        return {}
+    roots, names = spread.roots[chosen], [names[at] for at in chosen]
+    matrix = roots @ roots.T
+    lengths = np.sqrt(matrix.diagonal())
+    matrix = np.minimum(np.maximum(matrix / lengths / lengths[:, None], -1.0), 1.0)
     np.fill_diagonal(matrix, 1.0)
     return {name: dict(zip(names, row)) for name, row in zip(names, matrix.tolist())}
 
 
-def _note(unidentified: list[str], freedom: int) -> str:
-    if unidentified:
-        shown = ", ".join(unidentified[:8]) + (", ..." if len(unidentified) > 8 else "")
-        return f"the data cannot identify {shown}: other values fit as well"
-    return "" if freedom else "there are no degrees of freedom left, and so no standard errors"
+def _unidentified_note(names: list[str]) -> str:
+    shown = ", ".join(names[:_MOST_NAMED]) + (", ..." if len(names) > _MOST_NAMED else "")
+    return f"the data cannot identify {shown}: other values fit as well" if names else ""

@@ -27,7 +27,8 @@ class _NoDerivative(Exception):
     pass
 
 
-def sensitivities(verdict: Verdict, parameters: Mapping[str, float]) -> dict[str, Sensitivity]:
+def sensitivities(verdict: Verdict, parameters: Mapping[str, float | str]) -> dict[str, Sensitivity]:
+    """`parameters` gives each one's value, or the reason that it is left out."""
     if verdict.status != "optimal":
         reason = (
             "there are no bounded multipliers" if verdict.status == "degenerate" else "there is no solution"
@@ -37,6 +38,8 @@ def sensitivities(verdict: Verdict, parameters: Mapping[str, float]) -> dict[str
     found = {}
     for name, value in parameters.items():
         try:
+            if isinstance(value, str):
+                raise _NoDerivative(value)
             found[name] = _sensitivity(verdict, _rates(verdict, name, value), solve)
         except _NoDerivative as fault:
             found[name] = Sensitivity(reason=str(fault))

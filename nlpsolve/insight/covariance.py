@@ -1,0 +1,88 @@
+"""The covariance of a fit's variables, up to the factor s**2, from the curvature at the solution.
+
+It is Z (Z'AZ)**-1 Z', where Z spans the moves that the active constraints allow, and A is J'J for residuals and
+the Hessian of the Lagrangian for a log-likelihood.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nlpsolve.check.judge import Verdict
+from nlpsolve.numerics.arrays import Mask, Matrix, Vector
+
+_UNRESOLVED = 1e-12  # a singular value of the Jacobian with unit columns; far below the hardest NIST fit's
+_FLAT = 1e-12  # an eigenvalue of the Hessian with a unit diagonal
+_DEPENDENT = 1e-10  # a singular value of the active constraints' unit normals
+_NO_EFFECT = 1e-14  # of a large step in one variable, beside that of a large step in another
+_UNDETERMINED_SHARE, _PINNED_SHARE = 1e-6, 1e-12  # of a unit gradient
+
+
+@dataclass(frozen=True, slots=True)
+class Covariance:
+    """The matrices are in the variables x / units."""
+
+    units: Vector
+    allowed: Matrix  # Z
+    roots: Matrix  # the covariance is roots roots'
+    flat: Matrix  # the allowed directions in which nothing curves
+
+    @property
+    def rank(self) -> int:
+        return self.roots.shape[1]
+
+    def of_variables(self) -> tuple[Vector, Mask]:
+        """The square root of each variance, and which are undetermined."""
+        pinned = _lengths(self.allowed) <= _PINNED_SHARE
+        deviations = np.where(pinned, 0.0, _lengths(self.roots) * self.units)
+        return deviations, _lengths(self.flat) > _UNDETERMINED_SHARE
+
+    def of_functions(self, gradients: Matrix) -> tuple[Vector, Mask]:
+        """The same for functions of the variables, by the delta method."""
+        gradients = gradients * self.units
+        lengths = _lengths(gradients)
+        pinned = _lengths(gradients @ self.allowed) <= _PINNED_SHARE * lengths
+        deviations = np.where(pinned, 0.0, _lengths(gradients @ self.roots))
+        return deviations, ~(_lengths(gradients @ self.flat) <= _UNDETERMINED_SHARE * lengths)
+
+
+def of_residuals(verdict: Verdict, J: Matrix) -> Covariance:
+    size, lengths = verdict.candidate.size, _lengths(J.T)
+    # A variable whose large steps change no residual has no length to scale by.
+    unused = lengths * size <= _NO_EFFECT * max((lengths * size).max(initial=0.0), 1e-300)
+    units = np.where(unused, size, 1 / np.where(unused, 1.0, lengths))
+    Z = _allowed_moves(verdict, units)
+    triangle = np.linalg.qr(np.where(unused, 0.0, J * units), mode="r")
+    _, singular, right = np.linalg.svd(triangle @ Z)
+    rank = int(np.count_nonzero(singular > _UNRESOLVED))
+    return Covariance(units, Z, Z @ right[:rank].T / singular[:rank], Z @ right[rank:].T)
+
+
+def of_likelihood(verdict: Verdict) -> Covariance:
+    """The inverse of the observed information."""
+    candidate, model = verdict.candidate, verdict.candidate.model
+    assert verdict.multipliers is not None
+    y, z = verdict.multipliers[: model.m], verdict.multipliers[model.m :]
+    H = candidate.hessian(y)
+    H = H if isinstance(H, np.ndarray) else H.toarray()
+    diagonal = abs(H.diagonal())
+    units = np.where(diagonal > 0, 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0)), candidate.size)
+    Z = _allowed_moves(verdict, units)
+    curvatures, directions = np.linalg.eigh(Z.T @ (H * units * units[:, None]) @ Z)
+    # Beside a curved ridge, such as b*c = 2, the slope g that is left shows as a curvature of about g/x.
+    slopes = abs(candidate.g - y @ candidate.J - z) * units**2 / np.maximum(abs(candidate.x), units)
+    curved = curvatures > _FLAT * curvatures.max(initial=1.0) + 10 * slopes.max(initial=0.0)
+    roots = Z @ directions[:, curved] / np.sqrt(curvatures[curved])
+    return Covariance(units, Z, roots, Z @ directions[:, ~curved])
+
+
+def _allowed_moves(verdict: Verdict, units: Vector) -> Matrix:
+    if verdict.involved is None or not verdict.involved.any():
+        return np.eye(len(units))
+    normals = verdict.candidate.normals(verdict.involved) * units
+    _, singular, right = np.linalg.svd(normals / np.maximum(_lengths(normals), 1e-300)[:, None])
+    return right[np.count_nonzero(singular > _DEPENDENT) :].T
+
+
+def _lengths(rows: Matrix) -> Vector:
+    return np.sqrt(np.einsum("ij,ij->i", rows, rows))

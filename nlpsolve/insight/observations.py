@@ -1,0 +1,104 @@
+"""What a fit was given to explain, read from the expression graph: observed values, or a likelihood's terms."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, Node, reachable
+from nlpsolve.model.layout import Layout
+
+Nodes = Mapping[int, Node]
+_DEEPEST_BRACKETS = 4  # in which observed values are looked for
+
+
+class Series(NamedTuple):
+    """An item of `residuals` of the form weight * (observed - fitted), or with the two the other way round.
+
+    `difference` and `observed` are nodes, and fitted = observed - difference / share.
+    """
+
+    rows: slice  # among the residuals
+    domain: int
+    difference: int
+    observed: int
+    share: float  # the coefficient of `observed` in `difference`
+    is_weighted: bool  # if not, `difference` is the residual itself
+
+
+def varying_nodes(nodes: Nodes, roots: list[int]) -> set[int]:
+    """Those under the roots that depend on a variable."""
+    varying: set[int] = set()
+    for node in reachable(nodes, roots):
+        if nodes[node].op == "var" or not varying.isdisjoint(nodes[node].args):
+            varying.add(node)
+    return varying
+
+
+def observed_series(layout: Layout) -> list[Series]:
+    """The families of residuals in which observed values can be told from the model."""
+    nodes, found, end = layout.program.nodes, [], 0
+    for family in layout.program.written.residuals:
+        rows = slice(end, end := end + layout.constants.size(family.domain))
+        if family.domain == SCALAR_DOMAIN or rows.stop - rows.start < 2:
+            continue
+        varying = varying_nodes(nodes, [family.value])
+        for difference in _unweighted(nodes, family.value, varying):
+            if term := _observed_term(nodes, difference, varying):
+                weighted = difference != family.value
+                found.append(Series(rows, family.domain, difference, term.node, term.coefficient, weighted))
+                break
+    return found
+
+
+def _unweighted(nodes: Nodes, node: int, varying: set[int]) -> Iterator[int]:
+    """The sums that the node is a multiple of. A weight may depend on the variables, as in (y - f)/f."""
+    pending = [node]
+    while pending:
+        op, args, data, _ = nodes[node := pending.pop()]
+        if node not in varying:
+            continue
+        if op == "mul":
+            pending += args
+        elif op in ("div", "wrap") or (op == "lin" and len(args) == 1 and data[0] == 0):
+            pending.append(args[0])
+        elif op == "lin":
+            yield node
+
+
+class _Term(NamedTuple):
+    node: int
+    coefficient: float
+    depth: int  # of brackets
+
+
+def _observed_term(nodes: Nodes, difference: int, varying: set[int]) -> _Term | None:
+    """Of the terms that are constant lists, the outermost whose sign opposes the model's."""
+    terms, pending = [], [_Term(difference, 1.0, 0)]
+    while pending:
+        term = pending.pop()
+        op, args, data, _ = nodes[term.node]
+        if op == "lin" and term.node in varying and term.depth < _DEEPEST_BRACKETS:
+            pending += [_Term(a, term.coefficient * c, term.depth + 1) for a, c in zip(args, data[1])][::-1]
+        else:
+            terms.append(term)
+    model_is_added = next(term.coefficient > 0 for term in terms if term.node in varying)
+    lists = [term for term in terms if term.node not in varying and nodes[term.node].domain != SCALAR_DOMAIN]
+    return min(lists, key=lambda term: ((term.coefficient > 0) == model_is_added, term.depth), default=None)
+
+
+def likelihood_terms(layout: Layout) -> int | None:
+    """How many observations a log-likelihood has: the lengths of its outermost sums over data."""
+    nodes, objective = layout.program.nodes, layout.program.written.objective
+    varying = varying_nodes(nodes, [objective])
+    domains, seen, pending = set(), set(), [objective]
+    while pending:
+        op, args, data, _ = nodes[node := pending.pop()]
+        if node in seen or node not in varying:
+            continue
+        seen.add(node)
+        if op != "sum":
+            pending += args
+        elif nodes[args[0]].op == "sum":  # one sum over two indices
+            pending.append(args[0])
+        elif any(nodes[part].op == "take" for part in reachable(nodes, args)):
+            domains.add(data)
+    return sum(map(layout.constants.size, domains)) or None

@@ -1,0 +1,115 @@
+"""The point returned, under the user's names and signs: the Result's fields that describe it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from nlpsolve.check.candidate import Candidate
+from nlpsolve.check.judge import Verdict
+from nlpsolve.compiler.program.graph import SCALAR_DOMAIN
+from nlpsolve.model.layout import Layout
+from nlpsolve.result import SOLVED, Family, Kind
+
+_MOST_DEFINED = 10_000  # elements of one definition, unless the problem itself is larger
+
+
+def named_values(verdict: Verdict, all_definitions: bool) -> tuple[dict[str, Any], str]:
+    """The fields, and a sentence that names the definitions that are left out for their size."""
+    candidate, model = verdict.candidate, verdict.candidate.model
+    names = model.layout.variable_names
+    most = math.inf if all_definitions else max(_MOST_DEFINED, len(names) + model.user_rows)
+    definitions, defined_families, omitted = _definitions(candidate, most)
+    fields: dict[str, Any] = {
+        "x": dict(zip(names, model.to_user(candidate.x).tolist())), "definitions": definitions,
+        "families": _families(model.layout) + defined_families,
+        "sense": "maximize" if model.sign < 0 else "minimize",
+    }  # fmt: skip
+    if candidate.defined:
+        fields |= {"objective": model.sign * candidate.f + 0.0, "kkt": verdict.kkt}
+        fields |= {"violation": candidate.violation} | _constraint_values(candidate) | _active_set(verdict)
+    if verdict.diverging is not None:
+        columns = verdict.diverging[: model.user_columns].nonzero()[0]
+        fields["diverging"] = [names[at] for at in model.free[columns].tolist()]
+    note = f"Too large to report without --all-definitions: {', '.join(omitted)}" if omitted else ""
+    return fields, note
+
+
+def _definitions(candidate: Candidate, most: float) -> tuple[dict[str, float], list[Family], list[str]]:
+    """Their values, the indexed ones' families, and the names of those with more than `most` elements."""
+    model, constants = candidate.model, candidate.model.layout.constants
+    if not model.definitions.size:
+        return {}, [], []
+    values = model.definitions.values(model.with_fixed(candidate.x)) + 0.0
+    named: dict[str, float] = {}
+    families, omitted, end = [], [], 0
+    for family in model.definitions.families:
+        first, end = end, end + constants.size(family.domain)
+        if end - first > most:
+            omitted.append(family.name)
+            continue
+        names = constants.labels(family.name, family.domain)
+        named.update(zip(names, values[first:end].tolist()))
+        if family.domain != SCALAR_DOMAIN:
+            families.append(Family("definition", family.name, names, constants.elements(family.domain)))
+    return named, families, omitted
+
+
+def _constraint_values(candidate: Candidate) -> dict[str, Any]:
+    layout = candidate.model.layout
+    rows, end = layout.constraint_names, 0
+    values = candidate.c[: len(rows)] + 0.0
+    for family in layout.program.outline.constraints:
+        first, end = end, end + layout.constants.size(family.domain)
+        if getattr(family, "negated", False):
+            values[first:end] = 0.0 - values[first:end]
+    slacks = candidate.slack[: len(rows)] + 0.0
+    return {"constraint_values": dict(zip(rows, values.tolist())), "slacks": dict(zip(rows, slacks.tolist()))}
+
+
+def _active_set(verdict: Verdict) -> dict[str, Any]:
+    candidate, model = verdict.candidate, verdict.candidate.model
+    names, rows = model.layout.variable_names, model.layout.constraint_names
+    near = candidate.touched
+    if verdict.status in SOLVED and verdict.involved is not None:
+        near |= verdict.involved
+    multipliers = [] if verdict.multipliers is None else (model.sign * verdict.multipliers + 0.0).tolist()
+    active, active_bounds, bound_multipliers = {}, {}, {}
+    for at in near.nonzero()[0].tolist():
+        side = "lower" if candidate.above[at] <= candidate.below[at] else "upper"
+        if at < len(rows):
+            active[rows[at]] = "equal" if candidate.lower[at] == candidate.upper[at] else side
+        elif 0 <= at - model.m < model.user_columns:
+            active_bounds[name := names[model.free[at - model.m]]] = side
+            if multipliers:
+                bound_multipliers[name] = multipliers[at]
+    if model.user_columns < len(names):
+        fixed = [names[at] for at in np.flatnonzero(model.user_lower == model.user_upper).tolist()]
+        active_bounds |= dict.fromkeys(fixed, "fixed")
+        if verdict.multipliers is not None:
+            slopes = model.sign * model.fixed_slopes(candidate.x, verdict.multipliers[: model.m]) + 0.0
+            bound_multipliers |= {
+                name: slope for name, slope in zip(fixed, slopes.tolist()) if math.isfinite(slope)
+            }
+    return {
+        "multipliers": dict(zip(rows, multipliers)), "bound_multipliers": bound_multipliers,
+        "active": active, "active_bounds": active_bounds,
+    }  # fmt: skip
+
+
+def _families(layout: Layout) -> list[Family]:
+    """The indexed variables and constraints. Those gathered from separate declarations have no indices."""
+    outline, found = layout.program.outline, []
+    groups: list[tuple[Kind, Any, list[str]]] = [
+        ("variable", outline.variables, layout.variable_names),
+        ("constraint", outline.constraints, layout.constraint_names),
+    ]
+    for kind, declared, names in groups:
+        end = 0
+        for family in declared:
+            first, end = end, end + layout.constants.size(family.domain)
+            if family.domain != SCALAR_DOMAIN and not family.members:
+                found.append(
+                    Family(kind, family.name, names[first:end], layout.constants.elements(family.domain))
+                )
+    return found

@@ -1,0 +1,60 @@
+"""Where a solve begins: at the file's start or an earlier result, moved if the functions are undefined there."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nlpsolve.errors import ProblemError
+from nlpsolve.model.model import Model
+from nlpsolve.model.undefined_values import locate_undefined
+from nlpsolve.model.usable_starts import mirrored_into_bounds, usable_start
+from nlpsolve.numerics.arrays import Vector
+from nlpsolve.result import Result
+from nlpsolve.solving.loading import Instance
+
+
+class Start(NamedTuple):
+    x: Vector
+    multipliers: Vector | None
+    note: str  # why it is not the one that was given
+
+
+def choose_start(problem: Instance, earlier: Result | Mapping[str, Any] | None, keeps_bounds: bool) -> Start:
+    model = problem.model
+    x, multipliers = _warm_start(problem, earlier) if earlier else (model.start, None)
+    if keeps_bounds:  # an earlier solution belongs on its bounds; a guess does better inside them
+        x = model.within_bounds(x) if earlier else mirrored_into_bounds(model, x)
+    x, note = _usable(model, x)
+    return Start(x, multipliers, note)
+
+
+def _warm_start(problem: Instance, earlier: Result | Mapping[str, Any]) -> tuple[Vector, Vector | None]:
+    """By name, so that the earlier result may come from a smaller or an edited problem."""
+    model, chosen = problem.model, {"".join(name.split()) for name in problem.recipe.settings}
+    if not isinstance(earlier, Result | Mapping):
+        raise ProblemError("start_from must be a Result, or a result's JSON as a dict")
+    fields = {"x": earlier.x, "multipliers": earlier.multipliers} if isinstance(earlier, Result) else earlier
+    names, rows = model.layout.variable_names, model.layout.constraint_names
+    x, multipliers = fields.get("x"), fields.get("multipliers") or {}
+    if not isinstance(x, Mapping) or x.keys().isdisjoint(names):
+        raise ProblemError("the result to start from has none of this problem's variables")
+    try:
+        start = np.array([x.get(name, value) for name, value in zip(names, model.user_start)], float)
+        y = np.array([multipliers.get(name, 0.0) for name in rows] + [0.0] * (model.m - len(rows)), float)
+    except (AttributeError, TypeError, ValueError):
+        raise ProblemError("the result to start from has values that are not numbers") from None
+    is_set = [name in chosen or name.partition("[")[0] in chosen for name in names]  # --set has the last word
+    start = np.where(is_set | ~np.isfinite(start), model.user_start, start)
+    return model.from_user(start), model.sign * np.where(np.isfinite(y), y, 0.0)
+
+
+def _usable(model: Model, start: Vector) -> tuple[Vector, str]:
+    """The start, moved if it must be, with a note that says so."""
+    usable = usable_start(model.recounted(), start)
+    if usable is start:
+        return start, ""
+    cause, place = locate_undefined(model, start) or ("the numbers overflow", None)
+    if usable is None:
+        raise ProblemError(f"{cause} at the start, and no better point was found; give another start", place)
+    return usable, f"The start was moved, because of {cause}"
