@@ -10,7 +10,7 @@ from nlpsolve.cli.delivery import Delivery, choose_runner, data_report
 from nlpsolve.cli.flags import Call, completing, paths_argument, read_method, shared_flags
 from nlpsolve.cli.outputs import check_outputs, with_format
 from nlpsolve.report.comparison import METRICS, ComparisonReport, Scores
-from nlpsolve.report.listing import Labels
+from nlpsolve.report.labels import Labels
 from nlpsolve.report.progress import tell
 from nlpsolve.report.rows import Shape
 from nlpsolve.report.sink import Sink
@@ -42,8 +42,9 @@ def compare(method: tuple[str, ...], metric: str, **flags: Any) -> None:
     plan = call.plan([call.options(name) for name in names])
     check_outputs(call, plan)
     runner, sink = choose_runner(call), Sink(call.output, call.format or "table")
-    report = data_report(sink.format, Shape(swept=tuple(plan.grid))) or ComparisonReport(
-        sink.style(), Labels(plan.files, list(plan.grid)), names, metric
+    shape = Shape(swept=tuple(plan.grid))
+    report = data_report(sink.format, shape) or ComparisonReport(
+        sink.style(), Labels(plan.files, shape), names, metric
     )
     scores = Scores(names, metric)
     Delivery(plan, sink, report, scores.add).run_batch(runner)

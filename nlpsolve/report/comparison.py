@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable, Sequence
 
 from nlpsolve import methods
-from nlpsolve.report.listing import Labels
+from nlpsolve.report.labels import Labels
 from nlpsolve.report.rows import Row
 from nlpsolve.report.styles import STATUS_WIDTH, Column, StatusWord, Style
-from nlpsolve.report.text import count, figure
+from nlpsolve.report.text import Figure, count, figure
 from nlpsolve.result import SOLVED, Result
 
 # The floors keep a start that is already a solution from making a ratio of 0/0.
@@ -17,7 +17,7 @@ METRICS: dict[str, Callable[[Result], float]] = {
     "seconds": lambda result: max(result.solve_seconds, 1e-6),
 }
 _FACTORS = (1, 2, 4, 8, 16)
-_SAME_OBJECTIVE = 1e-4
+_SAME_OBJECTIVE, _SAME_AS_ZERO = 1e-4, 1e-6  # relative, and absolute
 
 
 def method_label(name: str) -> str:
@@ -31,14 +31,16 @@ class Scores:
         self.names, self.metric = names, metric
         self.ratios: list[list[float]] = [[] for _ in names]  # cost over the least cost; infinite if unsolved
         self.totals = [[0, 0, 0] for _ in names]  # NI, NF and NG
+        self.best = [0] * len(names)  # how often each reached the best objective
         self.solved_by_all = self.exit_code = 0
         self._group: list[Result] = []
         self._problem: object = None
 
     def add(self, row: Row) -> list[Result] | None:
         """The problem's results, once they are all in."""
-        if (row.result.file, row.point) != self._problem:  # Ctrl-C may have left the last one incomplete
-            self._group, self._problem = [], (row.result.file, row.point)
+        problem = (row.result.file, row.data, row.point)
+        if problem != self._problem:  # Ctrl-C may have left the last one incomplete
+            self._group, self._problem = [], problem
         self._group.append(row.result)
         if len(self._group) < len(self.names):
             return None
@@ -46,6 +48,7 @@ class Scores:
         costs = [METRICS[self.metric](each) if _solved(each) else math.inf for each in group]
         for ratios, cost in zip(self.ratios, costs):
             ratios.append(cost / min(costs) if cost < math.inf else cost)
+        self.best = [times + is_best for times, is_best in zip(self.best, _at_best_objective(group))]
         if max(costs) < math.inf:
             self.solved_by_all += 1
             self.totals = [[a + b for a, b in zip(t, _work(each))] for t, each in zip(self.totals, group)]
@@ -63,45 +66,64 @@ class Scores:
 
 
 class ComparisonReport:
+    """The methods side by side, as the papers print them; or, where a terminal is too narrow, a line for each."""
+
     def __init__(self, style: Style, labels: Labels, names: Sequence[str], metric: str) -> None:
         self.style, self.labels, self.scores = style, labels, Scores(names, metric)
         each = [
-            Column("NI-NF-NG", width=11 if style.line_width else 14),
-            Column("residual", width=8),
+            Column("NI-NF-NG", width=14), Column("objective ", width=14), Column("residual", width=8),
             Column("status", False, STATUS_WIDTH),
-        ]
+        ]  # fmt: skip
         self.columns = style.fitted([*labels.columns, *each * len(names)])
-        self.any_marked = False
+        self.side_by_side = style.fits(self.columns)
+        self.groups = [("", len(labels.columns)), *((method_label(name), len(each)) for name in names)]
+        if not self.side_by_side:
+            method = Column("method", False, max(len(method_label(name)) for name in names))
+            self.columns, self.groups = style.fitted([method, *each]), []
 
     def add(self, row: Row) -> str:
         if not (group := self.scores.add(row)):
             return ""
-        cells = self.labels.cells(row.result.file, row.point)
-        for result, marked in zip(group, _at_other_objectives(group)):
-            self.any_marked |= marked
-            residuals = [value for value in (result.kkt, result.violation) if value is not None]
-            cells.append(_joined(_work(result)) if result.x else "")
-            cells.append(figure(max(residuals, default=None), ".1e"))
-            cells.append(f"{result.status}*" if marked else StatusWord(result.status))
-        groups = [("", len(self.labels.columns)), *((method_label(name), 3) for name in self.scores.names)]
-        head = self.style.head(self.columns, groups) if self.scores.problems == 1 else ""
-        return head + self.style.row(self.columns, cells)
+        head = self.style.head(self.columns, self.groups) if self.scores.problems == 1 else ""
+        by_method = [_cells(*pair) for pair in zip(group, _at_best_objective(group))]
+        if self.side_by_side:
+            return head + self._side_by_side(self.labels.cells(row), by_method)
+        return head + self._stacked(self.labels.line(row), by_method)
 
     def finish(self) -> str:
         scores, style = self.scores, self.style
         if not scores.problems:
             return ""
-        cells = ["total", *[""] * (len(self.labels.columns) - 1)]
-        for totals, ratios in zip(scores.totals, scores.ratios):
-            cells += [_joined(totals), "", f"{sum(map(math.isfinite, ratios))} of {scores.problems} solved"]
+        by_method = [
+            [
+                _joined(totals) if scores.solved_by_all else "",
+                f"{best} best ",
+                "",
+                f"{sum(map(math.isfinite, ratios))} of {scores.problems} solved",
+            ]
+            for totals, best, ratios in zip(scores.totals, scores.best, scores.ratios)
+        ]
+        if self.side_by_side:
+            labels = ["total", *[""] * (len(self.labels.columns) - 1)]
+            totals = style.divider(self.columns) + self._side_by_side(labels, by_method)
+        else:
+            totals = self._stacked("total", by_method)
         notes = style.paragraph(
             "NI-NF-NG: iterations, function evaluations, gradient evaluations. Their totals cover the"
             f" {count(scores.solved_by_all, 'problem')} that every method solved.",
+            "An asterisk marks the best objective among the solutions, and those that match it to four digits.",
             "The residual is the larger of the KKT residual and the violation.",
-            "An asterisk marks an objective other than the one that most methods reached." * self.any_marked,
         )
-        totals_row = style.divider(self.columns) + style.row(self.columns, cells)
-        return totals_row + style.foot() + notes + self._profile()
+        return totals + style.foot() + notes + self._profile()
+
+    def _side_by_side(self, labels: list[str], by_method: list[list[str]]) -> str:
+        return self.style.row(self.columns, [*labels, *(cell for cells in by_method for cell in cells)])
+
+    def _stacked(self, label: str, by_method: list[list[str]]) -> str:
+        rows = ([method_label(name), *cells] for name, cells in zip(self.scores.names, by_method))
+        return self.style.divider(self.columns, label) + "".join(
+            self.style.row(self.columns, row) for row in rows
+        )
 
     def _profile(self) -> str:
         scores = self.scores
@@ -128,12 +150,20 @@ def _joined(counts: list[int]) -> str:
     return "-".join(map(str, counts))
 
 
-def _at_other_objectives(group: list[Result]) -> list[bool]:
+def _cells(result: Result, is_best: bool) -> list[str]:
+    residuals = [value for value in (result.kkt, result.violation) if value is not None]
+    objective = figure(result.objective, ".7g")
+    return [
+        _joined(_work(result)) if result.x else "", Figure(objective and objective + ("*" if is_best else " ")),
+        figure(max(residuals, default=None), ".1e"), StatusWord(result.status),
+    ]  # fmt: skip
+
+
+def _at_best_objective(group: list[Result]) -> list[bool]:
     values = [result.objective if result.status in SOLVED else None for result in group]
-    found = [value for value in values if value is not None]
-
-    def same(a: float, b: float) -> bool:
-        return math.isclose(a, b, rel_tol=_SAME_OBJECTIVE, abs_tol=_SAME_OBJECTIVE)
-
-    usual = max(found, key=lambda a: sum(same(a, b) for b in found), default=0.0)
-    return [value is not None and not same(value, usual) for value in values]
+    choose = max if any(result.sense == "maximize" for result in group) else min
+    best = choose((value for value in values if value is not None), default=0.0)
+    return [
+        value is not None and math.isclose(value, best, rel_tol=_SAME_OBJECTIVE, abs_tol=_SAME_AS_ZERO)
+        for value in values
+    ]

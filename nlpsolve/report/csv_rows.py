@@ -10,12 +10,22 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from nlpsolve.report.json_rows import ITERATION_FIELDS, RESULT_FIELDS, iteration_record
+from nlpsolve.report.labels import scalar_definitions
 from nlpsolve.report.rows import Row, Shape
 from nlpsolve.report.text import finite, printable
 from nlpsolve.result import Result
 
 _ENDING_FIELDS = ("status", "expected", "message")  # in a problem's last iteration alone
 _MOST_WAITING = 1000
+FIT_FIGURES = (
+    "observations",
+    "chi_square",
+    "reduced_chi_square",
+    "r_squared",
+    "log_likelihood",
+    "aic",
+    "bic",
+)
 
 
 class CsvReport:
@@ -25,6 +35,7 @@ class CsvReport:
         fields: Sequence[str] = RESULT_FIELDS
         if shape.iterations:
             fields = (*ITERATION_FIELDS, *shape.own_fields, "file", "name", "method", *_ENDING_FIELDS)
+        fields = (*fields, *shape.data)
         taken = {*fields, "other", "fingerprint"}
         self.swept = {name: f"sweep.{name}" if name in taken else name for name in shape.swept}
         self.leading = [*fields, *self.swept.values()]
@@ -43,14 +54,14 @@ class CsvReport:
         self._waiting, lines = [], []
         if records and not self.header:
             self.header = [*self.leading, *records[-1][1], *self._trailing]
-            lines.append(_line(self.header))
+            lines.append(csv_line(self.header))
         for fields, values in records:
             assert self.header
             unplaced = dict(values)
             cells = [fields.get(name, unplaced.pop(name, None)) for name in self.header]
             if others := {name: value for name, value in unplaced.items() if value not in (None, "")}:
                 cells[-2] = json.dumps(others, ensure_ascii=False)
-            lines.append(_line(cells))
+            lines.append(csv_line(cells))
         return "".join(lines)
 
     def can_continue(self, header: Sequence[str]) -> bool:
@@ -65,7 +76,7 @@ class CsvReport:
         """For each line, the fixed fields and the values under the user's names."""
         result = row.result
         fields = {name: getattr(result, name) for name in RESULT_FIELDS} | {"fingerprint": row.fingerprint}
-        swept = {self.swept[name]: value for name, value in row.point.items()}
+        swept = {**row.data, **{self.swept[name]: value for name, value in row.point.items()}}
         if not self.shape.iterations:
             return [(fields | swept, self._values(result) if self._has_values else {})]
         labels = {name: fields[name] for name in ("file", "name", "method")} | swept
@@ -95,10 +106,19 @@ class CsvReport:
         if result.minima:
             values["minima.count"] = len(result.minima)
             values["minima.objectives"] = json.dumps([minimum.objective for minimum in result.minima])
+        return values | (self._derived(result) if shown else {})
+
+    def _derived(self, result: Result) -> dict[str, Any]:
+        """Scalar definitions, and how good a fit is."""
+        names, fit = scalar_definitions(result), result.fit
+        values = {self._column(name, "define"): finite(result.definitions[name]) for name in names}
+        if fit:
+            values |= {f"stderr({name})": finite(fit.error_of(name)) for name in names}
+            values |= {f"fit.{name}": finite(getattr(fit, name)) for name in FIT_FIGURES}
         return values
 
-    def _column(self, variable: str) -> str:
-        return f"x.{variable}" if variable in self._taken else variable
+    def _column(self, name: str, prefix: str = "x") -> str:
+        return f"{prefix}.{name}" if name in self._taken else name
 
 
 def text_cell(text: str) -> str:
@@ -107,7 +127,7 @@ def text_cell(text: str) -> str:
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
-def _line(cells: Iterable[object]) -> str:
+def csv_line(cells: Iterable[object]) -> str:
     return ",".join(map(_cell, cells)) + "\n"
 
 

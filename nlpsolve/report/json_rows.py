@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import fields
 from typing import Any
 
 from nlpsolve.report.rows import Row, Shape
@@ -16,6 +16,7 @@ RESULT_FIELDS = (
 )  # fmt: skip
 ITERATION_FIELDS = ("k", "objective", "r", "tau", "t", "kkt", "violation")
 _POINT_FIELDS = ("x", "multipliers", "bound_multipliers", "active", "active_bounds", "strict_minimum")
+_LATER_FIELDS = ("definitions", "constraint_values", "slacks", "diverging", "sense")
 
 
 class JsonReport:
@@ -56,22 +57,29 @@ def read_records(text: str) -> Iterator[dict[str, Any]]:
 def _record(row: Row, with_history: bool) -> dict[str, Any]:
     result = row.result
     record = {name: getattr(result, name) for name in RESULT_FIELDS + _POINT_FIELDS}
+    record |= row.data
     if row.point:
         record["sweep"] = dict(row.point)
     if result.fit:
-        record["fit"] = asdict(result.fit)
+        record["fit"] = _as_record(result.fit)
     if result.sensitivities:
-        record["sensitivities"] = {name: asdict(slopes) for name, slopes in result.sensitivities.items()}
+        record["sensitivities"] = {name: _as_record(slopes) for name, slopes in result.sensitivities.items()}
     if result.minima:
-        record["minima"] = [asdict(minimum) for minimum in result.minima]
+        record["minima"] = [_as_record(minimum) for minimum in result.minima]
     if with_history:
         record["history"] = [iteration_record(at) | ({"x": at.x} if at.x else {}) for at in result.history]
+    record |= {name: getattr(result, name) for name in _LATER_FIELDS}
     return record | {"fingerprint": row.fingerprint, "format_version": FORMAT_VERSION}
+
+
+def _as_record(part: Any) -> dict[str, Any]:
+    """As `dataclasses.asdict`, without its deep copy."""
+    return {spec.name: getattr(part, spec.name) for spec in fields(part)}
 
 
 def _without_nan(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _without_nan(item) for key, item in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [_without_nan(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

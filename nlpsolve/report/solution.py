@@ -1,41 +1,47 @@
-"""One result in full, under the user's names. Long lists are summarised."""
+"""One result in full, under the user's names."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
-from itertools import groupby
+import math
+from collections.abc import Mapping
 
+from nlpsolve.report.analyses import error_cells, error_columns, fit_tables, minima_table, sensitivity_tables
+from nlpsolve.report.element_tables import ElementTables
 from nlpsolve.report.iterations import IterationTable
+from nlpsolve.report.labels import title_of
 from nlpsolve.report.rows import Event, Opening, Row, Shape
 from nlpsolve.report.styles import Column, Style
-from nlpsolve.report.text import count, figure, residual
-from nlpsolve.result import Fit, Result, Sensitivity
+from nlpsolve.report.text import figure, residual
+from nlpsolve.result import SOLVED, Result
 
-_MOST_ROWS, _MOST_IN_FAMILY, _ENDS = 40, 8, 2
-_MOST_SIDE_BY_SIDE = 8
-_MOST_PAIRS = 10
+_SUMMARISED = "Long lists are summarised: --with-x, --tidy or --format json gives all."
 
 
 class SolutionReport:
-    """A solve's iteration table as it runs, and then its result."""
+    """A solve's iteration table as it runs, and then its result. In a batch that table is given on request."""
 
-    def __init__(self, style: Style, shape: Shape) -> None:
+    def __init__(self, style: Style, shape: Shape, in_batch: bool = False) -> None:
         self.style, self.shape = style, shape
+        self.shows_iterations = shape.iterations or not (in_batch or shape.quiet)
         self.table: IterationTable | None = None
-        self._summarised = False
+        self._last_kkt: float | None = None  # in the table
 
     def watch(self, event: Event) -> str:
         if isinstance(event, Opening):
-            self.table = IterationTable(self.style, event.method, self.shape.with_x)
+            is_brief = bool(self.style.line_width) and not self.shape.iterations
+            self.table, self._last_kkt = (
+                IterationTable(self.style, event.method, self.shape.with_x, is_brief),
+                None,
+            )
             return self.style.title(f"{event.name}, by {event.method}")
         assert self.table
+        if not self.shows_iterations:
+            return ""
+        self._last_kkt = event.kkt
         return self.table.add(event)
 
     def add(self, row: Row) -> str:
         result, text = row.result, ""
         if self.table is None and result.status != "error":  # it was not watched
-            name = ", ".join([result.name, *(f"{key} = {value}" for key, value in row.point.items())])
-            history = result.history if self.shape.iterations else []
-            text = self.watch(Opening(name, result.method)) + "".join(map(self.watch, history))
+            text = "".join(map(self.watch, [Opening(title_of(row), result.method), *result.history]))
         text += self.finish()
         return text if result.status == "error" else text + self._solution(result)
 
@@ -44,131 +50,72 @@ class SolutionReport:
         return table.finish() if table else ""
 
     def _solution(self, result: Result) -> str:
-        self._summarised = False
-        parts = [self.style.verdict(result.status, result.message)]
-        if result.x:
-            parts += [self._figures(result), self._variables(result), self._constraints(result)]
-            parts += [self._fit(result.fit) if result.fit else "", self._sensitivities(result)]
-            parts.append(self._minima(result))
-        if self._summarised:
-            parts.append(
-                self.style.paragraph("Long lists are summarised: --with-x or --format json gives all.")
-            )
-        return "".join(parts)
+        text = self.style.verdict(result.status, result.message)
+        if not result.x:
+            return text
+        tables = ElementTables(self.style, self.shape.with_x)
+        text += self._figures(result) + _variables(tables, result) + _definitions(tables, result)
+        text += _constraints(tables, result) + (fit_tables(self.style, result.fit) if result.fit else "")
+        text += sensitivity_tables(tables, result) + minima_table(tables, result)
+        return text + self.style.paragraph(_SUMMARISED if tables.has_summarised else "")
 
     def _figures(self, result: Result) -> str:
+        kkt: str = residual(result.kkt)
+        if kkt and self._last_kkt is not None and residual(self._last_kkt) != kkt:
+            kkt += " in the final check; the table has the method's own"
         evaluations = f"{result.f_evals} function, {result.g_evals} gradient, {result.h_evals} Hessian"
         seconds = f"{result.compile_seconds:.3f} compiling, {result.solve_seconds:.3f} solving"
         rows = [
-            ["KKT residual", residual(result.kkt)], ["violation", residual(result.violation)],
-            ["iterations", str(result.iterations)], ["evaluations", evaluations], ["seconds", seconds],
-            *([["expected", result.expected]] if result.expected else []),
+            ["objective", figure(result.objective, ".12g")], ["KKT residual", kkt],
+            ["violation", residual(result.violation)], ["iterations", str(result.iterations)],
+            ["evaluations", evaluations], ["seconds", seconds], ["expected", result.expected or ""],
         ]  # fmt: skip
-        objective = figure(result.objective, ".12g")
-        rows.insert(0, ["objective", objective])
+        rows = [row for row in rows if row[1]]
         first = ["quantity", "value"] if self.style.for_papers else rows.pop(0)
         return self.style.table([Column(heading, False) for heading in first], rows)
 
-    def _variables(self, result: Result) -> str:
-        extras: dict[Column, Callable[[str], str]] = {}
-        if fit := result.fit:
-            extras[Column("standard error")] = lambda name: _standard_error(fit, name)
-        if result.active_bounds:
-            extras[Column("at bound", False)] = lambda name: result.active_bounds.get(name, "")
-            extras[Column("multiplier")] = lambda name: figure(result.bound_multipliers.get(name), ".6g")
-        columns = [Column("variable", False), Column("value"), *extras]
-        return self._listing(
-            columns,
-            result.x,
-            lambda name: [figure(result.x[name]), *(cell(name) for cell in extras.values())],
-        )
 
-    def _constraints(self, result: Result) -> str:
-        if not result.active:
-            return self.style.paragraph("No constraint is active." if result.multipliers else "")
-        columns = [Column("active constraint", False), Column("multiplier"), Column("side", False)]
-        values = {name: result.multipliers.get(name) for name in result.active}
-        return self._listing(columns, values, lambda name: [figure(values[name]), result.active[name]])
+def _variables(tables: ElementTables, result: Result) -> str:
+    def cells(name: str) -> list[str]:
+        bound = [result.active_bounds.get(name, ""), figure(result.bound_multipliers.get(name), ".6g")]
+        return [_value(result.x, name), *error_cells(result, name), *bound]
 
-    def _fit(self, fit: Fit) -> str:
-        deviation = "undefined" if fit.residual_deviation is None else figure(fit.residual_deviation, ".6g")
-        freedom = count(fit.degrees_of_freedom, "degree")
-        text = self.style.paragraph(f"Residual standard deviation {deviation}, on {freedom} of freedom.")
-        names = list(fit.correlations)
-        if len(names) < 2:
-            return text
-        if len(names) <= _MOST_SIDE_BY_SIDE:
-            rows = [
-                [a, *(figure(fit.correlations[a][b], ".4f") if j <= i else "" for j, b in enumerate(names))]
-                for i, a in enumerate(names)
-            ]
-            return text + self.style.table([Column("correlation", False), *map(Column, names)], rows)
-        pairs = [(fit.correlations[a][b], a, b) for i, a in enumerate(names) for b in names[i + 1 :]]
-        pairs.sort(key=lambda pair: -abs(pair[0]))
-        rows = [[f"{a}, {b}", figure(value, ".4f")] for value, a, b in pairs[:_MOST_PAIRS]]
-        return text + self.style.table([Column("most correlated", False), Column("correlation")], rows)
-
-    def _sensitivities(self, result: Result) -> str:
-        known = [item for item in result.sensitivities.items() if item[1].objective is not None]
-        text = ""
-        for first in range(0, len(known), _MOST_SIDE_BY_SIDE):
-            names, slopes = zip(*known[first : first + _MOST_SIDE_BY_SIDE])
-            columns = [Column("sensitivity of", False), *(Column(f"d/d {name}") for name in names)]
-            objective = ["objective", *(figure(each.objective, ".6g") for each in slopes)]
-            shown = dict.fromkeys(result.x if any(each.x for each in slopes) else ())
-            text += self._listing(columns, shown, partial(_slope_cells, slopes), objective)
-        by_reason: dict[str, list[str]] = {}
-        for name, each in result.sensitivities.items():
-            by_reason.setdefault(each.reason, []).append(name)
-        notes = [f"Sensitivity to {', '.join(names)}: {why}" for why, names in by_reason.items() if why]
-        return text + self.style.paragraph(*notes)
-
-    def _minima(self, result: Result) -> str:
-        if not result.minima:
-            return ""
-        names = list(result.x) if self.shape.with_x or len(result.x) <= _MOST_SIDE_BY_SIDE else []
-        shown = result.minima if self.shape.with_x else result.minima[:_MOST_ROWS]
-        self._summarised |= len(shown) < len(result.minima)
-        rows = [
-            [figure(rank, "d"), figure(at.objective), figure(at.count, "d")]
-            + [figure(at.x[name], ".6g") for name in names]
-            for rank, at in enumerate(shown, 1)
-        ]
-        columns = [Column(heading) for heading in ("solution", "objective", "starts", *names)]
-        found = count(len(result.minima), "distinct solution")
-        return self.style.paragraph(f"The starts led to {found}.") + self.style.table(columns, rows)
-
-    def _listing(
-        self, columns: list[Column], values: Mapping[str, float | None], cells: Callable[[str], list[str]],
-        *above: list[str],
-    ) -> str:  # fmt: skip
-        """A row for each name; or, if they are many, the ends of each run with the range of the rest."""
-        if self.shape.with_x or len(values) <= _MOST_ROWS:
-            return self.style.table(columns, [*above, *([name, *cells(name)] for name in values)])
-        self._summarised = True
-        runs = [list(run) for _, run in groupby(values, lambda name: name.partition("[")[0])]
-        if len(runs) > _MOST_ROWS // 2:
-            runs = [list(values)]
-        ends = _MOST_ROWS // 4 if len(runs) == 1 else _ENDS
-        rows = list(above)
-        for run in runs:
-            hidden = run[ends:-ends] if len(run) > _MOST_IN_FAMILY else []
-            rows += [[name, *cells(name), ""] for name in (run[:ends] if hidden else run)]
-            if hidden:
-                rows.append(["...", *[""] * (len(columns) - 1), _span([values[name] for name in hidden])])
-                rows += [[name, *cells(name), ""] for name in run[-ends:]]
-        rows[: len(above)] = [[*row, ""] for row in above]
-        return self.style.table([*columns, Column("", False)], rows)
+    bound = [Column("at bound", False), Column("multiplier")]
+    columns = [Column("variable", False), Column("value"), *error_columns(result.fit), *bound]
+    return tables.table(columns, result.x, cells)
 
 
-def _span(values: list[float | None]) -> str:
-    known = [value for value in values if value is not None]
-    return f"{len(values):,} more" + (f", from {min(known):.6g} to {max(known):.6g}" if known else "")
+def _definitions(tables: ElementTables, result: Result) -> str:
+    def cells(name: str) -> list[str]:
+        return [_value(result.definitions, name), *error_cells(result, name)]
+
+    columns = [Column("definition", False), Column("value"), *error_columns(result.fit)]
+    return tables.table(columns, result.definitions, cells)
 
 
-def _standard_error(fit: Fit, name: str) -> str:
-    return "not identified" if name in fit.unidentified else figure(fit.standard_errors.get(name), ".6g")
+def _constraints(tables: ElementTables, result: Result) -> str:
+    def cells(name: str) -> list[str]:
+        slack = figure(0.0 if name in met else result.slacks[name], ".6g")
+        multiplier = result.multipliers.get(name) if name in result.active else None
+        state = result.active.get(name, "violated" if name in violated else "")
+        return [_value(values, name), slack, figure(multiplier), state]
+
+    # An active constraint is shown at its limit. The rounding that is left is in the summary's violation.
+    met = result.active if result.status in SOLVED else {}
+    values = {
+        name: 0.0 if name in met and abs(value) == abs(result.slacks[name]) else value
+        for name, value in result.constraint_values.items()
+    }
+    missed = {} if result.status in SOLVED else result.slacks
+    violated = {name for name, slack in missed.items() if slack < 0 and name not in result.active}
+    columns = [
+        Column("constraint", False),
+        *map(Column, ("value", "slack", "multiplier")),
+        Column("active", False),
+    ]
+    notable = {"active": result.active.keys(), "violated": violated}
+    return tables.table(columns, values, cells, notable=notable)
 
 
-def _slope_cells(slopes: Sequence[Sensitivity], variable: str) -> list[str]:
-    return [figure(each.x.get(variable), ".6g") for each in slopes]
+def _value(values: Mapping[str, float], name: str) -> str:
+    return "undefined" if math.isnan(values[name]) else figure(values[name])

@@ -1,12 +1,12 @@
 """One way to write tables and sentences, a row at a time, as plain text, Markdown or LaTeX."""
 
 import re
-import textwrap
 import unicodedata
 from collections.abc import Sequence
+from copy import copy
 from typing import NamedTuple
 
-from nlpsolve.report.text import Figure, Symbol, printable, width
+from nlpsolve.report.text import Figure, Symbol, printable, width, wrap
 from nlpsolve.result import SOLVED, STATUSES
 
 
@@ -14,6 +14,11 @@ class Column(NamedTuple):
     heading: str
     numeric: bool = True
     width: int = 0  # a wider cell pushes the rest of its row along; nothing is ever cut
+    opens_part: bool = False  # where a table that is too wide is best cut
+
+
+class Remark(str):
+    """In place of a row's cells: a line across the table."""
 
 
 class StatusWord(str):
@@ -22,10 +27,14 @@ class StatusWord(str):
 
 STATUS_WIDTH = max(map(len, STATUSES))
 Groups = Sequence[tuple[str, int]]  # a line above the headings: each label, with the columns that it spans
+_LEAST_PROSE = 28  # cells; text that has less room beside its row goes under it
+_LEAST_LABEL = 20  # cells of a first column; a longer name that does not fit gets a line of its own
+_INDENT = "    "
+_COLOUR = re.compile(r"\x1b\[\d+m")
 
 
 class Style:
-    """Plain text. Every method returns whole lines."""
+    """Plain text. Every method returns whole lines, and on a terminal none is longer than it is wide."""
 
     for_papers = False
 
@@ -38,14 +47,57 @@ class Style:
     def span(self, columns: Sequence[Column]) -> int:
         return sum(column.width + len(self.gap) for column in columns) - len(self.gap)
 
+    def fits(self, columns: Sequence[Column]) -> bool:
+        return not self.line_width or self.span(columns) <= self.line_width
+
+    def spaced_for(self, columns: Sequence[Column]) -> "Style":
+        """With the wider gap between columns, if these leave room for it."""
+        roomy = copy(self)
+        roomy.gap = "  "
+        return roomy if roomy.fits(columns) else self
+
     def table(self, columns: Sequence[Column], rows: Sequence[Sequence[str]]) -> str:
-        columns = self.fitted(columns, rows)
-        return self.head(columns) + "".join(self.row(columns, row) for row in rows) + self.foot()
+        """Without its empty columns. One that is too wide is cut into parts, each under the first column."""
+        full = [row for row in rows if not isinstance(row, Remark)]
+        columns = self.fitted(columns, full)
+        used = [at for at in range(len(columns)) if at == 0 or not full or any(row[at] for row in full)]
+        columns[0] = self.label_column(columns[0], [columns[at] for at in used[1:]])
+        text = ""
+        for part in self.parts([columns[at] for at in used]):
+            chosen = [used[at] for at in part]
+            shown = [columns[at] for at in chosen]
+            style = self.spaced_for(shown)
+            text += style.head(shown)
+            for row in rows:
+                if isinstance(row, Remark):
+                    text += self.remark(shown, row)
+                elif len(chosen) == len(used) or any(row[at] for at in chosen[1:]):
+                    text += style.row(shown, [row[at] for at in chosen])
+            text += self.foot()
+        return text
 
     def fitted(self, columns: Sequence[Column], rows: Sequence[Sequence[str]] = ()) -> list[Column]:
         """The columns, widened for their headings and for these rows."""
         texts = zip(*([self.escape(cell) for cell in row] for row in [[c.heading for c in columns], *rows]))
         return [c._replace(width=max(c.width, *map(width, cells))) for c, cells in zip(columns, texts)]
+
+    def label_column(self, first: Column, others: Sequence[Column]) -> Column:
+        """The first column, narrowed if its long names would push the others off the terminal."""
+        if first.numeric or self.fits([first, *others]):
+            return first
+        room = self.line_width - self.span(others) - len(self.gap)
+        return first._replace(width=min(first.width, max(room, _LEAST_LABEL)))
+
+    def parts(self, columns: Sequence[Column], keys: int = 1) -> list[list[int]]:
+        """The columns' positions in parts that fit the terminal. Each part repeats the first `keys` of them."""
+        parts = [list(range(keys))]
+        for at in range(keys, len(columns)):
+            is_prose = at == len(columns) - 1 and not columns[at].numeric  # which `row` wraps
+            is_full = not is_prose and not self.fits([columns[i] for i in (*parts[-1], at)])
+            if len(parts[-1]) > keys and (is_full or (columns[at].opens_part and not self.fits(columns))):
+                parts.append(list(range(keys)))
+            parts[-1].append(at)
+        return parts
 
     def head(self, columns: Sequence[Column], groups: Groups = ()) -> str:
         labels, first = [], 0
@@ -54,28 +106,72 @@ class Style:
             labels.append(f" {self.escape(label)} ".center(room, "-") if label else " " * room)
             first += span
         lines = [self.gap.join(labels)] if groups else []
-        lines.append(self.row(columns, [column.heading for column in columns]).rstrip())
+        lines += self.row(columns, [column.heading for column in columns]).splitlines()
         return "".join(self._painted(line, "1") + "\n" for line in lines)
 
     def row(self, columns: Sequence[Column], cells: Sequence[str]) -> str:
-        return self.gap.join(self._padded(columns, cells)).rstrip() + "\n"
+        line = self.gap.join(self._padded(columns, cells)).rstrip()
+        if self.line_width and _visible_width(line) > self.line_width:
+            return "".join(line.rstrip() + "\n" for line in self._wrapped(columns, cells))
+        return line + "\n"
+
+    def _wrapped(self, columns: Sequence[Column], cells: Sequence[str]) -> list[str]:
+        """A long name goes above its row and a last cell of text is wrapped. No other cell is broken if it fits."""
+        lines, cells, prose = [], list(cells), ""
+        if not columns[0].numeric and width(name := self.escape(cells[0])) > columns[0].width:
+            lines, cells[0] = wrap(name, self.line_width), ""
+        if len(columns) > 1 and not columns[-1].numeric and not isinstance(cells[-1], StatusWord):
+            columns, prose = columns[:-1], self.escape(cells.pop())
+        line, *others = self._padded(columns, cells)
+        for cell in others:
+            if _visible_width(line + self.gap + cell.rstrip()) <= self.line_width:
+                line += self.gap + cell
+            elif cell.strip():
+                *above, line = self._under(cell.strip(), [line])
+                lines += above
+        used = _visible_width(line) + len(self.gap)
+        if self.line_width - used < min(_LEAST_PROSE, width(prose)):
+            return lines + self._under(prose, [line] if line.strip() else [])
+        first, *rest = wrap(prose, self.line_width - used)
+        return [*lines, line + self.gap + first, *(" " * used + more for more in rest)]
+
+    def _under(self, text: str, above: list[str]) -> list[str]:
+        room = self.line_width - len(_INDENT)
+        pieces = [text] if _visible_width(text) <= room else wrap(_COLOUR.sub("", text), room)
+        return above + [_INDENT + piece for piece in pieces if piece]
+
+    def remark(self, columns: Sequence[Column], text: str) -> str:
+        return "".join(f"{line}\n" for line in self._lines(text))
 
     def divider(self, columns: Sequence[Column], label: str = "") -> str:
         room = self.span(columns)
-        line = f"-- {self.escape(label)} " if label else ""
-        return self._painted(line.ljust(min(room, self.line_width or room), "-"), "36") + "\n"
+        *above, line = self._lines(f"-- {label} " if label else "")
+        lines = [*above, line + "-" * (min(room, self.line_width or room) - width(line))]
+        return "".join(self._painted(line, "36") + "\n" for line in lines)
 
     def foot(self) -> str:
         return "\n"
 
     def title(self, text: str) -> str:
-        return self._painted(self.escape(text), "1") + "\n"
+        return "".join(self._painted(line, "1") + "\n" for line in self._lines(text))
 
     def paragraph(self, *lines: str) -> str:
-        escaped = [self.escape(line) for line in lines if line]
-        if self.line_width:
-            escaped = [textwrap.fill(line, self.line_width, break_on_hyphens=False) for line in escaped]
-        return "\n".join(escaped) + "\n\n" if escaped else ""
+        wrapped = [part for line in lines if line for part in self._lines(line)]
+        return "\n".join(wrapped) + "\n\n" if wrapped else ""
+
+    def indented(self, lines: Sequence[str]) -> str:
+        """Formulas, one a line, with a blank line after them. A long one goes on, further in."""
+        text = ""
+        for line in lines:
+            first, *rest = self._lines(line, margin=2)
+            if rest:
+                first, *rest = self._lines(line, margin=2 + len(_INDENT))
+            text += f"  {first}\n" + "".join(f"  {_INDENT}{more}\n" for more in rest)
+        return text + "\n"
+
+    def _lines(self, text: str, margin: int = 0) -> list[str]:
+        text = self.escape(text)
+        return wrap(text, self.line_width - margin) if self.line_width else [text]
 
     def verdict(self, status: str, message: str) -> str:
         """A paragraph that opens with a status."""
@@ -121,7 +217,10 @@ class Markdown(Style):
         return f"| {' | '.join(self._padded(columns, cells))} |\n"
 
     def divider(self, columns: Sequence[Column], label: str = "") -> str:
-        return f"| *{self.escape(label)}* {'|' * len(columns)}\n" if label else ""
+        return self.remark(columns, label) if label else ""
+
+    def remark(self, columns: Sequence[Column], text: str) -> str:
+        return f"| *{self.escape(text)}* {'|' * len(columns)}\n"
 
     def title(self, text: str) -> str:
         return f"**{self.escape(text.strip())}**\n\n"
@@ -153,8 +252,10 @@ class Latex(Style):
         return " & ".join(self._padded(columns, cells)) + " \\\\\n"
 
     def divider(self, columns: Sequence[Column], label: str = "") -> str:
-        caption = f"\\multicolumn{{{len(columns)}}}{{l}}{{\\emph{{{self.escape(label)}}}}} \\\\\n"
-        return "\\midrule\n" + (caption if label else "")
+        return "\\midrule\n" + (self.remark(columns, label) if label else "")
+
+    def remark(self, columns: Sequence[Column], text: str) -> str:
+        return f"\\multicolumn{{{len(columns)}}}{{l}}{{\\emph{{{self.escape(text)}}}}} \\\\\n"
 
     def foot(self) -> str:
         return "\\bottomrule\n\\end{tabular}\n\n"
@@ -168,6 +269,9 @@ class Latex(Style):
     def escape(self, text: str) -> str:
         if isinstance(text, Figure) and text:
             digits = re.sub(r"e([+-]\d+)", lambda found: rf"\times10^{{{int(found[1])}}}", text)
+            digits = digits.replace("*", "{}^{*}").replace(
+                " ", r"\phantom{{}^{*}}"
+            )  # `compare` marks the best
             return "$" + digits.replace("inf", r"\infty").replace("nan", r"\mathrm{NaN}") + "$"
         if isinstance(text, Symbol) and re.fullmatch(r"\w(_\w)?", text):
             return "$" + "".join(_greek_command(c) or c for c in text) + "$"
@@ -182,6 +286,10 @@ _LATEX |= {
 }  # fmt: skip
 _LATEX_CAPITALS = ("Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega")
 STYLES = {"table": Style, "markdown": Markdown, "latex": Latex}
+
+
+def _visible_width(line: str) -> int:
+    return width(_COLOUR.sub("", line))
 
 
 def _status_colour(word: str) -> str:

@@ -5,6 +5,8 @@ import re
 
 # Control codes, line separators, the marks that reorder text, and the stand-ins for undecodable bytes.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+# A number, a word or one other character: what is kept whole when a formula or a path must be broken.
+_PIECE = re.compile(r"-?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?|\w+|.")
 
 
 class Figure(str):
@@ -27,6 +29,28 @@ def width(text: str) -> int:
     from rich.cells import cell_len  # noqa: PLC0415 (only text beyond ASCII needs rich)
 
     return cell_len(text)
+
+
+def wrap(text: str, room: int) -> list[str]:
+    """Lines of at most `room` cells, broken at spaces where that can be done, and else between numbers and words."""
+    if width(text) <= room:
+        return [text]
+    lines, used = [""], 0
+    for word in text.split(" "):
+        for at, piece in enumerate(_pieces(word, room)):
+            space = " " if at == 0 and used else ""
+            if used and used + len(space) + width(piece) > room:
+                lines.append("")
+                space, used = "", 0
+            lines[-1] += space + piece
+            used += len(space) + width(piece)
+    return lines
+
+
+def _pieces(word: str, room: int) -> list[str]:
+    if width(word) <= room:
+        return [word]
+    return [part for piece in _PIECE.findall(word) for part in ([piece] if width(piece) <= room else piece)]
 
 
 def count(number: int, noun: str, plural: str = "") -> str:

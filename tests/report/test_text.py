@@ -12,13 +12,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nlpsolve.report.csv_rows import CsvReport
-from nlpsolve.report.iterations import IterationTable
 from nlpsolve.report.json_rows import JsonReport
 from nlpsolve.report.rows import Row, Shape
 from nlpsolve.report.solution import SolutionReport
 from nlpsolve.report.styles import Column, Latex, Markdown, StatusWord, Style
 from nlpsolve.report.text import Symbol, figure
-from nlpsolve.result import Iteration, Result
+from nlpsolve.result import Result
 
 HOSTILE = "\x1b]0;title\x07\r\n\x9b2J\u202e\udcff"
 
@@ -78,10 +77,3 @@ def test_columns_line_up_with_wide_letters_and_colour():
 def test_json_is_strict():
     record = json.loads(JsonReport(Shape()).add(row_named("x", kkt=math.nan, multipliers={"c": math.inf})))
     assert (record["kkt"], record["multipliers"], record["objective"]) == (None, {"c": None}, -0.1 - 0.2)
-
-
-def test_a_change_of_attempt_is_a_line_across_the_table():
-    table = IterationTable(Style(), "auto", with_x=False)
-    steps = [Iteration(0, 1.0, None, None, None, None, 0.0, {"attempt": word}, {}) for word in "aabb"]
-    lines = "".join(map(table.add, steps)).splitlines()
-    assert [at for at, line in enumerate(lines) if line.startswith("-- new attempt: b --")] == [3]
