@@ -1,0 +1,179 @@
+"""Sums of terms as nodes of the graph. The terms of one form become one term over a domain."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nlpsolve.compiler.flat.terms import CONSTANT, LONG_SUM, VARIABLE, Form, Sum, Term
+from nlpsolve.compiler.lowering import Lowering
+from nlpsolve.compiler.program.graph import ONE, SCALAR_DOMAIN, Graph
+from nlpsolve.numerics.arrays import Indices, Vector
+
+ARRAY_COST = 20  # of one operation on a short array, in operations on floats
+_OPERATIONS_TO_ADD_UP = 3  # for each form, beside its own: adding its terms to their rows
+# Adding a form to n rows costs n, however few terms it has. So rare forms are first added among themselves.
+_MANY_ROWS, _RARE, _BRANCHES = 2000, 1 / 16, 4
+
+
+class _Group(NamedTuple):
+    """The terms of one form."""
+
+    terms: list[Term]
+    owners: Indices  # the sum that each belongs to, in rising order
+
+
+class _Columns(NamedTuple):
+    """What fills a form, in order, as nodes."""
+
+    numbers: Iterator[int]
+    variables: Iterator[int]
+    sums: Iterator[int]
+
+
+class ArrayBuilder:
+    def __init__(self, lowering: Lowering, variables: int, nonnegative: Sequence[bool]) -> None:
+        """`variables` is the domain of the one family of variables; `nonnegative` tells of their bounds."""
+        self.lowering, self.graph = lowering, lowering.graph
+        self._variables, self._nonnegative = variables, nonnegative
+        self._scalar_variables: dict[int, int] = {}
+        self.shared: dict[str, int] = {}  # the parameters, and the definitions that are not written out
+        self.has_arrays = False
+
+    def arrays_pay(self, sums: Sequence[Sum]) -> bool:
+        """Whether these sums are evaluated sooner as one array than one by one."""
+        groups = [group.terms for group in self._groups(sums)]
+        as_arrays = ARRAY_COST * sum(terms[0].size + _OPERATIONS_TO_ADD_UP for terms in groups)
+        return len(sums) > 1 and as_arrays < sum(terms[0].size * len(terms) for terms in groups)
+
+    def scalar(self, total: Sum) -> int:
+        graph, parts = self.graph, []
+        for terms, _ in self._groups([total]):
+            size = terms[0].size
+            if size * len(terms) <= ARRAY_COST * (size + _OPERATIONS_TO_ADD_UP):
+                parts += [self._terms([term], SCALAR_DOMAIN) for term in terms]
+            else:
+                domain = graph.gathered([graph.place] * len(terms))
+                parts.append(graph.reduce("sum", self._terms(terms, domain), domain))
+        return self._added([*parts, graph.number(total.offset)])
+
+    def array(self, sums: Sequence[Sum], domain: int) -> int:
+        """One of the sums for each element of the domain."""
+        parts = self._by_owner(self._groups(sums), domain, len(sums))
+        return self._added([*parts, self.column(np.array([total.offset for total in sums]), domain)])
+
+    def column(self, values: Vector, domain: int) -> int:
+        if (values == values[0]).all():
+            return self.graph.number(float(values[0]))
+        return self.graph.make("table", (), (values.astype(float).tobytes(), (), values.shape), domain)
+
+    def _groups(self, sums: Sequence[Sum]) -> list[_Group]:
+        found: dict[Hashable, tuple[list[Term], list[int]]] = {}
+        for owner, total in enumerate(sums):
+            for term in total.terms:
+                key = (term.form, self._signs(term)) if term.has_corner else term.form
+                if (group := found.get(key)) is None:
+                    group = found[key] = [], []
+                group[0].append(term)
+                group[1].append(owner)
+        return [_Group(terms, np.array(owners)) for terms, owners in found.values()]
+
+    def _signs(self, term: Term) -> Hashable:
+        """Whether a corner can be lifted depends on these, and an array is lifted whole or not at all."""
+        numbers = [(number > 0) - (number < 0) for number in (term.coefficient, *term.numbers)]
+        return *numbers, *(self._nonnegative[position] for position in term.variables)
+
+    def _by_owner(self, groups: list[_Group], domain: int, size: int) -> list[int]:
+        """Nodes over the domain, which add up to each owner's terms."""
+        graph, parts = self.graph, []
+        rare = [group for group in groups if len(group.terms) < _RARE * size]
+        if size < _MANY_ROWS or len(rare) <= _BRANCHES:
+            rare = []
+        for terms, owners in groups:
+            if len(terms) == size and (np.diff(owners) == 1).all():
+                parts.append(self._terms(terms, domain))
+            elif not rare or len(terms) >= _RARE * size:
+                inner = self._ragged(domain, size, owners)
+                parts.append(graph.reduce("sum", self._terms(terms, inner), inner))
+        for branch in (rare[first::_BRANCHES] for first in range(_BRANCHES if rare else 0)):
+            used = np.unique(np.concatenate([group.owners for group in branch]))
+            inner = self._ragged(domain, size, used)
+            renumbered = [_Group(terms, np.searchsorted(used, owners)) for terms, owners in branch]
+            parts.append(graph.reduce("sum", self._added(self._by_owner(renumbered, inner, len(used))), inner))
+        return parts
+
+    def _ragged(self, parent: int, size: int, owners: Indices) -> int:
+        return self.graph.domain(parent, ONE, self.column(np.bincount(owners, minlength=size) + 0.0, parent))
+
+    def _added(self, parts: list[int]) -> int:
+        return self.graph.combine([(1.0, part) for part in parts])
+
+    def _terms(self, terms: Sequence[Term], domain: int) -> int:
+        """Terms of one form, one for each element of the domain."""
+        graph, first = self.graph, terms[0]
+        if domain == SCALAR_DOMAIN:
+            numbers = [graph.number(number) for number in (*first.numbers, first.coefficient)]
+            variables = [self._scalar_variable(position) for position in first.variables]
+            sums = [self.scalar(total) for total in first.sums]
+        else:
+            self.has_arrays = True
+            table = np.array([(*term.numbers, term.coefficient) for term in terms])
+            numbers = [self.column(values, domain) for values in table.T]
+            positions = np.array([term.variables for term in terms], float)
+            variables = [self._variable(self.column(values + 1, domain)) for values in positions.T]
+            sums = [self.array(column, domain) for column in zip(*(term.sums for term in terms))]
+        return self._operand(first.form, _Columns(iter(numbers), iter(variables), iter(sums)))
+
+    def _scalar_variable(self, position: int) -> int:
+        if position not in self._scalar_variables:
+            self._scalar_variables[position] = self._variable(self.graph.number(position + 1))
+        return self._scalar_variables[position]
+
+    def _variable(self, index: int) -> int:
+        graph = self.graph
+        located = graph.aligned("locate", (ONE, index), (self._variables, ""))
+        return graph.aligned("var", (graph.aligned("slot", (located,), ("variable", 0)),))
+
+    def _operand(self, form: Form, columns: _Columns) -> int:
+        if isinstance(form, float):
+            return self.graph.number(form)
+        node = self._node(form, columns)
+        return self.graph.multiply(next(columns.numbers), node)
+
+    def _node(self, form: Form, columns: _Columns) -> int:
+        if isinstance(form, str):
+            return self.shared[form]
+        if form is CONSTANT:
+            return ONE
+        if form is VARIABLE:
+            return next(columns.variables)
+        if form is LONG_SUM:
+            return next(columns.sums)
+        if form[0] in ("mul", "inv"):
+            return self._product(form[1:] if form[0] == "mul" else (form,), columns)
+        operands = [self._operand(operand, columns) for operand in form[1:]]
+        if form[0] == "add":
+            return self._added([*operands, next(columns.numbers)])
+        if form[0] != "select":
+            operands = [self.lowering.narrow(operand) for operand in operands]
+        return operation(self.graph, form[0], operands)
+
+    def _product(self, factors: tuple[Form, ...], columns: _Columns) -> int:
+        graph, narrow, product = self.graph, self.lowering.narrow, ONE
+        for factor in factors:
+            divides = isinstance(factor, tuple) and factor[0] == "inv"
+            node = self._operand(factor[1], columns) if divides else self._node(factor, columns)
+            if graph.varies[node] and (divides or graph.varies[product]):
+                product, node = narrow(product), narrow(node)
+            product = graph.divide(product, node) if divides else graph.multiply(product, node)
+        return product
+
+
+def operation(graph: Graph, op: str, operands: Sequence[int]) -> int:
+    if op == "pow":
+        return graph.power(*operands)
+    if op == "select":
+        return graph.select(*operands)
+    if op == "Min":
+        return graph.scale(-1, graph.apply("Max", *[graph.scale(-1, operand) for operand in operands]))
+    return graph.apply(op, *operands)
