@@ -10,8 +10,10 @@ from nlpsolve.compiler.lowering import Lowering
 from nlpsolve.compiler.program.graph import ONE, SCALAR_DOMAIN, Graph
 from nlpsolve.numerics.arrays import Indices, Vector
 
-ARRAY_COST = 20  # of one operation on a short array, in operations on floats
+# Costs are in operations on floats.
+_ARRAY_COST = 25  # of one operation on a short array
 _OPERATIONS_TO_ADD_UP = 3  # for each form, beside its own: adding its terms to their rows
+_COST_OF_ANY_ARRAYS = 700  # of the slower way in which a kernel with arrays is called
 # Adding a form to n rows costs n, however few terms it has. So rare forms are first added among themselves.
 _MANY_ROWS, _RARE, _BRANCHES = 2000, 1 / 16, 4
 
@@ -32,25 +34,34 @@ class _Columns(NamedTuple):
 
 
 class ArrayBuilder:
-    def __init__(self, lowering: Lowering, variables: int, nonnegative: Sequence[bool]) -> None:
+    def __init__(self, lowering: Lowering, variables: int, nonnegative: Sequence[bool], arrays: bool) -> None:
         """`variables` is the domain of the one family of variables; `nonnegative` tells of their bounds."""
         self.lowering, self.graph = lowering, lowering.graph
         self._variables, self._nonnegative = variables, nonnegative
         self._scalar_variables: dict[int, int] = {}
         self.shared: dict[str, int] = {}  # the parameters, and the definitions that are not written out
-        self.has_arrays = False
+        self._may_gather = arrays
+        self._saved = 0
 
-    def arrays_pay(self, sums: Sequence[Sum]) -> bool:
-        """Whether these sums are evaluated sooner as one array than one by one."""
-        groups = [group.terms for group in self._groups(sums)]
-        as_arrays = ARRAY_COST * sum(terms[0].size + _OPERATIONS_TO_ADD_UP for terms in groups)
-        return len(sums) > 1 and as_arrays < sum(terms[0].size * len(terms) for terms in groups)
+    @property
+    def arrays_pay(self) -> bool:
+        """Whether all that has been built is evaluated sooner than it would be without any array."""
+        return self._saved > _COST_OF_ANY_ARRAYS
+
+    def chooses_array(self, sums: Sequence[Sum]) -> bool:
+        """Whether these sums are to be one array, as they are then evaluated sooner than one by one."""
+        return len(sums) > 1 and self._gathers(self._groups(sums))
+
+    def _gathers(self, groups: list[_Group]) -> bool:
+        saving = sum(_saving(group.terms) for group in groups) if self._may_gather else 0
+        self._saved += max(saving, 0)
+        return saving > 0
 
     def scalar(self, total: Sum) -> int:
         graph, parts = self.graph, []
-        for terms, _ in self._groups([total]):
-            size = terms[0].size
-            if size * len(terms) <= ARRAY_COST * (size + _OPERATIONS_TO_ADD_UP):
+        for group in self._groups([total]):
+            terms = group.terms
+            if len(terms) == 1 or not self._gathers([group]):
                 parts += [self._terms([term], SCALAR_DOMAIN) for term in terms]
             else:
                 domain = graph.gathered([graph.place] * len(terms))
@@ -116,7 +127,6 @@ class ArrayBuilder:
             variables = [self._scalar_variable(position) for position in first.variables]
             sums = [self.scalar(total) for total in first.sums]
         else:
-            self.has_arrays = True
             table = np.array([(*term.numbers, term.coefficient) for term in terms])
             numbers = [self.column(values, domain) for values in table.T]
             positions = np.array([term.variables for term in terms], float)
@@ -167,6 +177,18 @@ class ArrayBuilder:
                 product, node = narrow(product), narrow(node)
             product = graph.divide(product, node) if divides else graph.multiply(product, node)
         return product
+
+
+def _saving(terms: Sequence[Term]) -> int:
+    """By evaluating terms of one form, and their derivatives, as an array."""
+    size, pairs = terms[0].size, _pairs(len(terms[0].variables))
+    # Scalar code adds up the Hessian's entries that terms have in common, and stores each once.
+    entries = pairs and min(pairs * len(terms), _pairs(len({v for term in terms for v in term.variables})))
+    return size * len(terms) + entries - _ARRAY_COST * (size + pairs + _OPERATIONS_TO_ADD_UP)
+
+
+def _pairs(variables: int) -> int:
+    return variables * (variables - 1) // 2
 
 
 def operation(graph: Graph, op: str, operands: Sequence[int]) -> int:

@@ -21,9 +21,9 @@ from nlpsolve.errors import Place
 from nlpsolve.problem.flat.statement import Expression, FlatStatement, Named, Row, Variable
 
 
-def declare_flat(statement: FlatStatement, lowering: Lowering) -> bool:
-    """Fill in the lowering's outline. Returns whether any terms were gathered into arrays."""
-    parts = _Parts(statement, lowering)
+def declare_flat(statement: FlatStatement, lowering: Lowering, arrays: bool) -> bool:
+    """Fill in the lowering's outline. With `arrays`, terms are gathered by form; returns whether that pays."""
+    parts = _Parts(statement, lowering, arrays)
     for parameter in statement.parameters:
         parts.parameter(parameter)
     parts.variables(statement.variables)
@@ -34,16 +34,16 @@ def declare_flat(statement: FlatStatement, lowering: Lowering) -> bool:
     if statement.residuals:
         parts.residuals(statement.residuals)
     parts.rows(statement.rows)
-    return parts.builder.has_arrays
+    return parts.builder.arrays_pay
 
 
 class _Parts:
-    def __init__(self, statement: FlatStatement, lowering: Lowering) -> None:
+    def __init__(self, statement: FlatStatement, lowering: Lowering, arrays: bool) -> None:
         self.graph, self.outline = lowering.graph, lowering.outline
         self.splitter = Splitter(statement, self.fold)
         self.variable_domain = self.graph.gathered([variable.place for variable in statement.variables])
         nonnegative = [isinstance(v.lower, float) and v.lower >= 0 for v in statement.variables]
-        self.builder = ArrayBuilder(lowering, self.variable_domain, nonnegative)
+        self.builder = ArrayBuilder(lowering, self.variable_domain, nonnegative, arrays)
 
     def fold(self, op: str, operands: Sequence[float]) -> float:
         graph = self.graph
@@ -97,7 +97,7 @@ class _Parts:
     def residuals(self, residuals: Sequence[Named]) -> None:
         _, values, places = zip(*residuals)
         sums = [self.split(*pair) for pair in zip(values, places)]
-        if self.builder.arrays_pay(sums):
+        if self.builder.chooses_array(sums):
             domain = self.graph.gathered(places)
             self.outline.residuals = [ResidualFamily(domain, self.builder.array(sums, domain), places[0])]
         else:
@@ -114,7 +114,7 @@ class _Parts:
         split = [(row, self.split(row.value, row.place)) for row in rows]
         for _, neighbours in groupby(split, lambda pair: _lifting_class(*pair)):
             run, sums = zip(*neighbours)
-            if builder.arrays_pay(sums):
+            if builder.chooses_array(sums):
                 self.outline.constraints.append(self.row_family(run, sums))
                 continue
             for (name, _, lower, upper, place), total in zip(run, sums):
