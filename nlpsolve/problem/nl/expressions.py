@@ -1,0 +1,109 @@
+"""An .nl file's expressions, which are in prefix order, as flat expressions. Nothing here recurses."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from nlpsolve.errors import Place
+from nlpsolve.problem.flat.statement import Expression, Named
+from nlpsolve.problem.nl.limits import NL_DEPTH
+from nlpsolve.problem.nl.operators import (
+    COUNTED,
+    OPERATORS,
+    PIECEWISE_LINEAR,
+    REFUSED,
+    Operator,
+    piecewise_linear,
+)
+from nlpsolve.problem.nl.records import Records
+
+_LEVELS_BETWEEN_NAMES = 20  # a part this deep becomes a definition, so that every expression is shallow
+
+
+@dataclass(slots=True)
+class _Open:
+    """An operator that awaits operands."""
+
+    operator: Operator
+    missing: int
+    operands: list[Expression]
+
+
+class ExpressionReader:
+    def __init__(self, records: Records, variables: int) -> None:
+        self._records, self._variables = records, variables
+        self.definitions: list[Named] = []
+        self.defined: dict[int, str] = {}  # the file's defined variables, by their numbers
+
+    def define(self, value: Expression, place: Place) -> str:
+        self.definitions.append(Named(f"d{len(self.definitions) + 1}", value, place))
+        return self.definitions[-1].name
+
+    def variable(self, number: int) -> Expression:
+        if 0 <= number < self._variables:
+            return number
+        if number not in self.defined:
+            self._records.fail(f"v{number} is not among the {self._variables:,} variables, nor defined above")
+        return self.defined[number]
+
+    def read(self) -> Expression:
+        stack: list[_Open] = []
+        next_node = self._records.node
+        while True:
+            letter, number = next_node()
+            if letter == "o" and number != PIECEWISE_LINEAR:
+                self._open(number, stack)
+                continue
+            done = self._piecewise_linear() if letter == "o" else self._leaf(letter, number)
+            while stack:
+                top = stack[-1]
+                top.operands.append(done)
+                top.missing -= 1
+                if top.missing:
+                    break
+                stack.pop()
+                done = top.operator.build(*top.operands)
+                if stack and len(stack) % _LEVELS_BETWEEN_NAMES == 0:
+                    done = ("select", done, 1.0, 0.0) if top.operator.gives_condition else done
+                    done = self.define(done, self._records.place)
+            else:
+                return done
+
+    def _leaf(self, letter: str, number: Any) -> Expression:
+        if letter == "v":
+            return self.variable(number)
+        if letter == "f":
+            self._records.fail("an external function is called here, and nlpsolve has none")
+        if letter == "o":
+            self._records.fail("a variable or a number is expected, not an operator")
+        try:
+            return float(number)
+        except OverflowError:
+            self._records.fail("this number is beyond 1.8e308")
+
+    def _open(self, code: int, stack: list[_Open]) -> None:
+        if (operator := OPERATORS.get(code)) is None:
+            named = f"the operator '{REFUSED.get(code)}' (o{code}) is not supported"
+            self._records.fail(named if code in REFUSED else f"there is no operator o{code}")
+        count = self._count(1) if operator.operands == COUNTED else operator.operands
+        if operator.chains and stack and stack[-1].operator.chains == operator.chains:
+            stack[-1].missing += count - 1
+            return
+        if operator.gives_condition and not (stack and len(stack[-1].operands) < stack[-1].operator.conditions):
+            self._records.fail(f"o{code} makes a condition, but a number is needed here")
+        if len(stack) >= NL_DEPTH:
+            self._records.fail(f"the expression nests more than {NL_DEPTH:,} deep")
+        stack.append(_Open(operator, count, []))
+
+    def _count(self, fewest: int) -> int:
+        count: int = self._records.record("i")[0]
+        if count < fewest:
+            self._records.fail(f"this operator needs at least {fewest} operands, not {count}")
+        return count
+
+    def _piecewise_linear(self) -> Expression:
+        numbers = []  # slopes and breakpoints by turns
+        for _ in range(2 * self._count(2) - 1):
+            if not isinstance(number := self._leaf(*self._records.node()), float):
+                self._records.fail("a slope or a breakpoint must be a number")
+            numbers.append(number)
+        return piecewise_linear(numbers[::2], numbers[1::2], self._leaf(*self._records.node()))

@@ -1,0 +1,71 @@
+"""The ten lines of text that open every .nl file."""
+
+from dataclasses import dataclass
+
+from nlpsolve.errors import Place, ProblemError
+from nlpsolve.problem.nl.limits import NL_ITEMS
+
+LINES = 10
+_LONGEST_LINE = 1000
+_FEWEST_NUMBERS = (3, 2, 2, 2, 2, 2, 2, 2, 5)  # on lines 2 to 10; later versions of the format add more
+_MOST_NUMBERS = 6
+_BIG_ENDIAN = 2  # among the kinds of arithmetic on line 6
+
+
+@dataclass(frozen=True)
+class Preamble:
+    is_binary: bool
+    is_big_endian: bool
+    options: tuple[str, ...]  # for the .sol file to repeat
+    length: int  # in bytes
+    variables: int
+    constraints: int
+    nonlinear_constraints: int
+    objectives: int
+    defined_variables: int
+    jacobian_entries: int
+    gradient_entries: int
+    integer_variables: list[range]  # their positions
+
+
+def read_preamble(content: bytes) -> Preamble:
+    lines = content[: LINES * _LONGEST_LINE].split(b"\n", LINES)
+    first = lines[0].partition(b"#")[0].decode("latin-1")
+    if first[:1] not in ("g", "b"):
+        cause = "an .nl file begins with 'g' (text) or 'b' (binary), and this does not"
+        raise ProblemError(cause if content else "the file is empty", Place(1))
+    if len(lines) <= LINES:
+        raise ProblemError(f"the file ends within its {LINES} opening lines", Place(len(lines)))
+    sizes, nonlinear, _, nonlinear_variables, kinds, discrete, entries, _, defined = (
+        _counts(lines[at], fewest, Place(at + 1)) for at, fewest in enumerate(_FEWEST_NUMBERS, 1)
+    )
+    for line, count, what in ((2, sizes[0], "variables"), (2, sizes[1], "constraints"), (2, sizes[2], "objectives")):
+        if count > NL_ITEMS:
+            raise ProblemError(f"there are {count:,} {what}; the limit is {NL_ITEMS:,}", Place(line))
+        if count > len(content):
+            raise ProblemError(f"the file is too short for {count:,} {what}", Place(line))
+    # Each kind of integer variable ends one stretch of the variables.
+    in_constraints, in_objectives, in_both = nonlinear_variables[:3]
+    ends = (sizes[0] - discrete[1], sizes[0], in_both, in_constraints, in_objectives)
+    return Preamble(
+        is_binary=first[0] == "b",
+        is_big_endian=kinds[2] == _BIG_ENDIAN,
+        options=tuple(first[1:].split()),
+        length=sum(len(line) + 1 for line in lines[:LINES]),
+        variables=sizes[0],
+        constraints=sizes[1],
+        nonlinear_constraints=nonlinear[0],
+        objectives=sizes[2],
+        defined_variables=sum(defined),
+        jacobian_entries=entries[0],
+        gradient_entries=entries[1],
+        integer_variables=[range(end - count, end) for count, end in zip(discrete, ends) if count],
+    )
+
+
+def _counts(line: bytes, fewest: int, place: Place) -> list[int]:
+    words = line.partition(b"#")[0].split()[:_MOST_NUMBERS]
+    # Some writers give -1 for a count that they do not know.
+    if len(words) < fewest or not all(w == b"-1" or (w.isdigit() and len(w) < 19) for w in words):
+        raise ProblemError(f"this opening line should hold at least {fewest} counts", place)
+    return [max(int(word), 0) for word in words] + [0] * (_MOST_NUMBERS - len(words))
