@@ -16,6 +16,8 @@ from nlpsolve.errors import ProblemError
 from nlpsolve.problem.document.reader import read_statement
 from nlpsolve.problem.flat.reader import read_flat
 from nlpsolve.problem.flat.statement import FlatStatement
+from nlpsolve.problem.nl.files import is_nl
+from nlpsolve.problem.nl.reader import read_nl
 from nlpsolve.problem.source import Source
 
 _SMALLEST_FLAT_FILE = 2000  # bytes; a shorter one has too few terms to gain by arrays
@@ -23,10 +25,21 @@ _RECURSION_LIMIT = 6000  # lifting follows chains of definitions
 
 
 def compile_source(
-    source: Source, texts: Mapping[str, str], numbers: Mapping[str, float], *, as_squares: bool, lift_sums: bool
+    source: Source,
+    texts: Mapping[str, str],
+    numbers: Mapping[str, float],
+    *,
+    as_squares: bool,
+    lift_sums: bool,
 ) -> Program:
-    """`texts` and `numbers` are what `--set` gives. A flat file takes the flat route if arrays pay."""
+    """`texts` and `numbers` are what `--set` gives. A flat YAML file takes the flat route if arrays pay."""
     choices = {"as_squares": as_squares, "lift_sums": lift_sums}
+    if is_nl(source):
+        statement = read_nl(source, texts)
+        lowering, arrays_pay = _lowered(statement, numbers, arrays=True)
+        return _compiled(
+            lowering if arrays_pay else _lowered(statement, numbers, arrays=False)[0], statement, choices
+        )
     may_be_flat = len(source.content) >= _SMALLEST_FLAT_FILE and not texts and not source.replacements
     if may_be_flat and (flat := read_flat(source.content)):
         try:

@@ -88,7 +88,9 @@ class ExpressionReader:
         if operator.chains and stack and stack[-1].operator.chains == operator.chains:
             stack[-1].missing += count - 1
             return
-        if operator.gives_condition and not (stack and len(stack[-1].operands) < stack[-1].operator.conditions):
+        if operator.gives_condition and not (
+            stack and len(stack[-1].operands) < stack[-1].operator.conditions
+        ):
             self._records.fail(f"o{code} makes a condition, but a number is needed here")
         if len(stack) >= NL_DEPTH:
             self._records.fail(f"the expression nests more than {NL_DEPTH:,} deep")

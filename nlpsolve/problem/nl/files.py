@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import PurePath
 
 from nlpsolve.errors import ProblemError
@@ -25,5 +26,7 @@ def name_files(source: Source) -> dict[str, bytes]:
     found = {}
     for ending in (".col", ".row") if source.label.lower().endswith(".nl") else ():
         with suppress(ProblemError):
-            found[name_file(source, ending)] = source.read_data(name_file(source, ending))
+            file = replace(source, replacements={}).data_file(name := name_file(source, ending))
+            if not file.is_private:  # a link to a file elsewhere, whose lines must not be shown as names
+                found[name] = file.content
     return found

@@ -62,7 +62,11 @@ def _condition(operand: Expression) -> Expression:
 def _joined(op: str, *operands: Expression) -> Expression:
     """By halves, which keeps a long list shallow."""
     half = len(operands) // 2
-    return (op, _joined(op, *operands[:half]), _joined(op, *operands[half:])) if half else _condition(operands[0])
+    return (
+        (op, _joined(op, *operands[:half]), _joined(op, *operands[half:]))
+        if half
+        else _condition(operands[0])
+    )
 
 
 def _if(condition: Expression, chosen: Expression, otherwise: Expression) -> Expression:

@@ -39,7 +39,11 @@ def read_preamble(content: bytes) -> Preamble:
     sizes, nonlinear, _, nonlinear_variables, kinds, discrete, entries, _, defined = (
         _counts(lines[at], fewest, Place(at + 1)) for at, fewest in enumerate(_FEWEST_NUMBERS, 1)
     )
-    for line, count, what in ((2, sizes[0], "variables"), (2, sizes[1], "constraints"), (2, sizes[2], "objectives")):
+    for line, count, what in (
+        (2, sizes[0], "variables"),
+        (2, sizes[1], "constraints"),
+        (2, sizes[2], "objectives"),
+    ):
         if count > NL_ITEMS:
             raise ProblemError(f"there are {count:,} {what}; the limit is {NL_ITEMS:,}", Place(line))
         if count > len(content):

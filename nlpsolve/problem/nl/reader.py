@@ -74,9 +74,9 @@ class _Reader:
         if self.sizes.objectives:
             value, place = self.nonlinear["O"][0]
             objective = Named("objective", _sum(value, self.linear["G"].get(0)), place)
-        multipliers = {self.row_names[at]: dual for at, dual in duals.items() if dual}
+        _multipliers = {self.row_names[at]: dual for at, dual in duals.items() if dual}
         return FlatStatement(
-            Header(starting_multipliers=multipliers), variables=variables, rows=rows, objective=objective,
+            Header(), variables=variables, rows=rows, objective=objective,
             maximizes=self.maximizes, definitions=self.expressions.definitions, reports_definitions=False,
         )  # fmt: skip
 
@@ -112,11 +112,19 @@ class _Reader:
         if stretches := self.sizes.integer_variables:
             count, first = sum(map(len, stretches)), min(stretch.start for stretch in stretches)
             name = self.variable_names[first] if 0 <= first < self.sizes.variables else "one"
-            which = f"{name} and {count - 1:,} more are integer variables" if count > 1 else f"{name} is an integer variable"
+            which = (
+                f"{name} and {count - 1:,} more are integer variables"
+                if count > 1
+                else f"{name} is an integer variable"
+            )
             raise ProblemError(f"{which}, and nlpsolve takes only continuous ones", _INTEGER_LINE)
 
     def number_of(self, letter: str, number: int, seen: Mapping[int, object]) -> int:
-        what, total = ("constraints", self.sizes.constraints) if letter in "CJ" else ("objectives", self.sizes.objectives)
+        what, total = (
+            ("constraints", self.sizes.constraints)
+            if letter in "CJ"
+            else ("objectives", self.sizes.objectives)
+        )
         if not 0 <= number < total:
             self.records.fail(f"{letter}{number} is out of range: there are {total:,} {what}")
         if number in seen:
@@ -154,7 +162,9 @@ class _Reader:
         if number in self.expressions.defined:
             self.records.fail(f"the segment V{number} is repeated")
         place, linear = self.records.place, self.linear_terms(count)
-        self.expressions.defined[number] = self.expressions.define(_sum(self.expressions.read(), linear), place)
+        self.expressions.defined[number] = self.expressions.define(
+            _sum(self.expressions.read(), linear), place
+        )
 
     def limits_of_all(self, letter: str) -> None:
         records, names = self.records, self.variable_names if letter == "b" else self.row_names
@@ -196,7 +206,12 @@ class _Reader:
         """The format has no mark at its end, so this is how a file that was cut short is known."""
         sizes = self.sizes
         wanted = (("C", min(sizes.nonlinear_constraints, sizes.constraints)), ("O", sizes.objectives))
-        missing = [f"{letter}{at}" for letter, count in wanted for at in range(count) if at not in self.nonlinear[letter]]
+        missing = [
+            f"{letter}{at}"
+            for letter, count in wanted
+            for at in range(count)
+            if at not in self.nonlinear[letter]
+        ]
         missing += [letter for letter in ("br" if sizes.constraints else "b") if letter not in self.limits]
         if missing:
             self.records.fail(f"the file ends without the segment {missing[0]}; it may be cut off")
@@ -225,7 +240,9 @@ def _names(source: Source, ending: str, count: int, prefix: str) -> list[str]:
     seen: set[str] = set()
     for line, name in enumerate([*names, ""][:count], 1):
         if not name or name in seen:
-            cause = "this name is repeated" if name else f"a name is missing, of the {count:,} that are needed"
+            cause = (
+                "this name is repeated" if name else f"a name is missing, of the {count:,} that are needed"
+            )
             raise ProblemError(f"{cause}; {advice}", Place(line), label)
         seen.add(name)
     return names

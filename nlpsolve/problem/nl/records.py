@@ -43,12 +43,14 @@ class Records(ABC):
 
     def _node(self, letter: str) -> tuple[str, Any]:
         if letter not in _NODE_FIELDS:
-            self.fail(f"an operator, a variable or a number is expected, not {letter!r}" if letter else _CUT_OFF)
+            self.fail(
+                f"an operator, a variable or a number is expected, not {letter!r}" if letter else _CUT_OFF
+            )
         return letter, self.fields(_NODE_FIELDS[letter])[0]
 
     def _defined(self, values: list[Any]) -> list[Any]:
         for value in values:
-            if value != value:  # noqa: PLR0124 (a name is not for math.isnan)
+            if value != value:  # NaN; a name is not for math.isnan
                 self.fail("a number here is NaN")
         return values
 
@@ -118,7 +120,9 @@ _CONVERSIONS: dict[str, Any] = {"i": int, "h": int, "d": float, "s": _name}
 class _Binary(Records):
     def __init__(self, content: bytes, preamble: Preamble) -> None:
         self._content, self._at, self._began = content, preamble.length, preamble.length
-        self._formats = {kind: struct.Struct((">" if preamble.is_big_endian else "<") + kind) for kind in "ihd"}
+        self._formats = {
+            kind: struct.Struct((">" if preamble.is_big_endian else "<") + kind) for kind in "ihd"
+        }
 
     @property
     def place(self) -> Place:
