@@ -35,6 +35,7 @@ class Call(ResultFlags):
     output: str | None
     plot: str | None
     hessian: str | None
+    derivatives: str | None
     option: Sequence[str]
     set: Sequence[str]
     sweep: Sequence[str]
@@ -152,6 +153,10 @@ _SHARED = [
     click.option(
         "--hessian", metavar="KIND", shell_complete=completing(lambda _: ("exact", "bfgs", "dfp")),
         help="exact, bfgs or dfp, as the method offers.",
+    ),
+    click.option(
+        "--derivatives", metavar="ROUTE", shell_complete=completing(lambda _: ("compiled", "lambdify")),
+        help="compiled (default), or lambdify: SymPy's own, for small problems.",
     ),
     click.option(
         "--option", metavar="KEY=VALUE", multiple=True, shell_complete=completing(_constant_names),

@@ -5,14 +5,15 @@ import re
 from contextlib import suppress
 from dataclasses import replace
 from importlib.util import find_spec
+from itertools import islice
 from pathlib import PurePath
 
-from nlpsolve.batch.inputs import ENDINGS, STDIN, read_source
+from nlpsolve.batch.inputs import ENDINGS, STDIN
 from nlpsolve.batch.plan import Plan
 from nlpsolve.cli.flags import Call
 from nlpsolve.errors import ProblemError
 from nlpsolve.problem.decoding import decode
-from nlpsolve.problem.document.preview import is_readable
+from nlpsolve.problem.document.preview import data_files, has_no_data, is_slow_to_preview
 from nlpsolve.problem.source import Source
 from nlpsolve.report.sink import has_content
 
@@ -56,26 +57,35 @@ def _check_plot(path: str) -> None:
 
 
 def _protect(output: str, plan: Plan) -> None:
+    inputs: list[str | int | os.PathLike[str]] = []
     for file in plan.files:
         if file != STDIN and not os.path.lexists(file):
             raise ProblemError(f"there is no such file, so {output} is left as it was", file=file)
-        inputs: list[str | int | os.PathLike[str]] = [0 if file == STDIN else file]
+        inputs.append(0 if file == STDIN else file)
         with suppress(ProblemError):
-            if source := plan.already_read.get(file) or (os.path.isfile(file) and read_source(file)):
-                inputs += [
-                    source.folder / name for name in source.attachments or _names_in_a_faulty(source, output)
-                ]
-        for path in inputs:
-            with suppress(OSError):
-                if os.path.samestat(os.stat(path), os.stat(output)):
-                    raise ProblemError("this is an input of the call, so it can't be its output", file=output)
+            if source := plan.already_read.get(file) or (os.path.isfile(file) and Source.from_path(file)):
+                inputs += map(source.path_of, _possible_data(source, output))
+    for path in inputs:
+        with suppress(OSError, ValueError):
+            if os.path.samestat(os.stat(path), os.stat(output)):
+                break
+    else:
+        return
+    raise ProblemError("this is an input of the call, so it can't be its output", file=output)
 
 
-def _names_in_a_faulty(source: Source, output: str) -> list[str]:
-    """A file too broken to say what its data file is may still mention the output."""
+def _possible_data(source: Source, output: str) -> list[str]:
+    """A file too broken, or too large, to say at once what its data files are may still mention the output."""
+    if not is_slow_to_preview(source):
+        if names := data_files(source):
+            return [*names.values()]
+        if has_no_data(source):
+            return []
     name = os.path.basename(output)
     if name.encode(errors="replace") not in source.content.replace(b"\0", b""):
         return []
-    if is_readable(source):
-        return []
-    return [name, *re.findall(rf"[^\s'\":]{{0,200}}{re.escape(name)}", decode(source.content))]
+    text = decode(source.content)
+    mentions = (
+        text[max(found.start() - 200, 0) : found.end()] for found in re.finditer(re.escape(name), text)
+    )
+    return [name, *(re.split(r"[\s'\":{]", mention)[-1] for mention in islice(mentions, 100))]

@@ -17,6 +17,7 @@ class DataFile(NamedTuple):
     label: str  # the path that messages show
     content: bytes
     is_private: bool  # the problem chose it, outside its own folder and the working one: it is never quoted
+    is_from_python: bool = False  # then `content` is as `tables.in_memory` stores it
 
 
 @dataclass(frozen=True)

@@ -1,40 +1,63 @@
-"""From a problem's `data` section to its tables."""
+"""From a problem's `data` section, and the user's own choice of data, to its tables."""
 
-import re
 from collections.abc import Set
 
-from nlpsolve.errors import ProblemError
+from nlpsolve.errors import Place, ProblemError, suggestion
 from nlpsolve.problem.decoding import decode
+from nlpsolve.problem.document.data_entries import Entry, read_entries
 from nlpsolve.problem.document.node import Node
 from nlpsolve.problem.header import DataStamp
 from nlpsolve.problem.source import Source
-from nlpsolve.problem.tables.column import Origin
-from nlpsolve.problem.tables.delimited import DataFile
+from nlpsolve.problem.tables.layout import Layout
+from nlpsolve.problem.tables.mentions import Mentions
+from nlpsolve.problem.tables.reading import read_table
 from nlpsolve.problem.tables.table import DataTable
 
 
 def read_tables(node: Node | None, source: Source, declared: Set[str]) -> dict[str, DataTable]:
     """By name. The table of `data: PATH` has the name "". `declared` are the problem's other names."""
+    entries = read_entries(node)
+    if not entries and not source.replacements:
+        return {}
+    mentions = Mentions(decode(source.content), declared)
+    entries = entries or _implied_entries(source, mentions)
+    _check_replacements(source, entries)
     tables = {}
-    text = decode(source.content)
-    for key, value in [] if node is None else node.pairs or [(Node(node.place), node)]:
-        given = {k.value: v for k, v in value.pairs} if value.pairs else {"file": value}
-        name, index = given["file"].value.strip(), given.get("index")
-        keys = [item.value for item in index.items or [index]] if index else []
+    for entry in entries:
         try:
-            file = source.data_file(name, key.value)
+            file = source.data_file(entry.file, entry.table)
         except ProblemError as fault:
-            raise ProblemError(
-                f"cannot read the data file '{name[:200]}': {fault.cause}", value.place
-            ) from None
-        pattern = rf"\b{key.value}\.(\w+)" if key.value else r"\b(\w+) ?\[|\blen\( ?(\w+)"
-        wanted = {"".join(found) for found in re.findall(pattern, text)} - (set() if key.value else declared)
-        read = DataFile(file.content, file.label, wanted | {*keys})
-        origin = Origin(file.label, file.is_private, [row.line for row in read.rows], read.header.line)
-        cells = [
-            [row.cells[at] if at < len(row.cells) else "" for row in read.rows]
-            for at in range(len(read.names))
-        ]
-        stamp = DataStamp.of(file, name, key.value)
-        tables[key.value] = DataTable(key.value, stamp, origin, read.header.cells, cells, read._values, keys)  # noqa: SLF001
+            cause = f"cannot read the data file '{entry.file[:200]}': {fault.cause}"
+            raise ProblemError(cause, entry.place) from None
+        tables[entry.table] = read_table(
+            file, DataStamp.of(file, entry.file, entry.table), entry.layout, mentions
+        )
     return tables
+
+
+def _implied_entries(source: Source, mentions: Mentions) -> list[Entry]:
+    """A problem may leave its data to the user altogether, but it has to use what it is given."""
+    for table in source.replacements:
+        is_used = (
+            mentions.has_word(table) and table not in mentions.declared if table else mentions.columns("")
+        )
+        if not is_used:
+            raise ProblemError(
+                f"data is given, but the problem uses no {f'table {table}' if table else 'data file'}"
+            )
+    return [Entry(table, "", Layout(), Place(1)) for table in source.replacements]
+
+
+def _check_replacements(source: Source, entries: list[Entry]) -> None:
+    names = [entry.table for entry in entries]
+    if "" in source.replacements and len(names) > 1:
+        raise ProblemError(
+            f"there are several tables ({', '.join(names)}), so say which to replace: NAME=PATH"
+        )
+    if "" in source.replacements and len(source.replacements) > 1:
+        raise ProblemError("data is given both with a table's name and without")
+    for name in source.replacements.keys() - {"", *names}:
+        known = (
+            f"; there are {', '.join(names)}" if any(names) else "; the data file has no name, so give none"
+        )
+        raise ProblemError(f"there is no table '{name}' to replace{suggestion(name, names) or known}")

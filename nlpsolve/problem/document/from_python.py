@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, MappingView
 from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any
@@ -15,7 +15,10 @@ from sympy.printing.str import StrPrinter
 from nlpsolve.errors import ProblemError
 from nlpsolve.problem.expressions.tokens import IDENTIFIER, TOO_DEEP
 from nlpsolve.problem.limits import YAML_DEPTH
-from nlpsolve.problem.source import DICT_LABEL, Source
+from nlpsolve.problem.source import DICT_LABEL, DataFile, Source
+from nlpsolve.problem.tables.in_memory import as_data_file, cell_text, index_names, is_frame, is_table
+
+_ARITHMETIC = re.compile(r"[-+(]*\.?\d[-+*/().\deE ]*")  # a number given as text, such as `1/3`
 
 
 class _Printer(StrPrinter):
@@ -44,17 +47,89 @@ class _Printer(StrPrinter):
 
 
 def to_source(problem: Mapping[Any, Any]) -> Source:
-    """`data` may also be a mapping of columns, which become parameters."""
     problem = dict(problem)
     for key in problem.keys() & {"constraints", "subject_to", "residuals"}:
         problem[key] = _spread_out(problem[key])
-    if hasattr(problem.get("data"), "keys"):
-        table, given = problem.pop("data"), problem.get("parameters") or {}
-        words = set(re.findall(IDENTIFIER, _dump(problem)))
-        columns = {name: _column(name, table[name]) for name in table.keys() if str(name) in words}  # noqa: SIM118
+    for key in problem.keys() & {"parameters", "variables"}:
+        problem[key] = _by_label(problem[key])
+    tables: dict[str, DataFile] = {}
+    data = problem.get("data")
+    if _is_entry(data):
+        problem["data"] = _entry(data, "", tables)
+    elif isinstance(data, Mapping) and all(_is_named_table(table) for table in data.values()):
+        problem["data"] = {name: _entry(table, str(name), tables) for name, table in data.items()}
+    elif hasattr(data, "keys") or is_frame(data):
+        _take_columns(problem, tables)
+    return Source(DICT_LABEL, _dump(problem).encode(), replacements=tables)
+
+
+def _is_entry(table: Any) -> bool:
+    """Whether it is written as in a file: `{"file": ..., "index": ...}`."""
+    return isinstance(table, Mapping) and is_table(table.get("file"))
+
+
+def _is_named_table(table: Any) -> bool:
+    is_number = isinstance(table, str) and re.fullmatch(r"[-+\d.eE ]+", table)
+    return _is_entry(table) or (is_table(table) and not is_number)
+
+
+def _entry(table: Any, name: str, tables: dict[str, DataFile]) -> dict[str, Any]:
+    """As a file would have it. A table that is no path is put in `tables`, and keeps a DataFrame's index."""
+    entry = dict(table) if _is_entry(table) else {"file": table}
+    if not isinstance(given := entry["file"], str | os.PathLike):
+        tables[name] = as_data_file(given, name)
+        entry["file"] = tables[name].label
+        if name and (index := index_names(given)):
+            entry.setdefault("index", [column or "index" for column in index])
+    return entry
+
+
+def _take_columns(problem: dict[Any, Any], tables: dict[str, DataFile]) -> None:
+    """Columns of numbers become parameters, which `set` can replace. Labels and gaps need a table."""
+    table, given = problem.pop("data"), problem.get("parameters") or {}
+    words = set(re.findall(IDENTIFIER, _dump(problem)))
+    names = table.columns if is_frame(table) else table.keys()
+    columns = {name: table[name] for name in names if str(name) in words}
+    if any(map(_has_labels_or_gaps, columns.values())):
+        problem["data"] = _entry(columns, "", tables)
+    else:
         listed = given if isinstance(given, list | tuple) else [given]
         problem["parameters"] = {**columns, **given} if isinstance(given, Mapping) else [columns, *listed]
-    return Source(DICT_LABEL, _dump(problem).encode())
+
+
+def _has_labels_or_gaps(column: Any) -> bool:
+    values = column.tolist() if hasattr(column, "tolist") else column
+    return isinstance(values, list | tuple) and any(
+        not cell_text(value) or (isinstance(value, str) and not _ARITHMETIC.fullmatch(value))
+        for value in values
+        if not isinstance(value, sympy.Basic)
+    )
+
+
+def _by_label(declarations: Any) -> Any:
+    """Over a named set, a Series or a DataFrame gives its values by label, and not in order."""
+    if isinstance(declarations, list | tuple):
+        return [_by_label(item) for item in declarations]
+    if not isinstance(declarations, Mapping):
+        return declarations
+    return {
+        key: _labelled(value) if "[" in str(key) and ".." not in str(key) else value
+        for key, value in declarations.items()
+    }
+
+
+def _labelled(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _labelled(item) for key, item in value.items()}
+    if not (hasattr(value, "to_dict") and hasattr(value, "index")):
+        return value
+    if value.index.name is None and value.index.tolist() == list(
+        range(len(value))
+    ):  # it only counts the rows
+        return value.to_numpy()
+    if not value.index.is_unique:
+        raise ProblemError(f"the label {value.index[value.index.duplicated()][0]!r} is repeated in an index")
+    return value.to_dict("index") if is_frame(value) else value.to_dict()
 
 
 def _dump(problem: Mapping[Any, Any]) -> str:
@@ -74,12 +149,19 @@ def _spread_out(items: Any) -> Any:
     return items
 
 
-def _column(name: object, values: Any) -> Any:
-    values = values.tolist() if hasattr(values, "tolist") else values
-    for row, value in enumerate(values if isinstance(values, list | tuple) else (), 1):
-        if value is None or (isinstance(value, float) and math.isnan(value)):
-            raise ProblemError(f"the data's column '{name}' has a gap in row {row}")
-    return values
+def _nested(mapping: Mapping[Any, Any]) -> Mapping[Any, Any]:
+    """`{("a", "b"): 1}` as `{"a": {"b": 1}}`."""
+    if not mapping or not all(isinstance(key, tuple) and key for key in mapping):
+        return mapping
+    if len({*map(len, mapping)}) > 1:
+        raise ProblemError("the tuples that are a mapping's keys must all be of one length")
+    nested: dict[Any, Any] = {}
+    for key, value in mapping.items():
+        inner = nested
+        for label in key[:-1]:
+            inner = inner.setdefault(label, {})
+        inner[key[-1]] = value
+    return nested
 
 
 def _as_text(value: Any, depth: int) -> Any:
@@ -92,7 +174,11 @@ def _as_text(value: Any, depth: int) -> Any:
     if isinstance(value, bool):
         return str(value)
     if isinstance(value, Mapping):
-        return {str(_as_text(key, depth + 1)): _as_text(item, depth + 1) for key, item in value.items()}
+        return {
+            str(_as_text(key, depth + 1)): _as_text(item, depth + 1) for key, item in _nested(value).items()
+        }
+    if is_frame(value):
+        return _as_text(value.to_numpy(), depth + 1)
     if hasattr(value, "tolist"):
         return _as_text(value.tolist(), depth + 1)
     if isinstance(value, sympy.Basic):
@@ -100,7 +186,9 @@ def _as_text(value: Any, depth: int) -> Any:
             return _Printer().doprint(value)
         except RecursionError:
             raise ProblemError(TOO_DEEP) from None
-    if isinstance(value, list | tuple | range):
+    if isinstance(value, set | frozenset):  # in an order that is the same in every run
+        value = sorted(value, key=lambda item: (0, item) if isinstance(item, Real) else (1, str(item)))
+    if isinstance(value, list | tuple | range | MappingView):
         return [_as_text(item, depth + 1) for item in value]
     if isinstance(value, Real) and not math.isnan(number := _as_float(value)):
         return (

@@ -29,6 +29,10 @@ class Origin:
             return ProblemError(cause, file=self.file)
         return ProblemError(cause, Place(self.header_line if row is None else self.lines[row]), self.file)
 
+    def row_name(self, row: int) -> str:
+        """In a file, `data row` tells it from the line."""
+        return f"row {row + 1}" if self.lines is None else f"data row {row + 1}"
+
     def quote(self, text: object, instead: str = "(not shown)") -> str:
         return instead if self.is_private else repr(str(text)[:_QUOTED_LENGTH])
 
@@ -60,7 +64,7 @@ class Column:
 
     def fault(self, row: int) -> ProblemError:
         """Why the cell cannot be used: it is a gap, or it is not a number."""
-        cell, where = self.cells[row], f"in data row {row + 1}"
+        cell, where = self.cells[row], f"in {self.origin.row_name(row)}"
         if cell in self.doubtful:
             cause = (
                 f"{self.origin.quote(cell, 'a cell')} in {self.title} may be a decimal or may be thousands"

@@ -1,66 +1,165 @@
 """A table as it was read: named columns of cells, and the keys of its rows."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from nlpsolve.errors import suggestion
-from nlpsolve.numerics.arrays import Vector
 from nlpsolve.problem.header import DataStamp
 from nlpsolve.problem.tables.column import Column, Origin
-from nlpsolve.problem.tables.delimited import _column_names
+from nlpsolve.problem.tables.numerals import Notation
+from nlpsolve.problem.tables.overview import overview
+from nlpsolve.problem.tables.rows import identifier, without_units
+
+# What programs write for a missing number. In a column of labels they are labels: NA is Namibia.
+_MISSING = frozenset(
+    {"na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "missing", "-", "--", "–", "—", "?", "."}
+)
+_MOST_NAMES_LISTED = 12
 
 
+@dataclass(frozen=True)
 class DataTable:
-    def __init__(
-        self,
-        name: str,
-        stamp: DataStamp,
-        origin: Origin,
-        headings: list[str],
-        cells: list[list[str]],
-        values: Callable[[str, list[str]], Vector],
-        index: Sequence[str],
-    ) -> None:
-        self.name, self.stamp, self.origin, self.headings = name, stamp, origin, headings
-        self.names = _column_names(headings)
-        self.row_count = len(cells[0])
-        self._cells, self._values = cells, values
-        self.index = tuple(index)
+    name: str  # "" for the table of `data: PATH`
+    stamp: DataStamp
+    origin: Origin
+    headings: list[str]
+    cells: list[list[str]]  # by column
+    notation: Notation
+    description: str  # how the file was read
+    index: tuple[str, ...] = ()  # the columns whose labels name the rows
+    respell: Callable[[str], str] = str  # from a heading to the problem's own spelling of it
 
-    def _find(self, name: str) -> list[int]:
-        for fold in (str, str.casefold):
-            for known in (self.names, self.headings):
-                if found := [at for at, other in enumerate(known) if fold(other) == fold(name)]:
-                    return found
-        return []
+    @property
+    def row_count(self) -> int:
+        return len(self.cells[0])
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Each column's heading as an identifier."""
+        return [identifier(label) for label in self._labels]
+
+    @cached_property
+    def columns(self) -> list[Column]:
+        return [self._column(at) for at in range(len(self.cells))]
 
     def has(self, name: str) -> bool:
         return bool(self._find(name))
 
-    def no_such_column(self, name: str) -> str:
-        hint = "" if self.origin.is_private else suggestion(name, self.names)
-        return f"{self.origin.file} has no column '{name}'{hint}"
-
     def column(self, name: str) -> Column:
-        if len(found := self._find(name)) != 1:
-            raise self.origin.fault(f"two columns are named '{name}'" if found else self.no_such_column(name))
-        cells = self._cells[found[0]]
-        numbers = self._values(name, cells)
-        present = np.array([bool(cell) for cell in cells])
-        is_numeric = bool(2 * np.isfinite(numbers).sum() > present.sum())
-        return Column(f"column '{name}'", self.origin, cells, numbers, present, is_numeric)
+        """By its name or its heading, or by either in another letter case if that leaves no doubt."""
+        found = self._find(name)
+        if len(found) > 1:
+            raise self.origin.fault(f"two columns are named {self._quote_heading(name)}")
+        if not found:
+            raise self.origin.fault(self.no_such_column(name))
+        return self.columns[found[0]]
+
+    def no_such_column(self, name: str) -> str:
+        cause = f"{f'the table {self.name}' if self.name else 'the data'} has no column '{name[:40]}'"
+        if self.origin.is_private:
+            return cause
+        names = [name[:40] for name in self.names if name]
+        listed = ", ".join(names[:_MOST_NAMES_LISTED]) + ", ..." * (len(names) > _MOST_NAMES_LISTED)
+        return cause + (suggestion(name, names) or f"; it has {listed}")
 
     def numeric_columns(self) -> list[str]:
-        keys = {self._find(name)[0] for name in self.index}
-        return [h for at, h in enumerate(self.headings) if at not in keys and self.column(h).is_numeric]
+        """Their headings without units, the index apart. A heading in capitals is spelt as the rows spell it."""
+        keys = {at for name in self.index for at in self._find(name)}
+        rows = [str(key[0]) for key in self.keys] if len(self.index) == 1 else []
+        as_rows = {row.casefold(): row for row in rows} | {row: row for row in rows}
+        labels = []
+        for at, (heading, label) in enumerate(zip(self.headings, self._labels)):
+            if label and at not in keys and self.columns[at].is_numeric:
+                spellings = (heading, label, heading.casefold(), label.casefold())
+                spelt = next((as_rows[word] for word in spellings if word in as_rows), self.respell(label))
+                labels.append(spelt if self._find(spelt) == [at] else label)
+        return labels
 
     @cached_property
     def keys(self) -> list[tuple[str | int, ...]]:
+        """One for each row: its labels in the index columns, or else its number."""
         if not self.index:
             return [(row,) for row in range(1, self.row_count + 1)]
-        return list(zip(*(self.column(name).labels for name in self.index)))
+        columns = [self.column(name) for name in self.index]
+        for column in columns:
+            if not column.present.all():
+                raise column.fault(int(column.present.argmin()))
+        keys = list(zip(*(column.labels for column in columns)))
+        first_rows: dict[tuple[str | int | None, ...], int] = {}
+        for row, key in enumerate(keys):
+            if (first := first_rows.setdefault(key, row)) != row:
+                here, there = self.origin.row_name(row), self.origin.row_name(first)
+                shown = self.origin.quote(", ".join(map(str, key)))
+                cause = f"the key {shown} in {here} is repeated; {there} has it too"
+                raise self.origin.fault(cause, row)
+        return keys
 
     def summary(self) -> list[str]:
-        return [f"{self.origin.file}: {self.row_count} rows"]
+        """For `check`: how it was read, its columns, and its first and last rows."""
+        rows, columns = self.row_count, len(self.cells)
+        size = f"{rows:,} row{'s' * (rows != 1)}, {columns:,} column{'s' * (columns != 1)}"
+        keyed = f", indexed by {', '.join(self.index)}" if self.index else ""
+        title = f"{self.name + ': ' if self.name else ''}{self.origin.file}"
+        if self.origin.is_private:
+            return [
+                title,
+                f"  {size}{keyed}",
+                "  outside the problem's folder and this one, so its contents are not shown",
+            ]
+        return [title, *overview([size + keyed, self.description], self.names, self.columns)]
+
+    @cached_property
+    def _labels(self) -> list[str]:
+        return without_units(self.headings)
+
+    @cached_property
+    def _places(self) -> list[dict[str, list[int]]]:
+        """The columns of each name: as it is spelt, and then in any letter case."""
+        places: list[dict[str, list[int]]] = []
+        for fold in (str, str.casefold):
+            for spellings in (self.names, self.headings, self._labels):
+                places.append({})
+                for at, spelling in enumerate(spellings):
+                    places[-1].setdefault(fold(spelling), []).append(at)
+        return places
+
+    def _find(self, name: str) -> list[int]:
+        half = len(self._places) // 2
+        for number, places in enumerate(self._places):
+            if name and (found := places.get(name if number < half else name.casefold())):
+                return found
+        is_corner = self.index == (name,) and not self.headings[0]  # which pandas and R leave empty
+        return [0] if is_corner else []
+
+    def _quote_heading(self, name: str) -> str:
+        return self.origin.quote(name, "alike")
+
+    def _column(self, at: int) -> Column:
+        cells = self.cells[at]
+        numbers, doubtful = self.notation.read(cells)
+        if not self.name:  # measurements, where an infinite one is a fault; a named table may hold bounds
+            numbers[np.isinf(numbers)] = np.nan
+        present = np.ones(len(cells), bool)
+        others = np.flatnonzero(np.isnan(numbers)).tolist()
+        texts = [row for row in others if cells[row] and cells[row].casefold() not in _MISSING]
+        doubts = sum(cells[row] in doubtful for row in texts) if doubtful else 0
+        lead = (len(cells) - len(others) + doubts) - (len(texts) - doubts)  # of numbers over text
+        present[others if lead >= 0 else [row for row in others if not cells[row]]] = False
+        present[texts] = True
+        has_numbers = len(others) - doubts < len(cells)
+        name = (
+            f"{at + 1}"
+            if self.origin.is_private or not self.names[at]
+            else f"'{self.respell(self._labels[at])[:40]}'"
+        )
+        column = Column(
+            f"column {name}", self.origin, cells, numbers, present, lead >= 0 and has_numbers, doubtful
+        )
+        if texts[:1] == [0] and self.origin.lines and len(texts) == 1:
+            return replace(
+                column, first_row_hint="; a row of units must have them in brackets, or use `skip`"
+            )
+        return column

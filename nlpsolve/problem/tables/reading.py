@@ -1,0 +1,80 @@
+"""From a data file's bytes to a table, whatever kind of file it is."""
+
+from collections.abc import Set
+from dataclasses import replace
+from itertools import zip_longest
+
+from nlpsolve.errors import ProblemError
+from nlpsolve.problem.decoding import code_page, decode
+from nlpsolve.problem.header import DataStamp
+from nlpsolve.problem.source import DataFile
+from nlpsolve.problem.tables.body import data_rows
+from nlpsolve.problem.tables.column import Origin
+from nlpsolve.problem.tables.in_memory import stored_columns
+from nlpsolve.problem.tables.layout import Layout
+from nlpsolve.problem.tables.mentions import Mentions
+from nlpsolve.problem.tables.numerals import Notation
+from nlpsolve.problem.tables.rows import Grid, identifier
+from nlpsolve.problem.tables.summaries import find_summary
+from nlpsolve.problem.tables.table import DataTable
+from nlpsolve.problem.tables.text_file import read_text
+
+_MOST_CELLS = 25_000_000  # gaps too: a wide header above short rows makes a small file a huge table
+
+
+def read_table(file: DataFile, stamp: DataStamp, layout: Layout, mentions: Mentions) -> DataTable:
+    """Faults name the data file and its line."""
+    try:
+        read = _from_python if file.is_from_python else _from_file
+        table = replace(read(file, stamp, layout, mentions), index=layout.index, respell=mentions.respell)
+        if table.origin.lines and not layout.keeps_summaries:
+            _refuse_summaries(table, table.origin.lines)
+        if layout.index:
+            _ = table.keys  # which are checked whether or not they are used
+    except ProblemError as fault:
+        fault.file = file.label
+        raise
+    return table
+
+
+def _from_python(file: DataFile, stamp: DataStamp, _layout: Layout, _mentions: Mentions) -> DataTable:
+    """What the problem says of the file's layout does not apply to a table that stands in for it."""
+    headings, cells = stored_columns(file)
+    notation = Notation(cells, ".", stated=".")
+    return DataTable(stamp.table, stamp, Origin(file.label), headings, cells, notation, "given by Python")
+
+
+def _from_file(file: DataFile, stamp: DataStamp, layout: Layout, mentions: Mentions) -> DataTable:
+    wanted = mentions.columns(stamp.table) | {identifier(name) for name in layout.index}
+    grid = _grid(file, wanted, layout, mentions)
+    header, rows = grid.header, data_rows(grid, wanted, layout)
+    origin = Origin(file.label, file.is_private, [row.line for row in rows], max(header.line, 1))
+    if len(rows) * len(header.cells) > _MOST_CELLS:
+        raise origin.fault(f"the table has more than {_MOST_CELLS:,} cells")
+    columns = list(zip_longest(header.cells, *(row.cells for row in rows), fillvalue=""))
+    if layout.columns == () and len(columns) > 1:
+        columns = [column for column in columns if any(column)]  # without margins and spacers
+    headings, cells = [column[0] for column in columns], [list(column[1:]) for column in columns]
+    notation = Notation(cells, grid.usual_decimal, layout.decimal, grid.certain_decimal)
+    where = f"header on line {header.line}" if header.line else "no header"
+    return DataTable(stamp.table, stamp, origin, headings, cells, notation, f"{grid.description}; {where}")
+
+
+def _grid(file: DataFile, wanted: Set[str], layout: Layout, mentions: Mentions) -> Grid:
+    if file.content.startswith(b"PK\x03\x04"):
+        from nlpsolve.problem.tables.workbook import read_workbook  # noqa: PLC0415 (an extra)
+
+        return read_workbook(file.content, wanted, layout, Origin(file.label, file.is_private))
+    guessed = None if layout.encoding else code_page(file.content, mentions.foreign_words)
+    grid = read_text(decode(file.content, layout.encoding, guessed), wanted, layout)
+    return (
+        replace(grid, description=f"{grid.description}; not UTF-8, taken as {guessed}") if guessed else grid
+    )
+
+
+def _refuse_summaries(table: DataTable, lines: list[int]) -> None:
+    if found := find_summary(table.columns, lines):
+        block = f"lines {lines[found.of[0]]} to {lines[found.of[-1]]}"
+        cause = f"this row looks like a summary, not data: it holds the {found.statistic} of {block}"
+        advice = f"remove it or give `skip: [{lines[found.row]}]`; if it is data, give `summaries: keep`"
+        raise table.origin.fault(f"{cause}; {advice}", found.row)
