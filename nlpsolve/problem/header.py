@@ -49,6 +49,8 @@ class Header:
     data_file: str | None = None  # as written
     data_digest: str = ""  # SHA-256, in hex, of the bytes that were read
     data: tuple[DataStamp, ...] = ()
+    # By constraint, with a result's signs.
+    starting_multipliers: dict[str, float] = field(default_factory=dict)
 
     def data_is_unchanged(self, source: Source) -> bool:
         stamps = self.data

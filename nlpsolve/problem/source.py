@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from nlpsolve.errors import ProblemError
 from nlpsolve.problem.limits import DATA_BYTES, FILE_BYTES
+from nlpsolve.problem.nl.limits import NL_BYTES
 
 DICT_LABEL = "<dict>"
 
@@ -34,8 +35,9 @@ class Source:
 
     @classmethod
     def from_path(cls, path: str | Path) -> "Source":
+        limit = NL_BYTES if str(path).lower().endswith(".nl") else FILE_BYTES
         try:
-            return cls(str(path), _read(Path(path), FILE_BYTES, pipes=True), Path(path).parent)
+            return cls(str(path), _read(Path(path), limit, pipes=True), Path(path).parent)
         except ProblemError as fault:
             raise ProblemError(f"cannot read the file: {fault.cause}", file=str(path)) from None
 

@@ -35,8 +35,8 @@ def test_table_shows_iterations_variables_and_active_constraints():
     assert re.search(r"k +x +y +objective +r_k +τ_k +t_k +KKT residual +violation", done.stdout)
     assert re.search(r"^ +0 +0\.0000 +0\.0000 +5 ", done.stdout, re.M)
     assert float(re.search(r"^y +(\S+)$", done.stdout, re.M)[1]) == approx(1)
-    assert float(re.search(r"^budget +(\S+) +upper$", done.stdout, re.M)[1]) == approx(-2)
-    assert "slack" not in done.stdout and "\x1b" not in done.stdout
+    assert float(re.search(r"^budget +1 +0 +(\S+) +upper$", done.stdout, re.M)[1]) == approx(-2)
+    assert re.search(r"^slack +\S+ +50$", done.stdout, re.M) and "\x1b" not in done.stdout
 
 
 def test_json_from_standard_input():
@@ -166,7 +166,7 @@ def test_fit_statistics_are_those_of_linear_regression():
     (row,) = csv_rows(run("solve p.yaml --format csv --with-x").stdout)
     assert (float(row["b"]), float(row["stderr(b)"])) == approx((2.2, 0.18**0.5))
     text = run("solve p.yaml").stdout
-    assert re.search(r"^b +2\.2 +0\.424264$", text, re.M) and "0.948683, on 2 degrees" in text
+    assert re.search(r"^b +2\.2 +0\.424264 +0\.374539 +4\.02546$", text, re.M) and "0.948683, on 2 degrees" in text
     assert f"{-1.5 / 3.5**0.5:.4f}" in text
 
 

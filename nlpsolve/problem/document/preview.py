@@ -10,6 +10,7 @@ from nlpsolve.problem.decoding import decode
 from nlpsolve.problem.document.node import Node
 from nlpsolve.problem.document.settings import read_settings
 from nlpsolve.problem.header import SettingValue
+from nlpsolve.problem.nl.files import is_nl, name_files
 from nlpsolve.problem.source import Source
 
 _PREVIEWED = ("data", "solver")
@@ -20,6 +21,8 @@ _PLAIN_KEY = re.compile(r"([A-Za-z_ ]{1,20}):(?:\s|$)")
 
 def bundled(source: Source) -> Source:
     """A copy that carries its data files, or the reasons why not, and so never reads another machine's disk."""
+    if is_nl(source):
+        return replace(source, attachments=name_files(source), missing={})
     attachments, private, missing = dict(source.attachments), set(), {}
     for table, name in data_files(source).items():
         if not source.replacements.keys() & {table, ""}:
@@ -68,7 +71,7 @@ def _section(source: Source, key: str) -> Node | None:
 
 
 def _mentions(source: Source, key: str) -> bool:
-    return key.encode() in source.content.replace(b"\0", b"").lower()
+    return not is_nl(source) and key.encode() in source.content.replace(b"\0", b"").lower()
 
 
 @lru_cache(maxsize=1)

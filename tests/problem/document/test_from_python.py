@@ -56,7 +56,7 @@ def test_relations_arrays_and_indexed_symbols():
     ("sections", "cause"),
     [
         ({"minimize": x * sympy.I}, "complex"),
-        ({"minimize": sympy.besselj(0, x)}, "no function 'besselj'"),
+        ({"minimize": sympy.Function("mine")(x)}, "mine"),
         ({"minimize": sympy.Symbol("x + y")}, "not a name"),
         ({"constraints": [sympy.Eq(x, x)]}, "already decided"),
         ({"constraints": [x == y]}, "Eq(a, b)"),
