@@ -14,12 +14,14 @@ from nlpsolve.compiler.derivatives import Differentiator, Term
 from nlpsolve.compiler.least_squares import residuals_of_objective
 from nlpsolve.compiler.lifting import lift
 from nlpsolve.compiler.lowering import Lowering
-from nlpsolve.compiler.program.compiled import Program, Routine, System
+from nlpsolve.compiler.pieces import KINKED, add_controls
+from nlpsolve.compiler.program.compiled import Pieces, Program, Routine, System
 from nlpsolve.compiler.program.constants import Constants
 from nlpsolve.compiler.program.elementwise import NONSMOOTH
-from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, Graph, reachable
+from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, ZERO, Graph, reachable
 from nlpsolve.compiler.program.outline import Outline
-from nlpsolve.compiler.rewriting import varying_nodes
+from nlpsolve.compiler.rewriting import functions_of, varying_nodes
+from nlpsolve.compiler.signs import Signs
 from nlpsolve.compiler.stable_forms.stabilise import stabilise
 from nlpsolve.errors import ProblemError
 from nlpsolve.problem.header import Header
@@ -52,7 +54,26 @@ def compile_outline(lowering: Lowering, header: Header, *, as_squares: bool, lif
         graph.refuses_faults = False  # the constants that follow are not the user's
         stabilise(graph, outline, shifts_sums=not lift_sums)
         lift(lowering, lift_sums)
-    return _Compiler(graph, outline).program(header, written, lift_sums)
+        controlled = replace(_copy(outline), definitions=[])
+        kinks = add_controls(graph, controlled, Signs(lowering)) if _may_have_kinks(graph, outline) else []
+    program = _Compiler(graph, outline).program(header, written, lift_sums)
+    if not kinks:
+        return program
+    has_steps = not _operations(graph, outline).isdisjoint(NONSMOOTH - KINKED)
+    smooth = _Compiler(graph, controlled).program(header, written, sums_lifted=True)
+    return replace(program, pieces=Pieces(replace(smooth, has_corners=has_steps), kinks))
+
+
+def _operations(graph: Graph, outline: Outline) -> set[str]:
+    return {graph.nodes[node].op for node in varying_nodes(graph, functions_of(outline))}
+
+
+def _may_have_kinks(graph: Graph, outline: Outline) -> bool:
+    """A quick test, which spares most problems a second look at every operation."""
+    inequalities = any(
+        row.lower != row.upper and ZERO in (row.lower, row.upper) for row in outline.constraints
+    )
+    return inequalities or any(node.op in KINKED or node.op == "sqrt" for node in graph.nodes)
 
 
 def _copy(outline: Outline) -> Outline:
@@ -74,9 +95,7 @@ class _Compiler:
         rows = [(SCALAR_DOMAIN, outline.objective), *((row.domain, row.value) for row in families)]
         kept = set(range(len(graph.nodes)))
         in_use = reachable(graph.nodes, [value for _, value in rows])
-        has_corners = any(
-            graph.nodes[node].op in NONSMOOTH for node in varying_nodes(graph, [value for _, value in rows])
-        )
+        has_corners = not _operations(graph, outline).isdisjoint(NONSMOOTH)
         has_branches = any(graph.nodes[node].op == "select" for node in in_use)
         graph.place = outline.objective_place
         main = self._system("row", rows, with_hessian=True)

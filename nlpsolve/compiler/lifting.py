@@ -9,12 +9,13 @@ otherwise the derivatives would be too dense to store.
 import math
 
 from nlpsolve.compiler.lowering import Lowering
-from nlpsolve.compiler.program.graph import ZERO, Graph
+from nlpsolve.compiler.program.graph import ZERO
 from nlpsolve.compiler.program.outline import Helper, RowFamily
+from nlpsolve.compiler.signs import Signs
 
 _CORNERS = ("Abs", "Max", "largest")
 _INCREASING = frozenset(
-    ("sum", "wrap", "spread", "Max", "largest", "exp", "sqrt", "cbrt", "log", "log10", "log2"),
+    ("sum", "wrap", "spread", "Max", "largest", "exp", "sqrt", "root", "cbrt", "log", "log10", "log2"),
 ) | {"atan", "sinh", "tanh", "asinh", "erf", "log1p", "expm1", "softplus", "sigmoid", "normcdf", "lognormcdf"}
 
 
@@ -31,7 +32,7 @@ def lift(lowering: Lowering, sums: bool) -> None:
         pressure = (graph.literal(row.lower) == -math.inf) - (graph.literal(row.upper) == math.inf)
         if pressure == 0 and graph.literal(row.lower) is not None and row.lower != row.upper:
             # In `0 <= Abs(e) <= 1` the lower limit says nothing.
-            pressure = int(graph.nodes[row.lower].data <= 0 and lifter.is_nonnegative(row.value))
+            pressure = int(graph.nodes[row.lower].data <= 0 and lifter.signs.is_nonnegative(row.value))
         outline.constraints[at] = row._replace(value=lifter.rewrite(row.value, pressure, row.domain))
 
 
@@ -39,7 +40,7 @@ class _Lifter:
     def __init__(self, lowering: Lowering, sums: bool) -> None:
         self.lowering, self.graph, self.sums = lowering, lowering.graph, sums
         self._rewritten: dict[tuple[int, int, int | None], int] = {}
-        self._nonnegative: dict[int, bool] = {}
+        self.signs = Signs(lowering)
         self._helpers: dict[int, int] = {}
         self._holds: list[bool] = []  # by node: whether there is anything to lift in it
         wanted = (*_CORNERS, "sum", "wrap") if sums else _CORNERS
@@ -118,48 +119,14 @@ class _Lifter:
         if op == "lin":
             return [1 if coefficient > 0 else -1 for coefficient in data[1]]
         if op == "mul":
-            return [self._sign(other) if self._holds[arg] else 0 for arg, other in (args, args[::-1])]
+            return [self.signs.sign(other) if self._holds[arg] else 0 for arg, other in (args, args[::-1])]
         if op == "div":
-            return [self._sign(args[1]), 0]
+            return [self.signs.sign(args[1]), 0]
         if op == "select" and not graph.varies[args[0]]:
             return [0, 1, 1]
-        if op == "pow" and not graph.varies[args[1]] and self.is_nonnegative(args[0]):
+        if op == "pow" and not graph.varies[args[1]] and self.signs.is_nonnegative(args[0]):
             base = graph.nodes[args[0]]
             hinge = base.op == "Abs" or (base.op == "Max" and len(base.args) == 2 and ZERO in base.args)
             smooth_already = hinge and (graph.literal(args[1]) or 0) >= 2
-            return [0 if smooth_already else self._sign(args[1]), 0]
+            return [0 if smooth_already else self.signs.sign(args[1]), 0]
         return [0] * len(args)
-
-    def _sign(self, node: int) -> int:
-        if self.graph.varies[node]:
-            return int(self.is_nonnegative(node))
-        return int(self.lowering.assume("sign", node))
-
-    def is_nonnegative(self, node: int) -> bool:
-        if node not in self._nonnegative:
-            self._nonnegative[node] = self._is_nonnegative(node)
-        return self._nonnegative[node]
-
-    def _is_nonnegative(self, node: int) -> bool:
-        graph = self.graph
-        op, args, data, _ = graph.nodes[node]
-        if not graph.varies[node]:
-            return self._sign(node) > 0
-        if op == "var":
-            kind, at = graph.nodes[_unspread(graph, args[0])].data
-            return kind == "variable" and self._sign(self.lowering.outline.variables[at].lower) > 0
-        if op == "lin":
-            return min(data[0], *data[1]) >= 0 and all(map(self.is_nonnegative, args))
-        if op == "Max":
-            return any(map(self.is_nonnegative, args))
-        if op == "pow":
-            return (graph.literal(args[1]) or 1) % 2 == 0 or self.is_nonnegative(args[0])
-        if op in ("sum", "wrap", "spread", "largest", "mul", "div"):
-            return all(map(self.is_nonnegative, args))
-        return op in ("Abs", "exp", "sqrt", "cosh")
-
-
-def _unspread(graph: Graph, node: int) -> int:
-    while graph.nodes[node].op == "spread":
-        node = graph.nodes[node].args[0]
-    return node

@@ -33,6 +33,8 @@ def partials(graph: Graph, node: int) -> tuple[First, Second]:
         first, second = _quotient(graph, node, *args)
     elif op == "pow":
         first, second = _power(graph, node, *args)
+    elif op == "root":
+        first, second = _root(graph, node, args[0])
     elif op in ("interp", "spline"):
         first, second = _curve(graph, op, *args)
     elif op in _DIFFERENTIABLE:
@@ -80,6 +82,14 @@ def _power(graph: Graph, node: int, base: int, exponent: int) -> tuple[First, Se
         factor = graph.multiply(exponent, less_one)
         second.append((base, base, graph.multiply(factor, graph.power(base, less_two))))
     return first, second
+
+
+def _root(graph: Graph, node: int, squares: int) -> tuple[First, Second]:
+    """At the tip of a norm, the subgradient 0."""
+    at_tip = graph.apply("eq", node, ZERO)
+    inverse = graph.select(at_tip, ZERO, graph.divide(ONE, graph.select(at_tip, ONE, node)))
+    curvature = graph.scale(-0.25, graph.power(inverse, graph.number(3)))
+    return [(squares, graph.scale(0.5, inverse))], [(squares, squares, curvature)]
 
 
 def _curve(graph: Graph, op: str, curve: int, x: int, order: int) -> tuple[First, Second]:

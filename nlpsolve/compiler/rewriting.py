@@ -10,8 +10,8 @@ Rule = Callable[[int], int]  # from a node whose operands are rewritten already 
 
 def functions_of(outline: Outline) -> list[int]:
     """The nodes that a method sees: the objective, the rows and the residuals."""
-    rows = [*outline.constraints, *outline.residuals, *(row for h in outline.helpers for row in h.rows)]
-    return [outline.objective, *(row.value for row in rows)]
+    rows = [*outline.constraints, *(row for h in outline.helpers for row in h.rows)]
+    return [outline.objective, *(row.value for row in rows), *(family.value for family in outline.residuals)]
 
 
 def varying_nodes(graph: Graph, roots: Iterable[int]) -> list[int]:
@@ -27,9 +27,12 @@ def varying_nodes(graph: Graph, roots: Iterable[int]) -> list[int]:
     return sorted(seen)
 
 
-def rewrite(graph: Graph, outline: Outline, rule: Rule) -> None:
+def rewrite(graph: Graph, outline: Outline, rule: Rule, also: Iterable[int] = ()) -> dict[int, int]:
+    """Returns the replacement of each node that has changed, among the outline's and those in `also`."""
     new: dict[int, int] = {}
-    for node in varying_nodes(graph, [*functions_of(outline), *(d.value for d in outline.definitions)]):
+    for node in varying_nodes(
+        graph, [*functions_of(outline), *also, *(d.value for d in outline.definitions)]
+    ):
         op, args, data, domain = graph.nodes[node]
         graph.place, rebuilt = graph.places[node], node
         if op != "shift" and not new.keys().isdisjoint(args):
@@ -38,7 +41,7 @@ def rewrite(graph: Graph, outline: Outline, rule: Rule) -> None:
         if (rebuilt := graph.spread(rule(rebuilt), domain)) != node:
             new[node] = rebuilt
     if not new:
-        return
+        return new
     outline.objective = new.get(outline.objective, outline.objective)
     outline.constraints = [c._replace(value=new.get(c.value, c.value)) for c in outline.constraints]
     outline.residuals = [r._replace(value=new.get(r.value, r.value)) for r in outline.residuals]
@@ -47,3 +50,4 @@ def rewrite(graph: Graph, outline: Outline, rule: Rule) -> None:
         helper._replace(rows=tuple(row._replace(value=new.get(row.value, row.value)) for row in helper.rows))
         for helper in outline.helpers
     ]
+    return new

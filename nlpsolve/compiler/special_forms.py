@@ -19,8 +19,7 @@ def call(graph: Graph, name: str, operands: Sequence[int]) -> int:
 
 
 def two_norm(graph: Graph, sum_of_squares: int) -> int:
-    """`cones` knows it by its form, as it knows one that is written out."""
-    return graph.apply("sqrt", sum_of_squares)
+    return graph.apply("root", sum_of_squares)
 
 
 def log_sum_exp(graph: Graph, term: int, domains: Sequence[int]) -> int:

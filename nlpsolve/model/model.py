@@ -80,8 +80,10 @@ class Model:
         )
         self.user_columns = int(np.count_nonzero(self.free < users))  # the user's variables within x
         self.owners = np.searchsorted(self.free, layout.owners)  # the helper of each row past the user's
-        self._all_variables = None if self.n == layout.columns else layout.lower.copy()
+        self.all_variables = None if self.n == layout.columns else layout.lower.copy()
         self._make_patterns()
+        self.held = held
+        self.slope_offset: Vector | None = None  # gradients are taken so far from x, beside a norm's tip
         self.definitions = Definitions(layout, self.free)
         self.f_evals = self.g_evals = self.h_evals = 0
         self._valued_at = self._differentiated_at = np.zeros(0)
@@ -111,6 +113,13 @@ class Model:
         twin = object.__new__(Model)
         twin.__dict__ = self.__dict__.copy()
         twin.f_evals = twin.g_evals = twin.h_evals = 0
+        return twin
+
+    def with_controls(self, variables: Vector, c_lower: Vector, c_upper: Vector) -> "Model":
+        """A copy with other limits on its rows, whose fixed variables take their values from `variables`."""
+        twin = self.recounted()
+        twin.all_variables, twin.c_lower, twin.c_upper = variables, c_lower, c_upper
+        twin.limits = np.concatenate((c_lower, self.lower)), np.concatenate((c_upper, self.upper))
         return twin
 
     @contextmanager
@@ -190,9 +199,9 @@ class Model:
         return float(gaps.max(initial=0.0))
 
     def with_fixed(self, x: Vector) -> Vector:
-        if self._all_variables is None:
+        if self.all_variables is None:
             return x
-        filled = self._all_variables.copy()
+        filled = self.all_variables.copy()
         filled[self.free] = x
         return filled
 
@@ -235,6 +244,7 @@ class Model:
     def _slopes(self, x: Vector) -> Vector:
         self.g_evals += 1
         self._differentiated_at = x
+        x = x if self.slope_offset is None else x + self.slope_offset
         slopes = self._main.jacobian(x := self.with_fixed(x))
         if found := self.always_true:
             silent = np.zeros(self.m + 1, bool)
@@ -246,7 +256,7 @@ class Model:
         assert self._fit
         self.g_evals += not np.array_equal(x, self._differentiated_at)
         self._differentiated_at = x
-        return self._fit.jacobian(self.with_fixed(x))
+        return self._fit.jacobian(self.with_fixed(x if self.slope_offset is None else x + self.slope_offset))
 
     def _curvatures(self, x: Vector, y: Vector, objective_weight: float) -> Vector:
         self.h_evals += 1

@@ -202,6 +202,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "LambertW": _lambert,
     "pow": _power,
     "sqrt": lambda operand: _power(operand, 0.5),
+    "root": lambda operand: _power(operand, 0.5),
     "sinh": _hyperbolic(np.sinh),
     "cosh": _hyperbolic(np.cosh),
     "select": _select,

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from nlpsolve.compiler.program.graph import Domain, Node
+from nlpsolve.compiler.program.kinks import KinkFamily
 from nlpsolve.compiler.program.outline import Outline
 from nlpsolve.errors import Place
 from nlpsolve.problem.header import Header
@@ -50,3 +51,11 @@ class Program:
     has_corners: bool  # whether any is left that no helper stands in for
     has_branches: bool  # whether a Piecewise may discard an undefined value
     sums_lifted: bool
+    pieces: "Pieces | None" = None  # if it has kinks that no helper stands in for
+
+
+class Pieces(NamedTuple):
+    """The same problem with a control on each kink. It has the same free variables."""
+
+    program: Program
+    kinks: list[KinkFamily]

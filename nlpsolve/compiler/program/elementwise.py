@@ -7,7 +7,8 @@ Beside arithmetic, conditions and the functions that a file may call, there are 
 | straight_lines, cubic_spline | xs, ys | a curve (see `numerics.curves`): a constant of the scalar domain |
 | interp, spline | curve, x, order | its value (order 0) or a derivative at x |
 | nearest_knot, knot_radius | curve, x | see `numerics.curves`; they have no slope |
-| shift | node | the node, but with no slope. It stands only where any other number would give the same result |
+| root | sum of squares | its square root, with a slope of 0 at 0 |
+| shift | node | the node, but with no slope. Outside `Pieces`, any other number would give the same result |
 | near_zero | node | the condition that chooses between a series and a closed form; it makes no corner |
 """
 
@@ -74,6 +75,7 @@ SCALAR: dict[str, Function] = {
     "softplus": lambda a: max(a, 0.0) + math.log1p(math.exp(-abs(a))),
     "normcdf": lambda a: math.erfc(-a / math.sqrt(2)) / 2,
     "Heaviside": lambda a, at_zero=0.5: float(a > 0) if a else at_zero,
+    "root": math.sqrt,
     "Abs": abs,
     "Max": max,
     "sign": lambda a: math.copysign(1.0, a) if a else 0.0,
@@ -97,6 +99,7 @@ ARRAY: dict[str, Function] = {
     "Heaviside": lambda a, at_zero=0.5: np.heaviside(a, at_zero),
     "div": np.divide,
     "pow": _array_power,
+    "root": np.sqrt,
     "Abs": np.abs,
     "Max": lambda *operands: reduce(np.maximum, operands),
     "ceiling": np.ceil,

@@ -20,10 +20,10 @@ def stabilise(graph: Graph, outline: Outline, shifts_sums: bool) -> None:
         op, args, _, _ = graph.nodes[node]
         if op == "lin":
             return without_cancellation(graph, node)
-        if op == "pow" and graph.literal(args[1]) == 2 and graph.nodes[args[0]].op == "sqrt":
+        if op == "pow" and graph.literal(args[1]) == 2 and graph.nodes[args[0]].op in ("sqrt", "root"):
             squares = graph.nodes[args[0]].args[0]  # norm(w)**2 is smooth at 0, though norm(w) is not
             return squares if squares_in(graph, squares) else node
         return log_domain.rewritten(node)
 
-    if not ops.isdisjoint(("exp", "erf", "erfc", "tanh", "normcdf", "sigmoid", "sqrt")):
+    if not ops.isdisjoint(("exp", "erf", "erfc", "tanh", "normcdf", "sigmoid", "sqrt", "root")):
         rewrite(graph, outline, rule)

@@ -1,12 +1,12 @@
 """The default method. `attempts.py` runs the attempts that `strategy.py` chooses."""
 
-from nlpsolve.methods.auto.attempts import auto
+from nlpsolve.methods.auto.corners import auto_with_corners
 from nlpsolve.methods.auto.strategy import Constants
 from nlpsolve.methods.protocol import Method
 
 METHOD = Method(
     "exact-Hessian SQP, an interior-point method and Levenberg-Marquardt, chosen and combined as needed",
-    auto,
+    auto_with_corners,
     Constants,
     hessians=("exact",),
     columns={"attempt": "attempt", "mu": "μ"},

@@ -50,7 +50,7 @@ SMOOTH: dict[str, type] = {
 # Those that only derivatives and other spellings bring in.
 INTERNAL: dict[str, type] = {
     name: getattr(stable_functions, name)
-    for name in ("inverse_mills", "mills_excess", "spherical_bessel", "lower_lambert")
+    for name in ("inverse_mills", "mills_excess", "spherical_bessel", "lower_lambert", "root")
 }
 # Their first argument is an order, in which they have no derivative.
 WITH_ORDER = frozenset(

@@ -65,6 +65,13 @@ class lower_lambert(LambertW):
     """LambertW(x, -1)."""
 
 
+class root(sympy.Function):
+    """The square root in a 2-norm."""
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return sympy.Piecewise((1 / (2 * self), self.args[0] > 0), (0, True))
+
+
 class sinc(sympy.Function):
     """sin(x)/x. Its derivatives are spherical Bessel functions, which need no case for 0."""
 

@@ -1,0 +1,85 @@
+"""The subgradient test at the tips of 2-norms.
+
+The point is a solution of the piece on which those norms |u_k| are 0, with multipliers v_k on the rows u_k = 0. It is
+one of the whole problem if, for some choice of the multipliers, each norm presses on its vector hard enough:
+
+    |v_k| <= dL/d|u_k|,        L = f - y'c.
+"""
+
+import numpy as np
+
+from nlpsolve.check.judge import Verdict
+from nlpsolve.model.smooth_pieces import SmoothPieces
+from nlpsolve.numerics.arrays import Mask, Matrix, Vector
+from nlpsolve.numerics.bounded_least_squares import signed_least_squares
+
+_MOST_CUTS = 40  # rounds of them
+_LARGEST_SEARCH = 1500  # variables
+_RANK_CUTOFF = 1e-12
+
+
+def tips_hold(pieces: SmoothPieces, verdict: Verdict, tips: Mask, tol: float) -> bool:
+    assert verdict.multipliers is not None
+    piece, x = verdict.candidate.model, verdict.candidate.x
+    y = verdict.multipliers[: piece.m]
+    pulls, pressures = np.sqrt(pieces.by_kink(y[pieces.rows] ** 2)), pieces.pressures(piece, x, y)
+    if (pulls <= (1 + tol) * pressures)[tips].all():
+        return True
+    return piece.n <= _LARGEST_SEARCH and _other_multipliers_hold(
+        pieces, verdict, tips, pulls + abs(pressures), tol
+    )
+
+
+def _other_multipliers_hold(
+    pieces: SmoothPieces, verdict: Verdict, tips: Mask, forces: Vector, tol: float
+) -> bool:
+    """Where limits are dependent, as z >= 0 and |u| <= z are at the tip, the multipliers are not unique.
+
+    Each norm is then taken as a variable t_k with the cuts t_k >= d'u_k, for unit vectors d. Cuts are added along
+    what is left of the gradient until that is balanced, or until no cut could balance more of it.
+    """
+    assert verdict.multipliers is not None and verdict.involved is not None
+    candidate, piece = verdict.candidate, verdict.candidate.model
+    g, J = piece.gradients(candidate.x)
+    in_tips = tips[pieces.owners]
+    vectors, owners = J[pieces.rows[in_tips]], np.searchsorted(np.flatnonzero(tips), pieces.owners[in_tips])
+    active = verdict.involved | candidate.touched
+    active[pieces.rows[in_tips]] = False
+    lower, upper = (limit[active] for limit in piece.limits)
+    levels = np.concatenate((candidate.c, candidate.x))[active]
+    facing = np.where(levels - lower <= upper - levels, 1.0, -1.0)
+
+    def in_norms(y: Vector) -> Vector:
+        return pieces.pressures(piece, candidate.x, y)[tips]
+
+    own = in_norms(np.zeros(piece.m))
+    normals = [
+        np.append(J[row], own - in_norms(1.0 * (np.arange(piece.m) == row)))
+        for row in np.flatnonzero(active[: piece.m])
+    ]
+    normals += [1.0 * (np.arange(piece.n + len(own)) == at) for at in np.flatnonzero(active[piece.m :])]
+    # Each equation is measured against its own terms, so that no units matter.
+    terms = np.append(abs(g) + abs(verdict.multipliers[: piece.m]) @ abs(J), abs(own) + forces[tips])
+    weights = 1 / np.where(terms > 0, terms, terms.max() or 1.0)
+    target, columns = (
+        np.append(g, own) * weights,
+        np.reshape(normals, (-1, len(terms))) * facing[:, None] * weights,
+    )
+    signed = lower != upper
+
+    def cuts(directions: Vector) -> Matrix:
+        lengths = np.sqrt(np.bincount(owners, directions**2, len(own)))
+        along = (np.arange(len(own))[:, None] == owners) * directions / np.maximum(lengths, 1e-300)[:, None]
+        return np.hstack([-along @ vectors, np.eye(len(own))]) * weights
+
+    fresh = np.vstack([cuts(np.zeros(len(owners))), cuts(-verdict.multipliers[pieces.rows[in_tips]])])
+    for _ in range(_MOST_CUTS):
+        columns, signed = np.vstack([columns, fresh]), np.append(signed, np.ones(len(fresh), bool))
+        amounts = signed_least_squares(columns.T, target, signed, _RANK_CUTOFF)
+        left = target - amounts @ columns
+        if abs(left).max() <= tol:
+            return True
+        fresh = cuts(-vectors @ (left * weights)[: piece.n])
+        if not len(fresh := fresh[fresh @ left > tol * np.linalg.norm(left) * np.linalg.norm(fresh, axis=1)]):
+            break
+    return False
