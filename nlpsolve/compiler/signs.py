@@ -26,8 +26,13 @@ class Signs:
         if not graph.varies[node]:
             return self.sign(node) > 0
         if op == "var":
-            kind, at = graph.nodes[_unspread(graph, args[0])].data
-            return kind == "variable" and self.sign(self.lowering.outline.variables[at].lower) > 0
+            _, located, (kind, at), domain = graph.nodes[_unspread(graph, args[0])]
+            if kind != "variable":
+                return False
+            lower = self.lowering.outline.variables[at].lower
+            if located and graph.nodes[lower].domain:  # only these elements' bounds count
+                lower = graph.make("take", (lower, *located), None, domain)
+            return self.sign(lower) > 0
         if op == "lin":
             return min(data[0], *data[1]) >= 0 and all(map(self.is_nonnegative, args))
         if op == "Max":

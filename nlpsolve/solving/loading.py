@@ -18,6 +18,7 @@ from nlpsolve.model.chain_rule import TooDense
 from nlpsolve.model.layout import AssumptionFailed
 from nlpsolve.model.model import Model
 from nlpsolve.options import read_assignments, read_setting, read_solver_section
+from nlpsolve.problem.nl.files import name_files
 from nlpsolve.problem.source import DICT_LABEL, Source
 from nlpsolve.solving import cache
 from nlpsolve.solving.expectation import check_names
@@ -144,7 +145,7 @@ def _program(recipe: Recipe, lift_sums: bool) -> Program:
     if not recipe.use_cache:
         return _compile(recipe, lift_sums)
     source, choices = recipe.source, (recipe.split_settings()[1], recipe.as_squares, lift_sums)
-    key = cache.key(source.content, (choices, source.choice_of_data()))
+    key = cache.key(source.content, (choices, source.choice_of_data(), name_files(source)))
     program = cache.fetch(key)
     if program is None or not program.header.data_is_unchanged(source):
         program = _compile(recipe, lift_sums)
@@ -157,9 +158,8 @@ def _compile(recipe: Recipe, lift_sums: bool) -> Program:
     gc.disable()  # compiling makes a great many objects and no garbage, and collecting would double its time
     try:
         numbers, texts = recipe.split_settings()
-        statement = symbolic().read_statement(recipe.source, texts)
-        return symbolic().compile_statement(
-            statement, numbers, as_squares=recipe.as_squares, lift_sums=lift_sums
+        return symbolic().compile_source(
+            recipe.source, texts, numbers, as_squares=recipe.as_squares, lift_sums=lift_sums
         )
     finally:
         if collecting:

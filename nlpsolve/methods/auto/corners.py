@@ -149,7 +149,10 @@ class _Search:
 
     def _reach(self, x: Vector) -> Vector:
         """How much each switch changes over the variables' sizes."""
-        return np.nan_to_num(self.pieces.by_kink(abs(self.pieces.slopes(x)) @ self.sizes), posinf=0.0)
+        pieces = self.pieces
+        reach = np.nan_to_num(pieces.by_kink(abs(pieces.slopes(x)) @ self.sizes), posinf=0.0)
+        np.maximum.at(reach, pieces.groups, reach.copy())  # the elements of a range share one
+        return reach[pieces.groups]
 
     def _on_the_kinks(self, row: Iterate, piece: Model, sides: Vector) -> Iterate:
         """Moved by its last digits: onto the kinks that it has reached, but on its own side of a jump."""
