@@ -9,8 +9,10 @@ import click
 
 from nlpsolve import __version__
 from nlpsolve.batch.threads import limit_threads
+from nlpsolve.cli.ampl.command import is_protocol, protocol
 from nlpsolve.cli.check import check
 from nlpsolve.cli.compare import compare
+from nlpsolve.cli.convert import convert
 from nlpsolve.cli.reference import completion, init, list_methods, schema
 from nlpsolve.cli.solve import solve
 from nlpsolve.errors import ProblemError
@@ -39,14 +41,16 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[solve, check, compare, list_methods, init, schema, completion],
+    commands=[solve, check, compare, convert, list_methods, init, schema, completion],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(__version__, prog_name="nlpsolve")
 def commands() -> None:
-    """Solve nonlinear programs written in YAML, with exact derivatives and checked answers.
+    """Solve nonlinear programs written in YAML or as .nl files, with exact derivatives and checked answers.
 
     To begin: nlpsolve init, and then nlpsolve solve problem.yaml
+
+    AMPL, Pyomo and JuMP call it as: nlpsolve STUB -AMPL [key=value ...]
     """
 
 
@@ -57,7 +61,10 @@ def run() -> None:
     sys.stdout = sys.stdout or open(os.open(os.devnull, os.O_RDONLY), "w")  # noqa: SIM115
     sys.stderr = sys.stderr or open(os.devnull, "w")  # noqa: SIM115
     try:
-        commands(prog_name="nlpsolve")
+        if is_protocol(sys.argv[1:]):
+            _Commands(commands=[protocol])([protocol.name, *sys.argv[1:]], prog_name="nlpsolve")
+        else:
+            commands(prog_name="nlpsolve")
     except OSError as fault:  # in what click writes itself, such as the help
         tell(f"error: {fault}")
         os._exit(2)

@@ -9,6 +9,7 @@ from nlpsolve.errors import ProblemError
 from nlpsolve.problem.source import Source
 
 _OPENING = re.compile(rb"[gb](\d[^\n:#]*)?(#.*)?\s*\n *\d+ +\d+ +\d+")
+OUR_OPENING = "g3 1 1 0\t# written by nlpsolve"
 
 
 def is_nl(source: Source) -> bool:

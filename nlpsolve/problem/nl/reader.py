@@ -74,9 +74,9 @@ class _Reader:
         if self.sizes.objectives:
             value, place = self.nonlinear["O"][0]
             objective = Named("objective", _sum(value, self.linear["G"].get(0)), place)
-        _multipliers = {self.row_names[at]: dual for at, dual in duals.items() if dual}
+        multipliers = {self.row_names[at]: dual for at, dual in duals.items() if dual}
         return FlatStatement(
-            Header(), variables=variables, rows=rows, objective=objective,
+            Header(starting_multipliers=multipliers), variables=variables, rows=rows, objective=objective,
             maximizes=self.maximizes, definitions=self.expressions.definitions, reports_definitions=False,
         )  # fmt: skip
 

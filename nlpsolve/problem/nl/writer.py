@@ -1,0 +1,203 @@
+"""From a FlatStatement to an .nl file in text, with its names. Its limits and starts must be numbers."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+from nlpsolve.problem.flat.statement import Expression, FlatStatement, parts_of
+from nlpsolve.problem.nl import operators
+from nlpsolve.problem.nl.files import OUR_OPENING
+
+CODES = {
+    **operators.FUNCTIONS, **operators.OF_TWO, **operators.OF_MANY, **operators.COMPARISONS,
+    **operators.CONNECTIVES, "neg": operators.NEGATION, "select": operators.IF, "add": operators.SUM,
+    "mul": operators.TIMES,
+}  # fmt: skip
+
+
+class _Function(NamedTuple):
+    """A constraint's body or the objective, parted as the format wants it."""
+
+    constant: float
+    linear: dict[int, float]  # it has every variable, with 0 for one that is only in the rest
+    nonlinear: list[Expression]
+    variables: set[int]  # of the nonlinear terms, also through definitions
+    definitions: set[str]
+
+
+def write_nl(statement: FlatStatement) -> dict[str, str]:
+    """The texts of the .nl, .col and .row files, by their endings."""
+    return _Writer(statement).files()
+
+
+class _Writer:
+    def __init__(self, statement: FlatStatement) -> None:
+        self.statement = statement
+        self.values = {name: value for name, value, _ in statement.definitions}
+        self.leaves = {name: _leaves(value) for name, value in self.values.items()}
+        # The format puts what is nonlinear first: among rows, and among variables by where they are so.
+        rows = [(row, self.parted(row.value)) for row in statement.rows]
+        self.rows = sorted(rows, key=lambda pair: not pair[1].nonlinear)
+        self.goals = [self.parted(statement.objective.value)] if statement.objective else []
+        bodies = [body for _, body in self.rows]
+        self.variables = _by_use(
+            range(len(statement.variables)), [f.variables for f in bodies], [f.variables for f in self.goals]
+        )
+        self.definitions = _by_use(
+            self.values, [f.definitions for f in bodies], [f.definitions for f in self.goals]
+        )[:3]
+        ordered = [item for kind in (*self.variables, *self.definitions) for item in kind]
+        self.numbers = {item: number for number, item in enumerate(ordered)}
+        self.columns = [statement.variables[at] for at in ordered[: len(statement.variables)]]
+
+    def parted(self, expression: Expression) -> _Function:
+        constant, nonlinear = 0.0, []
+        linear: dict[int, float] = {}
+        pending = [(1.0, expression)]
+        while pending:
+            match pending.pop():
+                case scale, float(number):
+                    constant += scale * number
+                case scale, int(position):
+                    linear[position] = linear.get(position, 0.0) + scale
+                case scale, ("add", *terms):
+                    pending += [(scale, term) for term in reversed(terms)]
+                case scale, ("neg", term):
+                    pending.append((-scale, term))
+                case scale, ("mul", float(number), term) if not _is_inverse(term):
+                    pending.append((scale * number, term))
+                case scale, term:
+                    nonlinear.append(
+                        term if scale == 1 else ("neg", term) if scale == -1 else ("mul", scale, term)
+                    )
+        found = _leaves(("add", *nonlinear))
+        unopened = [leaf for leaf in found if isinstance(leaf, str)]
+        while unopened:
+            fresh = self.leaves[unopened.pop()] - found
+            found |= fresh
+            unopened += [leaf for leaf in fresh if isinstance(leaf, str)]
+        variables = {leaf for leaf in found if isinstance(leaf, int)}
+        definitions = {leaf for leaf in found if isinstance(leaf, str)}
+        return _Function(constant, dict.fromkeys(variables, 0.0) | linear, nonlinear, variables, definitions)
+
+    def files(self) -> dict[str, str]:
+        columns = [variable.name for variable in self.columns]
+        rows = [row.name for row, _ in self.rows] + ["objective"] * len(self.goals)
+        parts = {".nl": [*self.preamble(columns, rows), *self.segments()], ".col": columns, ".row": rows}
+        return {ending: "".join(f"{line}\n" for line in lines) for ending, lines in parts.items()}
+
+    def preamble(self, columns: list[str], rows: list[str]) -> Iterator[str]:
+        both, in_rows, in_goal, _ = map(len, self.variables)
+        limits = [_limits(row.lower, row.upper)[0] for row, _ in self.rows]
+        bodies = [body for _, body in self.rows]
+        nonlinear = [sum(bool(f.nonlinear) for f in functions) for functions in (bodies, self.goals)]
+        entries = [sum(len(f.linear) for f in functions) for functions in (bodies, self.goals)]
+        longest = [max((len(name.encode()) for name in names), default=0) for names in (rows, columns)]
+        yield OUR_OPENING
+        for counts, meaning in (
+            (
+                (len(columns), len(bodies), len(self.goals), limits.count("0"), limits.count("4")),
+                "variables, constraints, objectives, ranges, equations",
+            ),
+            (nonlinear, "nonlinear constraints, objectives"),
+            ((0, 0), "network constraints"),
+            (
+                (both + in_rows, both + in_rows + in_goal if in_goal else both, both),
+                "nonlinear variables in constraints, objectives, both",
+            ),
+            ((0, 0, 0, 1), "network variables, functions, arithmetic, flags"),
+            ((0, 0, 0, 0, 0), "discrete variables"),
+            (entries, "entries of the Jacobian, the gradient"),
+            (longest, "longest names of constraints, variables"),
+            ((*map(len, self.definitions), 0, 0), "defined variables in both, constraints, objectives"),
+        ):
+            yield f" {' '.join(map(str, counts))}\t# {meaning}"
+
+    def segments(self) -> Iterator[str]:
+        for name in (name for kind in self.definitions for name in kind):
+            yield f"V{self.numbers[name]} 0 0"
+            yield from self.prefix(self.values[name])
+        for at, (_, body) in enumerate(self.rows):
+            yield f"C{at}"
+            yield from self.prefix(_added(body) if body.nonlinear else 0.0)
+        for goal in self.goals:
+            yield f"O0 {int(self.statement.maximizes)}"
+            yield from self.prefix(_added(goal))
+        starts = [f"{at} {_number(v.start)}" for at, v in enumerate(self.columns) if v.start is not None]
+        yield from (f"x{len(starts)}", *starts)
+        if self.rows:
+            yield "r"
+            # Solvers take a linear row from its J segment alone, so its constant moves to its limits.
+            yield from (
+                _limits(row.lower, row.upper, 0.0 if f.nonlinear else f.constant) for row, f in self.rows
+            )
+        yield "b"
+        yield from (_limits(variable.lower, variable.upper) for variable in self.columns)
+        heights = Counter(self.numbers[position] for _, body in self.rows for position in body.linear)
+        yield f"k{len(self.columns) - 1}"
+        yield from map(str, accumulate(heights[column] for column in range(len(self.columns) - 1)))
+        for letter, functions in (("J", [body for _, body in self.rows]), ("G", self.goals)):
+            for at, function in enumerate(functions):
+                if entries := sorted((self.numbers[v], c) for v, c in function.linear.items()):
+                    yield f"{letter}{at} {len(entries)}"
+                    yield from (f"{column} {_number(coefficient)}" for column, coefficient in entries)
+
+    def prefix(self, expression: Expression) -> Iterator[str]:
+        pending = [expression]
+        while pending:
+            part = pending.pop()
+            if not isinstance(part, tuple):
+                yield f"n{_number(part)}" if isinstance(part, float) else f"v{self.numbers[part]}"
+                continue
+            op, *operands = part
+            if op == "mul":
+                yield from (
+                    f"o{operators.OVER if _is_inverse(f) else operators.TIMES}" for f in operands[:0:-1]
+                )
+                operands = [factor[1] if _is_inverse(factor) else factor for factor in operands]
+            elif op == "add" and len(operands) < 3:  # a list has at least three
+                yield from [f"o{operators.PLUS}"] * (len(operands) - 1)
+            else:
+                yield f"o{CODES[op]}"
+                yield from [str(len(operands))] * (op == "add" or op in operators.OF_MANY)
+            pending += reversed(operands)
+
+
+def _by_use(
+    items: Iterable[Any], in_rows: Sequence[set[Any]], in_goals: Sequence[set[Any]]
+) -> list[list[Any]]:
+    """Those used in both, in constraints alone, in the objective alone, and in neither; each in order."""
+    rows, goals = set().union(*in_rows), set().union(*in_goals)
+    kinds: list[list[Any]] = [[], [], [], []]
+    for item in items:
+        kinds[2 * (item not in rows) + (item not in goals)].append(item)
+    return kinds
+
+
+def _leaves(expression: Expression) -> set[Any]:
+    return {part for part in parts_of(expression) if isinstance(part, int | str)}
+
+
+def _is_inverse(expression: Expression) -> bool:
+    return isinstance(expression, tuple) and expression[0] == "inv"
+
+
+def _added(function: _Function) -> Expression:
+    return (
+        "add",
+        *function.nonlinear,
+        *[function.constant] * (function.constant != 0 or not function.nonlinear),
+    )
+
+
+def _limits(lower: Any, upper: Any, less: float = 0.0) -> str:
+    low, high = _number(lower - less), _number(upper - less)
+    if lower == -math.inf:
+        return "3" if upper == math.inf else f"1 {high}"
+    return f"2 {low}" if upper == math.inf else f"4 {low}" if lower == upper else f"0 {low} {high}"
+
+
+def _number(value: Any) -> str:
+    return repr(value + 0.0).removesuffix(".0").replace("inf", "Infinity")
