@@ -65,7 +65,7 @@ def write_whole(path: str, text: str) -> None:
 
 def _protect(paths: list[str], source: Source, force: bool) -> None:
     """An .nl file that this command wrote can be written again, so it is replaced without asking."""
-    inputs = [source.label, *(source.path_of(name) for name in source.attachments)]
+    inputs = [source.label, *(str(source.path_of(name)) for name in source.attachments)]
     for path in filter(has_content, paths):
         if any(os.path.exists(used) and os.path.samefile(used, path) for used in inputs):
             raise ProblemError("this is an input of the call, so it can't be its output", file=path)

@@ -13,8 +13,8 @@ from nlpsolve.compiler.program.constants import Constants
 from nlpsolve.compiler.program.graph import Graph
 from nlpsolve.compiler.program.outline import Outline
 from nlpsolve.errors import ProblemError
+from nlpsolve.problem.document.flat_reader import read_flat
 from nlpsolve.problem.document.reader import read_statement
-from nlpsolve.problem.flat.reader import read_flat
 from nlpsolve.problem.flat.statement import FlatStatement
 from nlpsolve.problem.nl.files import is_nl
 from nlpsolve.problem.nl.reader import read_nl

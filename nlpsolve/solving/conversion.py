@@ -7,9 +7,12 @@ import numpy as np
 from nlpsolve.compiler.flat.unrolling import Unrolled
 from nlpsolve.compiler.program.graph import SCALAR_DOMAIN
 from nlpsolve.errors import Place
+from nlpsolve.problem.document.flat_reader import DOUBTFUL_NAMES
+from nlpsolve.problem.flat.printing import as_yaml
 from nlpsolve.problem.flat.statement import FlatStatement, Named, Row, Variable
+from nlpsolve.problem.nl.reader import read_nl
 from nlpsolve.problem.nl.writer import write_nl
-from nlpsolve.solving.loading import Instance, faults_in, symbolic
+from nlpsolve.solving.loading import Instance, faults_in
 
 _NOWHERE = Place(1)  # the writer refuses nothing, and so names no place
 
@@ -40,6 +43,5 @@ def to_nl(problem: Instance) -> dict[str, str]:
 def to_yaml(problem: Instance) -> str:
     """Of a problem that was read from an .nl file."""
     source, settings = problem.recipe.source, problem.recipe.settings
-    statement = symbolic().read_nl(source, {name: str(value) for name, value in settings.items()})
-    text: str = symbolic().as_yaml(statement, f"converted from {PurePath(source.label).name}")
-    return text
+    statement = read_nl(source, {name: str(value) for name, value in settings.items()})
+    return as_yaml(statement, f"converted from {PurePath(source.label).name}", DOUBTFUL_NAMES)

@@ -77,7 +77,7 @@ class ArrayBuilder:
     def column(self, values: Vector, domain: int) -> int:
         if (values == values[0]).all():
             return self.graph.number(float(values[0]))
-        return self.graph.make("table", (), (values.astype(float).tobytes(), (), values.shape), domain)
+        return self.graph.make("table", (), (values.tobytes(), (), values.shape), domain)
 
     def _groups(self, sums: Sequence[Sum]) -> list[_Group]:
         found: dict[Hashable, tuple[list[Term], list[int]]] = {}
@@ -117,7 +117,9 @@ class ArrayBuilder:
         return parts
 
     def _ragged(self, parent: int, size: int, owners: Indices) -> int:
-        return self.graph.domain(parent, ONE, self.column(np.bincount(owners, minlength=size) + 0.0, parent))
+        return self.graph.domain(
+            parent, ONE, self.column(np.bincount(owners, minlength=size).astype(float), parent)
+        )
 
     def _added(self, parts: list[int]) -> int:
         return self.graph.combine([(1.0, part) for part in parts])

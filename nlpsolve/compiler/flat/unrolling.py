@@ -96,7 +96,7 @@ class Unrolled:
             )
         operands = zip(*(self.over(arg, domain) for arg in args))
         if op == "lin":
-            return [_linear(*data, terms) for terms in operands]
+            return [_linear(data[0], data[1], terms) for terms in operands]
         if op == "select":
             return [(a if c else b) if isinstance(c, float) else ("select", c, a, b) for c, a, b in operands]
         if op == "mul":

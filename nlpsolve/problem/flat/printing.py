@@ -3,10 +3,9 @@
 import json
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 
 from nlpsolve.problem.expressions.functions import BY_NAME
-from nlpsolve.problem.flat.reader import DOUBTFUL_NAMES
 from nlpsolve.problem.flat.statement import Expression, FlatStatement, Row, Variable
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)  # how tightly a piece of text holds together
@@ -33,9 +32,11 @@ def describe_flat(statement: FlatStatement) -> list[tuple[str, list[str]]]:
     return [(title, lines) for title, lines in sections.items() if lines]
 
 
-def as_yaml(statement: FlatStatement, origin: str) -> str:
-    """For a statement without parameters or residuals. `x[1,'a']` is renamed `x_1_a`."""
-    declared = _identifiers([item.name for item in (*statement.variables, *statement.definitions)])
+def as_yaml(statement: FlatStatement, origin: str, keys: Container[str]) -> str:
+    """For a statement without parameters or residuals. `x[1,'a']` is renamed `x_1_a`; so are the file's `keys`."""
+    declared = _identifiers(
+        [v.name for v in statement.variables] + [d.name for d in statement.definitions], keys
+    )
     variables, definitions = declared[: len(statement.variables)], declared[len(statement.variables) :]
     text = _Printer(variables, {d.name: name for d, name in zip(statement.definitions, definitions)}).text
     lines = [f"source: {json.dumps(origin)}", "variables:"]
@@ -57,7 +58,7 @@ def as_yaml(statement: FlatStatement, origin: str) -> str:
             f"{'maximize' if statement.maximizes else 'minimize'}: {text(statement.objective.value)}"
         )
     if statement.rows:
-        names = _identifiers([row.name for row in statement.rows])
+        names = _identifiers([row.name for row in statement.rows], keys)
         lines += [
             "constraints:",
             *(f"  {name}: {_relation(row, text)}" for name, row in zip(names, statement.rows)),
@@ -65,12 +66,12 @@ def as_yaml(statement: FlatStatement, origin: str) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _identifiers(names: Iterable[str]) -> list[str]:
+def _identifiers(names: Iterable[str], keys: Container[str]) -> list[str]:
     found: dict[str, None] = {}
     repeats: dict[str, int] = {}
     for name in names:
         name = stem = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:200] or "x"
-        if stem[0].isdigit() or stem in _TAKEN or stem.lower() in DOUBTFUL_NAMES:
+        if stem[0].isdigit() or stem in _TAKEN or stem.lower() in keys:
             name = stem = f"_{stem}"
         while name in found:
             repeats[stem] = repeats.get(stem, 1) + 1

@@ -53,7 +53,8 @@ class _Writer:
         self.columns = [statement.variables[at] for at in ordered[: len(statement.variables)]]
 
     def parted(self, expression: Expression) -> _Function:
-        constant, nonlinear = 0.0, []
+        constant = 0.0
+        nonlinear: list[Expression] = []
         linear: dict[int, float] = {}
         pending = [(1.0, expression)]
         while pending:
