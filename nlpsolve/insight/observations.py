@@ -21,6 +21,7 @@ class Series(NamedTuple):
     difference: int
     observed: int
     share: float  # the coefficient of `observed` in `difference`
+    model: list[int]  # the other terms of `difference`
     is_weighted: bool  # if not, `difference` is the residual itself
 
 
@@ -42,9 +43,11 @@ def observed_series(layout: Layout) -> list[Series]:
             continue
         varying = varying_nodes(nodes, [family.value])
         for difference in _unweighted(nodes, family.value, varying):
-            if term := _observed_term(nodes, difference, varying):
-                weighted = difference != family.value
-                found.append(Series(rows, family.domain, difference, term.node, term.coefficient, weighted))
+            terms = _terms(nodes, difference, varying)
+            if observed := _observed_term(nodes, terms, varying):
+                model = [term.node for term in terms if term is not observed]
+                parts = difference, observed.node, observed.coefficient, model
+                found.append(Series(rows, family.domain, *parts, is_weighted=difference != family.value))
                 break
     return found
 
@@ -70,8 +73,7 @@ class _Term(NamedTuple):
     depth: int  # of brackets
 
 
-def _observed_term(nodes: Nodes, difference: int, varying: set[int]) -> _Term | None:
-    """Of the terms that are constant lists, the outermost whose sign opposes the model's."""
+def _terms(nodes: Nodes, difference: int, varying: set[int]) -> list[_Term]:
     terms, pending = [], [_Term(difference, 1.0, 0)]
     while pending:
         term = pending.pop()
@@ -80,6 +82,11 @@ def _observed_term(nodes: Nodes, difference: int, varying: set[int]) -> _Term | 
             pending += [_Term(a, term.coefficient * c, term.depth + 1) for a, c in zip(args, data[1])][::-1]
         else:
             terms.append(term)
+    return terms
+
+
+def _observed_term(nodes: Nodes, terms: list[_Term], varying: set[int]) -> _Term | None:
+    """Of the terms that are constant lists, the outermost whose sign opposes the model's."""
     model_is_added = next(term.coefficient > 0 for term in terms if term.node in varying)
     lists = [term for term in terms if term.node not in varying and nodes[term.node].domain != SCALAR_DOMAIN]
     return min(lists, key=lambda term: ((term.coefficient > 0) == model_is_added, term.depth), default=None)

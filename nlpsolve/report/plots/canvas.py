@@ -7,30 +7,46 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from nlpsolve.numerics.arrays import Vector
 from nlpsolve.report.sink import OutputLost
 from nlpsolve.report.text import printable
 
 Panel: TypeAlias = Callable[[Axes], None]
-_PANEL_INCHES = (5.2, 4.0)
-_LONGEST_LABEL = 70
+_PANEL_INCHES = (4.8, 3.6)
+_LONGEST_LABEL, _MOST_NAMED = 70, 12
 
 
-def label(text: str) -> str:
+def label(text: str, longest: int = _LONGEST_LABEL) -> str:
     """Users' text, kept from being read as mathematics or, for a leading `_`, left out of a legend."""
     text = printable(text)
-    text = text if len(text) <= _LONGEST_LABEL else "..." + text[-_LONGEST_LABEL:]
+    text = text if len(text) <= longest else "..." + text[-longest:]
     return " " * text.startswith("_") + text.replace("$", r"\$")
 
 
-def compose(title: str, panels: Sequence[Panel]) -> Figure:
+def spans_decades(values: Vector) -> bool:
+    """Whether they are spaced by factors, as 0.01, 0.1, 1, 10 are."""
+    levels = np.unique(values)
+    return bool(levels[0] > 0 and levels[-1] >= 100 * levels[0] and levels[len(levels) // 2] < levels[-1] / 5)
+
+
+def left_out(names: Sequence[str]) -> str:
+    """A note under the picture."""
+    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+    return f"Not drawn: {', '.join(names[:_MOST_NAMED])}{more}. Choose with --plot-y NAME." if names else ""
+
+
+def compose(title: str, panels: Sequence[Panel], note: str = "") -> Figure:
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
-    width = max(_PANEL_INCHES[0] * columns, 7.0)
+    width = max(_PANEL_INCHES[0] * columns, 6.4)
     figure = Figure(figsize=(width, _PANEL_INCHES[1] * rows + 0.4), layout="constrained")
-    figure.suptitle(title)
+    figure.suptitle(title, wrap=True)
+    if note:
+        figure.supxlabel(label(note, 1000), fontsize="small", color="dimgrey", wrap=True)
     for at, panel in enumerate(panels, 1):
         axes = figure.add_subplot(rows, columns, at)
         axes.grid(alpha=0.25)

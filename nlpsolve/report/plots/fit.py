@@ -1,55 +1,114 @@
-"""A least-squares fit: the data with the fitted curve, and the residuals."""
+"""A least-squares fit: the data with a fitted curve for each run, and the residuals."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from nlpsolve.model.layout import Series
-from nlpsolve.model.model import Model
+from nlpsolve.insight.fitted_curves import FittedSeries, Input, Run
+from nlpsolve.insight.observations import observed_series
 from nlpsolve.numerics.arrays import Vector
-from nlpsolve.report.plots.canvas import Panel, label
-from nlpsolve.result import Result
+from nlpsolve.report.plots.canvas import Panel, label, spans_decades
+from nlpsolve.report.plots.quantities import Indexed, Quantities
 
-_MOST_SERIES, _MANY_POINTS = 3, 500
+_MANY_POINTS, _MOST_ERROR_BARS, _MOST_IN_LEGEND = 500, 200, 10
 
 
-def fit_panels(result: Result, model: Model) -> list[Panel]:
+class _View(NamedTuple):
+    """A series as it is drawn."""
+
+    series: FittedSeries
+    along: str
+    at: Vector
+    runs: list[Run]
+    curves: list[tuple[Vector, Vector]] | None
+    residuals: Vector
+    deviations: Vector | None  # of the observations, in a weighted fit
+
+
+def fit_panels(quantities: Quantities, along: Indexed | None) -> dict[str, list[Panel]]:
+    """By the name of what is observed."""
+    model, fit = quantities.model, quantities.result.fit
     if not model.has_residuals:
-        return []
-    r = model.residuals(model.from_user(np.array(list(result.x.values()))))
-    observed = [series for series in model.series if series.observed is not None and len(r[series.rows]) > 1]
-    panels: list[Panel] = []
-    for series in observed[:_MOST_SERIES]:
-        panels += [partial(_curve, series, r[series.rows]), partial(_residuals, series, r[series.rows])]
-    if sum(len(r[series.rows]) for series in observed[:_MOST_SERIES]) < len(r):
-        whole = (
-            model.series[0] if len(model.series) == 1 else Series(slice(0, len(r)), None, None, None, None)
-        )
-        panels.append(partial(_residuals, whole, r))
+        return {}
+    r = model.recounted().residuals(quantities.x)
+    noise = fit and (1.0 if fit.absolute_sigma else fit.residual_deviation)
+    panels: dict[str, list[Panel]] = {}
+    drawn = 0
+    for found in observed_series(model.layout):
+        series, residuals = FittedSeries(model, quantities.x, found), r[found.rows]
+        deviations = None
+        if found.is_weighted and noise and len(residuals) <= _MOST_ERROR_BARS:
+            deviations = noise * abs((series.observed - series.fitted) / residuals)
+        view = _View(series, *_arranged(series, quantities, along), residuals, deviations)
+        panels.setdefault(series.name, []).extend([partial(_data_and_fit, view), partial(_residuals, view)])
+        drawn += len(residuals)
+    if drawn < len(r):
+        panels["residuals"] = [partial(_all_residuals, r)]
     return panels
 
 
-def _curve(series: Series, r: Vector, axes: Axes) -> None:
-    assert series.observed is not None
-    at = _points(series, series.observed, axes, "data")
-    order = np.argsort(at, kind="stable")
-    # Against row numbers, a line between fitted values would suggest a curve that there isn't.
-    line = "+" if series.abscissa is None else "-"
-    axes.plot(at[order], (series.observed - r)[order], line, color="C1", label="fit")
-    axes.set_ylabel(label(series.observed_name or ""))
-    axes.legend(fontsize="small", loc="best" if len(r) <= _MANY_POINTS else "upper right")
+def _arranged(
+    series: FittedSeries, quantities: Quantities, chosen: Indexed | None
+) -> tuple[str, Vector, list[Run], list[tuple[Vector, Vector]] | None]:
+    """The horizontal axis, with its runs and curves: the user's choice, an input of the model, time, or the fit."""
+    column: Input | None = next((c for c in series.columns if not chosen or c.name == chosen.name), None)
+    if column:
+        runs = series.runs(column)
+        curves = series.curves(column, runs, spans_decades(column.values))
+        if curves or chosen or len(series.columns) == 1:
+            return column.name, column.values, runs, curves
+    rows = quantities.model.layout.constants.elements(series.series.domain)
+    for other in filter(None, [chosen, None if column else quantities.time()]):
+        if (values := other.at(rows)) is not None:
+            return other.name, values, series.runs(None), None
+    everything = [Run("", np.arange(len(rows)))]
+    if column:
+        return f"fitted {series.name}", series.fitted, everything, [(np.sort(series.fitted),) * 2]
+    return "observation", np.arange(1.0, len(rows) + 1), everything, None
 
 
-def _residuals(series: Series, r: Vector, axes: Axes) -> None:
-    _points(series, r, axes, "residual")
+def _data_and_fit(view: _View, axes: Axes) -> None:
+    series, is_one = view.series, len(view.runs) == 1
+    for number, (name, rows) in enumerate(view.runs):
+        colour, at = f"C{number}", view.at[rows]
+        _points(axes, at, series.observed[rows], colour, "data" if is_one else label(name), len(view.at))
+        if view.deviations is not None:
+            axes.errorbar(
+                at, series.observed[rows], view.deviations[rows], fmt="none", color=colour, linewidth=1
+            )
+        look = {"color": "C1", "label": "fit"} if is_one else {"color": colour, "label": f"_fit {number}"}
+        if view.curves:
+            axes.plot(*view.curves[number], **look)  # type: ignore[arg-type]
+        else:  # a line between these would suggest a curve that there isn't
+            axes.plot(at, series.fitted[rows], "+", **look)  # type: ignore[arg-type]
+    _horizontal_axis(view, axes)
+    axes.set_ylabel(label(series.name))
+    if len(view.runs) <= _MOST_IN_LEGEND:
+        axes.legend(fontsize="small", loc="best" if len(view.at) <= _MANY_POINTS else "upper right")
+
+
+def _residuals(view: _View, axes: Axes) -> None:
+    for number, (_, rows) in enumerate(view.runs):
+        _points(axes, view.at[rows], view.residuals[rows], f"C{number}", "residual", len(view.at))
     axes.axhline(0, color="black", linewidth=0.8)
-    axes.set_ylabel(label(f"residual of {series.observed_name}") if series.observed_name else "residual")
+    _horizontal_axis(view, axes)
+    axes.set_ylabel(label(f"{'weighted ' * view.series.series.is_weighted}residual of {view.series.name}"))
 
 
-def _points(series: Series, values: Vector, axes: Axes, name: str) -> Vector:
-    at = np.arange(1.0, len(values) + 1) if series.abscissa is None else series.abscissa
-    many = len(values) > _MANY_POINTS
-    axes.plot(at, values, "o", markersize=1 if many else 4, rasterized=many, label=name)
-    axes.set_xlabel(label(series.abscissa_name or "number"))
-    return at
+def _all_residuals(r: Vector, axes: Axes) -> None:
+    _points(axes, np.arange(1.0, len(r) + 1), r, "C0", "residual", len(r))
+    axes.axhline(0, color="black", linewidth=0.8)
+    axes.set(xlabel="number", ylabel="residual")
+
+
+def _points(axes: Axes, at: Vector, values: Vector, colour: str, name: str, in_all: int) -> None:
+    many = in_all > _MANY_POINTS
+    axes.plot(at, values, "o", color=colour, markersize=1 if many else 4, rasterized=many, label=name)
+
+
+def _horizontal_axis(view: _View, axes: Axes) -> None:
+    axes.set_xlabel(label(view.along))
+    if view.at is not view.series.fitted and spans_decades(view.at):
+        axes.set_xscale("log")

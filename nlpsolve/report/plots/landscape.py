@@ -1,4 +1,4 @@
-"""A problem of two variables: the objective's contours, the feasible region and the iterates' path."""
+"""Over two variables: the objective's contours, the feasible region and the iterates' path."""
 
 from functools import partial
 
@@ -12,26 +12,28 @@ from nlpsolve.report.plots.canvas import Panel, label
 from nlpsolve.result import SOLVED, Result
 from nlpsolve.solving.loading import Instance
 
-_GRID, _LEVELS, _MOST_NAMED = 130, 16, 6
+_GRID, _COARSE_GRID, _MANY_RESIDUALS = 130, 40, 2000
+_LEVELS, _MOST_NAMED = 16, 6
 _COLOURS = ("C3", "C4", "C5", "C6", "C1", "C9")
 
 
-def landscape_panels(result: Result, problem: Instance) -> list[Panel]:
-    model = problem.model
-    return [partial(_landscape, result, problem)] if model.user_columns == 2 else []
+def landscape_panel(result: Result, problem: Instance, columns: tuple[int, int]) -> Panel:
+    """Over two of the model's variables. Any others keep their values at the point returned."""
+    return partial(_landscape, result, problem, list(columns))
 
 
-def _landscape(result: Result, problem: Instance, axes: Axes) -> None:
+def _landscape(result: Result, problem: Instance, columns: list[int], axes: Axes) -> None:
     model = problem.model
-    free = model.free[:2]
+    free = model.free[columns]
     names = [problem.variables[at] for at in free]
     visited = [*(row.x for row in result.history if row.x), result.x]
     path = np.array([[x[name] for name in names] for x in visited])
     minima = np.array([[minimum.x[name] for name in names] for minimum in result.minima]).reshape(-1, 2)
-    xs, ys = _grid(np.vstack([minima, path]))
-    f, c = _evaluate(model, np.array(list(result.x.values())), xs, ys)
+    is_large = model.is_large or model.layout.residual_count > _MANY_RESIDUALS
+    xs, ys = _grid(np.vstack([minima, path]), _COARSE_GRID if is_large else _GRID)
+    f, c = _evaluate(model, np.array(list(result.x.values())), columns, xs, ys)
     _contours(axes, xs, ys, model.sign * f)
-    _constraints(axes, xs, ys, c, problem)
+    _constraints(axes, xs, ys, c, problem, columns)
     for at, line in zip(free, (axes.axvline, axes.axhline)):
         for bound in filter(np.isfinite, (model.user_lower[at], model.user_upper[at])):
             line(bound, color="dimgrey", linewidth=1.2)
@@ -42,26 +44,30 @@ def _landscape(result: Result, problem: Instance, axes: Axes) -> None:
     ending = "solution" if result.status in SOLVED else "point returned"
     axes.plot(*path[-1], "*", color="gold", markeredgecolor="black", markersize=14, label=ending)
     axes.set(xlim=(xs[0], xs[-1]), ylim=(ys[0], ys[-1]), xlabel=label(names[0]), ylabel=label(names[1]))
+    if model.user_columns > 2:
+        axes.set_title("with the other variables as they are at the end", fontsize="small")
     axes.grid(False)
     axes.legend(fontsize="x-small", loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=4, frameon=False)
 
 
-def _grid(points: Matrix) -> Matrix:
+def _grid(points: Matrix, ticks: int) -> Matrix:
     """The ticks along each axis: around the points, of which the last is the one returned."""
     points = np.clip(np.nan_to_num(points), -1e100, 1e100)
     spans = np.maximum(np.ptp(points, axis=0), 0.5 * abs(points[-1]))
     # A variable that stays at 0 but for rounding says nothing of its own scale.
     spans[spans <= 1e-13 * spans.max()] = spans.max() or 3.0
-    return np.linspace(points.min(axis=0) - 0.3 * spans, points.max(axis=0) + 0.3 * spans, _GRID).T
+    return np.linspace(points.min(axis=0) - 0.3 * spans, points.max(axis=0) + 0.3 * spans, ticks).T
 
 
-def _evaluate(model: Model, point: Vector, xs: Vector, ys: Vector) -> tuple[Matrix, Matrix]:
+def _evaluate(
+    model: Model, point: Vector, columns: list[int], xs: Vector, ys: Vector
+) -> tuple[Matrix, Matrix]:
     """f over the grid; and c, the variables last, with its rows in the first axis."""
     x, table = model.from_user(point), np.empty((len(ys), len(xs), 3 + model.user_rows))
     for i, j in np.ndindex(len(ys), len(xs)):
-        x[:2] = xs[j], ys[i]
+        x[columns] = xs[j], ys[i]
         f, c = model.values(model.settled(x))
-        table[i, j] = f, *c[: model.user_rows], *x[:2]
+        table[i, j] = f, *c[: model.user_rows], *x[columns]
     return table[..., 0], np.moveaxis(table[..., 1:], -1, 0)
 
 
@@ -76,10 +82,12 @@ def _contours(axes: Axes, xs: Vector, ys: Vector, f: Matrix) -> None:
         axes.clabel(lines, list(levels[::3]), fontsize=7, fmt="%.3g")
 
 
-def _constraints(axes: Axes, xs: Vector, ys: Vector, c: Matrix, problem: Instance) -> None:
+def _constraints(
+    axes: Axes, xs: Vector, ys: Vector, c: Matrix, problem: Instance, columns: list[int]
+) -> None:
     model, rows = problem.model, problem.model.user_rows
-    lower = np.concatenate([model.c_lower[:rows], model.lower[:2]])[:, None, None]
-    upper = np.concatenate([model.c_upper[:rows], model.upper[:2]])[:, None, None]
+    lower = np.concatenate([model.c_lower[:rows], model.lower[columns]])[:, None, None]
+    upper = np.concatenate([model.c_upper[:rows], model.upper[columns]])[:, None, None]
     # Equalities are left out of the shading: they would cover everything.
     misses = np.where(lower < upper, np.maximum(lower - c, c - upper), -np.inf).max(axis=0)
     misses = np.nan_to_num(misses, nan=1e100, posinf=1e100, neginf=-1e100)

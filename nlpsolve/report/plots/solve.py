@@ -1,7 +1,6 @@
-"""One solve: its convergence and, as they apply, its landscape, its fit and its indexed variables."""
+"""One solve: its convergence and, as they apply, its landscape, its fit and its indexed quantities."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -9,24 +8,84 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from nlpsolve.report.plots.canvas import Panel, compose, label
+from nlpsolve.errors import ProblemError, suggestion
+from nlpsolve.report.plots.canvas import Panel, compose, label, left_out
+from nlpsolve.report.plots.families import FamilyPanels
 from nlpsolve.report.plots.fit import fit_panels
-from nlpsolve.report.plots.landscape import landscape_panels
+from nlpsolve.report.plots.landscape import landscape_panel
+from nlpsolve.report.plots.quantities import Indexed, Quantities
 from nlpsolve.result import Iteration, Result
 from nlpsolve.solving.loading import Instance
 
-_MOST_FAMILIES, _MOST_CURVES, _MOST_MARKERS = 7, 6, 60
-_ELEMENT = re.compile(r"(.+)\[(-?\d+(?:,-?\d+)?)\]")
+_MOST_PANELS = 10  # beside those of the iterations
 
 
-def draw_solve(result: Result, problem: Instance) -> Figure:
+def draw_solve(result: Result, problem: Instance, x: str | None = None, y: Sequence[str] = ()) -> Figure:
+    """`x` and `y` are the user's choice of axes. Raises ProblemError for one that cannot be drawn."""
     with np.errstate(all="ignore"):
-        panels: list[Panel] = [*fit_panels(result, problem.model), *landscape_panels(result, problem)]
-        if len(result.x) > 2:
-            panels += [partial(_family, *item) for item in _families(result.x).items()][:_MOST_FAMILIES]
-        panels += [partial(_objective, result.history), partial(_convergence, result.history)]
+        if x in result.x:
+            panels, omitted = [_against_variable(result, problem, x, name) for name in y or [""]], list[str]()
+        else:
+            quantities = Quantities(result, problem.model)
+            along = _find(quantities, "--plot-x", x, []) if x else None
+            panels, omitted = (_chosen(quantities, along, y), []) if y else _usual(quantities, along, problem)
         outcome = f"{result.status} by {result.method}, objective {result.objective:.8g}"
-        return compose(f"{label(result.name)}: {outcome}", panels)
+        return compose(f"{label(result.name)}: {outcome}", panels, left_out(omitted))
+
+
+def _usual(quantities: Quantities, along: Indexed | None, problem: Instance) -> tuple[list[Panel], list[str]]:
+    """The panels, and the names of what there is no room for."""
+    result, model = quantities.result, problem.model
+    offered = fit_panels(quantities, along)
+    kinds = ("variable",) if offered or result.fit else ("variable", "definition")
+    if model.user_columns == 2:
+        offered[""] = [landscape_panel(result, problem, (0, 1))]
+    drawer = FamilyPanels(quantities, along)
+    for family in result.families if model.user_columns != 2 else ():
+        is_wanted = (
+            family.kind in kinds and len(family.elements) > 1 and family.name != (along and along.name)
+        )
+        if is_wanted and (found := quantities.find(family.name)):
+            offered.setdefault(family.name, []).append(drawer.panel(found))
+    panels, omitted = list[Panel](), []
+    for name, each in offered.items():
+        if len(panels) + len(each) <= _MOST_PANELS:
+            panels += each
+        elif name:
+            omitted.append(name)
+    return [*panels, partial(_objective, result.history), partial(_convergence, result.history)], omitted
+
+
+def _chosen(quantities: Quantities, along: Indexed | None, names: Sequence[str]) -> list[Panel]:
+    fits, drawer = fit_panels(quantities, along), FamilyPanels(quantities, along)
+    history = quantities.result.history
+    named = {"iterations": [partial(_objective, history), partial(_convergence, history)], **fits}
+    named = {name.rpartition(".")[2]: each for name, each in fits.items()} | named  # `y` for `obs.y`
+    panels: list[Panel] = []
+    for name in names:
+        panels += named.get(name) or [
+            drawer.panel(_find(quantities, "--plot-y", name, [*named]), is_chosen=True)
+        ]
+    return panels
+
+
+def _find(quantities: Quantities, flag: str, name: str, others: list[str]) -> Indexed:
+    if (found := quantities.find(name)) and len(found.values):
+        return found
+    known = list(dict.fromkeys([*quantities.names, *others]))
+    if name in quantities.result.x or name in quantities.result.definitions:
+        hint = "; give a variable to both --plot-x and --plot-y for contours, or use --sweep"
+    else:
+        hint = suggestion(name, known) or (f"; there are {', '.join(known[:20])}" if known else "")
+    raise ProblemError(f"{flag} is '{name}', which is no indexed quantity of this problem{hint}")
+
+
+def _against_variable(result: Result, problem: Instance, across: str, up: str) -> Panel:
+    model = problem.model
+    columns = {problem.variables[at]: column for column, at in enumerate(model.free[: model.user_columns])}
+    if across == up or not {across, up} <= columns.keys():
+        raise ProblemError("for contours, --plot-x and --plot-y must name two variables that are not fixed")
+    return landscape_panel(result, problem, (columns[across], columns[up]))
 
 
 def _objective(history: list[Iteration], axes: Axes) -> None:
@@ -60,37 +119,3 @@ def _by_iteration(history: list[Iteration], axes: Axes) -> None:
             axes.axvline(at - 0.5, color="grey", linestyle=":")
             top = axes.get_xaxis_transform()
             axes.text(at - 0.5, 0.98, f" {attempt}", transform=top, rotation=90, va="top", color="grey")
-
-
-def _families(x: Mapping[str, float]) -> dict[str, dict[tuple[int, ...], float]]:
-    """The variables with one or two indices."""
-    families: dict[str, dict[tuple[int, ...], float]] = {}
-    for name, value in x.items():
-        if found := _ELEMENT.fullmatch(name):
-            families.setdefault(found[1], {})[tuple(map(int, found[2].split(",")))] = value
-    return {name: elements for name, elements in families.items() if len(elements) > 1}
-
-
-def _family(name: str, elements: dict[tuple[int, ...], float], axes: Axes) -> None:
-    indices, values = np.array(list(elements)).T, np.array(list(elements.values()))
-    levels = [np.unique(index) for index in indices]
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if len(levels) == 2 and min(map(len, levels)) > _MOST_CURVES:
-        grid = np.full((len(levels[1]), len(levels[0])), np.nan)
-        grid[np.searchsorted(levels[1], indices[1]), np.searchsorted(levels[0], indices[0])] = values
-        mesh = axes.pcolormesh(levels[0], levels[1], grid, shading="nearest", rasterized=True)
-        axes.figure.colorbar(mesh, ax=axes, label=label(f"{name}[i,j]"))
-        axes.set(xlabel="i", ylabel="j")
-        axes.grid(False)
-        return
-    along = int(np.argmax([len(level) for level in levels]))
-    line = ".-" if len(levels[along]) <= _MOST_MARKERS else "-"
-    axes.set(xlabel="index", ylabel=label(name))
-    if len(levels) == 1:
-        axes.plot(indices[0], values, line)
-        return
-    for level in levels[1 - along]:
-        chosen = indices[1 - along] == level
-        curve = f"{name}[{level},:]" if along else f"{name}[:,{level}]"
-        axes.plot(indices[along][chosen], values[chosen], line, label=label(curve))
-    axes.legend(fontsize="small")

@@ -1,68 +1,139 @@
-"""A sweep: the objective and the scalar variables against the swept parameters."""
+"""A sweep: the objective, the variables and the definitions against a swept parameter, or against one another."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from nlpsolve.report.plots.canvas import Panel, compose, label
-from nlpsolve.report.rows import Row
-from nlpsolve.result import SOLVED, Result
+from nlpsolve.errors import ProblemError, suggestion
+from nlpsolve.numerics.arrays import Vector
+from nlpsolve.report.plots.canvas import Panel, compose, label, left_out, spans_decades
+from nlpsolve.report.swept_points import MOST_CURVES, SweptPoint
 
-_MOST_VARIABLES, _MOST_IN_LEGEND = 7, 10
-Quantity = Callable[[Result], float | None]
-
-
-def draw_sweep(rows: Sequence[Row]) -> Figure:
-    values = {name: sorted({row.point[name] for row in rows}) for name in rows[0].point}
-    along, *others = sorted(values, key=lambda name: -len(values[name]))
-    others = [name for name in others if len(values[name]) > 1]
-    one_file = len({row.result.file for row in rows}) == 1
-    curves: dict[str, list[Row]] = {}
-    for row in sorted(rows, key=lambda row: [row.point[name] for name in (*others, along)]):
-        parts = [row.result.file] * (not one_file) + [f"{name} = {row.point[name]:g}" for name in others]
-        curves.setdefault(", ".join(parts), []).append(row)
-    panels: list[Panel] = [partial(_curves, curves, along, "objective", lambda result: result.objective)]
-    if one_file and len(others) == 1:
-        panels.append(partial(_map, rows, {name: values[name] for name in (along, *others)}))
-    for name in list(dict.fromkeys(name for row in rows for name in row.result.x))[:_MOST_VARIABLES]:
-        panels.append(partial(_curves, curves, along, name, partial(_variable, name)))
-    return compose(label(rows[0].result.name) if one_file else "", panels)
+_MOST_PANELS, _MOST_PROFILES, _MOST_MARKERS = 9, 12, 60
+_DASHES = ("-", "--", "-.", ":")
 
 
-def _variable(name: str, result: Result) -> float | None:
-    return result.x.get(name)
+class _Sweep(NamedTuple):
+    curves: dict[str, list[SweptPoint]]  # by all that tells the points apart, but for `along`
+    along: str  # the swept parameter that each curve follows
+    across: str  # on the horizontal axis: that parameter, or a quantity
+
+    @property
+    def points(self) -> list[SweptPoint]:
+        return [point for curve in self.curves.values() for point in curve]
 
 
-def _curves(curves: dict[str, list[Row]], along: str, title: str, quantity: Quantity, axes: Axes) -> None:
-    unsolved = []
-    for name, rows in curves.items():
-        at = [row.point[along] for row in rows]
-        found = [quantity(row.result) if row.result.status in SOLVED else None for row in rows]
-        axes.plot(at, np.array(found, float), ".-", label=label(name))
-        unsolved += [row.point[along] for row in rows if row.result.status not in SOLVED]
-    if unsolved:  # on the axis, since the value at such a point means nothing
+def draw_sweep(points: Sequence[SweptPoint], x: str | None = None, y: Sequence[str] = ()) -> Figure:
+    """`x` and `y` are the user's choice of axes. Raises ProblemError for one that cannot be drawn."""
+    levels = {name: sorted({each.point[name] for each in points}) for name in points[0].point}
+    along, *others = sorted(levels, key=lambda name: (name != x, -len(levels[name])))
+    others = [name for name in others if len(levels[name]) > 1]
+    members = {name: keys for each in points for name, keys in each.members.items()}
+    scalars = {name: [name] for each in points for name in each.values}
+    if x:
+        _require("--plot-x", x, [*levels, *scalars], "swept parameter or scalar")
+    for name in y:
+        _require("--plot-y", name, [*members, *scalars], "variable, definition or constraint")
+    sweep = _Sweep(_curves_of(points, along, others), along, x or along)
+    names = list(y) or [name for name in members if name != x]
+    panels: list[Panel] = []
+    omitted = []
+    for name in names:
+        keys, is_long = members.get(name, scalars.get(name)), any(name in each.profiles for each in points)
+        if not (keys or is_long) or (len(panels) >= _MOST_PANELS and not y):
+            omitted.append(name)
+            continue
+        panels.append(
+            partial(_profiles, sweep, name) if is_long else partial(_lines, sweep, name, keys or [])
+        )
+        if name == "objective" and len(others) == 1 and len(sweep.curves) == len(levels[others[0]]):
+            panels.append(partial(_map, points, {name: levels[name] for name in (along, *others)}))
+    lacking = sum(each.is_solved and len(each.members) == 1 for each in points)
+    kept = f" {lacking:,} points were kept from a CSV file, and have the objective alone." if lacking else ""
+    title = label(points[0].name) if len({each.file for each in points}) == 1 else ""
+    return compose(title, panels, (left_out(omitted) + kept).strip())
+
+
+def _require(flag: str, name: str, known: list[str], kind: str) -> None:
+    if name not in known:
+        raise ProblemError(f"{flag} is '{name}', which is no {kind} of this sweep{suggestion(name, known)}")
+
+
+def _curves_of(points: Sequence[SweptPoint], along: str, others: list[str]) -> dict[str, list[SweptPoint]]:
+    many_files, many_data = (len({getattr(each, part) for each in points}) > 1 for part in ("file", "data"))
+    curves: dict[str, list[SweptPoint]] = {}
+    for each in sorted(points, key=lambda each: [each.point[name] for name in (*others, along)]):
+        parts = [*[each.file] * many_files, *each.data * many_data]
+        parts += [f"{name} = {each.point[name]:.10g}" for name in others]
+        curves.setdefault(", ".join(parts), []).append(each)
+    return curves
+
+
+def _column(points: Sequence[SweptPoint], name: str) -> Vector:
+    """A solution's value; where there is none it means nothing."""
+    return np.array([each.values.get(name, math.nan) if each.is_solved else math.nan for each in points])
+
+
+def _lines(sweep: _Sweep, name: str, keys: list[str], axes: Axes) -> None:
+    """Colours tell a family's elements apart, and dashes then tell the curves apart."""
+    is_parameter = sweep.across == sweep.along
+    for number, (curve, points) in enumerate(sweep.curves.items()):
+        at = (
+            np.array([each.point[sweep.along] for each in points])
+            if is_parameter
+            else _column(points, sweep.across)
+        )
+        marker = "." if len(points) <= _MOST_MARKERS else ""
+        for element, key in enumerate(keys):
+            colour, dashes, text = f"C{number}", "-", curve
+            if keys != [name]:
+                colour, dashes, text = f"C{element}", _DASHES[number % len(_DASHES)], "" if number else key
+            axes.plot(at, _column(points, key), marker + dashes, color=colour, label=label(text))
+    unsolved = [each.point[sweep.along] for each in sweep.points if not each.is_solved]
+    if unsolved and is_parameter:
         on_axis = axes.get_xaxis_transform()
         axes.plot(unsolved, [0.03] * len(unsolved), "x", color="red", transform=on_axis, label="no solution")
-    if _spans_decades(sorted({row.point[along] for rows in curves.values() for row in rows})):
+    if is_parameter and spans_decades(np.array([each.point[sweep.along] for each in sweep.points])):
         axes.set_xscale("log")
-    axes.set(xlabel=label(along), ylabel=label(title))
-    if title == "objective" and 0 < len(axes.get_legend_handles_labels()[1]) <= _MOST_IN_LEGEND:
+    axes.set(xlabel=label(sweep.across), ylabel=label(name))
+    is_first = len(axes.figure.axes) == 1
+    if (is_first or keys != [name]) and 0 < len(axes.get_legend_handles_labels()[1]) <= MOST_CURVES + 1:
         axes.legend(fontsize="small")
 
 
-def _map(rows: Sequence[Row], values: dict[str, list[float]], axes: Axes) -> None:
-    (across, xs), (up, ys) = values.items()
-    solved = {(r.point[across], r.point[up]): r.result.objective for r in rows if r.result.status in SOLVED}
+def _profiles(sweep: _Sweep, name: str, axes: Axes) -> None:
+    """A long family as a curve over its index, at some of the points, in the colour of the parameter."""
+    solved = [each for each in sweep.points if each.is_solved and name in each.profiles]
+    axes.set_ylabel(label(name))
+    if not solved:
+        return
+    levels = np.array([each.point[sweep.along] for each in solved])
+    scale = (LogNorm if spans_decades(levels) else Normalize)(levels.min(), levels.max())
+    colours = ScalarMappable(scale, colormaps["viridis"])
+    for at in np.unique(np.linspace(0, len(solved) - 1, _MOST_PROFILES).round().astype(int)):
+        profile = solved[at].profiles[name]
+        axes.plot(profile.places, profile.values, color=colours.to_rgba(levels[at]))
+    axes.figure.colorbar(colours, ax=axes, label=label(sweep.along))
+    axes.set_xlabel("index" if profile.by_index else "element, in the file's order")
+    if len(solved) > _MOST_PROFILES:
+        axes.set_title(f"at {_MOST_PROFILES} of the {len(solved):,} solutions", fontsize="small")
+
+
+def _map(points: Sequence[SweptPoint], levels: dict[str, list[float]], axes: Axes) -> None:
+    (across, xs), (up, ys) = levels.items()
+    solved = {
+        (each.point[across], each.point[up]): each.values["objective"] for each in points if each.is_solved
+    }
     heights = np.array([[solved.get((x, y)) for x in xs] for y in ys], float)
     mesh = axes.pcolormesh(xs, ys, np.ma.masked_invalid(heights), shading="nearest")
     axes.figure.colorbar(mesh, ax=axes, label="objective")
     axes.set(xlabel=label(across), ylabel=label(up))
     axes.grid(False)
-
-
-def _spans_decades(values: list[float]) -> bool:
-    """Whether they are spaced by factors, as 0.01, 0.1, 1, 10 are."""
-    return values[0] > 0 and values[-1] >= 100 * values[0] and values[len(values) // 2] < values[-1] / 5

@@ -1,0 +1,65 @@
+"""The indexed quantities of one solve that can go on an axis: variables, definitions, constraints and data."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nlpsolve.compiler.program.graph import SCALAR_DOMAIN
+from nlpsolve.model.model import Model
+from nlpsolve.numerics.arrays import Vector
+from nlpsolve.result import Index, Result
+
+_TIME_NAMES = ("t", "time", "times", "Time")
+
+
+class Indexed(NamedTuple):
+    name: str
+    indices: Sequence[tuple[Index, ...]]
+    values: Vector
+    errors: Vector | None = None
+
+    def at(self, indices: Sequence[tuple[Index, ...]]) -> Vector | None:
+        """Its values at those indices, if it has them all."""
+        places = {index: place for place, index in enumerate(self.indices)}
+        found = [places.get(index, -1) for index in indices]
+        return None if -1 in found else self.values[found]
+
+
+class Quantities:
+    def __init__(self, result: Result, model: Model) -> None:
+        self.result, self.model = result, model
+        self.x = model.from_user(np.array(list(result.x.values())))
+        self._families = {
+            family.name: family for family in result.families[::-1]
+        }  # a variable before a constraint
+        program = model.layout.program
+        parameters = program.outline.parameters.items()
+        self._lists = {name: node for name, node in parameters if program.nodes[node].domain != SCALAR_DOMAIN}
+
+    @property
+    def names(self) -> list[str]:
+        return [*self._families, *self._lists]
+
+    def find(self, name: str) -> Indexed | None:
+        """A table's column may go by its own name alone: `t` for `obs.t`."""
+        result, constants = self.result, self.model.layout.constants
+        family = self._families.get(name)
+        if family and not (family.kind == "constraint" and name in self._lists):
+            values = {"variable": result.x, "definition": result.definitions}.get(
+                family.kind, result.constraint_values
+            )
+            errors = np.array(list(map(result.fit.error_of, family.elements)), float) if result.fit else None
+            return Indexed(
+                name, family.indices, np.array([values.get(key) for key in family.elements], float), errors
+            )
+        matches = [name] if name in self._lists else [key for key in self._lists if key.endswith(f".{name}")]
+        if len(matches) != 1:
+            return None
+        domain = constants.nodes[node := self._lists[matches[0]]].domain
+        return Indexed(matches[0], constants.elements(domain), constants.over(node, domain))
+
+    def time(self) -> Indexed | None:
+        """A quantity of one index that is named as time is."""
+        named = filter(None, map(self.find, _TIME_NAMES))
+        return next((each for each in named if each.indices and len(each.indices[0]) == 1), None)

@@ -1,0 +1,72 @@
+"""What a sweep's picture keeps of each row. It does not grow with the problem, and needs no NumPy."""
+
+import math
+from array import array
+from collections.abc import Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+from nlpsolve.report.rows import Point, Row
+from nlpsolve.result import SOLVED
+
+MOST_CURVES = 10  # elements of a family that are each drawn against the parameter
+_MOST_SAMPLES = 200  # of a longer family
+_MOST_SCALARS = 200
+
+
+class Profile(NamedTuple):
+    """Evenly spaced elements of a long family."""
+
+    places: Sequence[
+        float
+    ]  # their index if they have just one, a whole number, and else their place in order
+    values: Sequence[float]
+    by_index: bool
+
+
+class SweptPoint(NamedTuple):
+    name: str
+    file: str
+    data: tuple[str, ...]
+    point: Point
+    has_result: bool
+    is_solved: bool
+    values: dict[
+        str, float
+    ]  # the objective, scalars, and the elements of short families or that were asked for
+    members: dict[str, list[str]]  # for each name, its keys in `values`; none for a long family
+    profiles: dict[str, Profile]
+
+
+def swept_point(row: Row, asked_for: Sequence[str]) -> SweptPoint:
+    result = row.result
+    values = {"objective": math.nan if result.objective is None else result.objective}
+    members, profiles = {"objective": ["objective"]}, {}
+    indices = {family.name: family.indices for family in result.families[::-1]}
+    sources = [(result.x, True), (result.definitions, True), (result.constraint_values, False)]
+    for source, by_default in sources if asked_for else sources[:2]:
+        for name, run in groupby(source, lambda key: key.partition("[")[0]):
+            keys = list(run)
+            if name in members or not (by_default or name in asked_for):
+                continue
+            members[name] = []
+            if len(keys) > MOST_CURVES:
+                profiles[name] = _profile([source[key] for key in keys], indices.get(name, []))
+            elif len(members) <= _MOST_SCALARS or name in asked_for:
+                members[name] = keys
+                values |= {key: source[key] for key in keys}
+        values |= {name: source[name] for name in asked_for if name in source and name not in values}
+    known = result.objective is not None, result.status in SOLVED
+    return SweptPoint(
+        result.name, result.file, tuple(row.data.values()), row.point, *known, values, members, profiles
+    )
+
+
+def _profile(values: list[float], indices: Sequence[tuple[int | str, ...]]) -> Profile:
+    count = min(len(values), _MOST_SAMPLES)
+    chosen = [at * (len(values) - 1) // (count - 1) for at in range(count)]
+    by_index = len(indices) == len(values) and all(
+        len(each) == 1 and isinstance(each[0], int) for each in indices
+    )
+    places = [float(indices[at][0]) if by_index else at + 1 for at in chosen]
+    return Profile(array("d", places), array("d", [values[at] for at in chosen]), by_index)
