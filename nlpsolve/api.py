@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from nlpsolve.options import read_options
 from nlpsolve.problem.source import DICT_LABEL, Source
+from nlpsolve.problem.tables.in_memory import with_data
 from nlpsolve.result import Iteration, Result
 from nlpsolve.solving import driver
 from nlpsolve.solving.loading import Instance, Recipe, faults_in, symbolic
@@ -80,14 +81,18 @@ def instance_of(problem: Problem) -> Instance:
     return problem._instance  # noqa: SLF001
 
 
-def load(source: Loadable, *, set: Mapping[str, object] | None = None, cache: bool = True) -> Problem:
+def load(
+    source: Loadable, *, set: Mapping[str, object] | None = None, cache: bool = True, data: object = None
+) -> Problem:
     """Read and compile a problem from a path, from YAML text, or from a dict with the file's keys.
 
     A dict may hold SymPy expressions and NumPy arrays. `set` replaces parameters or starts, as `--set` does.
+    `data` replaces the problem's data: a path, a DataFrame, a mapping of columns, or those by table name.
     Raises ProblemError for bad input.
     """
     settings = {str(name): value for name, value in (set or {}).items()}
-    return Problem(Instance(Recipe(_as_source(source), cache, settings)))
+    read = _as_source(source) if data is None else with_data(_as_source(source), data)
+    return Problem(Instance(Recipe(read, cache, settings)))
 
 
 def solve(

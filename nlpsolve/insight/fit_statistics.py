@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nlpsolve.check.corners import CornerVerdict
 from nlpsolve.check.judge import Verdict
 from nlpsolve.insight import covariance
 from nlpsolve.insight.covariance import Covariance
@@ -25,7 +26,7 @@ class _Estimate(NamedTuple):
     covariance: Covariance | None
     scale: float | None  # s, by which the covariance's roots are multiplied
     goodness: dict[str, Any]  # fields of a Fit
-    obstacle: str = ""  # why there is no covariance or no scale
+    note: str  # what stands in the way of standard errors
 
 
 def fit_statistics(
@@ -44,14 +45,17 @@ def fit_statistics(
         diverging = np.zeros(model.n, bool) if verdict.diverging is None else verdict.diverging
         deviations, undetermined = found.covariance.of_variables()
         free = [names[at] for at in model.free[: model.user_columns].tolist()]
-        errors = dict.fromkeys(names, 0.0) | _errors(free, deviations, undetermined | diverging, found.scale)
+        errors = {
+            **dict.fromkeys(names, 0.0),
+            **_errors(free, deviations, undetermined | diverging, found.scale),
+        }
         unidentified = [name for name, lost in zip(free, (undetermined & ~diverging).tolist()) if lost]
         correlations = _correlations(found.covariance, free, (deviations > 0) & ~undetermined & ~diverging)
         if definitions:
             definition_errors |= _definition_errors(verdict, found, diverging, definitions)
     fields = found.goodness | {
         "standard_errors": errors, "definition_errors": definition_errors, "correlations": correlations,
-        "unidentified": unidentified, "note": _unidentified_note(unidentified) or found.obstacle,
+        "unidentified": unidentified, "note": _unidentified_note(unidentified) or found.note,
     }  # fmt: skip
     fit = Fit(**fields, absolute_sigma=absolute_sigma and model.has_residuals, confidence=confidence)
     values = dict(zip(names, model.to_user(verdict.candidate.x).tolist())) | dict(definitions)
@@ -86,7 +90,10 @@ def _least_squares(verdict: Verdict, absolute_sigma: bool) -> _Estimate:
         "reduced_chi_square": chi_square / freedom if freedom else None, "r_squared": _r_squared(model, x, r),
     }  # fmt: skip
     if absolute_sigma or freedom:
-        return _Estimate(spread, 1.0 if absolute_sigma else deviation, goodness)
+        caution = "the fit lies on a corner, and its standard errors are those of one side" * _on_corner(
+            verdict
+        )
+        return _Estimate(spread, 1.0 if absolute_sigma else deviation, goodness, caution)
     return _Estimate(
         spread, None, goodness, "there are no degrees of freedom left, and so no standard errors"
     )
@@ -106,13 +113,17 @@ def _likelihood(verdict: Verdict) -> _Estimate:
     return _Estimate(spread, 1.0, goodness, obstacle)
 
 
+def _on_corner(verdict: Verdict) -> bool:
+    return isinstance(verdict, CornerVerdict) and bool(verdict.corners)
+
+
 def _is_smooth(verdict: Verdict) -> bool:
-    """A helper that is held by two of its pieces stands on a corner."""
     model = verdict.candidate.model
     if verdict.status != "optimal" or verdict.multipliers is None or verdict.involved is None:
         return False
+    # A helper that is held by two of its pieces stands on a corner too.
     holding = (verdict.involved | verdict.candidate.touched)[model.user_rows : model.m]
-    return bool(np.bincount(model.owners[holding]).max(initial=0) <= 1)
+    return not _on_corner(verdict) and bool(np.bincount(model.owners[holding]).max(initial=0) <= 1)
 
 
 def _criteria(deviance: float | None, estimated: int, count: int | None) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from nlpsolve.check.candidate import EPSILON, LARGEST_REFIT, Candidate
+from nlpsolve.check.corners import CornerVerdict
 from nlpsolve.check.judge import Verdict
 from nlpsolve.errors import ProblemError
 from nlpsolve.model.binding import bind
@@ -34,6 +35,10 @@ def sensitivities(verdict: Verdict, parameters: Mapping[str, float | str]) -> di
             "there are no bounded multipliers" if verdict.status == "degenerate" else "there is no solution"
         )
         return dict.fromkeys(parameters, Sensitivity(reason=reason))
+    if isinstance(verdict, CornerVerdict) and verdict.corners:
+        return dict.fromkeys(
+            parameters, Sensitivity(reason="the solution lies on a corner or the tip of a norm")
+        )
     solve = _kkt_solver(verdict)
     found = {}
     for name, value in parameters.items():

@@ -23,7 +23,7 @@ def time_step(model: Model, x: Vector) -> TimeStep | None:
     outline, nodes = model.layout.program.written, model.layout.program.nodes
     names = {node: name for name, node in outline.parameters.items()}
     names |= {each.value: each.name for each in outline.definitions}
-    shares, equations, families = Counter[int](), 0, set()
+    shares, equations, families = Counter[int](), 0, set[str]()
     for row in outline.constraints:
         parts = (
             reachable(nodes, [row.value]) if row.domain != SCALAR_DOMAIN and row.lower == row.upper else []
@@ -41,8 +41,8 @@ def time_step(model: Model, x: Vector) -> TimeStep | None:
         if node in names and (divides or names[node] in _USUAL_NAMES) and values[node] > 0:
             return TimeStep(names[node], float(values[node]), families)
     for node in common:  # written out, as in T/N*v[k]
-        if nodes[node].op in ("mul", "div") and (parts := _duration_and_count(nodes, node, sizes)):
-            duration, steps = (names.get(part) or _scalar_name(model, part) for part in parts)
+        if nodes[node].op in ("mul", "div") and (ratio := _duration_and_count(nodes, node, sizes)):
+            duration, steps = (names.get(part) or _scalar_name(model, part) for part in ratio)
             if duration and values[node] > 0:
                 return TimeStep(f"{duration}/{steps}", float(values[node]), families)
     return None

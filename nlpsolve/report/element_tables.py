@@ -39,7 +39,7 @@ class ElementTables:
         for run in runs:
             picked = [name for name in run if any(name in names for names in (notable or {}).values())]
             if len(run) <= most or ("[" not in run[0] and len(run) <= MOST_ROWS // 2):
-                first, last = run, []
+                first, last = run, list[str]()
             else:
                 first, last = (picked, []) if 0 < len(picked) <= most else (run[:ends], run[-ends:])
             shown = {*first, *last}

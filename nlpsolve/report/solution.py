@@ -41,7 +41,9 @@ class SolutionReport:
     def add(self, row: Row) -> str:
         result, text = row.result, ""
         if self.table is None and result.status != "error":  # it was not watched
-            text = "".join(map(self.watch, [Opening(title_of(row), result.method), *result.history]))
+            text = self.watch(Opening(title_of(row), result.method)) + "".join(
+                map(self.watch, result.history)
+            )
         text += self.finish()
         return text if result.status == "error" else text + self._solution(result)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nlpsolve import methods
-from nlpsolve.check.judge import Judge
+from nlpsolve.check.corners import judge_for
 from nlpsolve.compiler.program.outline import NotSquares
 from nlpsolve.errors import ProblemError
 from nlpsolve.insight.sensitivity import sensitivities
@@ -60,7 +60,9 @@ def run(
             method.max_iterations if options.max_iterations is None else options.max_iterations,
             began + (options.time_limit or math.inf) - problem.compile_seconds,
         )
-        task = Task(model, start, constants, hessian, tol, Judge(model, tol), multipliers, limits.deadline)
+        task = Task(
+            model, start, constants, hessian, tol, judge_for(model, tol), multipliers, limits.deadline
+        )
         extras: dict[str, Any] = {}
         if (options.starts or 1) > 1:
             outcome, extras = run_from_many(method, task, limits, options, on_iteration)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from nlpsolve import methods
-from nlpsolve.check.judge import Judge
+from nlpsolve.check.corners import judge_for
 from nlpsolve.insight.fit_statistics import DEFAULT_CONFIDENCE, fit_statistics
 from nlpsolve.methods.protocol import Task
 from nlpsolve.model.model import Model
@@ -39,7 +39,7 @@ def _refit(first: Task[Any], model: Model, guess: Vector) -> Outcome | None:
         return None
     task = replace(
         first, model=model, start=start, constants=method.constants(), hessian=method.hessians[0],
-        judge=Judge(model, first.tol), start_multipliers=None,
+        judge=judge_for(model, first.tol), start_multipliers=None,
     )  # fmt: skip
     outcome = run_method(method, task, Limits(method.max_iterations, first.deadline), None)
     if outcome.interrupted:

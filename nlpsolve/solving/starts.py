@@ -23,6 +23,8 @@ class Start(NamedTuple):
 def choose_start(problem: Instance, earlier: Result | Mapping[str, Any] | None, keeps_bounds: bool) -> Start:
     model = problem.model
     x, multipliers = _warm_start(problem, earlier) if earlier else (model.start, None)
+    if not earlier and (stated := problem.header.starting_multipliers):
+        multipliers = _multipliers(model, stated)
     if keeps_bounds:  # an earlier solution belongs on its bounds; a guess does better inside them
         x = model.within_bounds(x) if earlier else mirrored_into_bounds(model, x)
     x, note = _usable(model, x)
@@ -35,18 +37,25 @@ def _warm_start(problem: Instance, earlier: Result | Mapping[str, Any]) -> tuple
     if not isinstance(earlier, Result | Mapping):
         raise ProblemError("start_from must be a Result, or a result's JSON as a dict")
     fields = {"x": earlier.x, "multipliers": earlier.multipliers} if isinstance(earlier, Result) else earlier
-    names, rows = model.layout.variable_names, model.layout.constraint_names
+    names = model.layout.variable_names
     x, multipliers = fields.get("x"), fields.get("multipliers") or {}
     if not isinstance(x, Mapping) or x.keys().isdisjoint(names):
         raise ProblemError("the result to start from has none of this problem's variables")
     try:
         start = np.array([x.get(name, value) for name, value in zip(names, model.user_start)], float)
-        y = np.array([multipliers.get(name, 0.0) for name in rows] + [0.0] * (model.m - len(rows)), float)
+        y = _multipliers(model, multipliers)
     except (AttributeError, TypeError, ValueError):
         raise ProblemError("the result to start from has values that are not numbers") from None
     is_set = [name in chosen or name.partition("[")[0] in chosen for name in names]  # --set has the last word
     start = np.where(is_set | ~np.isfinite(start), model.user_start, start)
-    return model.from_user(start), model.sign * np.where(np.isfinite(y), y, 0.0)
+    return model.from_user(start), y
+
+
+def _multipliers(model: Model, by_name: Mapping[str, float]) -> Vector:
+    """From a result's names and signs. A row that is not named gets 0."""
+    rows = model.layout.constraint_names
+    y = np.array([by_name.get(name, 0.0) for name in rows] + [0.0] * (model.m - len(rows)), float)
+    return model.sign * np.where(np.isfinite(y), y, 0.0)
 
 
 def _usable(model: Model, start: Vector) -> tuple[Vector, str]:

@@ -39,7 +39,8 @@ def test_two_variables_get_the_path_and_the_infeasible_region():
 def test_a_fit_gets_its_curve_and_residuals():
     write({"p.yaml": LINE_FIT, "points.csv": POINTS})
     found = panels("p.yaml")
-    assert lines(found["y"])["fit"] == approx(np.array([[t, 0.7 + 2.2 * t] for t in range(4)]))
+    t, fitted = lines(found["y"])["fit"].T
+    assert (t[0], t[-1]) == (0, 3) and fitted == approx(0.7 + 2.2 * t)
     assert lines(found["residual of y"])["residual"][:, 1] == approx([0.3, 0.1, -1.1, 0.7])
 
 

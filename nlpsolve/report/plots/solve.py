@@ -59,7 +59,10 @@ def _usual(quantities: Quantities, along: Indexed | None, problem: Instance) -> 
 def _chosen(quantities: Quantities, along: Indexed | None, names: Sequence[str]) -> list[Panel]:
     fits, drawer = fit_panels(quantities, along), FamilyPanels(quantities, along)
     history = quantities.result.history
-    named = {"iterations": [partial(_objective, history), partial(_convergence, history)], **fits}
+    named: dict[str, list[Panel]] = {
+        "iterations": [partial(_objective, history), partial(_convergence, history)],
+        **fits,
+    }
     named = {name.rpartition(".")[2]: each for name, each in fits.items()} | named  # `y` for `obs.y`
     panels: list[Panel] = []
     for name in names:
