@@ -1,28 +1,13 @@
 """Tracing a NaN to the constraint and the operation that make it."""
 
-from collections.abc import Iterator
-from typing import Any
-
 import numpy as np
 
-from nlpsolve.compiler.program.constants import Constants
 from nlpsolve.compiler.program.elementwise import spell
-from nlpsolve.compiler.program.graph import reachable
 from nlpsolve.errors import Place
 from nlpsolve.model.model import Model
+from nlpsolve.model.point_values import PointValues as PointValues
+from nlpsolve.model.unstable_forms import unstable_form
 from nlpsolve.numerics.arrays import Vector
-
-
-class PointValues(Constants):
-    """Every node's value at one point."""
-
-    def __init__(self, model: Model, x: Vector) -> None:
-        vars(self).update(vars(model.layout.constants), known=dict(model.layout.constants.known))
-        self.x = model.with_fixed(x)
-
-    def compute(self, node: int) -> Any:
-        op, args, _, _ = self.nodes[node]
-        return self.x[self.known[args[0]]] if op == "var" else super().compute(node)
 
 
 def explain_undefined(model: Model, x: Vector) -> str | None:
@@ -46,7 +31,9 @@ def locate_undefined(model: Model, x: Vector) -> tuple[str, Place | None] | None
         if undefined.any():
             subject, node, element = _row(model, int(np.argmax(undefined)))
             node, element = values.culprit(node, element)
-            return f"{subject}: {values.fault(node, element)}", values.places[node]
+            advice = unstable_form(model, x)
+            cause = values.fault(node, element) + (f" ({advice})" if advice else "")
+            return f"{subject}: {cause}", values.places[node]
         gradient, jacobian = model.sparse_gradients(x)
         steep = model.jacobian_pattern.rows[~np.isfinite(jacobian.data)] + 1
         if np.isfinite(gradient).all() and len(steep) == 0:
@@ -71,7 +58,7 @@ def _row(model: Model, row: int) -> tuple[str, int, int]:
 
 
 def _steep_operation(values: PointValues, root: int) -> tuple[str, Place | None]:
-    for node, varying in _varying_nodes(values, [root]):
+    for node, varying in values.varying_nodes([root]):
         op, args, _, _ = values.nodes[node]
         if op in ("sqrt", "cbrt"):
             at_edge = values[args[0]] == 0
@@ -100,25 +87,17 @@ def domain_margins(model: Model, x: Vector) -> Vector:
     values, margins = PointValues(model, x), [np.zeros(0)]
     roots = [outline.objective, *(family.value for family in model.layout.families)]
     with np.errstate(all="ignore"):
-        for node, varying in _varying_nodes(values, roots):
+        for node, varying in values.varying_nodes(roots):
             op, args, _, _ = values.nodes[node]
             if op == "var" or args[0] not in varying:
                 continue
             fractional = op == "pow" and (args[1] in varying or np.any(values[args[1]] % 1))
             if fractional or op in ("sqrt", "log", "log10", "log2", "loggamma"):
                 margins.append(np.ravel(values[args[0]]))
-            elif op in ("asin", "acos", "atanh"):
+            elif op in ("asin", "acos", "atanh", "erfinv"):
                 margins.append(np.ravel(1 - abs(values[args[0]])))
+            elif op == "log1p":
+                margins.append(np.ravel(values[args[0]] + 1))
             elif op == "acosh":
                 margins.append(np.ravel(values[args[0]] - 1))
     return np.concatenate(margins)
-
-
-def _varying_nodes(values: PointValues, roots: list[int]) -> Iterator[tuple[int, set[int]]]:
-    """Each node that depends on a variable, operands first, with all those found so far."""
-    varying: set[int] = set()
-    for node in reachable(values.nodes, roots):
-        op, args, _, _ = values.nodes[node]
-        if op == "var" or not varying.isdisjoint(args):
-            varying.add(node)
-            yield node, varying

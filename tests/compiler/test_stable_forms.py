@@ -104,3 +104,15 @@ def test_removable_singularities(text, a):
 def test_a_true_pole_and_a_plain_quotient_stay_undefined(text):
     model = model_of(text)
     assert not np.isfinite(model.values(np.array([0.0, 2.0]))[0])
+
+
+@pytest.mark.parametrize("level", [-5000, 5000])
+def test_a_log_sum_exp_too_long_for_a_dense_hessian(level):
+    """By symmetry every x is level - 1/N at the minimum."""
+    result = nlpsolve.solve({
+        "parameters": {"N": 2000},
+        "variables": {"x[i in 1..N]": f"{level} + sin(i)"},
+        "minimize": f"log(sum(exp(x[i]) for i in 1..N)) + sum((x[i] - ({level}))**2 for i in 1..N)/2",
+    })  # fmt: skip
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(level + np.log(2000) - 1 / 4000, abs=1e-6)

@@ -11,6 +11,7 @@ import math
 from typing import NamedTuple
 
 from nlpsolve.compiler.program.graph import ONE, ZERO, Graph
+from nlpsolve.compiler.program.outline import Helper, Outline, RowFamily
 from nlpsolve.compiler.stable_forms.tails import as_distribution, without_cancellation
 
 _LOGARITHMS = {"log": 1.0, "log10": 1 / math.log(10), "log2": 1 / math.log(2)}
@@ -23,8 +24,8 @@ class Split(NamedTuple):
 
 
 class LogDomain:
-    def __init__(self, graph: Graph, shifts_sums: bool) -> None:
-        self.graph, self.shifts_sums = graph, shifts_sums
+    def __init__(self, graph: Graph, outline: Outline, shifts_sums: bool) -> None:
+        self.graph, self.outline, self.shifts_sums = graph, outline, shifts_sums
         self._splits: dict[int, Split] = {}
 
     def rewritten(self, node: int) -> int:
@@ -88,6 +89,8 @@ class LogDomain:
             case "sum" if self.shifts_sums:
                 top = graph.aligned("shift", (graph.reduce("largest", exponent, data),))
                 return Split(graph.reduce("sum", self._below(parts[0], top), data), top, True)
+            case "sum" if (graph.literal(mantissa) or 0) > 0:
+                return Split(mantissa, self._lifted_log_sum(exponent, data), True)
             case "mul" | "div":
                 operation, sign = (graph.multiply, 1.0) if op == "mul" else (graph.divide, -1.0)
                 exponent = graph.combine([(1.0, exponent), (sign, parts[1].exponent)])
@@ -104,6 +107,27 @@ class LogDomain:
             case "spread":
                 return Split(graph.spread(mantissa, domain), graph.spread(exponent, domain), pooled)
         return Split(node)
+
+    def _lifted_log_sum(self, exponent: int, domain: int) -> int:
+        """A helper t = log(sum(exp(u))), for a sum so long that the Hessian of that would not fit.
+
+        With d = t - log(sum(exp(u))) as a shift, its row is d + 1 - sum(exp(u - t + d)). That has the value and the
+        gradient of d, and a sparse Hessian that is d's along the row.
+        """
+        graph, parent, helpers = self.graph, self.graph.domains[domain].parent, self.outline.helpers
+        slot = graph.make("slot", (), ("helper", len(helpers)), parent)
+        helper, top = graph.aligned("var", (slot,)), graph.reduce("largest", exponent, domain)
+
+        def total(reference: int) -> int:
+            return graph.reduce("sum", self._below(Split(ONE, exponent), reference), domain)
+
+        gap = graph.combine([(1.0, helper), (-1.0, top), (-1.0, graph.apply("log", total(top)))])
+        gap = graph.aligned("shift", (gap,))
+        value = graph.combine(
+            [(1.0, gap), (1.0, ONE), (-1.0, total(graph.combine([(1.0, helper), (-1.0, gap)])))]
+        )
+        helpers.append(Helper(parent, (RowFamily("", parent, value, ZERO, ZERO, graph.place),), slot))
+        return helper
 
     def _is_wide(self, node: int) -> bool:
         return self.graph.varies[node] and self.graph.nodes[node].op != "shift"

@@ -12,7 +12,7 @@ from nlpsolve.compiler.stable_forms.tails import without_cancellation
 def stabilise(graph: Graph, outline: Outline, shifts_sums: bool) -> None:
     """Sums that helper variables will stand in for cannot be shifted, as a shift has no derivative."""
     ops = {node.op for node in graph.nodes}
-    log_domain, removable = LogDomain(graph, shifts_sums), Removable(graph)
+    log_domain, removable = LogDomain(graph, outline, shifts_sums), Removable(graph)
     if "div" in ops:  # first, while the logarithms are still as written
         rewrite(graph, outline, removable.cancelled)
 
