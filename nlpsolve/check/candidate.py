@@ -1,17 +1,22 @@
 """A point with all that the checks need to know about it."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from nlpsolve.check.tolerances import EPSILON
 from nlpsolve.model.model import Model
+from nlpsolve.model.rounding_errors import rounding_errors
 from nlpsolve.numerics.arrays import Mask, Matrix, Vector
 from nlpsolve.numerics.deferred import sparse
 from nlpsolve.numerics.small_arrays import all_finite, largest
 
-EPSILON = float(np.finfo(float).eps)
-LARGEST_REFIT = 1000  # variables; past this the checks rely on the method's multipliers
+__all__ = ["EPSILON", "LARGEST_REFIT", "Candidate"]
+
+LARGEST_REFIT = 1000  # variables, past which no dense matrix is factorised
+_CANCELLATION = 1e6  # how far rounding may exceed what the slopes show, for it to be worth bounding
 
 
 class Candidate:
@@ -35,15 +40,20 @@ class Candidate:
         self.objective_reach = self.slopes.dot(self.size)
         self.differentiable = math.isfinite(self.objective_reach) and largest(self.reach) < 1e150
 
-    @property
+    @cached_property
     def terms(self) -> Vector:
         """The size of each level and of what it is made of. Unlike `reach`, this assumes no units for x."""
         return abs(self.levels) + np.concatenate((self.steepness.dot(abs(self.x)), abs(self.x)))
 
-    @property
+    @cached_property
     def rounding(self) -> Vector:
         """The error that the last digits of x and of the arithmetic may leave in each level."""
         return 4 * EPSILON * self.terms
+
+    @cached_property
+    def f_error(self) -> float:
+        """A bound on the objective's rounding error."""
+        return rounding_errors(self.model, self.x, with_rows=False)[0]
 
     @property
     def touched(self) -> Mask:
@@ -63,6 +73,14 @@ class Candidate:
         if self.violation > tol:  # a huge limit cannot be met more closely than to its own last digits
             allowed = np.fmax(allowed, 4 * EPSILON * np.where(self.slack < 0, abs(self.levels), 0.0))
         return bool(largest(-self.slack - allowed) <= 0)
+
+    def is_feasible_but_for_rounding(self, tol: float) -> bool:
+        """Whether each row that is missed by more than tol has terms too large to be met more closely."""
+        m, misses = self.model.m, -self.slack
+        if not tol < self.violation <= largest(_CANCELLATION * self.rounding) or largest(misses[m:]) > 0:
+            return False
+        errors = np.maximum(2 * rounding_errors(self.model, self.x)[1], self.rounding[:m])
+        return bool((misses[:m] <= np.maximum(errors, np.minimum(tol * self.reach[:m], tol))).all())
 
     def normals(self, limits: Mask) -> Matrix:
         """The gradients of the chosen limits, as rows of a dense matrix."""

@@ -1,6 +1,5 @@
 """The curvature of a Lagrangian along the constraints that hold it."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -10,27 +9,8 @@ from nlpsolve.check.reduced_hessian import Curvature
 from nlpsolve.check.sparse_curvature import sparse_curvature
 from nlpsolve.numerics.arrays import Mask, Vector
 from nlpsolve.numerics.quasi_random import scattered
-from nlpsolve.numerics.small_arrays import is_positive_definite
 
 _FLAT = 1e-11  # an eigenvalue, relative to the terms that it is made of, that rounding could explain
-
-
-def is_clearly_positive(
-    candidate: Candidate, H: Any, held: Mask, residual: float, scale: float, negligible: float
-) -> bool:
-    """A quick proof, by one Cholesky factorisation, of all that `curvature` would find at most solutions.
-
-    Everything is measured over a large step: the `residual`, and the `scale` of the objective's derivatives.
-    With curvature above `least`, Newton's step gains nothing, and is too short for the curvature to fade.
-    """
-    model, size = candidate.model, candidate.size
-    if model.is_large:
-        return False
-    least = max(10 * math.sqrt(residual * scale), 1e-8 * scale, 2 * residual**2 / (negligible or 1e-300))
-    firmness = held * (1e3 * scale / np.maximum(candidate.reach, 1e-150) ** 2)
-    shifted = H + (candidate.J.T * firmness[: model.m]).dot(candidate.J)
-    shifted.flat[:: model.n + 1] += firmness[model.m :] - least / (size * size)
-    return is_positive_definite(shifted)
 
 
 def curvature(candidate: Candidate, H: Any, held: Mask, residual: Vector) -> Curvature:

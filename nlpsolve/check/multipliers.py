@@ -1,13 +1,19 @@
 """Multipliers at a point: completing a method's, and fitting our own."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from nlpsolve.check.candidate import Candidate
-from nlpsolve.numerics.arrays import Vector
-from nlpsolve.numerics.bounded_least_squares import signed_least_squares
+from nlpsolve.check.signed_fit import signed_fit
+from nlpsolve.check.tolerances import NEAR
+from nlpsolve.numerics.arrays import Mask, Vector
+from nlpsolve.numerics.deferred import sparse
 from nlpsolve.numerics.small_arrays import largest
+
+_WELL_CONDITIONED, _ANY_CONDITION = 1e-7, 1e-15  # the least singular value that a fit uses, of the largest
+_NO_ROOM = 1e-12  # between a row's two limits, relative to its change over a large step
 
 
 @dataclass(slots=True)
@@ -25,39 +31,40 @@ def balance(candidate: Candidate, y: Vector, with_objective: bool = True) -> Bal
     unbalanced = candidate.g - y @ candidate.J if with_objective else -(y @ candidate.J)
     multipliers = np.concatenate((y, unbalanced))
     gaps = np.where(multipliers > 0, candidate.above, candidate.below)
-    multipliers[m:][gaps[m:] > 1e-3 * candidate.size] = 0.0
+    multipliers[m:][gaps[m:] > NEAR * candidate.size] = 0.0
     gaps[multipliers == 0] = 0.0
     if largest(gaps) == np.inf:
         return balance(candidate, np.where(np.isinf(gaps[:m]), 0.0, y), with_objective)
     return Balance(multipliers, unbalanced - multipliers[m:], gaps)
 
 
-def fitted_multipliers(candidate: Candidate, cutoff: float, levelled: bool = False) -> Vector:
+def fitted_multipliers(candidate: Candidate, well_conditioned: bool) -> Vector:
     """The rows' multipliers that best balance the gradient, each paying for the slack of its limit.
 
-    `levelled` gives each variable's equation the same weight, which tells the two sides of a cusp apart.
+    Unless they are to be well conditioned, each variable's equation has the same weight, which tells the two
+    sides of a cusp apart.
     """
     rounding = candidate.rounding
-    near = candidate.slack <= 1e-3 * candidate.reach + rounding
+    near = candidate.slack <= NEAR * candidate.reach + rounding
     multipliers = np.zeros(len(near))
-    if near.any():
+    if near[: candidate.model.m].any():
         sides = np.where(candidate.above <= candidate.below, 1.0, -1.0)[near]
-        signed = (
-            np.maximum(candidate.above, candidate.below)[near] > (1e-12 * candidate.reach + rounding)[near]
-        )
-        signed &= (candidate.lower != candidate.upper)[near]
-        idle = np.where(signed, np.maximum(candidate.slack - rounding, 0.0)[near], 0.0)
-        system = np.vstack(
-            [(candidate.normals(near) * candidate.size * sides[:, None]).T, np.diag(idle)[idle > 0]]
-        )
-        target = np.zeros(len(system))
-        target[: candidate.model.n] = candidate.g * candidate.size
-        if levelled:
-            heights = abs(system[: candidate.model.n]).max(axis=1)
-            weights = np.ones(len(system))
-            weights[: candidate.model.n] = heights.max() / np.where(
-                heights > 0, heights, heights.max() or 1.0
-            )
-            system, target = system * weights[:, None], target * weights
-        multipliers[near] = sides * signed_least_squares(system, target, signed, cutoff)
+        room = np.maximum(candidate.above, candidate.below)
+        signed = ((room > _NO_ROOM * candidate.reach + rounding) & (candidate.lower != candidate.upper))[near]
+        costs = np.where(signed, np.maximum(candidate.slack - rounding, 0.0)[near], 0.0)
+        columns, target = scaled_normals(candidate, near, sides).T, candidate.g * candidate.size
+        if not well_conditioned:
+            heights = abs(columns).max(axis=1)
+            weights = heights.max() / np.where(heights > 0, heights, heights.max() or 1.0)
+            columns, target = columns * weights[:, None], target * weights
+        cutoff = _WELL_CONDITIONED if well_conditioned else _ANY_CONDITION
+        multipliers[near] = sides * signed_fit(columns, target, signed, costs, cutoff)
     return multipliers[: candidate.model.m]
+
+
+def scaled_normals(candidate: Candidate, limits: Mask, sides: Vector) -> Any:
+    """The chosen limits' inward gradients over a large step, as rows; dense or sparse as J is."""
+    if not candidate.model.is_large:
+        return candidate.normals(limits) * candidate.size * sides[:, None]
+    rows = sparse.vstack([candidate.J, sparse.eye_array(candidate.model.n)], format="csr")
+    return (rows[np.flatnonzero(limits)] * candidate.size * sides[:, None]).tocsr()

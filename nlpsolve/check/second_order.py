@@ -1,82 +1,128 @@
-"""Whether a point that meets the KKT conditions is a minimum: by curvature, and where that is mute by probes."""
+"""Whether a KKT point is a minimum: by its curvature, and where that is mute, by looking for a lower point."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from functools import cached_property
 
-from nlpsolve.check import trial_points
-from nlpsolve.check.candidate import Candidate
+import numpy as np
+
+from nlpsolve.check import plateaus
+from nlpsolve.check.candidate import LARGEST_REFIT
 from nlpsolve.check.curvature import curvature
-from nlpsolve.check.multipliers import Balance
+from nlpsolve.check.newton_step import NewtonStep
+from nlpsolve.check.reduced_hessian import Curvature
+from nlpsolve.check.tolerances import EPSILON
+from nlpsolve.check.trial_points import everyday_directions, lower_point, trial_points
 from nlpsolve.numerics.arrays import Mask, Vector
-from nlpsolve.numerics.small_arrays import norm
+from nlpsolve.numerics.small_arrays import all_finite
 
+# Lengths of trial steps, in large steps.
+_ALONG_A_FLAT = (0.2, 1e-2, 1.0)
+_DOWN_A_SADDLE = (5e-2, 1e-3, 1e-5)
+_ROUND_A_CORNER = (1e-2, 1e-4)
+_PAST_A_PINCH = (1e-2,)
+_STEP_MULTIPLES = (4.0, 30.0, 1e3)  # of Newton's step, where the curvature fades along it
+_FIT_SHARES = (1.0, 1e-2, 1e-4)  # of Gauss-Newton's step
 
-class Finding(NamedTuple):
-    passed: bool
-    strict: bool = False
-    lower_point: Vector | None = None  # feasible and nearby, which refutes the KKT point
-    dead: Mask | None = None  # the variables that are on a plateau
+_NO_STEP = 1e-13  # relative to a variable's scale
+_FADING = 0.25  # the change of the curvature over Newton's step, past which that step proves nothing
 
 
 class SecondOrderTest:
-    def __init__(self, candidate: Candidate, found: Balance, H: Any, held: Mask, margin: float) -> None:
-        """H is the Lagrangian's Hessian, and `margin` the least gain that counts."""
-        self.candidate, self.found, self.H, self.held, self.margin = candidate, found, H, held, margin
-        self.y = found.multipliers[: candidate.model.m]
-        self.shape = curvature(candidate, H, held, found.residual)
+    def __init__(self, newton: NewtonStep, y: Vector, singular: bool) -> None:
+        self.newton, self.candidate, self.y, self.singular = newton, newton.candidate, y, singular
+        self.held = newton.held
+        self._fading = self._fading_step()
 
-    def run(self, variation: float, singular: bool, noisy: bool) -> Finding:
-        """A `noisy` gradient has passed the first-order tests as mere rounding."""
-        candidate, shape = self.candidate, self.shape
-        step = shape.newton_step(self.found.residual)
-        if -self.found.residual.dot(step) > self.margin:
-            return Finding(False)  # a long, shallow valley
-        strict, doubtful = shape.positive and not singular, [*shape.negative, *shape.flat]
-        if strict and self._fades(step):
-            strict, doubtful = False, [step]
-        idle = trial_points.idle_variables(candidate, self.H, self.held, max(abs(candidate.f), variation))
-        for points, kept in self._searches(doubtful, idle, singular):
-            if (lower := trial_points.lower_point(candidate, points, self.y, kept, self.margin)) is not None:
-                return Finding(False, lower_point=lower)
-        if (dead := trial_points.dead_variables(candidate, idle, self.margin)).any():
-            return Finding(False, dead=dead)
-        return Finding(False) if noisy and self._may_hide_a_slope() else Finding(True, strict)
+    @property
+    def is_proven(self) -> bool:
+        """Whether the factorisation for Newton's step has settled everything, as it does at most solutions."""
+        is_smooth = not (self.singular or self.candidate.model.has_corners)
+        return self.newton.is_strict and is_smooth and self._fading is None
 
-    def _searches(
-        self, doubtful: list[Vector], idle: Mask, singular: bool
-    ) -> Iterator[tuple[Iterable[Vector], Mask]]:
+    @property
+    def is_strict(self) -> bool:
+        if self.singular or not (self.newton.is_strict or self._shape.positive):
+            return False
+        if self._fading is None:
+            return True
+        # The curvature of a variable that the constraints determine does not matter.
+        candidate, step = self.candidate, self.newton.step
+        unheld = self.held[: candidate.model.m] @ candidate.steepness == 0
+        bending = step @ (self.newton.H @ step)
+        return not (self._fading[unheld].any() or step @ self._change < -_FADING * abs(bending))
+
+    @cached_property
+    def idle(self) -> Mask:
+        return plateaus.idle_variables(self.candidate, self.newton.H, self.held)
+
+    def lower_point(self, tol: float, first_order_gain: float, diverging: Mask | None) -> Vector | None:
+        """A gain counts if neither the error that x is allowed nor the `diverging` variables explain it."""
+        candidate, newton = self.candidate, self.newton
+        balanced = abs(candidate.g - newton.residual).dot(newton.scales)
+        margin = newton.gain + first_order_gain + tol * min(balanced, max(1.0, abs(candidate.f)))
+        margin += 16 * EPSILON * abs(candidate.f)
+        idle = self.idle
+        if diverging is not None:
+            margin, idle = margin + tol * max(1.0, abs(candidate.f)), idle | diverging
+        for points, kept in self._searches(margin, idle):
+            if (lower := lower_point(candidate, points, self.y, kept, margin)) is not None:
+                return lower
+        return None
+
+    @cached_property
+    def _shape(self) -> Curvature:
+        if self.newton.is_strict:
+            return Curvature(True)
+        return curvature(self.candidate, self.newton.H, self.held, self.newton.residual)
+
+    def _searches(self, margin: float, idle: Mask) -> Iterator[tuple[Iterable[Vector], Mask]]:
         """Points that may be lower, each lot with the limits to keep."""
-        candidate, shape, held = self.candidate, self.shape, self.held
+        candidate, shape, held, model = self.candidate, self._shape, self.held, self.candidate.model
         equalities = candidate.lower == candidate.upper
-        yield trial_points.trial_points(candidate, doubtful, (0.2, 1e-2, 1.0)), held
-        yield trial_points.trial_points(candidate, shape.negative, (5e-2, 1e-3, 1e-5)), held
-        if candidate.model.has_corners:  # the derivatives speak for one side only
-            yield (
-                trial_points.trial_points(
-                    candidate, trial_points.everyday_directions(candidate), (1e-2, 1e-4)
-                ),
-                equalities,
-            )
-        if singular:  # the limits may only touch here, and let the point pass
-            yield trial_points.trial_points(candidate, [candidate.g * candidate.size**2], (1e-2,)), equalities
+        yield trial_points(candidate, [*shape.negative, *shape.flat], _ALONG_A_FLAT), held
+        yield trial_points(candidate, shape.negative, _DOWN_A_SADDLE), held
+        if (fading := self._fading) is not None:
+            yield trial_points(candidate, [fading, self.newton.step], _ALONG_A_FLAT), held
+            yield (model.within_bounds(candidate.x + t * fading) for t in _STEP_MULTIPLES), held
+        if model.has_corners:  # the derivatives speak for one side only
+            yield trial_points(candidate, everyday_directions(candidate), _ROUND_A_CORNER), equalities
+        if self.singular:  # the limits may only touch here, and let the point pass
+            yield trial_points(candidate, [candidate.g * candidate.size**2], _PAST_A_PINCH), equalities
         if not shape.positive:
-            yield trial_points.points_down_the_slope(candidate, self.found, shape.slide, self.margin), held
-            yield trial_points.points_of_a_better_fit(candidate, held), held
-            yield trial_points.points_along_the_valley(candidate, shape, self.y), held
+            yield self._points_of_a_better_fit(), held
+            yield self._points_along_the_valley(), held
         if idle.any():
-            yield trial_points.points_that_wake(candidate, idle), held
+            yield plateaus.points_in_other_units(candidate, idle), held
+        if not shape.positive and (self.idle.any() or (model.has_corners and model.m == 0)):
+            ways = [way * part for way in shape.flat[:1] for part in (~self.idle, self.idle)]
+            yield plateaus.points_past_the_edge(candidate, ways, margin), held
 
-    def _fades(self, step: Vector) -> bool:
-        """Whether the curvature is on its way to zero, as that of x**3 or x**4 is near x = 0."""
-        candidate = self.candidate
-        if not (abs(step) > 1e-10 * candidate.size).any():
-            return False
-        ahead = candidate.hessian(self.y, x=candidate.model.within_bounds(candidate.x + step))
-        return bool(step @ ahead @ step < 0.75 * (step @ self.H @ step))
+    def _fading_step(self) -> Vector | None:
+        """Newton's step in the variables whose curvature changes over it, as x**3's does near 0, or at a pole."""
+        newton = self.newton
+        if not (moving := newton.errors > _NO_STEP).any():
+            return None
+        y = self.y * self.held[: len(self.y)]
+        self._change = (self.candidate.hessian(y, x=newton.point) - newton.H) @ newton.step
+        fading = moving & (abs(self._change) > _FADING * (abs(newton.H) @ abs(newton.step)))
+        return newton.step * fading if fading.any() else None
 
-    def _may_hide_a_slope(self) -> bool:
-        """Whether the gradient leans along a flat valley. In a fit, Gauss-Newton's step has settled that."""
-        way, residual, size = self.shape.slide, self.found.residual, self.candidate.size
-        if way is None or trial_points.is_small_fit(self.candidate.model):
-            return False
-        return bool(abs(residual.dot(way)) > 1e-10 * abs(residual).dot(size) * norm(way / size))
+    def _points_along_the_valley(self) -> Iterator[Vector]:
+        """A valley may bend so that every straight line climbs out of it: Peano's (y - x**2)*(y - 2*x**2)."""
+        model = self.candidate.model
+        for x in trial_points(self.candidate, self._shape.flat[:1], _ALONG_A_FLAT[:1]):
+            g, J = model.sized_gradients(x)
+            if all_finite(step := self._shape.newton_step(g - self.y @ J)) and step.any():
+                yield model.within_bounds(x + step)
+
+    def _points_of_a_better_fit(self) -> Iterator[Vector]:
+        """Along Gauss-Newton's step. The Hessian has the square of the Jacobian's condition, and sees less."""
+        model, x = self.candidate.model, self.candidate.x
+        if (
+            model.has_dense_residuals
+            and model.n <= LARGEST_REFIT
+            and all_finite(J := model.residual_jacobian(x))
+        ):
+            units = ~self.held[model.m :] / np.maximum(np.linalg.norm(J, axis=0), 1e-150)
+            step = units * np.linalg.lstsq(J * units, -model.residuals(x), rcond=1e-14)[0]
+            yield from (model.within_bounds(x + share * step) for share in _FIT_SHARES)

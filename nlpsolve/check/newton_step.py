@@ -1,0 +1,234 @@
+"""Newton's step from a point to the KKT point nearby, which tells how far away that still is.
+
+A small gradient does not: it shrinks with the objective's units, and wherever the objective flattens. The
+step is the same in any units. The active set is guessed from the multipliers, and corrected by the step.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from nlpsolve.check.candidate import Candidate
+from nlpsolve.check.kkt_system import kkt_system
+from nlpsolve.check.multipliers import Balance
+from nlpsolve.check.scales import LEAST_SCALE, variable_scales
+from nlpsolve.check.tolerances import NEAR
+from nlpsolve.numerics.arrays import Mask, Vector
+from nlpsolve.numerics.small_arrays import all_finite, largest, norm
+
+# Each of these is relative to the terms of a variable's own stationarity equation.
+_WEAK_FORCE = 1e-10  # a multiplier's share below which it holds nothing
+_CLEAR_CURVATURE = 1e-9  # more than rounding could make
+_SLOPE_DAMPING, _CURVATURE_DAMPING = 1e-5, 1e-11  # keep the step finite where there is no curvature
+_RIGID = 1e14  # the stiffness of a bound that is reached
+# These are relative to the lightest variable of the objective, and serve variables that have no terms at all.
+_LEAST_WEIGHT, _LEAST_CURVATURE, _LEAST_DAMPING = 1e-8, 1e-11, 1e-15
+
+_MOST_ROUNDS = 5  # of corrections to the active set
+_MOST_CONVEXIFICATIONS = 7  # of a sparse system, each a hundred times the last
+_COLLAPSE = 0.5  # a multiplier that the step shrinks below this share was no guide
+
+
+class NewtonStep:
+    """`step` is NaN if there is none. `multipliers` are those at its end."""
+
+    def __init__(self, candidate: Candidate, found: Balance, H: Any, tolerance: float) -> None:
+        self.candidate, self.tolerance, self.H = candidate, tolerance, H
+        self._bends = abs(H)
+        forces = self._forces(found.multipliers)
+        self.scales = variable_scales(candidate, self._bends, forces)
+        self._reach = np.concatenate((candidate.steepness @ self.scales, self.scales))
+        self._equalities = candidate.lower == candidate.upper
+        self._weigh(forces)
+        self.held = self._pressing(found.multipliers, found.gaps)
+        # +1 for a lower limit and -1 for an upper one.
+        self._sides = np.where(candidate.above <= candidate.below, 1.0, -1.0)
+        self._gaps = candidate.slack
+        self._active, self.multipliers = self.held, found.multipliers
+        self._adopt(found.multipliers * self.held, found.multipliers)
+        self.is_consistent = False  # whether the step keeps every limit, and every multiplier its sign
+        for attempt in range(_MOST_ROUNDS):
+            self._take_step(try_strict=attempt == 0)
+            if not all_finite(self.step) or attempt + 1 == _MOST_ROUNDS or not self._correct_active_set():
+                break
+
+    @property
+    def distance(self) -> float:
+        return float(largest(self.errors))
+
+    @property
+    def point(self) -> Vector:
+        return self.candidate.model.within_bounds(self.candidate.x + self.step)
+
+    @property
+    def gain(self) -> float:
+        """Twice what the step promises along the active limits."""
+        return abs(float(self.residual.dot(self.step)))
+
+    def is_short(self, tolerance: float) -> bool:
+        if not (self.is_consistent or norm(self.residual * self.scales / self._energies) <= tolerance):
+            return False
+        return self.distance <= tolerance or self._ends_at_zero(~(self.errors <= tolerance), tolerance)
+
+    def flat_part(self, direction: Vector) -> Vector:
+        """Its projection on the directions that keep the active limits and have no curvature."""
+        self._factor_damped()
+        for _ in range(2):  # each pass shrinks what is curved by the damping's share of its curvature
+            direction = self._system.solve(self._damping * direction, np.zeros(len(self._rows)))[0]
+        return direction
+
+    def _forces(self, multipliers: Vector) -> Vector:
+        candidate = self.candidate
+        return candidate.slopes + abs(multipliers[: candidate.model.m]) @ candidate.steepness
+
+    def _weigh(self, forces: Vector) -> None:
+        """A variable's energy is the size of its terms in the Lagrangian, over a step of its scale."""
+        self._pulls, self._springs = forces * self.scales, (self._bends @ self.scales) * self.scales
+        energies = self._pulls + self._springs
+        counted = energies[self.candidate.model.in_objective & (energies > 0)]
+        self._lightest = max(counted[counted.argmin()], 1e-250) if len(counted) else 1.0
+        self._energies = energies + _LEAST_WEIGHT * self._lightest
+
+    def _pressing(self, multipliers: Vector, gaps: Vector) -> Mask:
+        """The equalities, and the limits whose multiplier is larger than their gap, each in its own measure."""
+        candidate, model = self.candidate, self.candidate.model
+        held = self._equalities.copy()
+        if np.count_nonzero(multipliers * ~held):
+            shares, gaps = self._shares(multipliers), gaps / candidate.reach
+            held |= (shares > np.maximum(gaps, _WEAK_FORCE)) & (gaps <= NEAR)
+        if len(model.owners):  # a helper that nothing presses on follows one of its pieces
+            rows = np.arange(model.user_rows, model.m)
+            tight = rows[np.lexsort((candidate.slack[rows], ~held[rows], model.owners))]
+            held[tight[np.unique(model.owners[tight - model.user_rows], return_index=True)[1]]] = True
+        return held
+
+    def _shares(self, multipliers: Vector) -> Vector:
+        """Each multiplier's term in the Lagrangian, over the mean energy of its limit's variables."""
+        weighted = self._energies * self.scales
+        return (
+            abs(multipliers)
+            * self._reach**2
+            / np.concatenate((self.candidate.steepness @ weighted, weighted))
+        )
+
+    def _adopt(self, multipliers: Vector, earlier: Vector) -> None:
+        """The multipliers to step from. H and the weights were made with the `earlier` ones."""
+        candidate, m = self.candidate, self.candidate.model.m
+        self._from = multipliers
+        if np.count_nonzero(multipliers[:m] != earlier[:m]):
+            if not candidate.model.has_linear_rows:
+                self.H = candidate.hessian(multipliers[:m])
+                self._bends = abs(self.H)
+            self._weigh(self._forces(multipliers))
+        self.residual = candidate.g - multipliers[:m] @ candidate.J - multipliers[m:]
+
+    def _take_step(self, try_strict: bool) -> None:
+        candidate, m = self.candidate, self.candidate.model.m
+        self._rows = self._active[:m].nonzero()[0]
+        self._squares = self.scales * self.scales
+        weights = self._energies / self._squares
+        # Linearised complementarity: a limit with a gap yields by gap/multiplier.
+        yields = ~self._equalities & (self._gaps > 0) & (self._from != 0)
+        give = np.divide(self._gaps, abs(self._from), out=np.zeros(len(yields)), where=yields)
+        self._stiffness = self._active[m:] / (give[m:] + 1 / (_RIGID * weights))
+        self._system = kkt_system(self.H, candidate.J[self._rows], weights, self._stiffness, give[self._rows])
+        self._offsets, self._is_damped = self._sides * self._gaps, False
+        least = (_CLEAR_CURVATURE * self._energies + _LEAST_CURVATURE * self._lightest) / self._squares
+        self.is_strict = try_strict and self._system.factor(-least)
+        if self.is_strict:  # less curvature only lengthens the step, so a short one needs no second solve
+            self._solve()
+            if self.distance <= self.tolerance:
+                return
+        self._factor_damped()
+        self._solve()
+
+    def _factor_damped(self) -> None:
+        if self._is_damped:
+            return
+        damping = _SLOPE_DAMPING * self._pulls + _CURVATURE_DAMPING * self._springs
+        self._damping, self._is_damped = (damping + _LEAST_DAMPING * self._lightest) / self._squares, True
+        extra = _CURVATURE_DAMPING * self._energies / self._squares
+        for _ in range(_MOST_CONVEXIFICATIONS):
+            if self._system.factor(self._damping) or not self.candidate.model.is_large:
+                return
+            self._damping = self._damping + (extra := 100 * extra)
+
+    def _solve(self) -> None:
+        self.step, self.multipliers = self._solution(self.residual, self._offsets)
+        self.errors = abs(self.step) / self.scales
+
+    def _solution(self, residual: Vector, offsets: Vector) -> tuple[Vector, Vector]:
+        """The step and the multipliers after it. `offsets` are the levels less their nearer limits."""
+        candidate, m = self.candidate, self.candidate.model.m
+        pinned = self._active[m:]
+        top = -residual - self._stiffness * np.where(pinned, offsets[m:], 0.0)
+        step, changes = self._system.solve(top, -offsets[self._rows])
+        multipliers = self._from.copy()
+        multipliers[self._rows] -= changes
+        if np.count_nonzero(pinned):
+            multipliers[m:] = pinned * (candidate.g + self.H @ step - multipliers[:m] @ candidate.J)
+        return step, multipliers
+
+    def _correct_active_set(self) -> bool:
+        """Whether the step has to be taken again."""
+        released, misjudged = self._doubts(self.multipliers)
+        if misjudged or np.count_nonzero(released):
+            # Closing a miss of dependent rows takes huge multipliers of either sign, which mean nothing.
+            gaps = self._sides * np.maximum(self._gaps, 0.0)
+            self.multipliers = self._solution(self.residual, gaps)[1]
+            released, misjudged = self._doubts(self.multipliers)
+        crossed = self._crossed()
+        if not (misjudged or np.count_nonzero(released | crossed)):
+            self.is_consistent = True
+            return False
+        self._active, self.held = (self._active & ~released) | crossed, self.held & ~released
+        self._adopt((self.multipliers if misjudged else self._from) * self._active, self._from)
+        return True
+
+    def _doubts(self, multipliers: Vector) -> tuple[Mask, bool]:
+        """The limits to release, and whether the multipliers were so wrong that the weights are too."""
+        candidate, m = self.candidate, self.candidate.model.m
+        pressure = self._sides * multipliers
+        released = self._active & ~self._equalities & (pressure <= _COLLAPSE * abs(self._from))
+        if np.count_nonzero(released):
+            pulling = (pressure < 0) & (self._shares(multipliers) > _WEAK_FORCE)
+            released &= pulling | ((self._gaps > self.tolerance * self._reach) & (self._from != 0))
+        if not len(self._rows):
+            return released, False
+        lost = (abs(self._from[:m]) - abs(multipliers[:m])) @ candidate.steepness * self.scales
+        return released, bool(largest(candidate.model.in_objective & (lost > _COLLAPSE * self._energies)))
+
+    def _crossed(self) -> Mask:
+        """The limits that the step passes: those nearby and, of the others, the first."""
+        candidate = self.candidate
+        moves = np.concatenate((candidate.J @ self.step, self.step))
+        leeway = 0.1 * self.tolerance * self._reach
+        under, over = candidate.above + moves < -leeway, candidate.below - moves < -leeway
+        crossed = (under | over) & ~self._active
+        if np.count_nonzero(crossed):
+            gaps = np.where(under, candidate.above, candidate.below)
+            shares = np.where(crossed, np.maximum(gaps, 0.0) / abs(moves), np.inf)
+            crossed &= (gaps <= NEAR * self._reach) | ~(shares > 2 * shares.min())
+            self._sides = np.where(crossed, np.where(under, 1.0, -1.0), self._sides)
+            self._gaps = np.where(crossed, gaps, self._gaps)
+        return crossed
+
+    def _ends_at_zero(self, unsettled: Mask, tolerance: float) -> bool:
+        """Whether the solution has these variables at 0, where no error is small relative to them.
+
+        They must be near 0 in the user's units, and either the step leads there or none leads away from there.
+        """
+        candidate, model = self.candidate, self.candidate.model
+        x, m = candidate.x, model.m
+        if not norm(x[unsettled]) <= tolerance:
+            return False
+        if (abs(x + self.step) <= tolerance * abs(x))[unsettled].all():
+            return True
+        there = Candidate(model, model.within_bounds(np.where(unsettled, 0.0, x + self.step)))
+        if not (there.defined and there.differentiable):
+            return False
+        offsets = np.where(self._sides > 0, there.above, -there.below)
+        unbalanced = there.g - self.multipliers[:m] @ there.J
+        pressed = self._active[m:] & (self._sides[m:] * unbalanced > 0)
+        onward = self._solution(unbalanced * ~pressed, offsets)[0]
+        return bool((abs(onward) <= tolerance * np.where(unsettled, LEAST_SCALE, self.scales)).all())

@@ -1,0 +1,39 @@
+"""The scale against which each variable's error is measured. It comes from the point, never from the start."""
+
+from typing import Any
+
+import numpy as np
+
+from nlpsolve.check.candidate import Candidate
+from nlpsolve.numerics.arrays import Vector
+from nlpsolve.numerics.small_arrays import largest
+
+LEAST_SCALE = 1e-9  # which makes errors of 1e-13 pass, as the rounding of a zero among numbers near 1
+
+
+def variable_scales(candidate: Candidate, bends: Any, forces: Vector) -> Vector:
+    """|x|, or more where x is lost beside the other terms of an equation, as a zero is; but then 1 at most.
+
+    The equations are the constraints and stationarity, whose terms are `bends` = |H| times |x|, and `forces`.
+    """
+    model, own = candidate.model, abs(candidate.x)
+    if not largest(own < 1):
+        return own
+    scales = _largest_ratios(forces + bends @ own, bends)
+    if model.m:
+        scales = np.maximum(scales, _largest_ratios(candidate.terms[: model.m], candidate.steepness))
+    # The gradient's own terms may cancel, as they do at the mean of data that are centred.
+    curvatures = bends.diagonal()
+    cancelling = np.sqrt(np.divide(abs(candidate.f), curvatures, out=np.zeros(model.n), where=curvatures > 0))
+    scales = np.maximum(scales, LEAST_SCALE * np.maximum(cancelling, 1.0))
+    return np.maximum(own, np.minimum(np.minimum(scales, 1.0), model.upper - model.lower))
+
+
+def _largest_ratios(terms: Vector, slopes: Any) -> Vector:
+    """For each column j, the largest terms[i]/slopes[i, j] over the slopes that are not 0."""
+    if isinstance(slopes, np.ndarray):
+        return np.divide(terms[:, None], slopes, out=np.zeros(slopes.shape), where=slopes > 0).max(axis=0)
+    ratios, entries = np.zeros(slopes.shape[1]), slopes.data > 0
+    by_entry = np.repeat(terms, np.diff(slopes.indptr))[entries] / slopes.data[entries]
+    np.maximum.at(ratios, slopes.indices[entries], by_entry)
+    return ratios
