@@ -10,6 +10,7 @@ from nlpsolve.numerics.arrays import Mask
 from nlpsolve.numerics.small_arrays import norm
 
 _MOST_NAMES = 8
+_UNSETTLED = 1e-4  # a relative Newton step that is worth telling
 
 
 def explain(verdict: Verdict) -> str:
@@ -24,6 +25,12 @@ def explain(verdict: Verdict) -> str:
         return _singularity(verdict)
     if not model.layout.program.outline.objective_place:
         return "a feasible point; there is no objective"
+    if verdict.diverging is not None:
+        listed = _variables(verdict, verdict.diverging)
+        return (
+            f"no finite optimum was found: the objective only approaches this value as {listed}"
+            f" run{'s' * (' and ' not in listed)} off to infinity; add a bound or a penalty"
+        )
     if verdict.strict:
         return f"a strict local {extreme}: second-order conditions hold"
     return (
@@ -37,6 +44,11 @@ def doubt(verdict: Verdict) -> str:
     candidate = verdict.candidate
     if not (candidate.defined and candidate.differentiable):
         return f"at the point returned, {explain_undefined(candidate.model, candidate.x) or 'the numbers overflow'}"
+    if verdict.noisy:
+        return (
+            f"at the point returned the objective may be rounding noise, with an error of up to"
+            f" {candidate.f_error:.1g}; write it so that no huge terms cancel, or bound the variables"
+        )
     if verdict.better_point is not None:
         what = "objective" if verdict.feasible else "violation"
         return f"the point returned is stationary but is a saddle or a plateau: the {what} improves nearby"
@@ -45,6 +57,11 @@ def doubt(verdict: Verdict) -> str:
     if not verdict.feasible:
         worst = int(np.argmin(candidate.slack))
         return f"the point returned misses {_limit_name(verdict, worst) or 'a constraint'} by {candidate.violation:.3g}"
+    if verdict.distance is not None and verdict.distance > _UNSETTLED:
+        return (
+            f"the point returned is feasible, with a KKT residual of {verdict.kkt:.2g}, but Newton's step"
+            f" would still change a variable by {verdict.distance:.2g} of its size"
+        )
     finding = (
         f"the point returned is feasible but not shown to be a solution (KKT residual {verdict.kkt:.2g})"
     )
@@ -70,6 +87,8 @@ def _conflict(verdict: Verdict) -> str:
         if name := _limit_name(verdict, limit):
             parts.append(f"{name} (missed by {-slack[limit]:.3g})" if missed[limit] else name)
     fault = "conflict" if len(parts) > 1 else "cannot be met"
+    if verdict.final:
+        return f"{_listed(parts)} {fault}. This finding is final: {'they are' if len(parts) > 1 else 'it is'} linear"
     return f"{_listed(parts)} {fault}. This finding is local: another start may reach a feasible point"
 
 

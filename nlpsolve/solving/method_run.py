@@ -3,18 +3,28 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from nlpsolve.check.judge import Verdict
+from nlpsolve.check.refinement import refinements
 from nlpsolve.insight.explanations import doubt, explain
 from nlpsolve.methods.protocol import Iterate, Method, Steps, Task
 from nlpsolve.numerics.arrays import Vector
-from nlpsolve.result import Iteration, Status
+from nlpsolve.numerics.small_arrays import norm
+from nlpsolve.result import SOLVED, Iteration, Status
 
 MOST_VARIABLES_IN_HISTORY = 20
+_FAR = 1e6  # times the start's size, past which x may be running away
+_BOTTOMLESS = -1e100  # an objective that may be, too
+_LONGEST_POLISH = 0.05  # of a large step
+_MOST_RETURNS = 2  # to a feasible point that is better than the solution found
+_CLEARLY = 3.0  # times the tolerance on the objective, for one point to be better than another
+
+_POLISHED = "Newton's method added the last digits to the method's point"
+_PASSED_BY = "the method keeps leaving its best feasible point for a worse local solution; try --starts"
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,44 +71,67 @@ class _Trail:
             self.anchor = iterate.x
 
     def is_far(self) -> bool:
-        return bool(self.last.x.dot(self.last.x) > self.far)
+        return bool(self.last.x.dot(self.last.x) > self.far or self.last.f < _BOTTOMLESS)
 
 
 def run_method(
     method: Method, task: Task[Any], limits: Limits, on_iteration: Callable[[Iteration], None] | None
 ) -> Outcome:
-    """Call it with NumPy's warnings off."""
+    """Call it with NumPy's warnings off.
+
+    A solution that is worse than a feasible point passed on the way is not returned. The method goes on from
+    that point instead.
+    """
     unvisited = Iterate(task.start, math.inf, math.inf)
-    far = 1e12 * max(1.0, task.start.dot(task.start))
+    far = _FAR**2 * max(1.0, task.start.dot(task.start))
     trail = _Trail(task.tol, far, unvisited, unvisited, unvisited, task.start)
-    steps = method.run(task) if task.model.n else _only_point(task)
     try:
-        while True:
-            try:
-                iterate = next(steps)
-            except StopIteration as stop:
-                return _conclude(task, trail, "stalled", stop.value)
-            except (ArithmeticError, np.linalg.LinAlgError):
-                return _conclude(
-                    task, trail, "stalled", "the numbers overflowed; try bounds on the variables"
-                )
-            trail.add(iterate)
-            trail.history.append(_row(task, iterate, len(trail.history)))
-            if on_iteration:
-                on_iteration(trail.history[-1])
-            if (verdict := _verdict(task, trail, final=False)) and verdict.status:
-                return Outcome(verdict.status, verdict, explain(verdict), trail.history)
-            if len(trail.history) > limits.iterations:
-                advice = "raise --max-iterations, or go on from this point with --start-from"
-                return _conclude(
-                    task, trail, "iteration_limit", f"no verdict in {limits.iterations} iterations; {advice}"
-                )
-            if time.perf_counter() > limits.deadline:
-                advice = "raise --time-limit, or go on from this point with --start-from"
-                return _conclude(task, trail, "time_limit", f"no verdict in the time allowed; {advice}")
+        outcome = _follow(method, task, trail, limits, on_iteration)
+        for returns_left in range(_MOST_RETURNS, -1, -1):
+            if (better := _better_point_seen(task, trail, outcome)) is None:
+                break
+            if not returns_left:
+                return _without_status(better, trail, "stalled", _PASSED_BY)
+            again = replace(task, start=better.candidate.x, start_multipliers=None)
+            outcome = _follow(method, again, trail, limits, on_iteration)
     except KeyboardInterrupt:
         verdict = task.judge(trail.best.x, trail.best.multipliers)
         return Outcome("stalled", verdict, "interrupted; this is the best point so far", trail.history, True)
+    return outcome
+
+
+def _follow(
+    method: Method,
+    task: Task[Any],
+    trail: _Trail,
+    limits: Limits,
+    on_iteration: Callable[[Iteration], None] | None,
+) -> Outcome:
+    """Until there is a verdict, a limit is reached, or the method gives up."""
+    steps = method.run(task) if task.model.n else _only_point(task)
+    while True:
+        try:
+            iterate = next(steps)
+        except StopIteration as stop:
+            return _conclude(task, trail, "stalled", stop.value)
+        except (ArithmeticError, np.linalg.LinAlgError):
+            return _conclude(task, trail, "stalled", "the numbers overflowed; try bounds on the variables")
+        trail.add(iterate)
+        outcome = _outcome_at(task, trail, iterate) if iterate.converged else None
+        if outcome and not method.dense:  # `auto` has no published residual of its own to keep to
+            iterate = iterate._replace(kkt=outcome.verdict.kkt)
+        trail.history.append(_row(task, iterate, len(trail.history)))
+        if on_iteration:
+            on_iteration(trail.history[-1])
+        if outcome := outcome or (_runaway(task, trail) if trail.is_far() else None):
+            return outcome
+        if len(trail.history) > limits.iterations:
+            advice = "raise --max-iterations, or go on from this point with --start-from"
+            reason = f"no verdict in {limits.iterations} iterations; {advice}"
+            return _conclude(task, trail, "iteration_limit", reason)
+        if time.perf_counter() > limits.deadline:
+            advice = "raise --time-limit, or go on from this point with --start-from"
+            return _conclude(task, trail, "time_limit", f"no verdict in the time allowed; {advice}")
 
 
 def _only_point(task: Task[Any]) -> Steps:
@@ -107,16 +140,32 @@ def _only_point(task: Task[Any]) -> Steps:
     return "every variable is fixed"
 
 
-def _verdict(task: Task[Any], trail: _Trail, final: bool) -> Verdict | None:
-    last = trail.last
-    if last.converged or final:
-        verdict = task.judge(last.x, last.multipliers)
-        # A feasible point that was passed on the way disproves `infeasible`.
-        if verdict.status and (verdict.feasible or not _has_been_feasible(task, trail)):
-            return verdict
-    if trail.anchor is not None and (final or last.f < -1e100 or trail.is_far()):
-        return task.judge.runaway(trail.anchor, trail.previous, last.x)
+def _outcome_at(task: Task[Any], trail: _Trail, iterate: Iterate, may_polish: bool = True) -> Outcome | None:
+    verdict = task.judge(iterate.x, iterate.multipliers)
+    # A feasible point that was passed on the way disproves `infeasible`.
+    if verdict.status and (verdict.feasible or not _has_been_feasible(task, trail)):
+        return Outcome(verdict.status, verdict, explain(verdict), trail.history)
+    if may_polish and (polished := _polished(task, verdict)) and polished.status:
+        return Outcome(polished.status, polished, f"{explain(polished)}. {_POLISHED}", trail.history)
     return None
+
+
+def _polished(task: Task[Any], verdict: Verdict) -> Verdict | None:
+    """A method that has met the KKT conditions has done its part, though x may lack digits at a flat minimum."""
+    if not (verdict.feasible and (verdict.noisy or (verdict.kkt is not None and verdict.kkt <= task.tol))):
+        return None
+    origin = verdict.candidate
+    for refined in refinements(task.judge, verdict):
+        if refined.status and refined.feasible:
+            return refined
+        if not (verdict.noisy or norm((refined.candidate.x - origin.x) / origin.size) <= _LONGEST_POLISH):
+            break
+    return None
+
+
+def _runaway(task: Task[Any], trail: _Trail) -> Outcome | None:
+    verdict = None if trail.anchor is None else task.judge.runaway(trail.anchor, trail.previous, trail.last.x)
+    return verdict and Outcome("unbounded", verdict, explain(verdict), trail.history)
 
 
 def _has_been_feasible(task: Task[Any], trail: _Trail) -> bool:
@@ -124,11 +173,40 @@ def _has_been_feasible(task: Task[Any], trail: _Trail) -> bool:
 
 
 def _conclude(task: Task[Any], trail: _Trail, status: Status, reason: str) -> Outcome:
-    verdict = _verdict(task, trail, final=True) or task.judge(trail.best.x, trail.best.multipliers)
-    if verdict.status:
-        return Outcome(verdict.status, verdict, explain(verdict), trail.history)
+    """The last point may have a verdict after all, or else the best one. Without any, that is returned."""
+    has_time = status == "stalled"
+    outcome = _outcome_at(task, trail, trail.last, has_time) or _runaway(task, trail)
+    if not outcome and trail.best is not trail.last:
+        outcome = _outcome_at(task, trail, trail.best, has_time)
+    best = task.judge(trail.best.x, trail.best.multipliers)
+    if outcome and (has_time or _better_point_seen(task, trail, outcome) is None):
+        return outcome
+    return _without_status(best, trail, status, reason)
+
+
+def _without_status(verdict: Verdict, trail: _Trail, status: Status, reason: str) -> Outcome:
     finding = doubt(verdict)
     return Outcome(status, verdict, f"{reason.rstrip('.')}. {finding[0].upper()}{finding[1:]}", trail.history)
+
+
+def _better_point_seen(task: Task[Any], trail: _Trail, outcome: Outcome) -> Verdict | None:
+    """One that is lower than a solution by more than its own violation or rounding could explain."""
+    solution, best = outcome.verdict, trail.best
+    if outcome.status not in SOLVED or best.violation > task.tol or solution.multipliers is None:
+        return None
+    gain, allowed = solution.candidate.f - best.f, task.judge.tolerances.gain(best.f)
+    if not gain > _CLEARLY * allowed:
+        return None
+    seen = task.judge(best.x, best.multipliers)
+    if not seen.feasible or seen.noisy:
+        return None
+    misses = np.maximum(-seen.candidate.slack, 0.0)
+    worth = abs(solution.multipliers) @ misses
+    if seen.multipliers is not None:
+        worth = max(worth, abs(seen.multipliers) @ misses)
+    if outcome.status == "degenerate":  # there a violation buys its own root
+        worth = max(worth, np.cbrt(seen.candidate.violation) * solution.candidate.objective_reach)
+    return seen if gain > _CLEARLY * (allowed + worth) else None
 
 
 def _row(task: Task[Any], iterate: Iterate, k: int) -> Iteration:
