@@ -10,15 +10,14 @@ from functools import cached_property
 import numpy as np
 
 from nlpsolve.check.candidate import Candidate
-from nlpsolve.check.infeasibility import find_conflict
+from nlpsolve.check.infeasibility import Conflict, find_conflict
 from nlpsolve.check.optimality import judge_optimality
 from nlpsolve.check.tolerances import Tolerances
 from nlpsolve.check.unboundedness import runaway_variables
 from nlpsolve.check.verdict import Verdict
-from nlpsolve.model.linear_rows import linear_rows
 from nlpsolve.model.model import Model
 from nlpsolve.model.usable_starts import own_sizes
-from nlpsolve.numerics.arrays import Mask, Vector
+from nlpsolve.numerics.arrays import Vector
 
 __all__ = ["Judge", "Verdict"]
 
@@ -75,7 +74,7 @@ class Judge:
             return replace(verdict, status=None, feasible=False, diverging=None)
         conflict = find_conflict(candidate, hint, self.tol)
         if conflict.limits is not None:
-            return self._infeasible(candidate, conflict.limits)
+            return _infeasible(candidate, conflict)
         if conflict.way_out is not None:
             return Verdict(None, candidate, False, better_point=conflict.way_out)
         return judge_optimality(candidate, hint, self.tolerances, feasible=False)
@@ -86,9 +85,9 @@ class Judge:
         """A method may have shared a corner's miss with the rows of its helper. That proves as much."""
         if not (unsettled.defined and unsettled.differentiable) or unsettled.is_feasible(self.tol):
             return None
-        limits = find_conflict(unsettled, hint, self.tol).limits
-        return None if limits is None else self._infeasible(candidate, limits)
+        conflict = find_conflict(unsettled, hint, self.tol)
+        return None if conflict.limits is None else _infeasible(candidate, conflict)
 
-    def _infeasible(self, candidate: Candidate, limits: Mask) -> Verdict:
-        final = bool(linear_rows(self.model)[limits[: self.model.m]].all())
-        return Verdict("infeasible", candidate, False, involved=limits, final=final)
+
+def _infeasible(candidate: Candidate, conflict: Conflict) -> Verdict:
+    return Verdict("infeasible", candidate, False, involved=conflict.limits, final=conflict.final)

@@ -106,7 +106,7 @@ def solve(objective, *constraints, variables=None, **options):
     return nlpsolve.solve(statement, **options)
 
 
-def test_infeasible_names_the_conflict_its_size_and_that_it_is_local():
+def test_infeasible_names_the_conflict_its_size_and_that_it_is_final():
     result = solve(
         "y",
         {"need": "x + y >= 5"},
@@ -115,7 +115,7 @@ def test_infeasible_names_the_conflict_its_size_and_that_it_is_local():
         variables={"x": {"upper": 3}, "y": 0},
     )
     assert result.status == "infeasible"
-    assert all(part in result.message for part in ("need (missed by", "cap", "the upper bound of x", "local"))
+    assert all(part in result.message for part in ("need (missed by", "cap", "the upper bound of x", "final"))
     assert "idle" not in result.message
     assert (5 - result.x["x"] - result.x["y"]) + (result.x["y"] - 1) == pytest.approx(1)
 
