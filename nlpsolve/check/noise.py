@@ -14,20 +14,31 @@ _FACTOR, _MOST_STEPS = 4.0, 60  # by which extreme variables are brought towards
 _EXTREME = 1e3
 
 
-def is_noise(candidate: Candidate, allowed: float) -> bool:
+def find_noise(candidate: Candidate, tolerances: Tolerances) -> tuple[bool, Vector | None]:
+    """Whether rounding denies the point a verdict, and a point as good whose value can be trusted.
+
+    An error somewhat above the tolerance is borne where there is no such point: the bound is a worst case.
+    """
+    if not _exceeds(candidate, tolerances.gain(candidate.f)):
+        return False, None
+    quieter = _quieter_point(candidate, tolerances)
+    return quieter is not None or candidate.f_error > tolerances.rough * max(1.0, abs(candidate.f)), quieter
+
+
+def _exceeds(candidate: Candidate, allowed: float) -> bool:
     """The bound is slow, so it is asked for only if the values beside x do not lie on its tangent."""
     model, x = candidate.model, candidate.x
     beside = model.within_bounds(x * (1 - _JOLT))
     jitter = abs(model.values(beside)[0] - candidate.f - candidate.g.dot(beside - x))
     if not jitter > _SUSPICIOUS * min(allowed, abs(candidate.f) or allowed):
         return False
-    return rounding_errors(model, x, with_rows=False)[0] > allowed
+    return candidate.f_error > allowed
 
 
-def quieter_point(candidate: Candidate, tolerances: Tolerances) -> Vector | None:
+def _quieter_point(candidate: Candidate, tolerances: Tolerances) -> Vector | None:
     """Huge terms mostly come of a variable that has run towards 0 or infinity. This takes it part way back."""
     model, x = candidate.model, candidate.x
-    error = rounding_errors(model, x, with_rows=False)[0]
+    error = candidate.f_error
     factors = np.where(abs(x) > _EXTREME, 1 / _FACTOR, np.where(abs(x) < 1 / _EXTREME, _FACTOR, 1.0))
     if not model.is_large:
         for j in np.flatnonzero(factors != 1):
@@ -38,5 +49,5 @@ def quieter_point(candidate: Candidate, tolerances: Tolerances) -> Vector | None
         x = model.within_bounds(x * factors)
         f = model.values(x)[0]
         if rounding_errors(model, x, with_rows=False)[0] <= _QUIET * tolerances.gain(f):
-            return x
+            return x if f <= candidate.f + error + tolerances.gain(f) else None
     return None

@@ -11,12 +11,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nlpsolve.check import noise, plateaus
+from nlpsolve.check import plateaus
 from nlpsolve.check.candidate import Candidate
 from nlpsolve.check.divergence import diverging_variables
 from nlpsolve.check.first_order import FirstOrder
 from nlpsolve.check.multipliers import fitted_multipliers
 from nlpsolve.check.newton_step import NewtonStep
+from nlpsolve.check.noise import find_noise
 from nlpsolve.check.second_order import SecondOrderTest
 from nlpsolve.check.tolerances import Tolerances
 from nlpsolve.check.verdict import Verdict
@@ -31,7 +32,7 @@ def judge_optimality(
     candidate: Candidate, hint: Vector | None, tolerances: Tolerances, feasible: bool
 ) -> Verdict:
     """A point that is not `feasible` gets its KKT residual, and if it is close, a next point."""
-    is_noisy = feasible and noise.is_noise(candidate, tolerances.gain(candidate.f))
+    is_noisy, quieter = find_noise(candidate, tolerances) if feasible else (False, None)
     tried: list[FirstOrder] = []
     found: Verdict | None = None
     for y in _multipliers(candidate, hint):
@@ -49,7 +50,7 @@ def judge_optimality(
     best = min(tried, key=lambda conditions: np.nan_to_num(conditions.kkt, nan=math.inf))
     verdict = Verdict(None, candidate, feasible, best.kkt, best.balance.multipliers, noisy=is_noisy)
     if is_noisy:
-        verdict.next_point = noise.quieter_point(candidate, tolerances)
+        verdict.next_point = quieter
     elif best.kkt <= tolerances.rough and largest(-candidate.slack - tolerances.rough * candidate.reach) <= 0:
         _offer_step(verdict, NewtonStep(candidate, best.balance, best.H, tolerances.distance))
     return verdict
@@ -71,7 +72,7 @@ def _multipliers(candidate: Candidate, hint: Vector | None) -> Iterator[Vector]:
 def _examine(conditions: FirstOrder) -> Verdict:
     """For a point that meets the KKT conditions."""
     candidate, tolerances, singular = conditions.candidate, conditions.tolerances, conditions.is_singular
-    verdict = Verdict(None, candidate, True, conditions.kkt, conditions.balance.multipliers)
+    verdict = Verdict(None, candidate, True, conditions.kkt, conditions.balance.multipliers, meets_kkt=True)
     newton = NewtonStep(candidate, conditions.balance, conditions.H, tolerances.distance)
     verdict.involved, verdict.distance, allowed = newton.held, newton.distance, tolerances.gain(candidate.f)
     if not all_finite(newton.step):
@@ -92,8 +93,10 @@ def _examine(conditions: FirstOrder) -> Verdict:
         return verdict
     if verdict.diverging is None and (not test.is_strict or test.idle.any()):
         verdict.diverging = diverging_variables(newton, True, allowed)
-    if verdict.diverging is None and (dead := plateaus.dead_variables(candidate, test.idle, allowed)).any():
-        verdict.dead = dead
+    # A term of a fit that has died away may well belong somewhere that no search has found.
+    may_be_dead = verdict.diverging is None or candidate.model.has_residuals
+    if may_be_dead and (dead := plateaus.dead_variables(candidate, test.idle, allowed)).any():
+        verdict.dead, verdict.diverging = dead, None
         return verdict
     verdict.status = "degenerate" if singular and verdict.diverging is None else "optimal"
     verdict.strict = verdict.diverging is None and test.is_strict

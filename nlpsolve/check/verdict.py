@@ -25,4 +25,5 @@ class Verdict:
     next_point: Vector | None = None
     next_multipliers: Vector | None = None
     distance: float | None = None  # the largest entry of Newton's step, relative to its variable's scale
+    meets_kkt: bool = False  # the first-order conditions hold to tol
     noisy: bool = False  # the objective's rounding error is larger than the tolerance

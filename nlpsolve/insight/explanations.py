@@ -3,8 +3,10 @@
 import numpy as np
 
 from nlpsolve.check.candidate import Candidate
+from nlpsolve.check.corners import CornerVerdict
 from nlpsolve.check.judge import Verdict
 from nlpsolve.model.undefined_values import explain_undefined
+from nlpsolve.model.unstable_forms import unstable_form
 from nlpsolve.model.usable_starts import is_usable
 from nlpsolve.numerics.arrays import Mask
 from nlpsolve.numerics.small_arrays import norm
@@ -21,6 +23,12 @@ def explain(verdict: Verdict) -> str:
         return _conflict(verdict)
     if verdict.status == "unbounded":
         return _runaway(verdict)
+    corner = _corner_lines(verdict)
+    if verdict.status == "degenerate" and corner:
+        return (
+            f"a {extreme} at a corner or at the tip of a cone ({corner}), with no bounded multipliers;"
+            " a cone that is written as norm(...) <= t, and not squared, has one"
+        )
     if verdict.status == "degenerate":
         return _singularity(verdict)
     if not model.layout.program.outline.objective_place:
@@ -31,6 +39,11 @@ def explain(verdict: Verdict) -> str:
             f"no finite optimum was found: the objective only approaches this value as {listed}"
             f" run{'s' * (' and ' not in listed)} off to infinity; add a bound or a penalty"
         )
+    if corner:
+        return (
+            f"a {'strict ' * verdict.strict}local {extreme} on a corner or at the tip of a norm ({corner}):"
+            " the subgradient conditions hold"
+        )
     if verdict.strict:
         return f"a strict local {extreme}: second-order conditions hold"
     return (
@@ -40,14 +53,21 @@ def explain(verdict: Verdict) -> str:
 
 
 def doubt(verdict: Verdict) -> str:
-    """Why a point got no status."""
+    """Why a point got no status, and what to write instead if a form has lost its digits there."""
+    form = unstable_form(verdict.candidate.model, verdict.candidate.x)
+    if form is None and verdict.noisy:
+        form = "write it so that no huge terms cancel, or bound the variables"
+    return f"{_finding(verdict)}; {form}" if form else _finding(verdict)
+
+
+def _finding(verdict: Verdict) -> str:
     candidate = verdict.candidate
     if not (candidate.defined and candidate.differentiable):
         return f"at the point returned, {explain_undefined(candidate.model, candidate.x) or 'the numbers overflow'}"
     if verdict.noisy:
         return (
             f"at the point returned the objective may be rounding noise, with an error of up to"
-            f" {candidate.f_error:.1g}; write it so that no huge terms cancel, or bound the variables"
+            f" {candidate.f_error:.1g}"
         )
     if verdict.better_point is not None:
         what = "objective" if verdict.feasible else "violation"
@@ -57,6 +77,8 @@ def doubt(verdict: Verdict) -> str:
     if not verdict.feasible:
         worst = int(np.argmin(candidate.slack))
         return f"the point returned misses {_limit_name(verdict, worst) or 'a constraint'} by {candidate.violation:.3g}"
+    if corner := _corner_lines(verdict):
+        return f"the point returned lies on a corner ({corner}), and is not shown to be a solution there"
     if verdict.distance is not None and verdict.distance > _UNSETTLED:
         return (
             f"the point returned is feasible, with a KKT residual of {verdict.kkt:.2g}, but Newton's step"
@@ -66,6 +88,11 @@ def doubt(verdict: Verdict) -> str:
         f"the point returned is feasible but not shown to be a solution (KKT residual {verdict.kkt:.2g})"
     )
     return finding + _roughness(verdict.candidate)
+
+
+def _corner_lines(verdict: Verdict) -> str:
+    lines = sorted({place.line for place in verdict.corners}) if isinstance(verdict, CornerVerdict) else []
+    return f"line{'s' * (len(lines) > 1)} {_listed(list(map(str, lines)))}" if lines else ""
 
 
 def _roughness(candidate: Candidate) -> str:

@@ -8,38 +8,30 @@ from typing import Any
 import numpy as np
 
 from nlpsolve.compiler.program import reductions
-from nlpsolve.compiler.program.constants import Constants
 from nlpsolve.compiler.program.elementwise import ARRAY
-from nlpsolve.compiler.program.graph import reachable
 from nlpsolve.model.model import Model
+from nlpsolve.model.point_values import PointValues
 from nlpsolve.numerics.arrays import Vector
 
 UNIT_ROUNDOFF = float(np.finfo(float).eps) / 2
 _DIFFERENCE = 1e-9  # relative step by which an operation's sensitivity to an operand is measured
-_STEPS = frozenset(("sign", "floor", "ceiling", "Mod", "peak"))  # an error moves a jump, not the values
+_STEPS = frozenset(("sign", "floor", "ceiling", "Mod", "peak", "shift"))  # their operands' errors do not pass
 
 
-class _ValuesAndErrors(Constants):
+class _ValuesAndErrors(PointValues):
     def __init__(self, model: Model, x: Vector) -> None:
-        vars(self).update(vars(model.layout.constants), known=dict(model.layout.constants.known))
-        self.x = model.with_fixed(x)
+        super().__init__(model, x)
         self.errors: dict[int, Any] = {}  # of the nodes that depend on a variable
 
-    def compute(self, node: int) -> Any:
-        op, args, _, _ = self.nodes[node]
-        return self.x[self.known[args[0]]] if op == "var" else super().compute(node)
-
     def propagate(self, roots: list[int]) -> None:
-        for node in reachable(self.nodes, roots):
-            op, args, _, _ = self.nodes[node]
-            if op == "var":
-                self.errors[node] = UNIT_ROUNDOFF * np.abs(self[node])
-            elif any(arg in self.errors for arg in args):
-                self.errors[node] = self._error(node)
+        for node, _ in self.varying_nodes(roots):
+            self.errors[node] = self._error(node)
 
     def _error(self, node: int) -> Any:
         op, args, data, domain = self.nodes[node]
         value, errors = self[node], [self.errors.get(arg, 0.0) for arg in args]
+        if op == "var":
+            return UNIT_ROUNDOFF * np.abs(value)
         if op in _STEPS or np.asarray(value).dtype == bool:
             return 0.0
         if op == "wrap":

@@ -152,7 +152,7 @@ def _outcome_at(task: Task[Any], trail: _Trail, iterate: Iterate, may_polish: bo
 
 def _polished(task: Task[Any], verdict: Verdict) -> Verdict | None:
     """A method that has met the KKT conditions has done its part, though x may lack digits at a flat minimum."""
-    if not (verdict.feasible and (verdict.noisy or (verdict.kkt is not None and verdict.kkt <= task.tol))):
+    if not (verdict.feasible and (verdict.noisy or verdict.meets_kkt)):
         return None
     origin = verdict.candidate
     for refined in refinements(task.judge, verdict):
