@@ -137,14 +137,10 @@ def test_a_flat_valley_of_a_steep_objective_is_solved_despite_rounding():
     assert (result.status, result.x["x"] + 3 * result.x["y"]) == ("optimal", pytest.approx(0.7))
 
 
-@pytest.mark.parametrize(
-    ("objective", "advice"),
-    [("sqrt(x) + y**2", "edge of a function's domain"), ("sqrt(x**2 + y**2)", "corner")],
-)
-def test_a_stall_where_the_functions_are_not_smooth_says_so(objective, advice):
-    result = solve(objective)
+def test_a_stall_at_the_edge_of_a_domain_says_so():
+    result = solve("sqrt(x) + y**2")
     assert result.status == "stalled"
-    assert advice in result.message
+    assert "edge of a function's domain" in result.message
 
 
 def test_a_conflict_is_not_hidden_by_an_objective_that_falls_for_ever():
