@@ -5,13 +5,12 @@ import multiprocessing
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 from nlpsolve import __version__
-from nlpsolve.batch.job import Job
-from nlpsolve.batch.ordering import Ordering
+from nlpsolve.batch.agenda import Agenda, Run
 from nlpsolve.batch.threads import limit_threads
 from nlpsolve.batch.worker import Worker
 from nlpsolve.errors import ProblemError
@@ -19,6 +18,8 @@ from nlpsolve.report.progress import tell
 from nlpsolve.result import Result
 
 _CONNECT_SECONDS, _TICK_SECONDS, _PATIENCE_SECONDS = 10, 0.1, 5.0
+_RUN_SECONDS = 1.0  # for which a worker keeps jobs that another could take
+_RUNS_PER_THREAD = 2  # so that none waits for the client
 _local = threading.local()
 
 
@@ -37,51 +38,60 @@ class Cluster:
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as fault:
             raise ProblemError(f"cannot reach a Dask scheduler at {address}: {fault}") from None
-        self._running: dict[Any, tuple[int, Job]] = {}
+        self._running: dict[Any, Run] = {}
         self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._next_look = time.monotonic() + _PATIENCE_SECONDS
+        self._most_running = 1
+        self._next_count, self._next_notice = 0.0, time.monotonic() + _PATIENCE_SECONDS
 
-    def run(self, jobs: Iterator[Job], ordering: Ordering, tick: Callable[[], None]) -> None:
+    def run(self, agenda: Agenda, tick: Callable[[], None]) -> None:
         try:
-            job = next(jobs, None)
-            while job or self._running:
-                while job and ordering.has_room and self._done.empty():
-                    self._submit(job, ordering.issue())
-                    job = next(jobs, None)
+            while not agenda.is_done:
+                while (
+                    len(self._running) < self._most_running and self._done.empty() and (run := agenda.take())
+                ):
+                    self._submit(run)
                 with suppress(queue.Empty):
-                    self._collect(self._done.get(timeout=_TICK_SECONDS), ordering)
+                    self._collect(self._done.get(timeout=_TICK_SECONDS), agenda)
                 self._look_for_workers()
-                ordering.release()
+                agenda.release()
                 tick()
         finally:
-            self._client.close()  # which cancels what has not begun
+            self._client.close()  # which cancels every task; see `solve_remotely` for those that have begun
 
-    def _submit(self, job: Job, ticket: int) -> None:
+    def _submit(self, run: Run) -> None:
         self._require_scheduler()
-        future = self._client.submit(solve_remotely, _Sealed(job), __version__, pure=False, priority=-ticket)
-        self._running[future] = ticket, job
+        future = self._client.submit(
+            solve_remotely, _Sealed(run), __version__, pure=False, priority=-run.ticket
+        )
+        self._running[future] = run
         future.add_done_callback(self._done.put)
 
-    def _collect(self, future: Any, ordering: Ordering) -> None:
-        ticket, job = self._running.pop(future)
+    def _collect(self, future: Any, agenda: Agenda) -> None:
+        run = self._running.pop(future)
         try:
-            # The result is lost if its worker dies before it is fetched; Dask then computes it again.
-            result = future.result()
+            # The results are lost if their worker dies before they are fetched; Dask then computes them again.
+            results, was_quick = future.result()
         except Exception as fault:
             self._require_scheduler()
-            result = job.failure(
-                f"{job.source.label}: failed on the cluster ({type(fault).__name__}: {fault})"
-            )
+            cause = f"{run.jobs[0].source.label}: failed on the cluster ({type(fault).__name__}: {fault})"
+            results, was_quick = [run.jobs[0].failure(cause)], False
         future.release()
-        ordering.put(ticket, job.row(result))
-        self._next_look = time.monotonic() + _PATIENCE_SECONDS
+        for ticket, result in enumerate(results, run.ticket):
+            agenda.put(ticket, result)
+        agenda.end(run, len(results), was_quick)
 
     def _look_for_workers(self) -> None:
-        if time.monotonic() > self._next_look:
-            self._next_look = time.monotonic() + 12 * _PATIENCE_SECONDS
-            self._require_scheduler()
-            if not self._client.nthreads():
-                tell(f"waiting: the scheduler at {self.address} has no workers")
+        if (now := time.monotonic()) < self._next_count:
+            return
+        self._require_scheduler()
+        try:
+            threads = sum(self._client.nthreads().values())
+        except OSError:
+            return  # the client is about to find that the scheduler is gone
+        self._next_count, self._most_running = now + _RUN_SECONDS, max(_RUNS_PER_THREAD * threads, 1)
+        if not threads and now > self._next_notice:
+            self._next_notice = now + 12 * _PATIENCE_SECONDS
+            tell(f"waiting: the scheduler at {self.address} has no workers")
 
     def _require_scheduler(self) -> None:
         if self._client.status != "running":
@@ -93,21 +103,40 @@ class Cluster:
 class _Sealed:
     """Dask looks inside dataclasses and containers for tasks of its own. It leaves this alone."""
 
-    def __init__(self, job: Job) -> None:
-        self.job = job
+    def __init__(self, run: Run) -> None:
+        self.run = run
 
 
-def solve_remotely(sealed: _Sealed, version: str) -> Result:
-    """Each of Dask's threads keeps a process: it has a core to itself, and can be stopped at the limit."""
-    job = sealed.job
+def solve_remotely(sealed: _Sealed, version: str) -> tuple[list[Result], bool]:
+    """The results of the run's first jobs, and whether they were quick.
+
+    Dask cannot stop a thread. So each keeps a process, which can be ended at the limit or when the client leaves.
+    """
+    job = sealed.run.jobs[0]
     if version != __version__:
-        return job.failure(f"{job.source.label}: a worker has nlpsolve {__version__}, and not {version}")
+        return [
+            job.failure(f"{job.source.label}: a worker has nlpsolve {__version__}, and not {version}")
+        ], False
     worker: Worker | None = getattr(_local, "worker", None)
     if worker is None or not worker.is_alive:
         limit_threads()
         multiprocessing.current_process().daemon = False  # Dask's workers are daemons, which can't have any
         worker = _local.worker = Worker("spawn")
-    worker.assign(job)
-    result = worker.result()
-    assert result
-    return result
+    worker.assign(sealed.run, _RUN_SECONDS)
+    results = []
+    while worker.is_busy:
+        if result := worker.result(_TICK_SECONDS):
+            results.append(result)
+        elif _is_abandoned():
+            worker.stop()
+            return results or [job.failure(f"{job.source.label}: cancelled on the cluster")], False
+    return results, worker.was_quick
+
+
+def _is_abandoned() -> bool:
+    """Whether the task that this thread is running is no longer wanted."""
+    from distributed import get_worker  # noqa: PLC0415 (an extra)
+
+    host = get_worker()
+    task = host.state.tasks.get(host.get_current_task())
+    return task is None or task.state == "cancelled"

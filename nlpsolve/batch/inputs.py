@@ -2,18 +2,31 @@
 
 import os
 import sys
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
+from nlpsolve.batch.data_choice import read_data_choice
 from nlpsolve.errors import ProblemError
-from nlpsolve.problem.document.preview import bundled
+from nlpsolve.problem.document.preview import Preview, bundled, is_slow_to_preview, preview
 from nlpsolve.problem.limits import FILE_BYTES
 from nlpsolve.problem.source import Source
 
 STDIN = "<stdin>"
-ENDINGS = (".yaml", ".yml")
+_YAML, _NL = (".yaml", ".yml"), (".nl",)
+ENDINGS = (*_YAML, *_NL)
 
 
-def find_files(paths: Iterable[str]) -> list[str]:
+class Input(NamedTuple):
+    """A problem file, without its data."""
+
+    source: Source
+    preview: Preview
+    seconds: float = 0.0  # that a slow preview took
+    is_overdue: bool = False  # whether it was given up at the time limit
+
+
+def find_files(paths: Iterable[str], with_nl: bool = False) -> list[str]:
     """A path that is no folder is kept as it is, so that reading it says what is wrong with it."""
     files: list[str] = []
     for path in paths:
@@ -21,24 +34,39 @@ def find_files(paths: Iterable[str]) -> list[str]:
             raise ProblemError("standard input can be read only once")
         if not os.path.isdir(path):
             files.append(STDIN if path == "-" else path)
-        elif found := list(_walk(path)):
+        elif found := list(_walk(path, ENDINGS if with_nl else _YAML)) or list(_walk(path, _NL)):
             files += found
         else:
-            raise ProblemError("this folder holds no .yaml or .yml file", file=path)
+            raise ProblemError("this folder holds no .yaml, .yml or .nl file", file=path)
     return files
 
 
-def read_source(file: str) -> Source:
-    """With its data file, so that what is solved, wherever that is, is what was fingerprinted."""
-    if file != STDIN:
-        return bundled(Source.from_path(file))
+def read_input(file: str, time_limit: float | None = None) -> Input:
     try:
-        return bundled(Source(STDIN, sys.stdin.buffer.read(FILE_BYTES + 1)))
+        source = (
+            Source(STDIN, sys.stdin.buffer.read(FILE_BYTES + 1)) if file == STDIN else Source.from_path(file)
+        )
     except OSError as fault:
         raise ProblemError(f"cannot be read: {fault.strerror or fault}", file=file) from None
+    if not (time_limit and is_slow_to_preview(source)):
+        return Input(source, preview(source))
+    from nlpsolve.batch.processes import call_apart  # noqa: PLC0415 (one solve needs no multiprocessing)
+
+    began = time.monotonic()
+    seen = call_apart(preview, source, time_limit)
+    return Input(source, seen or Preview(), time.monotonic() - began, is_overdue=seen is None)
 
 
-def _walk(folder: str) -> Iterator[str]:
+def read_source(file: str, data: Sequence[str] = ()) -> Source:
+    """One problem with its data files. `data` are the values of --data, with one path for each table."""
+    choice = read_data_choice(data)
+    if choice.size > 1:
+        raise ProblemError("--data must give one file for each table here; `solve` takes several")
+    source, seen, *_ = read_input(file)
+    return bundled(choice.applied(source, next(choice.selections())), seen)
+
+
+def _walk(folder: str, endings: tuple[str, ...]) -> Iterator[str]:
     """Hidden entries, such as `.github`, are skipped, and links to folders are not followed."""
     try:
         entries = sorted((entry.name, entry.is_dir(follow_symlinks=False)) for entry in os.scandir(folder))
@@ -49,6 +77,6 @@ def _walk(folder: str) -> Iterator[str]:
         if name.startswith("."):
             continue
         if is_folder:
-            yield from _walk(os.path.join(folder, name))
-        elif name.lower().endswith(ENDINGS):
+            yield from _walk(os.path.join(folder, name), endings)
+        elif name.lower().endswith(endings):
             yield os.path.join(folder, name)

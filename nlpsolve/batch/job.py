@@ -4,45 +4,68 @@ import hashlib
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import PurePath
 from typing import Any, TypeAlias
 
 from nlpsolve.errors import ProblemError
 from nlpsolve.options import Options
 from nlpsolve.problem.source import Source
-from nlpsolve.report.rows import Event, Point, Row
-from nlpsolve.result import Result, Status
+from nlpsolve.report.rows import DataPaths, Event, Point, Row
+from nlpsolve.result import SOLVED, Result, Status
 
 Watch: TypeAlias = Callable[[Event], None]
+Start: TypeAlias = Mapping[str, Any]  # `x` and `multipliers`, as in a result's JSON
+
+_encode = json.JSONEncoder(sort_keys=True).encode
 
 
-@dataclass(frozen=True)
+@dataclass
 class Job:
     source: Source
     options: Options = field(default_factory=Options)
     settings: Mapping[str, object] = field(default_factory=dict)
     point: Point = field(default_factory=dict)
-    start_from: Mapping[str, Any] | None = None
+    data: DataPaths = field(default_factory=dict)
+    start_from: Start | None = None
     cache: bool = True
     history: bool = False  # whether the result keeps its iterations
     time_limit: float | None = None  # the call's or the file's, for whoever supervises
+    seconds_spent: float = 0.0  # of that limit, on a first look at the file
     fault: str = ""  # why the file could not be read
+    fault_status: Status = "error"
+    is_last_of_source: bool = True
+    # With --warm, jobs know each other by their numbers in the plan.
+    number: int = 0
+    neighbour: int | None = None  # whose result is needed to start from
+    followers: tuple[int, ...] = ()
+    lineage: str = ""  # the neighbour's fingerprint
+    warm_start: Start | None = None  # in place of a neighbour whose result is stored
+    is_stored: bool = False  # so it is solved again only for its followers' sake
 
+    @cached_property
     def fingerprint(self) -> str:
         """Changes with whatever can change the answer. Stored rows hold it, so its recipe must stay."""
-        data = [_digest(content) for _, content in sorted(self.source.attachments.items())]
         options = {key: value for key, value in vars(self.options).items() if value not in (None, {})}
-        parts = [_digest(self.source.content), data, options, self.settings, self.point, self.start_from]
-        return _digest(json.dumps(parts, sort_keys=True).encode())[:16]
+        parts = [*self.source.digests, options, self.settings, self.point, self.start_from]
+        return hashlib.sha256(
+            _encode([*parts, self.lineage] if self.lineage else parts).encode()
+        ).hexdigest()[:16]
 
     def row(self, result: Result) -> Row:
         # An error may come from the machine as well as from the file, so no such row is ever reused.
-        return Row(result, self.point, "" if result.status == "error" else self.fingerprint())
+        is_reusable = result.status != "error" and not self.fault
+        return Row(result, self.point, self.fingerprint if is_reusable else "", self.data)
 
     def failure(self, message: str, status: Status = "error") -> Result:
         file = self.source.label
         name, method = PurePath(file).stem.strip("<>"), self.options.method or ""
         return Result(file=file, name=name, method=method, status=status, message=message)
+
+
+def start_after(result: Result, own_start: Start | None) -> Start | None:
+    """Where a job's followers start: at its solution or, if it found none, where it started itself."""
+    return {"x": result.x, "multipliers": result.multipliers} if result.status in SOLVED else own_start
 
 
 def explain(fault: Exception, file: str) -> str:
@@ -53,7 +76,3 @@ def explain(fault: Exception, file: str) -> str:
         return f"{file}: out of memory"
     detail = str(fault).partition("\n")[0][:200]
     return f"{file}: internal error, which is a bug in nlpsolve ({type(fault).__name__}: {detail})"
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()

@@ -2,14 +2,15 @@
 
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from multiprocessing.connection import wait
 
-from nlpsolve.batch.job import Job
-from nlpsolve.batch.ordering import Ordering
-from nlpsolve.batch.worker import START_METHOD, Worker
+from nlpsolve.batch.agenda import Agenda, Run
+from nlpsolve.batch.processes import START_METHOD
+from nlpsolve.batch.worker import Worker
 
 _TICK_SECONDS = 0.1
+_RUN_SECONDS = 0.1  # for which a worker keeps jobs that another could take
 _START_SECONDS = {"fork": 0.03, "spawn": 0.5}  # what one more worker costs
 
 
@@ -20,21 +21,20 @@ def usable_cores() -> int:
 class Pool:
     def __init__(self, most_workers: int, start_method: str = START_METHOD) -> None:
         self.most_workers, self.start_method = most_workers, start_method
-        self._busy: dict[Worker, int] = {}  # with each one's ticket
+        self._busy: list[Worker] = []
         self._idle: list[Worker] = []
         self._began = time.monotonic()
 
-    def run(self, jobs: Iterator[Job], ordering: Ordering, tick: Callable[[], None]) -> None:
+    def run(self, agenda: Agenda, tick: Callable[[], None]) -> None:
         try:
-            job = next(jobs, None)
-            while job or self._busy:
-                while job and ordering.has_room and len(self._busy) < self._workers_that_pay():
-                    self._assign(job, ordering.issue())
-                    job = next(jobs, None)
-                ordering.release()  # while the workers are at their next jobs
+            while True:
+                while len(self._busy) < self._workers_that_pay() and (run := agenda.take()):
+                    self._assign(run)
+                agenda.release()  # while the workers are at their next jobs
                 tick()
-                self._collect(ordering)
-            ordering.release()
+                if agenda.is_done:
+                    return
+                self._collect(agenda)
         finally:
             for worker in [*self._busy, *self._idle]:
                 worker.stop()
@@ -44,22 +44,22 @@ class Pool:
         doublings = (time.monotonic() - self._began) // _START_SECONDS[self.start_method]
         return min(self.most_workers, 2 ** int(min(doublings, 20)))
 
-    def _assign(self, job: Job, ticket: int) -> None:
+    def _assign(self, run: Run) -> None:
         while self._idle and not self._idle[-1].is_alive:
             self._idle.pop().stop()
-        worker = self._idle.pop() if self._idle else Worker(self.start_method)
-        self._busy[worker] = ticket
-        worker.assign(job)
+        self._busy.append(self._idle.pop() if self._idle else Worker(self.start_method))
+        self._busy[-1].assign(run, _RUN_SECONDS)
 
-    def _collect(self, ordering: Ordering) -> None:
+    def _collect(self, agenda: Agenda) -> None:
         if not self._busy:
             return
         growing = self._workers_that_pay() < self.most_workers
         ready = wait([worker.connection for worker in self._busy], _TICK_SECONDS / (10 if growing else 1))
         now = time.monotonic()
         for worker in [w for w in self._busy if w.connection in ready or now > w.deadline]:
-            if result := worker.collect():
-                assert worker.job
-                ordering.put(self._busy[worker], worker.job.row(result))
+            while worker.is_busy and (result := worker.collect()):
+                agenda.put(worker.run.ticket + worker.done - 1, result)
+            if not worker.is_busy:
+                agenda.end(worker.run, worker.done, worker.was_quick)
                 self._idle.append(worker)
-                del self._busy[worker]
+                self._busy.remove(worker)

@@ -7,20 +7,21 @@ import csv
 import json
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
+from nlpsolve.batch.data_choice import data_paths
 from nlpsolve.batch.job import Job
 from nlpsolve.batch.plan import Plan
-from nlpsolve.batch.sweep import points
 from nlpsolve.errors import ProblemError
 from nlpsolve.report.csv_rows import CsvReport, text_cell
 from nlpsolve.report.json_rows import RESULT_FIELDS, read_records
-from nlpsolve.report.rows import Point, Row, Shape
+from nlpsolve.report.rows import DataPaths, Point, Row, Shape
 from nlpsolve.report.sink import OutputLost
-from nlpsolve.result import STATUSES, Result
+from nlpsolve.result import SOLVED, STATUSES, Result
 
-Identity = tuple[str, tuple[tuple[str, float], ...]]  # the file, and the swept values
+Identity = tuple[object, ...]  # the file, the data's paths and the swept values
 
 
 class Entry(NamedTuple):
@@ -44,27 +45,57 @@ class Ledger:
         csv.field_size_limit(2**31 - 1)
         self._scan(fresh=True)
 
-    def reuse(self, job: Job) -> Row | None:
-        """The stored row, as much of it as a summary or a plot needs, if it still holds."""
-        entry = self.entries.get(self._identity(job.source.label, job.point))
-        if job.fault or not entry or entry.fingerprint != job.fingerprint():
+    def missing(self, jobs: Iterable[Job], on_reuse: Callable[[Row], None]) -> Iterator[Job]:
+        """The jobs that have no stored row, each after those that --warm needs to solve again for its start."""
+        passed: dict[int, Job] = {}
+        for job in jobs:
+            if job.neighbour is None:
+                passed.clear()
+            if row := self._reuse(job):
+                on_reuse(row)
+                if job.followers:
+                    passed[job.number] = job
+                continue
+            chain = [job]
+            while chain[-1].neighbour in passed:
+                neighbour = passed[chain[-1].neighbour]
+                record = self._stored(neighbour) or {}
+                if not self.layout and record["status"] in SOLVED:  # CSV does not hold the multipliers
+                    chain[-1].warm_start = {key: record.get(key) for key in ("x", "multipliers")}
+                    chain[-1].neighbour = None
+                else:
+                    neighbour.is_stored = True
+                    chain.append(passed.pop(neighbour.number))
+            yield from reversed(chain)
+
+    def _stored(self, job: Job) -> dict[str, Any] | None:
+        entry = self.entries.get(self._identity(job.source.label, job.data, job.point))
+        if job.fault or not entry or entry.fingerprint != job.fingerprint:
             return None
         with open(self.path, "rb") as file:
             file.seek(entry.start)
-            record = self._record(file.read(entry.end - entry.start).splitlines()[-1])
-        if not self.layout and self.shape.iterations and "history" not in record:
+            return self._record(file.read(entry.end - entry.start).splitlines()[-1])
+
+    def _reuse(self, job: Job) -> Row | None:
+        """The stored row, as much of it as a summary or a plot needs, if it still holds."""
+        record = self._stored(job)
+        if not record or (not self.layout and self.shape.iterations and "history" not in record):
             return None
+        values = {} if self.layout else {"x": record["x"], "definitions": record.get("definitions", {})}
         result = Result(
             file=job.source.label, name=record["name"], method=record["method"], status=record["status"],
             objective=None if record["objective"] in ("", None) else float(record["objective"]),
-            expected=record["expected"] or None, x={} if self.layout else record["x"],
+            expected=record["expected"] or None, **values,
         )  # fmt: skip
-        return Row(result, job.point, entry.fingerprint)
+        return Row(result, job.point, job.fingerprint, job.data)
 
-    def put_in_order(self, plan: Plan) -> int:
-        """Entries that the plan does not name are kept, last. Returns how many those are."""
+    def put_in_order(self, plan: Plan, reached: int) -> int:
+        """Entries that the plan does not name are kept, last. Returns how many those are.
+
+        A plan that was cut short may be vast, so it is followed only a little past the job that was `reached`.
+        """
         self._scan()
-        named = [self._identity(file, point) for file in plan.files for point in points(plan.grid)]
+        named = [self._identity(*case) for case in islice(plan.cases(), reached + len(self.entries))]
         known = set(named)
         others = [identity for identity in self.entries if identity not in known]
         entries = [self.entries[identity] for identity in named + others if identity in self.entries]
@@ -107,7 +138,8 @@ class Ledger:
             point = record.get("sweep", {})
             if self.layout:
                 point = {name: float(record[column]) for name, column in self.layout.swept.items()}
-            identity = (os.path.normpath(record["file"]), tuple(sorted(point.items())))
+            data = {name: record[name] for name in self.shape.data} if self.layout else data_paths(record)
+            identity = _identity(record["file"], data, point)
             entry = Entry(self.end, end, record.get("fingerprint", ""), record["method"])
             before = self.entries.get(identity)
             if fresh and before and before.end == entry.start and before.method not in ("", entry.method):
@@ -130,8 +162,9 @@ class Ledger:
             raise KeyError
         return record
 
-    def _identity(self, file: str, point: Point) -> Identity:
-        return os.path.normpath(text_cell(file) if self.layout else file), tuple(sorted(point.items()))
+    def _identity(self, file: str, data: DataPaths, point: Point) -> Identity:
+        written = text_cell if self.layout else str
+        return _identity(written(file), {name: written(path) for name, path in data.items()}, point)
 
     def _rewrite(self, entries: list[Entry]) -> None:
         target = os.path.realpath(self.path)
@@ -148,6 +181,11 @@ class Ledger:
         finally:
             if os.path.exists(draft):
                 os.unlink(draft)
+
+
+def _identity(file: str, data: DataPaths, point: Point) -> Identity:
+    paths = sorted((name, os.path.normpath(path)) for name, path in data.items())
+    return os.path.normpath(file), *paths, *sorted(point.items())
 
 
 def _cells(line: bytes) -> list[str]:

@@ -1,11 +1,13 @@
 """`--start-from`: the stored result that each problem starts from."""
 
+import os
 from pathlib import Path, PurePath
 from typing import Any
 
+from nlpsolve.batch.data_choice import data_paths
 from nlpsolve.errors import ProblemError
 from nlpsolve.report.json_rows import read_records
-from nlpsolve.report.rows import Point
+from nlpsolve.report.rows import DataPaths, Point
 
 
 class EarlierResults:
@@ -26,15 +28,18 @@ class EarlierResults:
         for record in records:
             start = {"x": record["x"], "multipliers": record.get("multipliers")}
             point = record["sweep"] if isinstance(record.get("sweep"), dict) else {}
-            for key in _keys(str(record.get("file")), point) if record["x"] else ():
+            for key in _keys(str(record.get("file")), point, data_paths(record)) if record["x"] else ():
                 self._starts[key] = start
         self._only = start if len(records) == 1 else None
 
-    def find(self, file: str, point: Point) -> dict[str, Any] | None:
-        return self._only or next((self._starts[k] for k in _keys(file, point) if k in self._starts), None)
+    def find(self, file: str, point: Point, data: DataPaths) -> dict[str, Any] | None:
+        keys = _keys(file, point, data)
+        return self._only or next((self._starts[key] for key in keys if key in self._starts), None)
 
 
-def _keys(file: str, point: Point) -> list[object]:
+def _keys(file: str, point: Point, data: DataPaths) -> list[object]:
     """From the closest match to the loosest."""
     where, name = repr(sorted(point.items())), PurePath(file).name
-    return [(file, where), file, (name, where), name]
+    paths = repr(sorted((column, os.path.normpath(path)) for column, path in data.items()))
+    with_data = [(file, where, paths), (file, paths), (name, where, paths), (name, paths)] if data else []
+    return [*with_data, (file, where), file, (name, where), name]

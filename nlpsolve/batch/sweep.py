@@ -1,20 +1,27 @@
 """`--sweep NAME=0:1:21` and `NAME=1,2,5`."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from itertools import product
-from typing import TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from nlpsolve.errors import ProblemError
 from nlpsolve.options import read_number, read_whole
 from nlpsolve.report.rows import Point
 
-Grid: TypeAlias = Mapping[str, list[float]]
-_MOST_VALUES = 1_000_000
+Grid: TypeAlias = Mapping[str, Sequence[float]]
+_MOST_VALUES, _MOST_POINTS = 1_000_000, 10**18
+
+
+class GridPoint(NamedTuple):
+    values: Point
+    behind: int  # how many points back its neighbour is; 0 for the first point
+    ahead: list[int]  # how many points on are those whose neighbour it is
 
 
 def read_grid(texts: Iterable[str]) -> Grid:
-    grid: dict[str, list[float]] = {}
+    grid: dict[str, Sequence[float]] = {}
     for text in texts:
         try:
             name, values = read_sweep(text)
@@ -23,21 +30,37 @@ def read_grid(texts: Iterable[str]) -> Grid:
         if name in grid:
             raise ProblemError(f"--sweep names '{name}' twice")
         grid[name] = values
+        if grid_size(grid) > _MOST_POINTS:
+            raise ProblemError(f"the sweep has more than {_MOST_POINTS:.0e} points")
     return grid
 
 
-def read_sweep(text: str) -> tuple[str, list[float]]:
+def read_sweep(text: str) -> tuple[str, Sequence[float]]:
     """Raises ValueError."""
     name, _, values = "".join(text.split()).partition("=")
     if not name or not values or values.count(":") not in (0, 2):
         raise ValueError("write NAME=FIRST:LAST:COUNT or NAME=A,B,C")
-    numbers = _spaced(*values.split(":")) if ":" in values else map(_number, values.split(","))
-    return name, [int(v) if v.is_integer() and abs(v) < 1e15 else v for v in numbers]
+    if ":" in values:
+        return name, _Spaced(*values.split(":"))
+    return name, [_plain(_number(value)) for value in values.split(",")]
 
 
-def points(grid: Grid) -> Iterator[Point]:
-    """The last name varies fastest. An empty grid has one point."""
-    return (dict(zip(grid, values)) for values in product(*grid.values()))
+def grid_size(grid: Grid) -> int:
+    return math.prod(map(len, grid.values()))
+
+
+def points(grid: Grid) -> Iterator[GridPoint]:
+    """The last name varies fastest. An empty grid has one point.
+
+    A point's neighbour is one step back along the last axis on which it is not at the first value.
+    """
+    axes = list(grid.values())
+    strides = [math.prod(map(len, axes[axis + 1 :])) for axis in range(len(axes))]
+    for place in product(*(range(len(values)) for values in axes)):
+        moved = max((axis for axis, at in enumerate(place) if at), default=0)
+        ahead = [strides[axis] for axis in range(moved, len(axes)) if place[axis] + 1 < len(axes[axis])]
+        point = {name: values[at] for name, values, at in zip(grid, axes, place)}
+        yield GridPoint(point, strides[moved] if any(place) else 0, ahead)
 
 
 def _number(text: str) -> float:
@@ -47,13 +70,27 @@ def _number(text: str) -> float:
         raise ValueError(f"'{text}' {fault}") from None
 
 
-def _spaced(first: str, last: str, count: str) -> list[float]:
-    # Exact arithmetic gives 0.15, not 0.15000000000000002.
-    a, b = Fraction(repr(_number(first))), Fraction(repr(_number(last)))
-    try:
-        steps = read_whole(count, 2) - 1
-    except ValueError as fault:
-        raise ValueError(f"the count of points {fault}") from None
-    if steps >= _MOST_VALUES:
-        raise ValueError(f"the count of points must be at most {_MOST_VALUES:,}")
-    return [float(a + (b - a) * step / steps) for step in range(steps + 1)]
+def _plain(value: float) -> float:
+    return int(value) if value.is_integer() and abs(value) < 1e15 else value
+
+
+class _Spaced(Sequence[float]):
+    """Evenly spaced values, each worked out when it is needed. Exact arithmetic gives 0.15, not 0.15000000000000002."""
+
+    def __init__(self, first: str, last: str, count: str) -> None:
+        a, b = Fraction(repr(_number(first))), Fraction(repr(_number(last)))
+        try:
+            self.count_of_points = read_whole(count, 2)
+        except ValueError as fault:
+            raise ValueError(f"the count of points {fault}") from None
+        if self.count_of_points > _MOST_VALUES:
+            raise ValueError(f"the count of points must be at most {_MOST_VALUES:,}")
+        step = (b - a) / (self.count_of_points - 1)
+        self.denominator = a.denominator * step.denominator
+        self.first, self.step = int(a * self.denominator), int(step * self.denominator)
+
+    def __len__(self) -> int:
+        return self.count_of_points
+
+    def __getitem__(self, at: Any) -> Any:
+        return _plain((self.first + self.step * range(self.count_of_points)[at]) / self.denominator)

@@ -1,86 +1,94 @@
 """A process that solves jobs, and the handle by which its parent supervises it."""
 
-import ctypes
-import multiprocessing
+import math
 import os
 import pickle
 import signal
 import sys
-import threading
 import time
 from contextlib import suppress
 from dataclasses import replace
 from multiprocessing.connection import Connection, wait
-from typing import Any
+from typing import NamedTuple
 
-from nlpsolve.batch.job import Job, Watch
+from nlpsolve.batch.agenda import Run
+from nlpsolve.batch.job import Job, Watch, start_after
+from nlpsolve.batch.processes import START_METHOD, hear_interrupts, start_child
 from nlpsolve.batch.threads import share_the_machine
 from nlpsolve.result import Result
 
-# Fork starts a worker in milliseconds, but only Linux's system libraries tolerate it.
-START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 _GRACE_SECONDS = 1.0  # past the limit, for the solve to return its best point
-_PR_SET_PDEATHSIG = 1
+_TICK_SECONDS = 0.1
+
+
+class _Report(NamedTuple):
+    result: Result
+    is_last: bool  # of its run
+    is_in_time: bool
 
 
 class Worker:
     def __init__(self, start_method: str = START_METHOD, watch: Watch | None = None) -> None:
         """A watched worker reports each iteration, and answers Ctrl-C with its best point."""
-        context: Any = multiprocessing.get_context(start_method)
-        self.connection, far_end = context.Pipe()
+        self._process, self.connection = start_child(start_method, _serve, watch is not None)
         self.watch = watch
-        self.job: Job | None = None
-        self.deadline = float("inf")  # by time.monotonic
+        self.run = Run(0, [])
+        self.done = 0  # of the run's jobs
+        self.is_busy = self.was_quick = False
+        self.deadline = math.inf  # by time.monotonic
         self._began = 0.0
-        self._process = context.Process(target=_serve, args=(far_end, watch is not None), daemon=True)
-        self._process.start()
-        far_end.close()
 
     @property
     def is_alive(self) -> bool:
         return not self.connection.closed and self._process.is_alive()
 
-    def assign(self, job: Job) -> None:
-        self.job, self.deadline = job, float("inf")
+    def assign(self, run: Run, seconds: float = math.inf) -> None:
+        """After so many seconds the worker begins no more of the run's jobs."""
+        self.run, self.done, self.is_busy, self.was_quick, self.deadline = run, 0, True, False, math.inf
         with suppress(OSError):  # `collect` finds that it has died
-            self.connection.send(job)
+            self.connection.send((run, seconds))
 
     def collect(self) -> Result | None:
-        """The job's result if it has ended, one way or another. It does not wait."""
-        assert self.job
+        """The next job's result if that has ended, one way or another. It does not wait."""
+        job = self.run.jobs[self.done]
         try:
             while self.connection.poll():
                 message = self.connection.recv()
-                if isinstance(message, Result):
-                    return message
+                if isinstance(message, _Report):
+                    self.was_quick = message.is_in_time
+                    return self._count(message.result, message.is_last)
                 if isinstance(message, KeyboardInterrupt):
                     raise message
-                if message is None and self.job.time_limit:  # it has begun, so start-up is not counted
-                    self._began = time.monotonic()
-                    self.deadline = self._began + 1.05 * self.job.time_limit + _GRACE_SECONDS
+                if message is None and job.time_limit:  # it has begun, so start-up is not counted
+                    self._began = time.monotonic() - job.seconds_spent
+                    self.deadline = self._began + 1.05 * job.time_limit + _GRACE_SECONDS
                 elif self.watch:
                     self.watch(message)
         except (EOFError, OSError, pickle.UnpicklingError):
             self._process.join(1.0)
             self.stop()
-            return self.job.failure(f"{self.job.source.label}: {_cause_of_death(self._process.exitcode)}")
-        return self._overrun(self.job) if time.monotonic() > self.deadline else None
+            return self._count(job.failure(f"{job.source.label}: {_cause_of_death(self._process.exitcode)}"))
+        return self._count(self._overrun(job)) if time.monotonic() > self.deadline else None
 
-    def result(self, patience: float = float("inf")) -> Result | None:
-        """Wait for the job to end, for at most so many seconds."""
+    def result(self, patience: float = math.inf) -> Result | None:
+        """Wait for the next job to end, for at most so many seconds."""
         until = time.monotonic() + patience
         while (result := self.collect()) is None and time.monotonic() < until:
-            wait([self.connection], 0.1)
+            wait([self.connection], _TICK_SECONDS)
         return result
 
     def interrupt(self) -> None:
-        if sys.platform != "win32" and self.is_alive:  # there, Ctrl-C has reached it already
+        if sys.platform != "win32" and self.is_alive and self._process.pid:  # there, Ctrl-C has reached it
             os.kill(self._process.pid, signal.SIGINT)
 
     def stop(self) -> None:
         self._process.kill()
         self._process.join()
         self.connection.close()
+
+    def _count(self, result: Result, is_last: bool = True) -> Result:
+        self.done, self.is_busy, self.deadline = self.done + 1, not is_last, math.inf
+        return result
 
     def _overrun(self, job: Job) -> Result:
         self.stop()
@@ -94,11 +102,11 @@ def solve_apart(job: Job, watch: Watch) -> Result:
     """`Solver.solve` in another process, which can be stopped at the time limit whatever it is doing."""
     worker = Worker(watch=watch)
     try:
-        worker.assign(job)
+        worker.assign(Run(0, [job]))
         try:
             result = worker.result()
         except KeyboardInterrupt as interrupt:
-            if not hasattr(interrupt, "result"):
+            if worker.is_busy and not hasattr(interrupt, "result"):
                 worker.interrupt()
                 worker.result(2 * _GRACE_SECONDS)  # raises the interrupt that holds the best point
             raise
@@ -116,38 +124,31 @@ def _cause_of_death(code: int | None) -> str:
 
 
 def _serve(connection: Connection, watched: bool) -> None:
-    signal.signal(signal.SIGINT, _interrupt_once if watched else signal.SIG_IGN)
-    _die_with_parent()
-    if not watched:
-        share_the_machine()
-    with suppress(EOFError, OSError):
-        try:
-            from nlpsolve.batch.solver import Solver  # noqa: PLC0415 (a batch's parent needs no NumPy)
+    try:
+        if watched:
+            hear_interrupts(_interrupt_once)
+        else:
+            share_the_machine()
+        from nlpsolve.batch.solver import Solver  # noqa: PLC0415 (a batch's parent needs no NumPy)
 
-            solver = Solver()
-            while True:
-                job = connection.recv()
+        solver = Solver()
+        while True:
+            (_, jobs, start), seconds = connection.recv()
+            until = time.monotonic() + seconds
+            for job in jobs:
                 if job.time_limit:
                     connection.send(None)
-                connection.send(solver.solve(job, connection.send if watched else None))
-        except KeyboardInterrupt as interrupt:
-            connection.send(interrupt)
+                start = job.warm_start if job.neighbour is None else start
+                result = solver.solve(job, connection.send if watched else None, start)
+                start, is_in_time = start_after(result, start), time.monotonic() < until
+                connection.send(_Report(result, job is jobs[-1] or not is_in_time, is_in_time))
+                if not is_in_time:
+                    break
+    except KeyboardInterrupt as interrupt:
+        connection.send(interrupt)
 
 
 def _interrupt_once(*_: object) -> None:
     # The signal comes from the terminal and again from the parent.
     signal.signal(signal.SIGINT, lambda *_: None)
     raise KeyboardInterrupt
-
-
-def _die_with_parent() -> None:
-    parent = multiprocessing.parent_process()
-    assert parent
-    if sys.platform == "linux":  # the kernel can end a process that is stuck inside a library
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-
-    def follow() -> None:
-        parent.join()
-        os._exit(1)
-
-    threading.Thread(target=follow, daemon=True).start()

@@ -1,12 +1,14 @@
 """Running a call's jobs, and taking each row to the report, the file and standard error."""
 
+import math
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from nlpsolve.batch.agenda import Agenda
 from nlpsolve.batch.job import Job
-from nlpsolve.batch.ordering import Ordering
 from nlpsolve.batch.plan import Plan
 from nlpsolve.batch.resume import Ledger
 from nlpsolve.cli.flags import Call
@@ -17,6 +19,7 @@ from nlpsolve.report.progress import Progress, tell
 from nlpsolve.report.rows import Event, Report, Row, Shape
 from nlpsolve.report.sink import Sink
 from nlpsolve.report.solution import SolutionReport
+from nlpsolve.report.text import count
 from nlpsolve.report.tidy_rows import TidyReport
 
 if TYPE_CHECKING:
@@ -50,7 +53,7 @@ class Delivery:
         self.plan, self.sink, self.report, self.observe, self.ledger = plan, sink, report, observe, ledger
         self.progress = Progress(plan.size)
         self.tells_errors = True
-        self._reused, self._last_error = 0, ""
+        self._reached, self._reused, self._last_error = 0, 0, ""
 
     @cached_property
     def solver(self) -> "Solver":
@@ -59,15 +62,24 @@ class Delivery:
         return Solver()
 
     def run_batch(self, runner: "Pool | Cluster") -> None:
-        ordering = Ordering(self._deliver)
+        jobs = self.ledger.missing(self._counted(), self._reuse) if self.ledger else self.plan.jobs()
+        agenda = Agenda(jobs, self._deliver)
+        deadline = time.monotonic() + (self.plan.total_seconds or math.inf)
+
+        def tick() -> None:
+            self.progress.show(agenda.finished + self._reused)
+            if agenda.issued and time.monotonic() > deadline:
+                agenda.close()
+
         with self._finishing():
             try:
-                runner.run(
-                    self._missing(), ordering, lambda: self.progress.show(ordering.finished + self._reused)
-                )
+                runner.run(agenda, tick)
             except (KeyboardInterrupt, ProblemError):
-                ordering.release_all()
+                agenda.release_all()
                 raise
+            agenda.release_all()
+            if job := agenda.first_left():
+                self._deliver_the_rest(job, self.plan.size - agenda.finished - self._reused)
 
     def run_one(self, job: Job) -> None:
         """In this process, unless a time limit must be enforced, and with the table streaming."""
@@ -78,7 +90,7 @@ class Delivery:
 
         with self._finishing():
             try:
-                if job.time_limit:
+                if job.time_limit and not job.fault:
                     from nlpsolve.batch.worker import solve_apart  # noqa: PLC0415
 
                     result = solve_apart(job, watch)
@@ -86,18 +98,27 @@ class Delivery:
                     result = self.solver.solve(job, watch)
             except KeyboardInterrupt as interrupt:
                 if best := getattr(interrupt, "result", None):
-                    self._deliver(Row(best, job.point, fingerprint=""))  # so that --resume solves it again
+                    self._deliver(Row(best, job.point, "", job.data))  # so that --resume solves it again
                 raise
             self._deliver(job.row(result))
 
-    def _missing(self) -> Iterator[Job]:
+    def _counted(self) -> Iterator[Job]:
         for job in self.plan.jobs():
-            if row := self.ledger and self.ledger.reuse(job):
-                self._commit()
-                self._reused += 1
-                self.observe(row)
-            else:
-                yield job
+            self._reached += 1
+            yield job
+
+    def _reuse(self, row: Row) -> None:
+        self._commit()
+        self._reused += 1
+        self.observe(row)
+
+    def _deliver_the_rest(self, first: Job, left: int) -> None:
+        """One row stands for all the points that there was no time for."""
+        message = (
+            f"the time limit covers the whole of a file's own sweep, and {count(left, 'point')} from here on went"
+            " unsolved; with --sweep on the command line, it holds for each point"
+        )
+        self._deliver(Row(first.failure(message, "time_limit"), first.point, "", first.data))
 
     def _deliver(self, row: Row) -> None:
         failed = row.result.status == "error"
@@ -121,9 +142,11 @@ class Delivery:
         except (KeyboardInterrupt, ProblemError):
             self._finish()
             raise
+        else:
+            self._finish()
         finally:
             self.progress.clear()
-        self._finish()
+            self.sink.unlock()
 
     def _finish(self) -> None:
         self.progress.clear()
@@ -132,6 +155,6 @@ class Delivery:
         if self.sink.is_holding:
             tell(f"there is no result, so {self.sink.name} is left as it was")
         elif self.ledger:
-            others = self.ledger.put_in_order(self.plan)
+            others = self.ledger.put_in_order(self.plan, self._reached)
             kept = f"; {others:,} for inputs that this call does not name are kept at the end" * bool(others)
             tell(f"{self.sink.name} already held {self._reused:,} of {self.plan.size:,} results{kept}")

@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 import click
 
 from nlpsolve import methods
-from nlpsolve.batch.inputs import find_files
+from nlpsolve.batch.data_choice import read_data_choice, stray_data
+from nlpsolve.batch.inputs import ENDINGS, find_files
 from nlpsolve.batch.plan import Plan
 from nlpsolve.batch.sweep import Grid, read_grid
 from nlpsolve.cli.result_flags import ResultFlags
@@ -45,6 +46,8 @@ class Call(ResultFlags):
     jobs: int | None
     scheduler: str | None
     no_cache: bool
+    data: Sequence[str]
+    nl: bool
     iterations: bool = False
     with_x: bool = False
     sensitivity: bool = False
@@ -52,6 +55,7 @@ class Call(ResultFlags):
     seed: str | None = None
     start_from: str | None = None
     resume: bool = False
+    warm: bool = False
 
     def options(self, method: str | None) -> Options:
         """For a method whose name has been checked. Raises ProblemError for what it doesn't take."""
@@ -70,9 +74,15 @@ class Call(ResultFlags):
         return grid
 
     def plan(self, variants: Sequence[Options]) -> Plan:
-        return Plan(
-            find_files(self.paths), variants, self.grid(), read_settings(self.set), cache=not self.no_cache
-        )
+        data = read_data_choice(self.data, stray_data(self.paths, self.data, ENDINGS), self.output)
+        files = find_files(self.problem_paths(), self.nl)
+        return Plan(files, variants, self.grid(), read_settings(self.set), data, cache=not self.no_cache)
+
+    def problem_paths(self) -> list[str]:
+        data = {*stray_data(self.paths, self.data, ENDINGS)}
+        if data >= {*self.paths}:
+            raise ProblemError("every PATH is a data file; give the problem file too")
+        return [path for path in self.paths if path not in data]
 
 
 def read_settings(texts: Sequence[str]) -> dict[str, object]:
@@ -140,12 +150,18 @@ paths_argument = click.argument(
 set_flag = click.option(
     "--set", metavar="NAME=VALUE", multiple=True, help="Replace a parameter, or a variable's start."
 )
+data_flag = click.option(
+    "--data", metavar="[NAME=]PATH", multiple=True, type=click.Path(readable=False), callback=_refuse_empty,
+    help="Replace the data file, or a named table. Several, or a pattern, give a result for each.",
+)  # fmt: skip
+nl_flag = click.option("--nl", is_flag=True, help="In folders, take .nl files as well as YAML ones.")
 no_cache_flag = click.option("--no-cache", is_flag=True, help="Neither read nor write the compile cache.")
 _SHARED = [
     click.option("--format", type=click.Choice(FORMATS, case_sensitive=False), help="Default: table."),
     file_flag("-o", "--output", help="Write there; its ending picks the format."),
     file_flag("--plot", help="Draw a picture: .png, .svg or .pdf."),
     set_flag,
+    data_flag,
     click.option(
         "--sweep", metavar="NAME=VALUES", multiple=True,
         help="Solve at each value: FIRST:LAST:COUNT or A,B,C. Repeat it for a grid.",
@@ -167,6 +183,7 @@ _SHARED = [
     click.option("--time-limit", metavar="SECONDS", help="For each problem, compiling included."),
     click.option("-j", "--jobs", metavar="N", type=click.IntRange(1), help="Cores to use. Default: all."),
     click.option("--scheduler", metavar="ADDRESS", callback=_refuse_empty, help="Run on this Dask cluster."),
+    nl_flag,
     no_cache_flag,
 ]  # fmt: skip
 

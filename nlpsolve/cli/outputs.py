@@ -13,7 +13,8 @@ from nlpsolve.batch.plan import Plan
 from nlpsolve.cli.flags import Call
 from nlpsolve.errors import ProblemError
 from nlpsolve.problem.decoding import decode
-from nlpsolve.problem.document.preview import data_files, has_no_data, is_slow_to_preview
+from nlpsolve.problem.document.preview import Preview, is_slow_to_preview, preview
+from nlpsolve.problem.nl.files import name_files
 from nlpsolve.problem.source import Source
 from nlpsolve.report.sink import has_content
 
@@ -57,14 +58,17 @@ def _check_plot(path: str) -> None:
 
 
 def _protect(output: str, plan: Plan) -> None:
-    inputs: list[str | int | os.PathLike[str]] = []
+    inputs: list[str | int | os.PathLike[str]] = [*plan.data.all_paths]
     for file in plan.files:
         if file != STDIN and not os.path.lexists(file):
             raise ProblemError(f"there is no such file, so {output} is left as it was", file=file)
         inputs.append(0 if file == STDIN else file)
         with suppress(ProblemError):
-            if source := plan.already_read.get(file) or (os.path.isfile(file) and Source.from_path(file)):
-                inputs += map(source.path_of, _possible_data(source, output))
+            if read := plan.already_read.get(file):
+                inputs += map(read.source.path_of, _possible_data(read.source, read.preview, output))
+            elif os.path.isfile(file):
+                seen = Preview() if is_slow_to_preview(source := Source.from_path(file)) else preview(source)
+                inputs += map(source.path_of, _possible_data(source, seen, output))
     for path in inputs:
         with suppress(OSError, ValueError):
             if os.path.samestat(os.stat(path), os.stat(output)):
@@ -74,16 +78,15 @@ def _protect(output: str, plan: Plan) -> None:
     raise ProblemError("this is an input of the call, so it can't be its output", file=output)
 
 
-def _possible_data(source: Source, output: str) -> list[str]:
+def _possible_data(source: Source, seen: Preview, output: str) -> list[str]:
     """A file too broken, or too large, to say at once what its data files are may still mention the output."""
-    if not is_slow_to_preview(source):
-        if names := data_files(source):
-            return [*names.values()]
-        if has_no_data(source):
-            return []
+    if seen.knows_data:
+        return [*seen.data_files.values(), *name_files(source)]
     name = os.path.basename(output)
     if name.encode(errors="replace") not in source.content.replace(b"\0", b""):
         return []
+    if not is_slow_to_preview(source) and (seen := preview(source, thorough=True)).knows_data:
+        return [*seen.data_files.values()]
     text = decode(source.content)
     mentions = (
         text[max(found.start() - 200, 0) : found.end()] for found in re.finditer(re.escape(name), text)

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from nlpsolve import methods
-from nlpsolve.batch.inputs import read_source
+from nlpsolve.batch.inputs import Input, read_input
 from nlpsolve.batch.plan import Plan
 from nlpsolve.batch.resume import Ledger
 from nlpsolve.batch.start_from import EarlierResults
@@ -22,12 +22,10 @@ from nlpsolve.cli.picture import Picture
 from nlpsolve.cli.result_flags import result_flags
 from nlpsolve.errors import ProblemError
 from nlpsolve.options import read_assignments, read_choice, read_setting, read_switch, read_whole
-from nlpsolve.problem.document.preview import solver_section
-from nlpsolve.problem.source import Source
 from nlpsolve.report.listing import ListingReport
 from nlpsolve.report.progress import tell
 from nlpsolve.report.rows import Report, Row, Shape
-from nlpsolve.report.sink import Sink, has_content
+from nlpsolve.report.sink import Sink
 from nlpsolve.report.solution import SolutionReport
 from nlpsolve.report.tally import Tally
 
@@ -46,6 +44,7 @@ _FILE_CHOICES: dict[str, Callable[[object], Any]] = {
     "jobs": lambda value: read_whole(value, 1),
     "no_cache": read_switch,
     "sweep": _sweeps,
+    "warm": read_switch,
 }
 
 
@@ -56,6 +55,7 @@ _FILE_CHOICES: dict[str, Callable[[object], Any]] = {
     help=f"{', '.join(methods.NAMES)}. Default: auto.",
 )  # fmt: skip
 @shared_flags
+@click.option("--warm", is_flag=True, help="Start each point of a sweep from its neighbour's solution.")
 @click.option("--iterations", is_flag=True, help="Give every iteration, in a batch and in CSV and JSON too.")
 @click.option("--with-x", is_flag=True, help="Give every value, in CSV and in tables too.")
 @click.option("--sensitivity", is_flag=True, help="Differentiate the solution by each parameter.")
@@ -73,9 +73,10 @@ def solve(**flags: Any) -> None:
     format, shape = call.format or "table", _shape(call, plan)
     if format == "csv" and shape.iterations and shape.analyses:
         tell("CSV rows of iterations have no room for sensitivities or minima; --format json gives them all")
-    ledger = _ledger(call, shape)
     runner = choose_runner(call) if call.scheduler or call.resume or not alone else None
     sink = Sink(call.output, format)
+    click.get_current_context().call_on_close(sink.unlock)
+    ledger = Ledger(sink.name, format, shape) if call.resume and sink.is_holding else None
     header = ledger.header if ledger else None
     report = data_report(format, shape, header) or _table(plan, shape, sink, alone)
     tally, picture = Tally(), Picture(call.plot, call) if call.plot else None
@@ -105,30 +106,36 @@ def _prepare(call: Call) -> tuple[Call, Plan, bool]:
     if call.tidy:
         call = replace(call, format="csv")
     plan = call.plan([call.options(None if call.method is None else read_method(call.method, methods.NAMES))])
-    one_file = len(call.paths) == 1 and not os.path.isdir(call.paths[0])
+    paths, time_limit = call.problem_paths(), plan.variants[0].time_limit
+    one_file, asks_for_warm = len(paths) == 1 and not os.path.isdir(paths[0]), call.warm
     if one_file:
         with suppress(ProblemError):  # it becomes the file's row
-            plan = replace(plan, already_read={plan.files[0]: read_source(plan.files[0])})
-    for source in plan.already_read.values():
-        call = _with_file_choices(call, source)
-        plan = replace(plan, grid=call.grid())
-    if call.plot and not plan.grid and (call.resume or not one_file):
+            plan = replace(plan, already_read={plan.files[0]: read_input(plan.files[0], time_limit)})
+    for read in plan.already_read.values():
+        call = _with_file_choices(call, read)
+        if call.sweep and not plan.grid:  # the user has not seen how many points the file asks for
+            plan = replace(plan, grid=call.grid(), total_seconds=time_limit)
+    is_one_problem = one_file and plan.data.size == 1
+    if asks_for_warm and not plan.grid and not any(read.is_overdue for read in plan.already_read.values()):
+        raise ProblemError("--warm needs --sweep; to start from an earlier result, use --start-from")
+    if call.plot and not plan.grid and (call.resume or not is_one_problem):
         raise ProblemError("--plot draws one solve, or a --sweep; `nlpsolve compare --plot` draws a batch")
     if call.resume and not (call.output and call.format in ("csv", "json")):
         raise ProblemError("--resume needs -o FILE, in CSV or JSON")
     check_outputs(call, plan)
     earlier = EarlierResults(call.start_from) if call.start_from else None
-    return call, replace(plan, earlier=earlier, cache=not call.no_cache), one_file and not plan.grid
+    plan = replace(plan, earlier=earlier, cache=not call.no_cache, warm=call.warm)
+    return call, plan, is_one_problem and not plan.grid
 
 
-def _with_file_choices(call: Call, source: Source) -> Call:
+def _with_file_choices(call: Call, read: Input) -> Call:
     chosen = {}
-    for key, (value, place) in solver_section(source).items():
+    for key, (value, place) in read.preview.solver.items():
         try:
             if key in _FILE_CHOICES and not getattr(call, key):
                 chosen[key] = read_setting(key, value, _FILE_CHOICES[key], place)
         except ProblemError as fault:
-            fault.file = source.label
+            fault.file = read.source.label
             raise
     if call.tidy or call.quiet:
         chosen.pop("iterations", None)
@@ -137,7 +144,7 @@ def _with_file_choices(call: Call, source: Source) -> Call:
 
 def _shape(call: Call, plan: Plan) -> Shape:
     options = plan.variants[0]
-    sections = [solver_section(source) for source in plan.already_read.values()]
+    sections = [read.preview.solver for read in plan.already_read.values()]
     analyses = call.sensitivity or bool(call.sensitivity_to) or (options.starts or 1) > 1
     analyses |= any(
         key in section for section in sections for key in ("sensitivity", "sensitivity_to", "starts")
@@ -146,7 +153,10 @@ def _shape(call: Call, plan: Plan) -> Shape:
     if call.iterations and call.format == "csv":
         for name in _possible_methods(options.method, sections):
             own |= methods.find(name).columns
-    return Shape(call.iterations, call.with_x, analyses, tuple(plan.grid), tuple(own), call.quiet, call.tidy)
+    return replace(
+        plan.shape(), iterations=call.iterations, with_x=call.with_x, analyses=analyses, own_fields=tuple(own),
+        quiet=call.quiet, tidy=call.tidy,
+    )  # fmt: skip
 
 
 def _possible_methods(chosen: str | None, sections: list[Any]) -> tuple[str, ...]:
@@ -154,12 +164,6 @@ def _possible_methods(chosen: str | None, sections: list[Any]) -> tuple[str, ...
         with suppress(ProblemError):
             chosen = read_method(str(sections[0].get("method", ["auto"])[0]), methods.NAMES)
     return (chosen,) if chosen else methods.NAMES
-
-
-def _ledger(call: Call, shape: Shape) -> Ledger | None:
-    if not (call.resume and call.output and call.format and has_content(call.output)):
-        return None
-    return Ledger(call.output, call.format, shape)
 
 
 def _table(plan: Plan, shape: Shape, sink: Sink, alone: bool) -> Report:

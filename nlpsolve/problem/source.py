@@ -1,9 +1,11 @@
 """A problem's text as it arrived, and the way to the data files beside it."""
 
+import hashlib
 import os
 import stat
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -40,6 +42,13 @@ class Source:
             return cls(str(path), _read(Path(path), limit, pipes=True), Path(path).parent)
         except ProblemError as fault:
             raise ProblemError(f"cannot read the file: {fault.cause}", file=str(path)) from None
+
+    @cached_property
+    def digests(self) -> tuple[str, list[str]]:
+        """Of the problem, and of the data that it carries. Stored fingerprints are made from them."""
+        attached = [_digest(content) for _, content in sorted(self.attachments.items())]
+        chosen = [f"{table}={_digest(file.content)}" for table, file in sorted(self.replacements.items())]
+        return _digest(self.content), attached + chosen
 
     def read_data(self, name: str) -> bytes:
         """The bytes of the file that the problem calls `name`."""
@@ -78,6 +87,10 @@ def chosen_data(path: str) -> DataFile:
         return DataFile(path, _read(Path(path), DATA_BYTES, pipes=True), is_private=False)
     except ProblemError as fault:
         raise ProblemError(f"cannot read the data file: {fault.cause}", file=path) from None
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
 
 
 def _read(path: Path, limit: int, pipes: bool) -> bytes:

@@ -40,6 +40,7 @@ class Shape:
     quiet: bool = False
     tidy: bool = False
     data: tuple[str, ...] = ()  # the keys of each row's `data`
+    data_width: int = 0  # of the longest of their paths
 
 
 class Report(Protocol):

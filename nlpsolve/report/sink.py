@@ -6,6 +6,7 @@ import stat
 import sys
 from typing import BinaryIO
 
+from nlpsolve.report.output_lock import OutputLock
 from nlpsolve.report.styles import STYLES, Style
 
 
@@ -18,11 +19,15 @@ class OutputLost(BaseException):
 
 
 class Sink:
-    """Text is flushed as it is written. A file that has content is untouched until `commit`."""
+    """Text is flushed as it is written. A file that has content is untouched until `commit`.
+
+    A file that another run is writing is refused.
+    """
 
     def __init__(self, path: str | None = None, format: str = "table") -> None:
         self.name, self.path = path or "standard output", path
         try:
+            self._lock = OutputLock(path) if path else None
             self._file: BinaryIO = open(path, "ab", buffering=0) if path else sys.stdout.buffer  # noqa: SIM115
         except OSError as fault:
             raise OutputLost(self.name, fault) from None
@@ -60,6 +65,11 @@ class Sink:
                 self._file.close()  # a network file system may report a full disk only now
             except OSError as fault:
                 raise OutputLost(self.name, fault) from None
+
+    def unlock(self) -> None:
+        """Let other runs have the file. It stays locked after `close`, while --resume puts it in order."""
+        if self._lock:
+            self._lock.release()
 
     def _send(self, text: str, after: int | None = None) -> None:
         data = memoryview(text.encode(self.encoding, "backslashreplace"))

@@ -11,8 +11,11 @@ from tests.cli.shell import NEAREST, csv_rows, json_rows, run, write
 
 
 def test_values_are_the_decimals_that_a_user_would_write():
-    assert read_grid(["a=0:1:21"])["a"] == [step / 20 for step in range(21)]
-    assert repr(read_grid(["N = 30:10:3", "u[2]=1e-3, -2"])) == "{'N': [30, 20, 10], 'u[2]': [0.001, -2]}"
+    assert [*read_grid(["a=0:1:21"])["a"]] == [step / 20 for step in range(21)]
+    grid = read_grid(["N = 30:10:3", "u[2]=1e-3, -2"])
+    assert (
+        repr({name: [*values] for name, values in grid.items()}) == "{'N': [30, 20, 10], 'u[2]': [0.001, -2]}"
+    )
 
 
 @pytest.mark.parametrize("text", ["a", "=1", "a=", "a=1,", "a=0:1:1", "a=0:1:2.5", "a=0:inf:3", "a=0:1:1e12"])

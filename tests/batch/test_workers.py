@@ -9,7 +9,7 @@ import psutil
 import pytest
 from pytest import approx
 
-from nlpsolve.batch import ordering
+from nlpsolve.batch import agenda
 from nlpsolve.batch.plan import Plan
 from nlpsolve.batch.pool import Pool
 from nlpsolve.options import Options
@@ -52,17 +52,18 @@ def test_a_parallel_batch_equals_a_serial_one():
 def test_spawned_workers():
     write({"a.yaml": NEAREST, "b.yaml": OTHER})
     rows = []
-    Pool(2, "spawn").run(Plan(["a.yaml", "b.yaml"], [Options()]).jobs(), ordering.Ordering(rows.append), list)
+    Pool(2, "spawn").run(agenda.Agenda(Plan(["a.yaml", "b.yaml"], [Options()]).jobs(), rows.append), list)
     assert [row.result.objective for row in rows] == approx([2, -7])
 
 
 def test_the_batch_runs_only_so_far_ahead_of_a_slow_job(monkeypatch):
-    monkeypatch.setattr(ordering, "_MOST_ROWS", 5)
+    monkeypatch.setattr(agenda, "_MOST_ROWS", 5)
     write({"slow.yaml": ENDLESS, "p.yaml": NEAREST})
     slow, *quick = Plan(["slow.yaml", *["p.yaml"] * 30], [Options()]).jobs()
     issued = []
-    order = ordering.Ordering(lambda _: issued.append(order.issued))
-    Pool(2).run(iter([replace(slow, options=Options(time_limit=0.5)), *quick]), order, list)
+    jobs = iter([replace(slow, options=Options(time_limit=0.5)), *quick])
+    order = agenda.Agenda(jobs, lambda _: issued.append(order.issued))
+    Pool(2).run(order, list)
     assert len(issued) == 31 and all(ahead - at <= 5 for at, ahead in enumerate(issued))
 
 

@@ -66,7 +66,9 @@ def test_a_table_batch_ends_with_a_summary():
     write({"a.yaml": NEAREST + "expect: {objective: 2}", "b.yaml": INFEASIBLE})
     text = run("solve .").stdout
     assert "2 problems, by auto: 1 optimal, 1 infeasible." in text and "met: 1 of 1" in text
-    assert "r_k" not in text and run("solve . --iterations").stdout.count("r_k") == 2
+    assert (
+        "r_k" not in text and len(re.findall(r"^ +k +[xu] ", run("solve . --iterations").stdout, re.M)) == 2
+    )
 
 
 @pytest.mark.parametrize(
@@ -166,7 +168,10 @@ def test_fit_statistics_are_those_of_linear_regression():
     (row,) = csv_rows(run("solve p.yaml --format csv --with-x").stdout)
     assert (float(row["b"]), float(row["stderr(b)"])) == approx((2.2, 0.18**0.5))
     text = run("solve p.yaml").stdout
-    assert re.search(r"^b +2\.2 +0\.424264 +0\.374539 +4\.02546$", text, re.M) and "0.948683, on 2 degrees" in text
+    assert (
+        re.search(r"^b +2\.2 +0\.424264 +0\.374539 +4\.02546$", text, re.M)
+        and "0.948683, on 2 degrees" in text
+    )
     assert f"{-1.5 / 3.5**0.5:.4f}" in text
 
 
@@ -206,7 +211,9 @@ def test_a_closed_pipe_ends_it_quietly():
 def test_an_ascii_locale_gets_the_whole_table():
     write({"p.yaml": "variables: {α: 1, größe: 1}\nminimize: α**2 + größe**2"})
     ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
-    done = subprocess.run([*COMMAND, "solve", "p.yaml"], env=ascii_only, capture_output=True, check=True)
+    done = subprocess.run(
+        [*COMMAND, "solve", "p.yaml", "-m", "liu-yuan"], env=ascii_only, capture_output=True, check=True
+    )
     assert re.search(r"k +alpha +gr\\xf6\\xdfe +objective +r_k +tau_k", done.stdout.decode("ascii"))
 
 

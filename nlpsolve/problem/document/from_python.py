@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Mapping, MappingView
+from collections.abc import KeysView, Mapping, ValuesView
 from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any
@@ -188,7 +188,7 @@ def _as_text(value: Any, depth: int) -> Any:
             raise ProblemError(TOO_DEEP) from None
     if isinstance(value, set | frozenset):  # in an order that is the same in every run
         value = sorted(value, key=lambda item: (0, item) if isinstance(item, Real) else (1, str(item)))
-    if isinstance(value, list | tuple | range | MappingView):
+    if isinstance(value, list | tuple | range | KeysView | ValuesView):
         return [_as_text(item, depth + 1) for item in value]
     if isinstance(value, Real) and not math.isnan(number := _as_float(value)):
         return (

@@ -2,12 +2,11 @@
 
 import re
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 from nlpsolve.errors import Place, ProblemError
 from nlpsolve.problem.decoding import decode
-from nlpsolve.problem.document.node import Node
 from nlpsolve.problem.document.settings import read_settings
 from nlpsolve.problem.header import SettingValue
 from nlpsolve.problem.nl.files import is_nl, name_files
@@ -16,15 +15,51 @@ from nlpsolve.problem.source import Source
 _PREVIEWED = ("data", "solver")
 _QUICK_BYTES = 50_000  # of YAML, which are parsed in a few hundredths of a second
 _AT_THE_MARGIN = re.compile(r"\n(?=[^\s#-])")
+_ALIAS = re.compile(rb"[\s\[{,]\*\S")  # which needs the rest of the file
 _PLAIN_KEY = re.compile(r"([A-Za-z_ ]{1,20}):(?:\s|$)")
 
 
-def bundled(source: Source) -> Source:
-    """A copy that carries its data files, or the reasons why not, and so never reads another machine's disk."""
+@dataclass(frozen=True)
+class Preview:
+    """A section that has a fault is empty here."""
+
+    data_files: dict[str, str] = field(default_factory=dict)  # by table, as they are written
+    solver: dict[str, tuple[SettingValue, Place]] = field(default_factory=dict)  # as in `Header.solver`
+    knows_data: bool = False  # whether `data_files` is sure to be complete
+
+
+def preview(source: Source, thorough: bool = False) -> Preview:
+    """Unless `thorough`, a file that has neither section's key is not parsed, and the key may be misspelt."""
+    if not (thorough or any(_mentions(source, key) for key in _PREVIEWED)) or is_nl(source):
+        return Preview(knows_data=is_nl(source))
+    # A cached run seldom needs the YAML parser.
+    from nlpsolve.problem.document.data_entries import read_entries  # noqa: PLC0415
+    from nlpsolve.problem.document.sections import read_sections  # noqa: PLC0415
+
+    seen = Preview()
+    for text in dict.fromkeys([_excerpt(source.content), source.content]):
+        try:
+            sections = read_sections(text)
+        except ProblemError:
+            continue
+        with suppress(ProblemError):
+            files = {entry.table: entry.file for entry in read_entries(sections.get("data"))}
+            seen = Preview(files, knows_data=True)
+        with suppress(ProblemError):
+            seen = replace(seen, solver=read_settings(sections["solver"]) if "solver" in sections else {})
+        break
+    return seen
+
+
+def bundled(source: Source, seen: Preview) -> Source:
+    """A copy that carries its data files, or the reasons why not.
+
+    What is solved is then what was fingerprinted, and a worker on another machine never reads its own disk.
+    """
     if is_nl(source):
         return replace(source, attachments=name_files(source), missing={})
-    attachments, private, missing = dict(source.attachments), set(), {}
-    for table, name in data_files(source).items():
+    attachments, private, missing = {}, set(), {}
+    for table, name in seen.data_files.items():
         if not source.replacements.keys() & {table, ""}:
             try:
                 _, attachments[name], is_private, _ = source.data_file(name)
@@ -34,54 +69,16 @@ def bundled(source: Source) -> Source:
     return replace(source, attachments=attachments, private=frozenset(private), missing=missing)
 
 
-def data_files(source: Source) -> dict[str, str]:
-    """Each table's file, as it is written. There are none if the file has a fault."""
-    with suppress(ProblemError):
-        if (node := _section(source, "data")) is not None:
-            from nlpsolve.problem.document.data_entries import read_entries  # noqa: PLC0415 (needs YAML)
-
-            return {entry.table: entry.file for entry in read_entries(node)}
-    return {}
-
-
-def solver_section(source: Source) -> dict[str, tuple[SettingValue, Place]]:
-    """As in `Header.solver`. It is empty if the file has a fault."""
-    with suppress(ProblemError):
-        if (node := _section(source, "solver")) is not None:
-            return read_settings(node)
-    return {}
-
-
-def has_no_data(source: Source) -> bool:
-    """Whether it is valid YAML with known keys, none of which is `data`."""
-    sections = _sections(source.content)
-    return sections is not None and "data" not in sections
-
-
 def is_slow_to_preview(source: Source) -> bool:
     """Whether much YAML must be parsed to find the `data` and `solver` sections."""
     if len(source.content) <= _QUICK_BYTES or not any(_mentions(source, key) for key in _PREVIEWED):
         return False
     excerpt = _excerpt(source.content)
-    return len(excerpt) - excerpt.count(b"\n") > _QUICK_BYTES or b"*" in excerpt  # an alias needs the rest
-
-
-def _section(source: Source, key: str) -> Node | None:
-    return (_sections(source.content) or {}).get(key) if _mentions(source, key) else None
+    return len(excerpt) - excerpt.count(b"\n") > _QUICK_BYTES or bool(_ALIAS.search(excerpt))
 
 
 def _mentions(source: Source, key: str) -> bool:
     return not is_nl(source) and key.encode() in source.content.replace(b"\0", b"").lower()
-
-
-@lru_cache(maxsize=1)
-def _sections(content: bytes) -> dict[str, Node] | None:
-    from nlpsolve.problem.document.sections import read_sections  # noqa: PLC0415 (a cached run seldom needs YAML)
-
-    for text in dict.fromkeys([_excerpt(content), content]):
-        with suppress(ProblemError):
-            return {key: node for key, node in read_sections(text).items() if key in _PREVIEWED}
-    return None
 
 
 @lru_cache(maxsize=1)
