@@ -1,48 +1,27 @@
 """SymPy expressions to nodes of the graph, with every name resolved and no sum unrolled."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import reduce
 
 import sympy
 
-from nlpsolve.compiler.program.constants import Constants
-from nlpsolve.compiler.program.graph import LEAVES, ONE, SCALAR_DOMAIN, ZERO, Graph
-from nlpsolve.compiler.program.outline import Outline
-from nlpsolve.errors import Place, ProblemError
-from nlpsolve.problem.expressions import functions
+from nlpsolve.compiler import aggregates, special_forms
+from nlpsolve.compiler.loops import source_domain
+from nlpsolve.compiler.lowering_base import LoweringBase
+from nlpsolve.compiler.operands import Coded, Operand, Scope, Single, has_text, parts_of
+from nlpsolve.compiler.program.graph import ONE, ZERO
+from nlpsolve.errors import ProblemError
+from nlpsolve.problem.expressions import functions, nodes
 from nlpsolve.problem.limits import PRODUCT_FACTORS
-
-# An operand with more variables than this is wrapped, so that the square of its length is left to matrices.
-WIDEST_OPERAND = 40
+from nlpsolve.problem.tables.column import label_of
 
 _COMPARISONS = {"<": "lt", "<=": "le", "==": "eq", "!=": "ne", ">": "lt", ">=": "le"}
+_LONGEST_CHAIN = 100  # of factors with variables that are multiplied in turn; more are taken by pairs
 
 
-@dataclass(frozen=True, slots=True)
-class Scope:
-    indices: Mapping[str, int] = field(default_factory=dict)
-    guard: int = ONE  # the constant conditions of the Piecewise branches around; indices count only there
-    places: Mapping[int, Place] = field(default_factory=dict)
-
-
-@dataclass(frozen=True, slots=True)
-class Declared:
-    """An indexed name. `element` makes its node from the `locate` node, the indices and the guard."""
-
-    domain: int
-    element: Callable[[int, list[int], int], int]
-
-
-class Lowering:
-    def __init__(self, graph: Graph, outline: Outline, constants: Constants) -> None:
-        self.graph, self.outline, self.constants = graph, outline, constants
-        self.scalars: dict[str, int] = {}
-        self.lists: dict[str, Declared] = {}
-        self._leaves: list[frozenset[int] | None] = []  # by node; None when there are too many
-
-    def lower(self, expression: sympy.Basic, scope: Scope) -> int:
+class Lowering(LoweringBase):
+    def operand(self, expression: sympy.Basic, scope: Scope) -> Operand:
         graph = self.graph
         if expression.is_Symbol:
             name = expression.name
@@ -54,46 +33,51 @@ class Lowering:
         if expression.is_Mul:
             return self._product_of(expression.args, scope)
         around, graph.place = graph.place, scope.places.get(id(expression), graph.place)
-        node = self._compound(expression, scope)
+        operand = self._compound(expression, scope)
+        graph.place = around
+        return operand
+
+    def condition(self, expression: sympy.Basic, scope: Scope) -> int:
+        graph, kind = self.graph, type(expression)
+        if not expression.args:
+            return ONE if expression is sympy.true else ZERO
+        if kind is sympy.Not:
+            return graph.apply("negate", self.condition(expression.args[0], scope))
+        if kind in (nodes.AllOf, nodes.AnyOf):
+            return self._in_turn(expression.args, kind is nodes.AllOf, scope)
+        around, graph.place = graph.place, scope.places.get(id(expression), graph.place)
+        if kind is nodes.Present:
+            node = self.present(self.operand(expression.args[0], scope))
+        elif kind is nodes.Among:
+            node = self._membership(self.parts(expression.args[:1], scope), expression.args[1], scope)
+        else:
+            node = self._comparison(expression, scope)
         graph.place = around
         return node
 
-    def assume(self, question: str, node: int) -> float:
-        answer = self.constants.answer(question, node)
-        self.outline.assumptions.append((question, node, answer))
-        return answer
-
-    def narrow(self, node: int) -> int:
-        """The node, ready to be the operand of something nonlinear."""
-        graph, leaves = self.graph, self._leaves
-        for fresh in range(len(leaves), node + 1):
-            op, args, _, _ = graph.nodes[fresh]
-            found: frozenset[int] | None = frozenset()
-            if graph.varies[fresh]:
-                parts = [frozenset((fresh,))] if op in LEAVES else [leaves[arg] for arg in args]
-                known = [part for part in parts if part is not None]
-                found = frozenset().union(*known) if len(known) == len(parts) else None
-            leaves.append(found if found is not None and len(found) <= WIDEST_OPERAND else None)
-        return node if leaves[node] is not None else graph.aligned("wrap", (node,))
-
-    def _compound(self, expression: sympy.Basic, scope: Scope) -> int:
-        graph, kind, args = self.graph, type(expression), expression.args
+    def _compound(self, expression: sympy.Basic, scope: Scope) -> Operand:
+        kind, args = type(expression), expression.args
         if expression.is_Pow:
-            base, exponent = [self.narrow(self.lower(arg, scope)) for arg in args]
-            return graph.power(base, exponent)
+            return self.graph.power(*[self.narrow(self.lower(arg, scope)) for arg in args])
         if kind is sympy.Indexed:
-            name = args[0].args[0].name
-            return self._element(name, [self.lower(index, scope) for index in args[1:]], scope)
+            return self.lists[args[0].args[0].name].element(self.parts(args[1:], scope), scope)
         if kind in functions.NAME_OF:
             return self._call(functions.NAME_OF[kind], [self.narrow(self.lower(arg, scope)) for arg in args])
-        if kind in functions.REDUCTIONS.values():
-            return self._reduction(expression, scope)
-        if kind is sympy.Piecewise:
-            return self._piecewise(args, scope)
-        if kind is functions.Length:
-            outermost = self.constants.lineage(self.lists[args[0].args[0].name].domain)[0]
-            return graph.make("count", (), outermost, SCALAR_DOMAIN)
-        return self._condition(expression, scope)
+        match kind:
+            case nodes.Reduction:
+                return aggregates.reduction(self, expression, scope)
+            case nodes.Form:
+                return aggregates.form(self, expression, scope)
+            case nodes.Length:
+                return aggregates.length(self, args[0], scope)
+            case nodes.Call:
+                return self.functions[args[0].name]([self.operand(arg, scope) for arg in args[1:]], scope)
+            case nodes.Quoted:
+                code = self.outline.vocabulary.code(label_of(expression.name))
+                return Coded(self.graph.number(code), expression.name)
+            case sympy.Tuple:
+                return tuple(parts_of(*[self.operand(arg, scope) for arg in args]))
+        return self._piecewise(args, scope)
 
     def _call(self, name: str, operands: list[int]) -> int:
         graph = self.graph
@@ -101,106 +85,95 @@ class Lowering:
             return operands[0]
         if name == "Min":
             return graph.scale(-1, graph.apply("Max", *[graph.scale(-1, operand) for operand in operands]))
-        return graph.apply(name, *operands)
+        return special_forms.call(graph, name, operands)
 
     def _product_of(self, factors: tuple[sympy.Basic, ...], scope: Scope) -> int:
         """Constant factors are gathered, to be multiplied once and not at every evaluation."""
         graph = self.graph
-        constant = varying = ONE
+        constant = ONE
+        varying: list[tuple[int, bool]] = []
         for factor in factors:
-            inverse = factor.is_Pow and factor.args[1] is sympy.S.NegativeOne
+            inverse = bool(factor.is_Pow and factor.args[1] is sympy.S.NegativeOne)
             node = self.lower(factor.args[0] if inverse else factor, scope)
-            operation = graph.divide if inverse else graph.multiply
-            if not graph.varies[node]:
-                constant = operation(constant, node)
-            elif varying == ONE and not inverse:
-                varying = node
+            if graph.varies[node]:
+                varying.append((node, inverse))
             else:
-                varying = operation(self.narrow(varying), self.narrow(node))
-        return graph.multiply(constant, varying)
-
-    def _element(self, name: str, indices: list[int], scope: Scope) -> int:
-        declared = self.lists[name]
-        located = self.graph.aligned("locate", (scope.guard, *indices), (declared.domain, name))
-        self.outline.checks.append(located)
-        return declared.element(located, indices, scope.guard)
-
-    def _reduction(self, expression: sympy.Basic, scope: Scope) -> int:
-        graph, checks = self.graph, self.outline.checks
-        body, (index, *limits) = expression.args
-        first, last = [self.lower(limit, scope) for limit in limits]
-        # It is worked out once for each value of the outer indices that it uses, and no more often.
-        used = {atom.name for atom in sympy.preorder_traversal(body) if atom.is_Symbol} - {index.name}
-        outer = [node for name, node in scope.indices.items() if name in used]
-        domain = graph.domain(graph.deepest([first, last, scope.guard, *outer]), first, last)
-        inner = replace(scope, indices={**scope.indices, index.name: graph.make("index", (), None, domain)})
-        term = self.lower(body, inner)
-        if type(expression) in (functions.Largest, functions.Smallest):
-            # In `max(e for i in 1..n, j in i+1..n)` only the ranges together must hold an element.
-            inside = graph.nodes[checks.pop()].args[0] if type(body) is type(expression) else ONE
-            checks.append(graph.make("filled", (graph.reduce("sum", inside, domain),), None, SCALAR_DOMAIN))
-        match type(expression):
-            case sympy.Sum:
-                return graph.reduce("sum", term, domain)
-            case functions.Largest:
-                return graph.reduce("largest", term, domain)
-            case functions.Smallest:
-                return graph.scale(-1, graph.reduce("largest", graph.scale(-1, term), domain))
-        if not graph.varies[term]:
-            return graph.reduce("product", term, domain)
-        return self._written_out_product(body, index.name, domain, scope)
-
-    def _written_out_product(self, body: sympy.Basic, index: str, domain: int, scope: Scope) -> int:
-        """A product's Hessian is full, so writing out its factors costs no more than the result does."""
-        graph = self.graph
-        parent, first = graph.domains[domain][:2]
-        count = graph.make("count", (), domain, parent)
-        most = int(self.assume("largest", count))
-        if most > PRODUCT_FACTORS:
-            cause = f"this product has {most:,} factors; the limit is {PRODUCT_FACTORS:,}"
+                constant = (graph.divide if inverse else graph.multiply)(constant, node)
+        if len(varying) > PRODUCT_FACTORS:
+            cause = f"this product has {len(varying):,} factors; the limit is {PRODUCT_FACTORS:,}"
             raise ProblemError(f"{cause}. Use the sum of their logarithms", graph.place)
-        factors = []
-        for offset in range(most):
-            present = ONE if parent == SCALAR_DOMAIN else graph.apply("lt", graph.number(offset), count)
-            indices = {**scope.indices, index: graph.combine([(1.0, first), (offset, ONE)])}
-            factor = self.lower(body, replace(scope, indices=indices, guard=self._both(scope.guard, present)))
-            factors.append(graph.select(present, factor, ONE))
-        while len(factors) > 1:  # by pairs, which keeps operands narrow
-            narrowed = [self.narrow(factor) for factor in factors]
-            factors = [reduce(graph.multiply, narrowed[at : at + 2]) for at in range(0, len(narrowed), 2)]
-        return factors[0] if factors else ONE
+        if len(varying) > _LONGEST_CHAIN:
+            nodes = [graph.divide(ONE, self.narrow(node)) if inverse else node for node, inverse in varying]
+            return graph.multiply(constant, aggregates.product(self, nodes))
+        product = ONE
+        for node, inverse in varying:
+            if product == ONE and not inverse:
+                product = node
+            else:
+                product = (graph.divide if inverse else graph.multiply)(
+                    self.narrow(product), self.narrow(node)
+                )
+        return graph.multiply(constant, product)
 
-    def _piecewise(self, branches: tuple[sympy.Basic, ...], scope: Scope) -> int:
+    def _piecewise(self, branches: tuple[sympy.Basic, ...], scope: Scope) -> Operand:
         graph = self.graph
         lowered, reached = [], scope.guard
         for branch in branches:
-            condition = self.lower(branch.args[1], replace(scope, guard=reached))
+            condition = self.condition(branch.args[1], replace(scope, guard=reached))
             guard = reached
             if not graph.varies[condition]:
-                guard = self._both(reached, condition)
-                reached = self._both(reached, graph.apply("negate", condition))
+                guard = self.both(reached, condition)
+                reached = self.both(reached, graph.apply("negate", condition))
             if guard != ZERO:
-                lowered.append((condition, self.lower(branch.args[0], replace(scope, guard=guard))))
+                value = self.single(self.operand(branch.args[0], replace(scope, guard=guard)))
+                lowered.append((condition, value, guard))
+        of_labels = any(isinstance(value, Coded) for _, value, _ in lowered) or (
+            bool(lowered) and all(has_text(value) for _, value, _ in lowered)
+        )
+        of_labels &= not any(graph.varies[c] or (type(v) is int and graph.varies[v]) for c, v, _ in lowered)
         node = graph.number(math.nan)  # as in SymPy, where no condition holds
-        for condition, value in reversed(lowered):
-            node = graph.select(condition, value, node)
-        return node
+        for condition, value, guard in reversed(lowered):
+            chosen = (
+                self.stored_key(value, guard) if of_labels else self.number(value, guard, scope.spares_gaps)
+            )
+            node = graph.select(condition, chosen, node)
+        return Coded(node) if of_labels else node
 
-    def _both(self, left: int, right: int) -> int:
-        if ZERO in (left, right):
-            return ZERO
-        return right if left == ONE else left if right == ONE else self.graph.apply("both", left, right)
+    def _in_turn(self, conditions: tuple[sympy.Basic, ...], needs_all: bool, scope: Scope) -> int:
+        """`and` and `or` stop as Python's do, so `present(y[i]) and y[i] > 0` reads no gap."""
+        graph, lowered, guard = self.graph, list[int](), scope.guard
+        for condition in conditions:
+            lowered.append(node := self.condition(condition, replace(scope, guard=guard)))
+            if not graph.varies[node] and condition is not conditions[-1]:
+                guard = self.both(guard, node if needs_all else graph.apply("negate", node))
+            if guard == ZERO:
+                break
+        return reduce(self.both if needs_all else lambda a, b: graph.apply("either", a, b), lowered)
 
-    def _condition(self, expression: sympy.Basic, scope: Scope) -> int:
-        graph, kind = self.graph, type(expression)
-        if not expression.args:
-            return ONE if expression is sympy.true else ZERO
-        operands = [self.lower(arg, scope) for arg in expression.args]
-        if kind is sympy.Not:
-            return graph.apply("negate", *operands)
-        if kind is sympy.And:
-            return reduce(self._both, operands)
-        if kind is sympy.Or:
-            return reduce(lambda left, right: graph.apply("either", left, right), operands)
-        flipped = expression.rel_op in (">", ">=")
-        return graph.apply(_COMPARISONS[expression.rel_op], *(operands[::-1] if flipped else operands))
+    def _comparison(self, expression: sympy.Basic, scope: Scope) -> int:
+        graph, relation = self.graph, expression.rel_op
+        left, right = (self.parts((side,), scope) for side in expression.args)
+        is_ordered = relation not in ("==", "!=")
+        if len(left) != len(right) or (is_ordered and len(left) > 1):
+            raise ProblemError(
+                "tuples compare only by == and !=, with tuples of the same length", graph.place
+            )
+        found = []
+        for pair in zip(left, right):
+            sides = self.comparable(*pair, (scope.guard, scope.guard), is_ordered)
+            found.append(graph.apply(_COMPARISONS[relation], *(sides[::-1] if relation[0] == ">" else sides)))
+        return reduce(lambda a, b: graph.apply("either" if relation == "!=" else "both", a, b), found)
+
+    def _membership(self, item: list[Single], source: sympy.Basic, scope: Scope) -> int:
+        graph = self.graph
+        if type(source) is not nodes.Span:
+            domain = source_domain(self, source, scope)
+            return graph.aligned("member", self.keys_into(domain, item, scope.guard), domain)
+        value = self.comparable(
+            self.single(item[0] if len(item) == 1 else tuple(item)), ONE, (scope.guard, ONE)
+        )[0]
+        first, last = (self.lower(end, scope) for end in source.args)
+        is_whole = graph.apply(
+            "eq", self.constant(value, "what is sought in a range"), graph.apply("floor", value)
+        )
+        return self.both(is_whole, self.both(graph.apply("le", first, value), graph.apply("le", value, last)))

@@ -11,6 +11,7 @@ from nlpsolve.compiler.program.graph import SCALAR_DOMAIN
 from nlpsolve.compiler.program.outline import ResidualFamily, RowFamily, VariableFamily
 from nlpsolve.errors import Place, ProblemError, suggestion
 from nlpsolve.numerics.arrays import Indices, Vector
+from nlpsolve.problem.labels import nearest_label
 
 Family = VariableFamily | RowFamily
 
@@ -40,9 +41,10 @@ class Layout:
     def __init__(self, program: Program, overrides: Mapping[str, float]) -> None:
         outline = program.outline
         self.program = program
-        self.constants = constants = Constants(program.nodes, program.places, program.domains, overrides)
-        for node in outline.parameters.values():
-            constants.require_defined(node)
+        self.constants = constants = Constants(
+            program.nodes, program.places, program.domains, overrides, outline.vocabulary
+        )
+        self._settle_parameters_and_sets()
         if any(constants.answer(question, node) != answer for question, node, answer in outline.assumptions):
             raise AssumptionFailed
         for node in outline.checks:
@@ -84,6 +86,17 @@ class Layout:
             found.append(Series(rows, *listed(family.observed, family), *listed(family.abscissa, family)))
         return found
 
+    def _settle_parameters_and_sets(self) -> None:
+        """In the order in which they use one another, so that a gap or a bad index is found before its NaN."""
+        outline, constants = self.program.outline, self.constants
+        parameters = {node for name, node in outline.parameters.items() if name not in outline.columns}
+        last = max(parameters, default=0)
+        for node in sorted(parameters.union(check for check in outline.checks if check < last)):
+            if node in parameters:
+                constants.require_defined(node)
+            else:
+                constants[node]
+
     def _place_segments(self) -> None:
         outline, constants = self.program.outline, self.constants
 
@@ -112,19 +125,37 @@ class Layout:
         outline = self.program.outline
         if not overrides:
             return
-        known = set(outline.parameters)
+        domains = {name: self.program.nodes[node].domain for name, node in outline.parameters.items()}
+        domains |= {variable.name: variable.domain for variable in outline.variables if not variable.members}
+        known, elements = set(domains), dict[str, list[str]]()
         for variable in outline.variables:
-            known.update(variable.members.names if variable.members else [variable.name])
+            known.update(variable.members.names if variable.members else ())
         for name in overrides:
             base = name if name in known else name.partition("[")[0]
+            if base in outline.sets:
+                raise ProblemError(
+                    f"cannot set '{name}' to a number: give a set as a list, as in {base}=[1, 2]"
+                )
             if base not in known:
                 raise ProblemError(
                     f"cannot set '{name}': no such parameter or variable{suggestion(base, known)}"
                 )
-            if name != base and name not in self.variable_names:
-                node = outline.parameters.get(base)
-                if node is None or name not in self.constants.labels(base, self.program.nodes[node].domain):
-                    raise ProblemError(f"cannot set '{name}': {base} has no such element")
+            if name != base:
+                elements.setdefault(base, []).append(name)
+        for base, names in elements.items():
+            found = self.constants.positions(base, domains[base], names) if domains.get(base) else {}
+            for name in names:
+                if name not in found:
+                    raise ProblemError(
+                        f"cannot set '{name}': {base} has no such element{self._nearest(name, domains)}"
+                    )
+
+    def _nearest(self, name: str, domains: Mapping[str, int]) -> str:
+        base = name.partition("[")[0]
+        if not domains.get(base) or self.constants.vocabulary.is_private:
+            return ""
+        nearest = nearest_label(name, self.constants.labels(base, domains[base]))
+        return "" if nearest is None else f"; the nearest is {nearest}"
 
     def _joined(self, families: Sequence[Family], values: list[Any]) -> Vector:
         if all(family.domain == SCALAR_DOMAIN for family in families):

@@ -3,32 +3,34 @@
 A formula is a tree of these SymPy classes and no others, all built without evaluation:
 
 - `Integer`, `Float`, `pi`, `E`, `oo`
-- `Symbol`: an index in scope or else a declared scalar; `Indexed`: an element of a declared list
+- `Symbol`: an index in scope or else a declared scalar; `Indexed`: an element of a family, a column or a table
 - `Add`, `Mul`, `Pow`, flat, with `a - b` as `Add(a, Mul(-1, b))` and `a/b` as `Mul(a, Pow(b, -1))`
 - the functions of `nlpsolve.problem.expressions.functions`, with `log(x, b)` as `log(x)/log(b)`
-- `Sum`, `Product`, `Largest` and `Smallest` over one range each; several ranges nest, the first outermost
-- `Piecewise`, whose conditions are `Lt Le Gt Ge Eq Ne And Or Not true false`
+- `Piecewise`, `Tuple`, and in conditions `Lt Le Gt Ge Eq Ne Not true false`
+- the classes of `nlpsolve.problem.expressions.nodes`: labels, sums and their loops, calls, `and`, `or`, `in`
 
-The reader has checked that every name is declared above its use and has the right number of indices, and
-that whatever must be constant (parameters, starts, bounds, indices, ranges) depends on no variable.
-What depends on values (an index out of range, crossed bounds) is checked when the model is bound.
+The reader has checked that every name is declared and has the right number of indices, that only recurrences
+use themselves, and that whatever must be constant (parameters, starts, bounds, indices, ranges, filters) depends
+on no variable. What depends on values (an index out of range, crossed bounds) is checked when the model is bound.
 """
 
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import sympy
 
 from nlpsolve.errors import Place
-from nlpsolve.numerics.arrays import Vector
 from nlpsolve.problem.header import Header
+from nlpsolve.problem.labels import Label
+from nlpsolve.problem.tables.column import Column
+from nlpsolve.problem.tables.table import DataTable
 
 
 @dataclass(frozen=True)
 class Formula:
     expression: sympy.Basic
     place: Place
-    # Where each Indexed, Sum, Product and Pow node stands, by the node's id().
+    # Where each element, call, comparison and power stands, by the node's id().
     places: dict[int, Place] = field(default_factory=dict)
 
 
@@ -41,14 +43,42 @@ class Table:
     place: Place
 
 
-Value: TypeAlias = Formula | Table
+class Position(NamedTuple):
+    """In a list that stands for one range of a family, counted from 1."""
+
+    number: int
+
+
+@dataclass(frozen=True)
+class Keyed:
+    """Values by label. An entry's path has a step for each index; None stands for every value of it."""
+
+    paths: tuple[tuple[Label | Position | None, ...], ...]
+    entries: tuple[float | Formula, ...]
+    places: tuple[Place, ...]
+    place: Place
+
+
+Value: TypeAlias = Formula | Table | Keyed
 
 
 @dataclass(frozen=True)
 class Range:
-    index: str | None  # None in `v[0..N]`
-    first: Formula
-    last: Formula
+    loop: Formula  # a `nodes.Loop`
+    width: int  # the labels in one member
+    indices: dict[str, int]  # with the labels that each stands for; none in `v[0..N]`
+
+
+@dataclass(frozen=True)
+class Set:
+    """Its members are listed, or are the distinct values of `member` over the ranges, or those of one range."""
+
+    name: str
+    listed: tuple[tuple[Label, ...], ...] | None
+    member: Formula | None
+    ranges: tuple[Range, ...]
+    width: int
+    place: Place
 
 
 @dataclass(frozen=True)
@@ -82,6 +112,25 @@ class Definition:
 
 
 @dataclass(frozen=True)
+class Function:
+    name: str
+    arguments: tuple[str, ...]
+    value: Formula
+    place: Place
+
+
+Declaration: TypeAlias = Set | Parameter | Variable | Definition | Function
+
+
+class Group(NamedTuple):
+    """One declaration, or those of a recurrence, which use one another."""
+
+    names: tuple[str, ...]
+    is_recurrence: bool
+    varies: bool  # whether it depends on a variable
+
+
+@dataclass(frozen=True)
 class Residual:
     value: Formula
     ranges: tuple[Range, ...]
@@ -101,11 +150,12 @@ class Constraint:
 @dataclass(frozen=True)
 class Statement:
     header: Header
-    data: dict[str, Vector]  # the data file's columns that are in use, indexed from 1
-    parameters: tuple[Parameter, ...]
-    variables: tuple[Variable, ...]
-    definitions: tuple[Definition, ...]
+    tables: dict[str, DataTable]  # the one data file of `data: PATH` has the name ""
+    columns: dict[str, tuple[str, Column]]  # those in use, as formulas name them, with their tables' names
+    labels: frozenset[str]  # the text labels that the file writes
+    declarations: dict[str, Declaration]  # by section, and within one as written
+    order: tuple[Group, ...]  # each after all that it uses
     sense: Literal["minimize", "maximize", "log_likelihood", "residuals", "feasibility"]
-    objective: Formula | None  # for minimize and maximize
+    objective: Formula | None  # for the first three
     residuals: tuple[Residual, ...]
     constraints: tuple[Constraint, ...]

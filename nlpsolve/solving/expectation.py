@@ -1,19 +1,35 @@
 """A result against the file's `expect`, which no method ever sees."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from nlpsolve.errors import ProblemError, suggestion
 from nlpsolve.problem.header import Expectation
+from nlpsolve.problem.labels import IN_ORDER, nearest_label
 from nlpsolve.result import SOLVED
 
 
 def check_names(expect: Expectation, variables: list[str]) -> None:
     known = set(variables) if expect.x else set()
-    for name, (_, place) in expect.x.items():
+    for (written, (_, place)), name in zip(expect.x.items(), _names(expect, variables)):
+        family, in_order, _ = written.partition(IN_ORDER) if "[" not in written else ("", "", "")
+        if name not in known and in_order:
+            raise ProblemError(f"expect lists more values for '{family}' than it has elements", place)
         if name not in known:
-            raise ProblemError(
-                f"expect names '{name}', which is no variable{suggestion(name, variables[:1000])}", place
+            kin = [other for other in variables if other.partition("[")[0] == name.partition("[")[0]]
+            nearest = (
+                f"; the nearest is {nearest_label(name, kin)}" if kin else suggestion(name, variables[:1000])
             )
+            raise ProblemError(f"expect names '{name}', which is no variable{nearest}", place)
+
+
+def _names(expect: Expectation, variables: Iterable[str]) -> list[str]:
+    """The variable that each expected value is for."""
+    listed = {name.partition(IN_ORDER)[0] for name in expect.x if IN_ORDER in name and "[" not in name}
+    by_position = {}
+    for family in listed:
+        elements = [name for name in variables if name.startswith(f"{family}[")]
+        by_position |= {f"{family}{IN_ORDER}{at}": name for at, name in enumerate(elements)}
+    return [by_position.get(name, name) for name in expect.x]
 
 
 def unmet(expect: Expectation, status: str, objective: float | None, x: Mapping[str, float]) -> str | None:
@@ -22,7 +38,7 @@ def unmet(expect: Expectation, status: str, objective: float | None, x: Mapping[
     if status not in allowed:
         return f"expected the status {' or '.join(allowed)}"
     wanted = [] if expect.objective is None else [("the objective", expect.objective, objective)]
-    wanted += [(name, value, x.get(name)) for name, (value, _) in expect.x.items()]
+    wanted += [(name, value, x.get(name)) for name, (value, _) in zip(_names(expect, x), expect.x.values())]
     for name, value, found in wanted:
         if found is None or not abs(found - value) <= expect.tol * max(1.0, abs(value)):
             return f"expected {name} to be {value:.12g}"

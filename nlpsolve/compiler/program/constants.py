@@ -1,23 +1,32 @@
-"""The graph's constants for one choice of parameter values: ranges, lists, indices and their checks."""
+"""The graph's constants for one choice of parameter values: lists, indices and their checks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
 
 from nlpsolve.compiler.program import reductions
+from nlpsolve.compiler.program.domains import Domains
 from nlpsolve.compiler.program.elementwise import ARRAY, describe_fault
 from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, Domain, Node
-from nlpsolve.compiler.program.reductions import Extent
+from nlpsolve.compiler.program.lookups import locate
+from nlpsolve.compiler.program.outline import Recurrence
+from nlpsolve.compiler.program.recurrence import Runner
+from nlpsolve.compiler.program.vocabulary import Vocabulary
 from nlpsolve.errors import Place, ProblemError
-from nlpsolve.numerics.arrays import Indices, Vector
-from nlpsolve.problem.limits import RANGE_SIZE, TOTAL_RANGE_SIZE
+from nlpsolve.numerics.arrays import Vector
+from nlpsolve.problem.labels import element_name
 
-_ONE_GROUP = np.zeros(1, np.intp)
-_LARGEST_INDEX = 2.0**52
+_GIVEN_AS_THEY_ARE = ("num", "table", "keyed", "param")
+_OF_SETS = frozenset(("keyed", "nth", "member", "as_number", "label_value", "label_rank", "cell", "given"))
 
 
-class Constants:
+def _squeezed(label: str) -> str:
+    return "".join(label.split())
+
+
+class Constants(Domains):
     """Evaluates nodes on demand, and once. Call it with NumPy's warnings off."""
 
     def __init__(
@@ -26,12 +35,20 @@ class Constants:
         places: Sequence[Place | None] | Mapping[int, Place | None],
         domains: Sequence[Domain],
         overrides: Mapping[str, float],
+        vocabulary: Vocabulary | None = None,
     ) -> None:
-        self.nodes, self.places, self.domains, self.overrides = nodes, places, domains, overrides
+        super().__init__(nodes, places, domains, vocabulary or Vocabulary())
+        self.overrides = overrides
         self.offsets: dict[Any, int] = {}  # where each segment of variables or rows begins
         self.known: dict[int, Any] = {}
-        self._extents = {SCALAR_DOMAIN: Extent(_ONE_GROUP, _ONE_GROUP + 1, _ONE_GROUP, _ONE_GROUP, False)}
-        self._elements = 0
+        self._recurred: dict[Recurrence, list[Vector]] = {}
+        self._point: Vector | None = None
+
+    def at(self, x: Vector) -> "Constants":
+        """A copy that also evaluates the nodes that vary. The point holds all variables, fixed ones too."""
+        twin = copy(self)
+        twin.known, twin._point = dict(self.known), x  # noqa: SLF001
+        return twin
 
     def __getitem__(self, node: int) -> Any:
         known = self.known
@@ -46,80 +63,29 @@ class Constants:
                     known[top] = self.compute(top)
         return known[node]
 
-    def over(self, node: int, domain: int) -> Any:
-        """The node's value for each element of a domain."""
-        value = self[node]
-        own = self.nodes[node].domain
-        if own == SCALAR_DOMAIN:
-            return np.full(self.size(domain), value)
-        return value if own == domain else value[self.ancestors(domain, own)]
-
-    def size(self, domain: int) -> int:
-        return 1 if domain == SCALAR_DOMAIN else self.extent(domain).size
-
-    def extent(self, domain: int) -> Extent:
-        if domain not in self._extents:
-            parent, first, last, _, place = self.domains[domain]
-            self._check_size(self._box_size(domain), place)  # before any memory is spent on it
-            ends = [self._whole(end, self.over(end, parent), "a range's end", place) for end in (first, last)]
-            counts = np.maximum(ends[1] - ends[0] + 1, 0)
-            self._check_size(size := counts.sum(dtype=float), place)
-            self._elements += int(size)
-            if self._elements > TOTAL_RANGE_SIZE:
-                raise ProblemError(f"the ranges have more than {TOTAL_RANGE_SIZE:,} elements in all", place)
-            groups = np.repeat(np.arange(len(counts)), counts)
-            starts = np.cumsum(counts) - counts
-            self._extents[domain] = Extent(ends[0], counts, starts, groups, parent != SCALAR_DOMAIN)
-        return self._extents[domain]
-
-    def _box_size(self, domain: int) -> float:
-        """The size of a domain if its ends and its ancestors' depend on no index, and else 0."""
-        size = 1.0
-        for level in self.lineage(domain):
-            _, first, last, _, _ = self.domains[level]
-            if self.nodes[first].domain or self.nodes[last].domain:
-                return 0.0
-            size *= max(self[last] - self[first] + 1, 0.0)
-        return size
-
-    @staticmethod
-    def _check_size(size: float, place: Place | None) -> None:
-        if RANGE_SIZE < size < np.inf:
-            raise ProblemError(f"this range has {size:,.0f} elements; the limit is {RANGE_SIZE:,}", place)
-
-    def lineage(self, domain: int) -> list[int]:
-        """The domain and its ancestors, outermost first."""
-        return [] if domain == SCALAR_DOMAIN else [*self.lineage(self.domains[domain].parent), domain]
-
-    def ancestors(self, domain: int, ancestor: int) -> Indices:
-        """For each element of a domain, its element of an ancestor."""
-        elements = np.arange(self.size(domain))
-        while domain != ancestor:
-            elements, domain = self.extent(domain).groups[elements], self.domains[domain].parent
-        return elements
-
-    def elements(self, domain: int) -> list[tuple[int | str, ...]]:
-        """Each element's indices, in the order of `labels`: whole numbers, and labels as text."""
-        levels = [self.extent(d).index[self.ancestors(domain, d)].tolist() for d in self.lineage(domain)]
-        return list(zip(*levels)) if levels else [()]
-
-    def labels(self, name: str, domain: int) -> list[str]:
-        """`u[3]`, `q[2,5]`."""
-        if domain == SCALAR_DOMAIN:
-            return [name]
-        levels = [self.extent(d).index[self.ancestors(domain, d)].tolist() for d in self.lineage(domain)]
-        if len(levels) == 1:
-            return [f"{name}[{index}]" for index in levels[0]]
-        return [f"{name}[{','.join(map(str, indices))}]" for indices in zip(*levels)]
-
     def overridden(self, name: str, domain: int, values: Any) -> Any:
         """A parameter's values or a variable's starts, with `--set` applied to all of them or to some."""
         if domain == SCALAR_DOMAIN:
             return self.overrides.get(name, values)
         values = np.full(self.size(domain), self.overrides.get(name, values))
-        if any(key.startswith(f"{name}[") for key in self.overrides):
-            values = np.array([self.overrides.get(*pair) for pair in zip(self.labels(name, domain), values)])
+        if given := {key: value for key, value in self.overrides.items() if key.startswith(f"{name}[")}:
+            for key, at in self.positions(name, domain, given).items():
+                values[at] = given[key]
         return values
+
+    def positions(self, name: str, domain: int, wanted: Iterable[str]) -> dict[str, int]:
+        """Of those elements that exist. Spaces in a label may be left out, where that leaves no doubt."""
+        labels = self.labels(name, domain)
+        exact = {label: at for at, label in enumerate(labels)}
+        found = {key: exact.get(key, exact.get(element_name(key), -1)) for key in wanted}
+        if -1 in found.values():
+            squeezed: dict[str, int] = {}
+            for at, label in enumerate(labels):
+                squeezed[_squeezed(label)] = -1 if _squeezed(label) in squeezed else at
+            found = {
+                k: at if at >= 0 else squeezed.get(_squeezed(element_name(k)), -1) for k, at in found.items()
+            }
+        return {key: at for key, at in found.items() if at >= 0}
 
     def answer(self, question: str, node: int) -> float:
         """The facts about constants on which compiled code may depend."""
@@ -135,10 +101,15 @@ class Constants:
             return
         element = int(np.argmax(np.isnan(values) if np.isnan(values).any() else np.isinf(values)))
         culprit, element = self.culprit(node, element)
-        if self.nodes[culprit].op not in ("num", "table", "param") or np.isnan(
-            self.element(culprit, element)
-        ):
-            raise ProblemError(self.fault(culprit, element), self.places[culprit])
+        if self.nodes[culprit].op not in _GIVEN_AS_THEY_ARE or np.isnan(self.element(culprit, element)):
+            raise ProblemError(self.fault(culprit, element), self.place(culprit, element))
+
+    def place(self, node: int, element: int) -> Place | None:
+        domain = self.nodes[node].domain
+        for top in self.lineage(domain)[:1]:
+            if places := self.domains[top].written_at:
+                return places[self.ancestors(domain, top)[element]]
+        return self.places[node]
 
     def culprit(self, node: int, element: int) -> tuple[int, int]:
         """The innermost node, and its element, from which a NaN or an infinity comes."""
@@ -170,6 +141,8 @@ class Constants:
             return [(args[0], int(self.element(args[1], element)))]
         if op == "table":
             return [(arg, 0) for arg, hole in zip(args, data[1]) if hole == element]
+        if op == "keyed":
+            return [(arg, 0) for arg in args]
         if op == "select":
             return [(args[1] if self.element(args[0], element) else args[2], element)]
         if op in reductions.BY_NAME:
@@ -187,7 +160,9 @@ class Constants:
 
     def whereabouts(self, node: int, element: int) -> str:
         domain = self.nodes[node].domain
-        return "" if domain == SCALAR_DOMAIN else f" (at index {self.labels('', domain)[element][1:-1]})"
+        if domain == SCALAR_DOMAIN or self.domains[self.lineage(domain)[0]].written_at:
+            return ""
+        return f" (at index {self.spell('', domain, element)[1:-1]})"
 
     def compute(self, node: int) -> Any:
         op, args, data, domain = self.nodes[node]
@@ -206,15 +181,17 @@ class Constants:
             case "table":
                 return self._table(node, operands)
             case "index":
-                return self.extent(domain).index.astype(float)
+                return self.own_keys(domain)[data or 0]
+            case "var" if self._point is not None:
+                return self._point[operands[0]]
             case "count":
                 return self.extent(data).counts.astype(float) if domain else float(self.size(data))
             case "filled":
                 if not np.all(operands[0]):
-                    raise ProblemError("this max or min runs over an empty range", self.places[node])
+                    raise ProblemError(f"this {data} runs over an empty range", self.places[node])
                 return 0.0
             case "locate":
-                return self._locate(node, operands[0], operands[1:])
+                return locate(self, node, operands[0], operands[1:])
             case "take":
                 return operands[0][operands[1]] if len(operands[0]) else operands[1] * np.nan
             case "spread":
@@ -223,7 +200,55 @@ class Constants:
                 return operands[0]
             case "sum" | "product" | "largest" | "peak":
                 return reductions.BY_NAME[op](operands[0], self.extent(data))
-        return ARRAY[op](*operands)
+            case "recurred":
+                return self._run(data[0])[data[1]]
+        if op in _OF_SETS:
+            return self._of_sets(node, operands)
+        try:
+            return ARRAY[op](*operands)
+        except ProblemError as fault:
+            raise ProblemError(fault.cause, self.places[node]) from None
+
+    def _of_sets(self, node: int, operands: list[Any]) -> Any:
+        op, args, data, domain = self.nodes[node]
+        if op == "keyed":
+            return data.over(self, node, operands)
+        if op == "cell":
+            return operands[0] + data * operands[1]
+        if op == "nth":
+            extent, values = self.extent(data[0]), np.append(self.over(args[0], data[0]), np.nan)
+            found = values[np.where(data[1] < extent.counts, extent.starts + data[1], -1)]
+            return found if domain else found[0]
+        columns = [np.broadcast_to(operand, self.size(domain)) for operand in operands]
+        if op == "member":
+            found = self.find(data, columns) >= 0
+        elif op == "given":
+            if (found := columns[0].astype(bool) & np.isnan(columns[1])).any():
+                which, row = divmod(int(columns[2][np.argmax(found)]), len(data[0].numbers))
+                raise data[which].fault(row)
+        elif op == "label_rank":
+            found = self.vocabulary.ranks(columns[0])
+        else:
+            found = self.vocabulary.numbers(columns[-1])
+        if op == "as_number" and (is_text := columns[0].astype(bool) & np.isnan(found)).any():
+            label = self.vocabulary.quote(self.vocabulary.label(columns[1][np.argmax(is_text)]))
+            raise ProblemError(f"a number is needed here, but {label} is a label", self.places[node])
+        return found if domain else found[0]
+
+    def _run(self, recurrence: Recurrence) -> list[Vector]:
+        if recurrence not in self._recurred:
+            runner = Runner(recurrence, self)
+            set_to = np.concatenate([self.overridden(s.name, s.domain, np.nan) for s in recurrence.steps])
+            given = {int(at): float(set_to[at]) for at in np.flatnonzero(~np.isnan(set_to))}
+            families = runner.run(self, given)
+            values = np.concatenate(families)[runner.order]
+            if not np.isfinite(values).all():
+                at = int(np.argmin(np.isfinite(values)))
+                step, element = runner.element(runner.order[at])
+                fault = "undefined" if np.isnan(values[at]) else "infinite"
+                raise ProblemError(f"{self.spell(step.name, step.domain, element)} is {fault}", step.place)
+            self._recurred[recurrence] = families
+        return self._recurred[recurrence]
 
     def _table(self, node: int, formulas: list[float]) -> Vector:
         _, _, (numbers, holes, shape), domain = self.nodes[node]
@@ -238,39 +263,3 @@ class Constants:
             )
         values[list(holes)] = formulas
         return values
-
-    def _locate(self, node: int, guard: Any, indices: list[Any]) -> Any:
-        _, args, (declared, name), domain = self.nodes[node]
-        place, size = self.places[node], self.size(domain)
-        guard = np.full(size, guard, bool)
-        position = np.zeros(size, np.intp)
-        whole = [
-            self._whole(arg, np.where(guard, i, 0), "an index", place) for arg, i in zip(args[1:], indices)
-        ]
-        for index, level in zip(whole, self.lineage(declared)):
-            extent = self.extent(level)
-            if len(extent.first) == 0:
-                break  # an outer range is empty, which was found below if it matters
-            offset = index - extent.first[position]
-            outside = (offset < 0) | (offset >= extent.counts[position])
-            if (outside & guard).any():
-                at = int(np.argmax(outside & guard))
-                first, count = extent.first[position[at]], extent.counts[position[at]]
-                label = f"{name}[{','.join(str(i[at]) for i in whole)}]"
-                which = f"index {self.domains[level].depth}" if len(whole) > 1 else "its index"
-                raise ProblemError(
-                    f"{label} is out of range: {which} runs over {first}..{first + count - 1}", place
-                )
-            position = np.where(outside, 0, extent.starts[position] + offset)
-        return position if domain else int(position[0])
-
-    def _whole(self, node: int, values: Vector, what: str, place: Place | None) -> Indices:
-        rounded = np.rint(values)
-        wrong = ~(abs(values - rounded) <= 1e-9) | (abs(values) > _LARGEST_INDEX)
-        if wrong.any():
-            value = values[np.argmax(wrong)]
-            if not np.isfinite(value):
-                self.require_defined(node)
-            fault = "too large" if abs(value) > _LARGEST_INDEX else "not a whole number"
-            raise ProblemError(f"{what} is {value:.12g}, which is {fault}", place)
-        return rounded.astype(np.intp)

@@ -1,14 +1,24 @@
 """The expression graph: shared operations, each on a scalar or on an array over one index range.
 
 A sum or a family is one term over a *domain*, so the graph does not grow with the problem's size.
-Domain 0 is a single point. Every other is `first..last` for each element of its parent domain.
+Domain 0 is a single point. Every other has a group of elements for each element of its parent domain: the range
+`first..last`, or a `Selection` from another domain. A label is held as a number (see `vocabulary`).
 
 | op | args | data | value |
 | --- | --- | --- | --- |
 | num | | the number | |
 | table | the entries that are formulas | numbers, where the formulas go | a list, over its domain |
 | param | its formula | name | the formula, unless `--set` replaces it |
-| index | | | the domain's own index |
+| keyed | the entries that are formulas | `KeyedValues` | values given by label, over its domain |
+| index | | which, in a selection | the domain's own index |
+| nth | a node of a child domain | child, n | that node at element n (from 0) of each group; NaN past its end |
+| member | indices | domain | whether the domain has an element with those indices |
+| as_number | guard, label | | the label's number; it is a fault if it has none where the guard holds |
+| label_value, label_rank | label | | its number or else NaN; a number in the order of the labels |
+| cell | row, column (both `locate`) | rows | a position in a table's columns, laid end to end |
+| given | guard, value, position | columns | nothing; it is a fault if that cell is a gap where the guard holds |
+| recurred | | `Recurrence`, which step | the elements of a recurrence of constants |
+| earlier | locate | name | such elements, within their own recurrence alone. It counts as varying |
 | count | | domain | how many elements the domain has for each element of its parent |
 | filled | counts | | nothing; it is a fault if a count is 0 |
 | locate | guard, indices | domain, name | where those indices lie in a declared list |
@@ -21,12 +31,13 @@ Domain 0 is a single point. Every other is `first..last` for each element of its
 | wrap | node | | the node itself, but a leaf to differentiation |
 | lin | terms | offset, coefficients | a linear combination |
 
-The other operations act on each element alone, and are named in `elementwise`.
+The other operations act on each element alone, and are named in `elementwise`. Among them is `det`, whose
+operands are a square matrix, row by row.
 """
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from nlpsolve.compiler.program.elementwise import SCALAR, describe_fault
 from nlpsolve.errors import Place, ProblemError
@@ -47,12 +58,33 @@ class Node(NamedTuple):
     domain: int
 
 
+class Selection(NamedTuple):
+    """Elements picked from a base domain, whose indices are the `keys` there.
+
+    - distinct: the first of the base's elements with each key. This is a set; its parent is domain 0.
+    - filter: those where `condition` holds. The base has the same parent.
+    - join: for each element of the parent where `condition` holds, the base's elements that meet every equality in
+      one of `matches`. An equality is a node over the base and a node over the parent.
+    """
+
+    kind: Literal["distinct", "filter", "join"]
+    base: int
+    keys: tuple[int, ...]
+    has_text: tuple[bool, ...]  # for each key, whether it may be a text label
+    condition: int = ONE
+    matches: tuple[tuple[tuple[int, int], ...], ...] = ((),)
+    name: str = ""  # of a set
+    source: int | None = None  # the domain that has all of its members, for messages
+
+
 class Domain(NamedTuple):
     parent: int
     first: int
     last: int
     depth: int
     place: Place | None
+    selection: Selection | None = None  # with one, `first` and `last` mean nothing
+    written_at: Sequence[Place | None] | None = None  # each element's place, if they are separate statements
 
 
 def reachable(nodes: Sequence[Node] | Mapping[int, Node], roots: Iterable[int]) -> list[int]:
@@ -91,7 +123,7 @@ class Graph:
                 cause = f"the problem and its derivatives take more than {EXPRESSION_NODES:,} operations"
                 raise ProblemError(f"{cause}; write repeated terms as a sum or a family", self.place)
             self.nodes.append(Node(op, args, data, domain))
-            self.varies.append(op in ("var", "weight") or any(map(self.varies.__getitem__, args)))
+            self.varies.append(op in ("var", "weight", "earlier") or any(map(self.varies.__getitem__, args)))
             self.places.append(self.place)
         return node
 
@@ -109,6 +141,22 @@ class Graph:
             ends = self.spread(first, parent), self.spread(last, parent)
             self.domains.append(Domain(parent, *ends, self.domains[parent].depth + 1, self.place))
         return self._known[key]
+
+    def selected(self, parent: int, selection: Selection) -> int:
+        key = ("selection", parent, selection)
+        if key not in self._known:
+            self._known[key] = len(self.domains)
+            self.domains.append(
+                Domain(parent, ONE, ONE, self.domains[parent].depth + 1, self.place, selection)
+            )
+        return self._known[key]
+
+    def gathered(self, places: Sequence[Place | None]) -> int:
+        """A new domain 1..len(places), of rows or terms that are written one by one and have no index."""
+        self.domains.append(
+            Domain(SCALAR_DOMAIN, ONE, self.number(len(places)), 1, self.place, written_at=places)
+        )
+        return len(self.domains) - 1
 
     def deepest(self, nodes: Iterable[int]) -> int:
         found = {self.nodes[node].domain for node in nodes}

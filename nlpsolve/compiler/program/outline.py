@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from nlpsolve.compiler.program.vocabulary import Vocabulary
 from nlpsolve.errors import Place, ProblemError
 
 
@@ -38,6 +39,8 @@ class RowFamily(NamedTuple):
     upper: int
     place: Place | None
     members: Members | None = None
+    # Whether `value` is minus the side that holds the variables, as in `5 <= x + y`; with members, for each.
+    negated: bool | Sequence[bool] = False
 
 
 class DefinedFamily(NamedTuple):
@@ -57,6 +60,22 @@ class Helper(NamedTuple):
     slot: int
 
 
+class Step(NamedTuple):
+    """One family of a recurrence. Its value reads the recurrence's elements by `key`."""
+
+    name: str
+    domain: int
+    value: int
+    place: Place
+    key: str | tuple[str, int]  # the data of `earlier` nodes; or, if it varies, its helpers' segment
+
+
+class Recurrence(NamedTuple):
+    """Families that use their own and one another's elements."""
+
+    steps: tuple[Step, ...]
+
+
 class ResidualFamily(NamedTuple):
     domain: int
     value: int
@@ -69,6 +88,9 @@ class ResidualFamily(NamedTuple):
 @dataclass
 class Outline:
     parameters: dict[str, int] = field(default_factory=dict)
+    columns: set[str] = field(default_factory=set)  # those parameters that are columns of data: `y`, `obs.t`
+    sets: dict[str, int] = field(default_factory=dict)  # their domains
+    vocabulary: Vocabulary = field(default_factory=Vocabulary)
     variables: list[VariableFamily] = field(default_factory=list)
     definitions: list[DefinedFamily] = field(default_factory=list)
     is_likelihood: bool = False  # whether the objective was given as `log_likelihood`
@@ -78,6 +100,8 @@ class Outline:
     constraints: list[RowFamily] = field(default_factory=list)
     residuals: list[ResidualFamily] = field(default_factory=list)
     helpers: list[Helper] = field(default_factory=list)  # inner ones first
-    checks: list[int] = field(default_factory=list)  # every `locate` and `filled`, used or not
+    # Those that depend on variables, in order. Each step has a helper, which one row holds equal to its value.
+    recurrences: list[Recurrence] = field(default_factory=list)
+    checks: list[int] = field(default_factory=list)  # every node that may find a fault, used or not
     # What the compiled code takes for granted about constants: (question, node, answer).
     assumptions: list[tuple[str, int, float]] = field(default_factory=list)

@@ -1,7 +1,7 @@
 """The `expect` section."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 import sympy
 
@@ -10,16 +10,18 @@ from nlpsolve.problem.document.node import Node
 from nlpsolve.problem.document.sections import read_keys
 from nlpsolve.problem.expressions.functions import NAME_OF
 from nlpsolve.problem.expressions.names import Names
+from nlpsolve.problem.expressions.nodes import Span
 from nlpsolve.problem.expressions.parser import Parser
 from nlpsolve.problem.expressions.tokens import Tokens
 from nlpsolve.problem.header import Expectation
-from nlpsolve.problem.statement import Range, Variable
+from nlpsolve.problem.labels import IN_ORDER, element_name
+from nlpsolve.problem.statement import Declaration, Variable
 from nlpsolve.result import STATUSES
 
 KEYS = ("status", "objective", "x", "tol")
 
 
-def read_expectation(node: Node, variables: Sequence[Variable]) -> Expectation:
+def read_expectation(node: Node, declarations: Iterable[Declaration]) -> Expectation:
     given = {key: value for key, value in read_keys(node, "expect", KEYS).items() if not value.is_empty}
     statuses = []
     for item in (given["status"].items or [given["status"]]) if "status" in given else []:
@@ -28,31 +30,44 @@ def read_expectation(node: Node, variables: Sequence[Variable]) -> Expectation:
                 f"there is no status '{word[:40]}'{suggestion(word[:40], STATUSES)}", item.place
             )
         statuses.append(word)
-    ranges = {variable.name: variable.ranges for variable in variables}
+    variables = {declared.name: declared for declared in declarations if isinstance(declared, Variable)}
     x: dict[str, tuple[float, Place]] = {}
     for key, value in given["x"].entries("expect's x") if "x" in given else []:
-        name = "".join(key.value.split())
-        for label, item in _elements(name, ranges.get(name, ()), (), value):
-            x[label] = _number(item), key.place
+        name = element_name(key.value)
+        loops = [span.loop.expression for span in variables[name].ranges] if name in variables else []
+        if value.items is not None and not all(map(_begins_at_a_number, loops)):
+            found = [(f"{name}{IN_ORDER}{at}", item) for at, item in enumerate(_flattened(value))]
+        else:
+            found = list(_elements(name, loops, (), value))
+        x |= {label: (_number(item), key.place) for label, item in found}
     tol = _number(given["tol"]) if "tol" in given else 1e-6
     if tol < 0:
         raise ProblemError("tol cannot be negative", given["tol"].place)
     return Expectation(tuple(statuses), _number(given["objective"]) if "objective" in given else None, x, tol)
 
 
+def _begins_at_a_number(loop: sympy.Basic) -> bool:
+    source = loop.args[1]
+    return type(source) is Span and len(loop.args) == 2 and _value(source.args[0]).is_integer()
+
+
+def _flattened(node: Node) -> Iterator[Node]:
+    for item in node.items or ():
+        yield from [item] if item.items is None else _flattened(item)
+
+
 def _elements(
-    name: str, ranges: tuple[Range, ...], indices: tuple[int, ...], node: Node
+    name: str, loops: list[sympy.Basic], indices: tuple[str, ...], node: Node
 ) -> Iterator[tuple[str, Node]]:
-    if node.items is None:
-        yield f"{name}[{','.join(map(str, indices))}]" if indices else name, node
-        return
-    first = _value(ranges[0].first.expression) if ranges else 1.0
-    if not first.is_integer():
-        raise ProblemError(
-            f"the range of {name} does not begin at a plain number; name each element", node.place
-        )
-    for index, item in enumerate(node.items, int(first)):
-        yield from _elements(name, ranges[1:], (*indices, index), item)
+    if node.is_scalar:
+        yield f"{name}[{','.join(indices)}]" if indices else name, node
+    for key, value in node.pairs or ():
+        yield from _elements(name, loops[1:], (*indices, element_name(f"[{key.value}]")[1:-1]), value)
+    if node.items is not None:
+        if loops and not _begins_at_a_number(loops[0]):
+            raise ProblemError(f"name each element of {name} here, or list them all in order", node.place)
+        for index, item in enumerate(node.items, int(_value(loops[0].args[1].args[0])) if loops else 1):
+            yield from _elements(name, loops[1:], (*indices, str(index)), item)
 
 
 def _number(node: Node) -> float:

@@ -9,7 +9,9 @@ from nlpsolve.problem.document.node import Node
 from nlpsolve.problem.statement import Formula, Table
 
 _PLAIN_NUMBER = re.compile(r"[-+]?(?:[0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})(?:[eE][-+]?[0-9]{1,2})?")
-_WITHOUT_COMMAS = re.compile(r"[-+−]?[0-9.]+(?: +[-−][0-9.]+)+")  # [1 -2 -3] is not meant as [-4]
+_DIGITS = r"[0-9.]+(?:[eE][-+]?[0-9]+)?"
+_WITHOUT_COMMAS = re.compile(rf"[-+−]?{_DIGITS}(?: +[-+−]{_DIGITS})+")  # [1 -2 -3] is not meant as [-4]
+_SUM_OR_DIFFERENCE = re.compile(r"[eE]| \+")  # which on one line is read as arithmetic
 
 
 def read_table(node: Node, read_formula: Callable[[Node], Formula]) -> Table:
@@ -23,15 +25,15 @@ def read_table(node: Node, read_formula: Callable[[Node], Formula]) -> Table:
         level = [item for items in rows for item in items]
     for items in rows:
         _refuse_commas_in_numbers(items)
-    entries: list[float | Formula] = []
-    for item in level:
-        if _PLAIN_NUMBER.fullmatch(item.value):
-            entries.append(float(item.value))
-        elif _WITHOUT_COMMAS.fullmatch(item.value):
-            raise ProblemError("separate a list's entries with commas", item.place)
-        else:
-            entries.append(read_formula(item))
-    return Table(tuple(shape), tuple(entries), node.place)
+    return Table(tuple(shape), tuple([read_entry(item, read_formula) for item in level]), node.place)
+
+
+def read_entry(item: Node, read_formula: Callable[[Node], Formula]) -> float | Formula:
+    if _PLAIN_NUMBER.fullmatch(item.value):
+        return float(item.value)
+    if _WITHOUT_COMMAS.fullmatch(item.value) and (item.lines or not _SUM_OR_DIFFERENCE.search(item.value)):
+        raise ProblemError("separate a list's entries with commas", item.place)
+    return read_formula(item)
 
 
 def _refuse_commas_in_numbers(items: list[Node]) -> None:

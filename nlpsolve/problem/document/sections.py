@@ -8,11 +8,13 @@ from nlpsolve.problem.decoding import decode
 from nlpsolve.problem.document.node import Node
 from nlpsolve.problem.document.settings import plain_key
 from nlpsolve.problem.document.yaml_text import parse_yaml
+from nlpsolve.problem.expressions.hints import ABOUT_KEYS
+from nlpsolve.problem.labels import likely_slip
 from nlpsolve.problem.limits import FILE_BYTES
 
 GOALS = ("minimize", "maximize", "log_likelihood", "residuals")
 SECTIONS = (
-    *("name", "description", "source", "parameters", "data", "variables", "define"),
+    *("name", "description", "source", "sets", "parameters", "data", "variables", "define"),
     *(*GOALS, "constraints", "solver", "expect"),
 )
 SPELLINGS = {
@@ -23,7 +25,8 @@ SPELLINGS = {
 }
 # Words that people try, which no spelling check would connect with the right one.
 _MEANT = {"lb": "lower", "min": "lower", "ub": "upper", "max": "upper", "init": "start", "initial": "start"}
-_MEANT |= {"s.t.": "constraints", "st": "constraints"}
+_MEANT |= {"s.t.": "constraints", "st": "constraints", "params": "parameters", "vars": "variables"}
+_MEANT |= {"definitions": "define", "expressions": "define", "loglik": "log_likelihood", "guess": "start"}
 
 
 def read_sections(content: bytes) -> dict[str, Node]:
@@ -55,11 +58,15 @@ def read_keys(
     return found
 
 
+def could_be_key(word: str, known: tuple[str, ...]) -> bool:
+    """Whether a word looks like an attempt at one of these keys."""
+    word = plain_key(word)
+    return word in ABOUT_KEYS or _MEANT.get(word) in known or likely_slip(word, known) is not None
+
+
 def _advice(word: str, known: tuple[str, ...]) -> str:
-    if word in ("integer", "binary", "type", "domain"):
-        return "all variables are real numbers: there are no integer variables"
-    if word == "bounds":
-        return "give each variable its own, as in x: {lower: 0, upper: 1}"
+    if word in ABOUT_KEYS:
+        return ABOUT_KEYS[word]
     if ":" in word:
         return "put a space after the colon"
     if word.isdigit():

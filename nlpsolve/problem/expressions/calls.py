@@ -1,41 +1,80 @@
-"""What follows a name and a round bracket: a function, a sum or product, a Piecewise or a length."""
+"""What follows a name and a round bracket: a function, a reduction, a Piecewise or a length."""
 
 import sympy
 
-from nlpsolve.errors import suggestion
-from nlpsolve.problem.expressions import functions
+from nlpsolve.errors import ProblemError
+from nlpsolve.problem.expressions import functions, hints, nodes
 from nlpsolve.problem.expressions.conditions import read_branch
 from nlpsolve.problem.expressions.functions import MINUS_ONE, unevaluated
+from nlpsolve.problem.expressions.loops import loop_over, read_ahead
+from nlpsolve.problem.expressions.names import COLUMN, FUNCTION, SET, TABLE
 from nlpsolve.problem.expressions.scope import ScopedCursor
-from nlpsolve.problem.expressions.tokens import NAME
-from nlpsolve.problem.statement import Range
+from nlpsolve.problem.expressions.sources import names_a_set, read_source
+from nlpsolve.problem.expressions.tokens import DOTTED, NAME
 
-_SPECIAL_FORMS = ("Sum", "Product", "sum", "prod", "Piecewise", "Rational", "len")
+_REDUCTIONS = {name: name for name in nodes.REDUCTIONS} | {"Sum": "sum", "Product": "prod"}
+_REDUCTIONS |= {"Max": "max", "Min": "min"}
+_SPECIAL_FORMS = (*_REDUCTIONS, "Piecewise", "Rational", "hypot", "dot", "det", "interp", "spline")
 
 
 def read_call(parser: ScopedCursor, written: str, at: int) -> sympy.Basic:
-    name, meaning = functions.OTHER_SPELLINGS.get(written, written), parser.names.declared.get(written)
-    is_function = name in functions.BY_NAME or name in _SPECIAL_FORMS
-    if written in parser.indices or (meaning and not (is_function and meaning.kind == "data column")):
+    name = functions.OTHER_SPELLINGS.get(written, written)
+    is_built_in = name in functions.BY_NAME or name in _SPECIAL_FORMS
+    meaning = parser.meaning_at(at)
+    if meaning and meaning.kind == FUNCTION:
+        return _own_function(parser, at)
+    # A built-in function may be called above a declaration of its name, as in `gamma: gamma(3)`.
+    hidden = meaning and (not is_built_in or (meaning.kind != COLUMN and parser.names.is_above(written)))
+    if hidden or written in parser.indices:
         form = "[...]" if meaning and meaning.indices else "*(...)"
         parser.fail(f"'{written}' is not a function; write {written}{form}", at)
-    if not is_function:
-        hint = suggestion(written[:40], [*_SPECIAL_FORMS, *functions.BY_NAME])
-        parser.fail(f"there is no function '{written[:40]}'{hint}", at)
+    if not is_built_in:
+        known = [*parser.names.places, *_SPECIAL_FORMS, *functions.BY_NAME, *functions.OTHER_SPELLINGS]
+        parser.fail(f"there is no function '{written[:40]}'{hints.about_function(written[:40], known)}", at)
     opening = parser.at
     parser.at += 1
-    if (kind := functions.REDUCTIONS.get(name.lower().removesuffix("uct"))) and (
-        opening in parser.tokens.first_for or name in _SPECIAL_FORMS
-    ):
+    kind = _REDUCTIONS.get(name)
+    if kind and opening in parser.tokens.first_for:
         return _reduction(parser, kind, opening)
-    if name == "len":
-        node = unevaluated(functions.Length, functions.base(_whole_list(parser, only_its_size=True)))
-    elif name == "Piecewise":
-        node = unevaluated(sympy.Piecewise, *parser.listed(lambda: read_branch(parser)))
+    if kind and kind != "len" and _is_whole(parser, ")"):
+        node = _over_whole(parser, kind)
+    elif kind in ("sum", "prod"):
+        return _reduction(parser, kind, opening)
     else:
-        node = _applied(parser, name, parser.listed(parser.expression), at)
+        node = _arguments(parser, name, at)
     parser.expect(")")
     return node
+
+
+def _arguments(parser: ScopedCursor, name: str, at: int) -> sympy.Basic:
+    if name == "len":
+        is_set = names_a_set(parser, parser.at) or parser.calls("columns")
+        return unevaluated(
+            nodes.Length, read_source(parser)[0] if is_set else _whole(parser, only_its_size=True)
+        )
+    if name == "Piecewise":
+        return unevaluated(sympy.Piecewise, *parser.listed(lambda: read_branch(parser)))
+    if name in ("dot", "det", "interp", "spline"):
+        return unevaluated(nodes.Form, nodes.Name(name), *_families(parser, name))
+    if name == "norm" and _is_whole(parser, ","):
+        parser.fail(
+            "norm is the 2-norm, and takes no order; write sum(Abs(w[i]) for ...) or max(Abs(w[i]) for ...)"
+        )
+    args = parser.listed(parser.expression)
+    if name in ("hypot", "norm", "logsumexp", "mean"):
+        return unevaluated(nodes.Form, nodes.Name(name), *args)
+    return _applied(parser, name, args, at)
+
+
+def _own_function(parser: ScopedCursor, at: int) -> sympy.Basic:
+    parser.at = at
+    name, meaning = parser.declared_name()
+    parser.expect("(")
+    args = [] if parser.texts[parser.at] == ")" else parser.listed(parser.item)
+    parser.expect(")")
+    if len(args) != meaning.indices:
+        parser.fail(f"{name} takes {_arguments_in_words((meaning.indices,))}, not {len(args)}", at)
+    return unevaluated(nodes.Call, nodes.Name(name), *args)
 
 
 def _applied(parser: ScopedCursor, name: str, args: list[sympy.Basic], at: int) -> sympy.Basic:
@@ -43,46 +82,87 @@ def _applied(parser: ScopedCursor, name: str, args: list[sympy.Basic], at: int) 
         name, args = "Rational", [unevaluated(sympy.log, arg) for arg in args]
     if name == "Rational" and len(args) <= 2:
         return unevaluated(sympy.Mul, args[0], *(unevaluated(sympy.Pow, arg, MINUS_ONE) for arg in args[1:]))
-    wanted = len(args) if name in ("Min", "Max") else 2 if name in ("atan2", "Mod", "Rational") else 1
-    if len(args) != wanted:
-        parser.fail(f"{name} takes {wanted} argument{'s' * (wanted > 1)}, not {len(args)}", at)
+    allowed = (2,) if name == "Rational" else functions.ARITY.get(name, (1,))
+    if len(args) not in allowed and name not in ("Min", "Max"):
+        parser.fail(f"{name} takes {_arguments_in_words(allowed)}, not {len(args)}", at)
     return unevaluated(functions.BY_NAME[name], *args)
 
 
-def _whole_list(parser: ScopedCursor, only_its_size: bool) -> str:
-    name = parser.texts[parser.at]
-    if (
-        parser.kinds[parser.at] != NAME
-        or name in parser.indices
-        or not parser.look_up(name, parser.at, only_its_size)
-    ):
-        parser.fail("the name of a list is needed here")
-    parser.at += 1
-    return name
+def _arguments_in_words(counts: tuple[int, ...]) -> str:
+    return f"{' or '.join(map(str, counts))} argument{'s' * (counts != (1,))}"
 
 
-def _reduction(parser: ScopedCursor, kind: type, opening: int) -> sympy.Basic:
+def _is_whole(parser: ScopedCursor, follower: str) -> bool:
+    """Whether a family, a column or a set stands here without indices."""
+    at, name = parser.at, parser.texts[parser.at]
+    if parser.kinds[at] != NAME or name in parser.indices:
+        return False
+    if parser.kinds[at + 1] == DOTTED:
+        return parser.texts[at + 2] == follower
+    if parser.texts[at + 1] != follower:
+        return False
+    meaning = parser.meaning_at(at)
+    if meaning is None:
+        return name not in functions.CONSTANTS and parser.names.column("", name) is not None
+    return meaning.indices > 0 and meaning.kind != FUNCTION
+
+
+def _whole(parser: ScopedCursor, only_its_size: bool = False, kinds: tuple[str, ...] = ()) -> sympy.Basic:
+    at = parser.at
+    if parser.kinds[at] == NAME and parser.texts[at] not in parser.indices:
+        name, meaning = parser.declared_name(only_its_size)
+        is_family = meaning.kind not in (FUNCTION, SET, TABLE) or meaning.kind in kinds
+        if meaning.indices and is_family and parser.texts[parser.at] in (",", ")"):
+            return parser.placed(at, nodes.Name(name))
+    raise ProblemError("the name of a list, a family or a column is needed here, without indices", parser.tokens.place(at))
+
+
+def _families(parser: ScopedCursor, name: str) -> list[sympy.Basic]:
+    if name == "det":
+        return [_whole(parser, kinds=(TABLE,))]
+    args = []
+    if name != "dot":
+        args.append(parser.expression())
+        parser.expect(",", f" of {name}(x, xs, ys)")
+    with parser.constant("" if name == "dot" else f"the table of {name}"):
+        for is_last in (False, True):
+            is_list = name != "dot" and parser.texts[parser.at] == "["
+            args.append(read_source(parser)[0] if is_list else _whole(parser))
+            if not is_last:
+                parser.expect(",", f" between the two lists of {name}")
+    return args
+
+
+def _over_whole(parser: ScopedCursor, kind: str) -> sympy.Basic:
+    """`sum(w)` is `sum(w[k] for k in the indices of w)`, and `max(years)` is `max(k for k in years)`."""
+    at, index = parser.at, functions.symbol(nodes.EVERY_INDEX)
+    if names_a_set(parser, at) and parser.texts[at] not in parser.names.tables:
+        term, source = index, read_source(parser)[0]
+    else:
+        name = _whole(parser).name
+        term = parser.placed(at, unevaluated(sympy.Indexed, functions.base(name), index))
+        source = nodes.IndicesOf(name)
+    return unevaluated(nodes.Reduction, nodes.Name(kind), term, loop_over([nodes.EVERY_INDEX], source))
+
+
+def _reduction(parser: ScopedCursor, kind: str, opening: int) -> sympy.Basic:
     """`sum(e for i in a..b)`, or SymPy's `Sum(e, (i, a, b))`, in which the first range is innermost."""
-    outer, depth = len(parser.indices), parser.depth
-    ranges, end = parser.family_ranges(opening)
-    stop = "for"
+    outer, depth = dict(parser.indices), parser.depth
+    parser.deeper()
+    ranges, end = read_ahead(parser, opening)
+    loops, stop = [span.loop.expression for span in ranges], "for"
     if end is None:
         if opening not in parser.tokens.first_comma:
             parser.fail("a range is needed, as in sum(x[i] for i in 1..N) or Sum(x[i], (i, 1, N))", opening)
-        ranges, end, stop = _sympy_ranges(parser, opening), parser.tokens.partners[opening] + 1, ","
-    parser.depth += len(ranges)
-    node = parser.expression()
+        loops, end, stop = _sympy_ranges(parser, opening), parser.tokens.partners[opening] + 1, ","
+    parser.depth = depth + len(loops)
+    term = parser.item() if kind == "len" else parser.expression()
     parser.expect(stop)
-    for span in reversed(ranges):
-        limits = unevaluated(
-            sympy.Tuple, functions.symbol(span.index), span.first.expression, span.last.expression
-        )
-        node = parser.placed(opening - 1, unevaluated(kind, node, limits))
-    parser.at, parser.indices, parser.depth = end, parser.indices[:outer], depth
-    return node
+    parser.at, parser.indices, parser.depth = end, outer, depth
+    return unevaluated(nodes.Reduction, nodes.Name(kind), term, *loops)
 
 
-def _sympy_ranges(parser: ScopedCursor, opening: int) -> tuple[Range, ...]:
+def _sympy_ranges(parser: ScopedCursor, opening: int) -> list[sympy.Basic]:
     back, starts = parser.at, []
     parser.at = parser.tokens.first_comma[opening]
     while parser.take(","):
@@ -90,16 +170,16 @@ def _sympy_ranges(parser: ScopedCursor, opening: int) -> tuple[Range, ...]:
         parser.expect("(", " of a range such as (i, 1, N)")
         parser.at = parser.tokens.partners[starts[-1]] + 1
     parser.expect(")")
-    ranges: list[Range] = []
+    loops: list[sympy.Basic] = []
     for start in reversed(starts):
         parser.at = start + 1
-        index = parser.index_name([span.index for span in ranges])
+        index = parser.index_name([nodes.indices_of(loop)[0] for loop in loops])
         ends = []
         for _ in range(2):
             parser.expect(",", " of a range such as (i, 1, N)")
-            ends.append(parser.formula("a range"))
+            ends.append(parser.formula("a range").expression)
         parser.expect(")")
-        ranges.append(Range(index, *ends))
-        parser.indices.append(index)
+        loops.append(loop_over([index], unevaluated(nodes.Span, *ends)))
+        parser.indices[index] = 1
     parser.at = back
-    return tuple(ranges)
+    return loops

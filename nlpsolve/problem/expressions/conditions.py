@@ -1,9 +1,11 @@
-"""Relations, and the branches of a Piecewise with their conditions."""
+"""Relations, and the conditions of filters and of a Piecewise."""
 
 import sympy
 
+from nlpsolve.problem.expressions import nodes
 from nlpsolve.problem.expressions.functions import unevaluated
-from nlpsolve.problem.expressions.scope import ScopedCursor
+from nlpsolve.problem.expressions.scope import ANY_WIDTH, ScopedCursor
+from nlpsolve.problem.expressions.sources import read_source
 from nlpsolve.problem.statement import Formula
 
 RELATIONS = {"<=": sympy.Le, ">=": sympy.Ge, "<": sympy.Lt, ">": sympy.Gt, "==": sympy.Eq, "!=": sympy.Ne}
@@ -15,44 +17,82 @@ def read_branch(parser: ScopedCursor) -> sympy.Basic:
     parser.expect("(", " of a pair (value, condition)")
     value = parser.expression()
     parser.expect(",", " of a pair (value, condition)")
-    condition = _condition(parser)
+    condition = read_condition(parser)
     parser.expect(")")
     return unevaluated(sympy.functions.elementary.piecewise.ExprCondPair, value, condition)
 
 
-def _condition(parser: ScopedCursor, joiner: type = sympy.Or) -> sympy.Basic:
-    words = ("|", "or") if joiner is sympy.Or else ("&", "and")
+def read_condition(parser: ScopedCursor, joiner: type = nodes.AnyOf) -> sympy.Basic:
+    is_any = joiner is nodes.AnyOf
     parts: list[sympy.Basic] = []
-    while not parts or parser.take(*words):
-        parts.append(_condition(parser, sympy.And) if joiner is sympy.Or else _simple_condition(parser))
+    while not parts or parser.take(*(("|", "or") if is_any else ("&", "and"))):
+        parts.append(read_condition(parser, nodes.AllOf) if is_any else _simple_condition(parser))
     return _joined(joiner, parts)
 
 
 def _simple_condition(parser: ScopedCursor) -> sympy.Basic:
     parser.deeper()
-    word, follower = parser.texts[parser.at], parser.tokens.partners.get(parser.at, parser.at - 1) + 1
+    at, word = parser.at, parser.texts[parser.at]
     if parser.take("True", "true", "False", "false"):
         node = sympy.true if word.lower() == "true" else sympy.false
     elif parser.take("~", "not"):
         node = unevaluated(sympy.Not, _simple_condition(parser))
-    elif word in ("And", "Or", "Not") and parser.texts[parser.at + 1] == "(":
+    elif word in ("And", "Or", "Not") and parser.texts[at + 1] == "(":
         parser.at += 2
-        parts = parser.listed(lambda: _condition(parser))
-        node = _joined(sympy.Or if word == "Or" else sympy.And, parts)
+        parts = parser.listed(lambda: read_condition(parser))
+        node = _joined(nodes.AnyOf if word == "Or" else nodes.AllOf, parts)
         node = unevaluated(sympy.Not, node) if word == "Not" else node
         parser.expect(")")
-    elif word == "(" and parser.kinds[follower] not in (*RELATIONS, *_ARITHMETIC):
+    elif parser.calls("present"):
+        parser.at += 2
+        node = parser.placed(at, unevaluated(nodes.Present, parser.expression()))
+        parser.expect(")")
+    elif word == "(" and not _begins_an_operand(parser):
         parser.at += 1
-        node = _condition(parser)
+        node = read_condition(parser)
         parser.expect(")")
     else:
-        sides, relations = read_comparison(parser)
-        pairs = zip(relations, sides, sides[1:])
-        node = _joined(
-            sympy.And, [unevaluated(RELATIONS[r], a.expression, b.expression) for r, a, b in pairs]
-        )
+        node = _test(parser)
     parser.depth -= 1
     return node
+
+
+def _begins_an_operand(parser: ScopedCursor) -> bool:
+    follower = parser.texts[parser.tokens.partners[parser.at] + 1]
+    return follower in (*RELATIONS, *_ARITHMETIC, "in", "not")
+
+
+def _test(parser: ScopedCursor) -> sympy.Basic:
+    """A comparison, a chain of them, or `in`."""
+    at = parser.at
+    if parser.texts[at] in _SPELLED and parser.texts[at + 1] == "(":
+        formulas, relations = read_comparison(parser)
+        sides = [formula.expression for formula in formulas]
+    else:
+        sides, relations = [parser.item()], []
+        if parser.texts[parser.at] in ("in", "not"):
+            return _membership(parser, sides[0], at)
+        while parser.kinds[parser.at] in RELATIONS:
+            relations.append(parser.kinds[parser.at])
+            parser.at += 1
+            sides.append(parser.item())
+        if not relations:
+            parser.unexpected("a comparison, such as `> 0` or `in S`,")
+    pairs = zip(relations, sides, sides[1:])
+    return _joined(nodes.AllOf, [parser.placed(at, unevaluated(RELATIONS[r], a, b)) for r, a, b in pairs])
+
+
+def _membership(parser: ScopedCursor, item: sympy.Basic, at: int) -> sympy.Basic:
+    is_negated = parser.take("not")
+    parser.expect("in")
+    source, width = read_source(parser)
+    if parser.width(item) not in (width, ANY_WIDTH):
+        parser.fail(f"this has {parser.width(item)} part(s), but each member of the set has {width}", at)
+    if type(source) is nodes.Listed:
+        node = _joined(nodes.AnyOf, [parser.placed(at, unevaluated(sympy.Eq, item, m)) for m in source.args])
+    else:
+        node = parser.placed(at, unevaluated(nodes.Among, item, source))
+    return unevaluated(sympy.Not, node) if is_negated else node
 
 
 def read_comparison(parser: ScopedCursor) -> tuple[list[Formula], list[str]]:
@@ -78,6 +118,6 @@ def read_comparison(parser: ScopedCursor) -> tuple[list[Formula], list[str]]:
 def _joined(joiner: type, parts: list[sympy.Basic]) -> sympy.Basic:
     if len(parts) == 1:
         return parts[0]
-    node = unevaluated(joiner, *parts)
-    node._argset = frozenset(parts)  # noqa: SLF001 (And and Or take their `args` from it)
-    return node
+    return unevaluated(
+        joiner, *(p for part in parts for p in (part.args if type(part) is joiner else [part]))
+    )

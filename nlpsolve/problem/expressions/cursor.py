@@ -3,15 +3,19 @@
 from typing import NoReturn
 
 from nlpsolve.errors import ProblemError
-from nlpsolve.problem.expressions.tokens import END, NAME, NUMBER, Tokens
+from nlpsolve.problem.expressions import hints
+from nlpsolve.problem.expressions.tokens import END, NAME, NUMBER, QUOTED, Tokens
 
-_KEYWORDS = ("for", "in", "if", "and", "or")
+_KEYWORDS = ("for", "in", "if", "else", "and", "or", "not", "complements", "perp")
 _DECIMALS = "write decimals with a point, and no thousands separators"
 _HINTS = {
     "|": "write Abs(x) for |x|",
-    "if": "use Piecewise, or split the range",
+    "if": f"a filter follows a `for`; for cases, {hints.CASES}",
+    "else": hints.CASES,
+    "complements": hints.COMPLEMENTARITY,
+    "perp": hints.COMPLEMENTARITY,
     "for": "a sum is written sum(e for i in 1..N)",
-    "in": "write an interval as a <= x <= b",
+    "in": "write an interval as a <= x <= b; a variable cannot be held to a set of values",
     "and": "give each relation its own line",
 }
 _HINTS_AFTER = {
@@ -45,6 +49,8 @@ class Cursor:
         kind, word = self.kinds[self.at], self.texts[self.at][:40]
         before, previous = (self.kinds[self.at - 1], self.texts[self.at - 1][:40]) if self.at else ("", "")
         are_operands = kind in (NAME, NUMBER, "(") and before in (NAME, NUMBER, ")", "]")
+        if are_operands and before == NUMBER and word in ("j", "J") and self._touches_previous():
+            self.fail(f"an operator is missing before '{word}'; write {previous}*{word}, as {hints.COMPLEX}")
         if are_operands and word not in _KEYWORDS and previous not in _KEYWORDS:
             self.fail(f"an operator is missing before '{word}'; {self._missing_operator(previous, word)}")
         hint = _HINTS.get(word) or _HINTS_AFTER.get((before, kind))
@@ -52,8 +58,13 @@ class Cursor:
             hint = _DECIMALS
         elif kind == "," and wanted.startswith("a relation"):
             hint = "give each expression its own relation"
+        elif QUOTED in (kind, before) and not hint and kind != END:
+            hint = "quotes go around a whole label, or around the whole expression"
         found = "the text ends" if kind == END else f"there is '{word}'"
         self.fail(f"{wanted} is expected, but {found}" + (f"; {hint}" if hint else ""))
+
+    def _touches_previous(self) -> bool:
+        return self.tokens.offsets[self.at] == self.tokens.offsets[self.at - 1] + len(self.texts[self.at - 1])
 
     def _missing_operator(self, previous: str, word: str) -> str:
         if self.tokens.place(self.at).line > self.tokens.place(self.at - 1).line:

@@ -1,26 +1,51 @@
 """What each name in a problem stands for."""
 
+import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from unicodedata import normalize
 
-from nlpsolve.errors import Place, ProblemError, suggestion
-from nlpsolve.problem.expressions import functions
+from nlpsolve.errors import Place, ProblemError
+from nlpsolve.problem.expressions import functions, hints
+from nlpsolve.problem.tables.column import Column
+from nlpsolve.problem.tables.table import DataTable
 
 RESERVED = ("for", "in")
+SET, TABLE, COLUMN, PARAMETER, VARIABLE = "set", "table", "data column", "parameter", "variable"
+DEFINITION, FUNCTION = "definition", "function"
+
+_MOST_COMPARED = 2000
+_DERIVATIVE = re.compile(r"d_?(\w+?)(?:_?dt)?|(\w+?)_?dot")
 
 
 @dataclass(frozen=True, slots=True)
 class Meaning:
-    kind: str  # "parameter", "data column", "variable" or "function of the variables"
-    indices: int
-    varies: bool = False  # whether it depends on a variable
+    kind: str
+    indices: int  # of a set, how many labels make one member; of a function, its arguments
+
+
+@dataclass(slots=True)
+class Uses:
+    """The names that one declaration relies on."""
+
+    values: set[str] = field(default_factory=set)
+    sizes: set[str] = field(default_factory=set)  # of which only the length is asked
+    ranges: set[str] = field(default_factory=set)  # those in its own key
 
 
 @dataclass
 class Names:
     declared: dict[str, Meaning] = field(default_factory=dict)  # so far
-    places: dict[str, Place] = field(default_factory=dict)  # of all declarations, later ones too
+    places: dict[str, Place] = field(default_factory=dict)  # of all declarations, in the sections' order
+    resolve: Callable[[str], None] | None = None  # declares a name that is met before its turn
+    tables: dict[str, DataTable] = field(default_factory=dict)
+    columns: dict[str, tuple[str, Column]] = field(default_factory=dict)  # those in use, with their tables
+    labels: set[str] = field(default_factory=set)  # all that the file writes
     used: set[str] = field(default_factory=set)
+    reading: str | None = None  # the declaration in hand
+    uses: Uses = field(default_factory=Uses)  # its uses
+    # Definitions that stand where only a constant may: the name, what it stands in, and where.
+    must_be_constant: list[tuple[str, str, Place]] = field(default_factory=list)
 
     def announce(self, name: str, place: Place) -> None:
         if name in RESERVED:
@@ -34,31 +59,61 @@ class Names:
     def __contains__(self, name: str) -> bool:
         return name in self.declared or name in self.places
 
-    def unused(self, name: str) -> str:
-        while name in self:
-            name += "_"
-        return name
+    def meaning(self, name: str) -> Meaning | None:
+        if name not in self.declared and name in self.places and self.resolve:
+            self.resolve(name)
+        return self.declared.get(name)
+
+    def is_above(self, name: str) -> bool:
+        """Whether the name is declared before the declaration in hand."""
+        if name not in self.places or name == self.reading:
+            return False
+        return next(other for other in self.places if other in (name, self.reading)) == name
+
+    def column(self, table: str, name: str) -> str | None:
+        """The name by which formulas know a column, if the table has it. The one data file is the table ''."""
+        known_as = f"{table}.{name}" if table else name
+        if known_as not in self.columns:
+            if table not in self.tables or not self.tables[table].has(name):
+                return None
+            self.columns[known_as] = table, self.tables[table].column(name)
+            self.declared[known_as] = Meaning(COLUMN, len(self.tables[table].index) or 1)
+        return known_as
 
     def why_unknown(self, name: str, indices: list[str], as_index: bool) -> str:
-        if name in self.places:
-            order = "parameters come first, then variables, then definitions, each in order"
-            return f"'{name}' (line {self.places[name].line}) cannot be used here: {order}"
         if name in functions.BY_NAME or name in functions.OTHER_SPELLINGS:
             return f"'{name}' is a function; write {name}(x)"
-        return f"'{name[:40]}' is not declared{self._hint(name[:40], [*indices, *self.declared], as_index)}"
+        return f"'{name[:40]}' is not declared{self._hint(name[:40], indices, as_index)}"
 
-    def _hint(self, name: str, known: list[str], as_index: bool) -> str:
+    def _hint(self, name: str, indices: list[str], as_index: bool) -> str:
+        bare = self.tables.get("")
+        columns = [column for column in bare.names if column] if bare and not bare.origin.is_private else []
+        known = [*indices, *self.places, *columns]
+        if name in self.labels:
+            return f'; a label is quoted, as in "{name}"'
+        if owner := next((key for key, table in self.tables.items() if key and table.has(name)), None):
+            return f"; write {owner}.{name} for the column"
         if name == "e":
             return "; Euler's number is E"
         if twin := next((k for k in known if normalize("NFKC", k) == normalize("NFKC", name)), None):
             return f"; '{twin}' is, which looks alike but has other characters"
         if name[0] in known and name[1:] in known and name[0] != name[1:]:
             return f"; write {name[0]}*{name[1:]} for a product"
-        if (stem := name.rstrip("0123456789").rstrip("_")) in self.declared and self.declared[stem].indices:
-            return f"; write {stem}[{name.removeprefix(stem).lstrip('_')}] for an element"
-        if nearest := suggestion(name, known[:2000] + ["pi"] * (len(name) > 1)):
+        if (stem := self.declared.get(prefix := name.rstrip("0123456789").rstrip("_"))) and stem.indices:
+            return f"; write {prefix}[{name.removeprefix(prefix).lstrip('_')}] for an element"
+        if (rate := _DERIVATIVE.fullmatch(name)) and self.declared.get(
+            rate[1] or rate[2], _NONE
+        ).kind == VARIABLE:
+            return f"; {hints.ODES}"
+        if nearest := hints.did_you_mean(name, known[:_MOST_COMPARED] + ["pi"] * (len(name) > 1)):
             return nearest
         if as_index:
-            return f"; an index needs a range, as in sum(x[{name}] for {name} in 1..N)"
-        columns = [column for column, meaning in self.declared.items() if meaning.kind == "data column"]
+            return (
+                f"; an index needs a range, as in sum(x[{name}] for {name} in 1..N), and a label its quotes"
+            )
+        if name == "I":
+            return f"; {hints.COMPLEX}"
         return f"; the data's columns are named {', '.join(columns[:12])}" if columns else ""
+
+
+_NONE = Meaning("", 0)

@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import sympy
 
-from nlpsolve.problem.expressions import functions
+from nlpsolve.problem.expressions import functions, nodes
 from nlpsolve.problem.expressions.calls import read_call
 from nlpsolve.problem.expressions.functions import MINUS_ONE, unevaluated
-from nlpsolve.problem.expressions.names import RESERVED
-from nlpsolve.problem.expressions.scope import ScopedCursor
-from nlpsolve.problem.expressions.tokens import NAME, NUMBER
+from nlpsolve.problem.expressions.names import FUNCTION, RESERVED, SET, TABLE
+from nlpsolve.problem.expressions.scope import ANY_WIDTH, ScopedCursor
+from nlpsolve.problem.expressions.tokens import NAME, NUMBER, QUOTED
 from nlpsolve.problem.limits import NUMBER_LENGTH
 
 
@@ -53,7 +53,7 @@ class Parser(ScopedCursor):
 
     def _atom(self) -> sympy.Basic:
         at, kind, word = self.at, self.kinds[self.at], self.texts[self.at]
-        if kind not in (NUMBER, NAME, "(") or word in RESERVED:
+        if kind not in (NUMBER, NAME, QUOTED, "(") or word in RESERVED:
             self.unexpected("a number, a name or '('")
         self.at += 1
         if kind == NUMBER:
@@ -61,6 +61,9 @@ class Parser(ScopedCursor):
                 return _number(word)
             except OverflowError:
                 self.fail(f"this number is beyond 1.8e308, or longer than {NUMBER_LENGTH} characters", at)
+        if kind == QUOTED:
+            self.names.labels.add(word[1:-1].strip())
+            return self.placed(at, nodes.Quoted(word[1:-1].strip()))
         if kind == "(":
             inner = self.expression()
             self.expect(")")
@@ -72,21 +75,42 @@ class Parser(ScopedCursor):
     def _name(self, name: str, at: int) -> sympy.Basic:
         wanted = 0
         if name not in self.indices:
-            if name in functions.CONSTANTS and name not in self.names:
+            if name in functions.CONSTANTS and name not in self.names and self.texts[self.at] != "[":
                 return functions.CONSTANTS[name]
-            wanted = self.look_up(name, at)
+            self.at = at
+            name, meaning = self.declared_name()
+            wanted = meaning.indices + (meaning.kind == TABLE)
+            if meaning.kind == SET:
+                self.fail(f"'{name}' is a set; write `for i in {name}` to run over it, or len({name})", at)
+            if meaning.kind == FUNCTION:
+                self.fail(f"'{name}' is a function; write {name}(...)", at)
+        elif self.indices[name] > 1 and self.texts[self.at] == "[":
+            self.fail(f"'{name}' is a tuple; name its parts, as in `for (i, j) in arcs`", at)
+        if not wanted and self.texts[self.at] != "[":
+            return functions.symbol(name)
         given: list[sympy.Basic] = []
         while self.take("["):
-            given += self.listed(lambda: self._constant("an index"))
+            with self.constant("an index"):
+                given += self.listed(self._index)
             self.expect("]")
-        if len(given) != wanted:
-            example = f", as in {name}[{', '.join('ijklmnopqr'[:wanted])}]" if wanted else ""
-            self.fail(f"'{name}' takes {wanted or 'no'} {'index' if wanted < 2 else 'indices'}{example}", at)
-        return (
-            self.placed(at, unevaluated(sympy.Indexed, functions.base(name), *given))
-            if given
-            else functions.symbol(name)
-        )
+        width = self.width(*given)
+        if (width != wanted and not (width == ANY_WIDTH and 0 < len(given) <= wanted)) or not wanted:
+            self.fail(self._how_to_index(name, wanted), at)
+        return self.placed(at, unevaluated(sympy.Indexed, functions.base(name), *given))
+
+    def _index(self) -> sympy.Basic:
+        end = self.at
+        while self.kinds[end] in (NAME, NUMBER):
+            end += 1
+        if end > self.at + 1 and (words := " ".join(self.texts[self.at : end])) in self.names.labels:
+            self.fail(f'a label is quoted, as in "{words}"')
+        return self.item()
+
+    def _how_to_index(self, name: str, wanted: int) -> str:
+        if name in self.names.tables and name not in self.indices:
+            return f"'{name}' is a table; a cell is {name}.column[row] or {name}[row, column]"
+        example = f", as in {name}[{', '.join('ijklmnopqr'[:wanted])}]" if wanted else ""
+        return f"'{name}' takes {wanted or 'no'} {'index' if wanted < 2 else 'indices'}{example}"
 
 
 @lru_cache(maxsize=4096)

@@ -1,23 +1,31 @@
 """A Statement as text, for `nlpsolve check`. Each expression reads back as the same expression."""
 
+from collections.abc import Sequence
+
 import sympy
+from sympy.core.symbol import Str
 
 from nlpsolve.problem import statement as stated
-from nlpsolve.problem.expressions import functions
+from nlpsolve.problem.expressions import functions, nodes
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)  # how tightly a piece of text holds together
-_REDUCTION_NAMES = {kind: name for name, kind in functions.REDUCTIONS.items()}
-_JOINERS = {sympy.And: " & ", sympy.Or: " | "}
+_JOINERS = {nodes.AllOf: " and ", nodes.AnyOf: " or "}
+_CALLED = {nodes.Length: "len", nodes.Present: "present", sympy.Piecewise: "Piecewise", sympy.Not: "Not"}
 _MOST_ENTRIES = 8
 
 
 def describe(statement: stated.Statement) -> list[tuple[str, list[str]]]:
     """The sections that are not empty: each one's title and lines."""
+
+    def lines(*kinds: type) -> list[str]:
+        return [_declaration(found) for found in statement.declarations.values() if isinstance(found, kinds)]
+
     sections = {
-        "data": [f"{name}[1..{len(column)}]" for name, column in statement.data.items()],
-        "parameters": [f"{_head(p.name, p.ranges)} = {_value(p.value)}" for p in statement.parameters],
-        "variables": [_variable(variable) for variable in statement.variables],
-        "define": [f"{_head(d.name, d.ranges)} = {_value(d.value)}" for d in statement.definitions],
+        **{f"data {name}".strip(): table.summary() for name, table in statement.tables.items()},
+        "sets": lines(stated.Set),
+        "parameters": lines(stated.Parameter),
+        "variables": lines(stated.Variable),
+        "define": lines(stated.Definition, stated.Function),
         statement.sense: [_value(statement.objective)] if statement.objective else [],
         "residuals": [_value(r.value) + _family(r.ranges) for r in statement.residuals],
         "constraints": [
@@ -37,6 +45,8 @@ def _spelled(expression: sympy.Basic) -> tuple[str, int]:
     kind, args = type(expression), expression.args
     if expression.is_Symbol:
         return expression.name, _ATOM
+    if isinstance(expression, Str):
+        return _word(expression), _ATOM
     if not args:
         text = repr(float(expression)) if expression.is_Float else str(expression)
         return text, _PRODUCT if text.startswith("-") else _ATOM
@@ -61,18 +71,43 @@ def _spelled(expression: sympy.Basic) -> tuple[str, int]:
     if expression.is_Relational:
         return f"{expression_text(args[0])} {expression.rel_op} {expression_text(args[1])}", _SUM
     if kind in _JOINERS:
-        return _JOINERS[kind].join(expression_text(arg, _ATOM) for arg in args), _SUM
-    if kind in _REDUCTION_NAMES:
-        index, first, last = map(expression_text, args[1].args)
-        return f"{_REDUCTION_NAMES[kind]}({expression_text(args[0])} for {index} in {first}..{last})", _ATOM
-    if kind is sympy.IndexedBase:
-        return args[0].name, _ATOM
-    if kind is sympy.Indexed:
-        return f"{expression_text(args[0])}[{', '.join(map(expression_text, args[1:]))}]", _ATOM
-    name = functions.NAME_OF.get(kind) or {"Length": "len", "ExprCondPair": ""}.get(
-        kind.__name__, kind.__name__
-    )
-    return f"{name}({', '.join(map(expression_text, args))})", _ATOM
+        parts = [expression_text(arg, _ATOM if type(arg) in _JOINERS else _SUM) for arg in args]
+        return _JOINERS[kind].join(parts), _SUM
+    if kind is nodes.Among:
+        return f"{expression_text(args[0])} in {expression_text(args[1])}", _SUM
+    return _compound(kind, args), _ATOM
+
+
+def _word(word: Str) -> str:
+    if type(word) is nodes.Quoted:
+        return f"'{word.name}'" if '"' in word.name else f'"{word.name}"'
+    return f"columns({word.name})" if type(word) is nodes.ColumnsOf else word.name
+
+
+def _compound(kind: type, args: Sequence[sympy.Basic]) -> str:
+    texts = [] if kind is nodes.Reduction else list(map(expression_text, args[kind is nodes.Loop :]))
+    match kind:
+        case sympy.IndexedBase:
+            return args[0].name
+        case sympy.Indexed:
+            return texts[0] if texts[1:] == [nodes.EVERY_INDEX] else f"{texts[0]}[{', '.join(texts[1:])}]"
+        case nodes.Span:
+            return "..".join(texts)
+        case nodes.Listed:
+            return f"[{', '.join(texts)}]"
+        case nodes.Loop:
+            indices = ", ".join(index.name for index in args[0].args)
+            head = f"({indices}) in " if len(args[0].args) > 1 else indices and f"{indices} in "
+            return head + " if ".join(texts)
+        case nodes.Reduction if args[2].args[0].args[0].name == nodes.EVERY_INDEX:
+            return f"{args[0].name}({expression_text(args[2].args[1])})"
+        case nodes.Reduction:
+            return (
+                f"{args[0].name}({expression_text(args[1])} for {', '.join(map(expression_text, args[2:]))})"
+            )
+        case nodes.Call | nodes.Form:
+            return f"{texts[0]}({', '.join(texts[1:])})"
+    return f"{functions.NAME_OF.get(kind) or _CALLED.get(kind, '')}({', '.join(texts)})"
 
 
 def _is_negation(expression: sympy.Basic) -> bool:
@@ -88,6 +123,13 @@ def _value(value: stated.Value | float) -> str:
         return repr(value).removesuffix(".0")
     if isinstance(value, stated.Formula):
         return expression_text(value.expression)
+    if isinstance(value, stated.Keyed):
+        keys = [
+            ",".join(str(s.number if isinstance(s, stated.Position) else s) for s in path if s is not None)
+            for path in value.paths[:_MOST_ENTRIES]
+        ]
+        pairs = [f"{key}: {_value(entry)}" for key, entry in zip(keys, value.entries)]
+        return _some(pairs, len(value.entries), "{}")
     shown = ", ".join(map(_value, value.entries[:_MOST_ENTRIES]))
     if len(value.shape) == 1 and len(value.entries) <= _MOST_ENTRIES:
         return f"[{shown}]"
@@ -95,10 +137,13 @@ def _value(value: stated.Value | float) -> str:
     return f"[{shown}{more}] ({' by '.join(map(str, value.shape))} entries)"
 
 
+def _some(first: list[str], count: int, brackets: str) -> str:
+    more = (", ...", f" ({count:,} in all)") if count > len(first) else ("", "")
+    return f"{brackets[0]}{', '.join(first)}{more[0]}{brackets[1]}{more[1]}"
+
+
 def _ranges(ranges: tuple[stated.Range, ...]) -> str:
-    return ", ".join(
-        f"{f'{r.index} in ' if r.index else ''}{_value(r.first)}..{_value(r.last)}" for r in ranges
-    )
+    return ", ".join(_value(span.loop) for span in ranges)
 
 
 def _head(name: str, ranges: tuple[stated.Range, ...]) -> str:
@@ -107,6 +152,25 @@ def _head(name: str, ranges: tuple[stated.Range, ...]) -> str:
 
 def _family(ranges: tuple[stated.Range, ...]) -> str:
     return f" for {_ranges(ranges)}" if ranges else ""
+
+
+def _declaration(declared: stated.Declaration) -> str:
+    if isinstance(declared, stated.Variable):
+        return _variable(declared)
+    if isinstance(declared, stated.Function):
+        return f"{declared.name}({', '.join(declared.arguments)}) = {_value(declared.value)}"
+    if not isinstance(declared, stated.Set):
+        return f"{_head(declared.name, declared.ranges)} = {_value(declared.value)}"
+    if declared.listed is None:
+        members = (
+            _value(declared.member) + _family(declared.ranges)
+            if declared.member
+            else _ranges(declared.ranges)
+        )
+        return f"{declared.name} = {members}"
+    first = [", ".join(map(str, member)) for member in declared.listed[:_MOST_ENTRIES]]
+    first = [f"[{member}]" for member in first] if declared.width > 1 else first
+    return f"{declared.name} = {_some(first, len(declared.listed), '[]')}"
 
 
 def _variable(variable: stated.Variable) -> str:

@@ -1,26 +1,39 @@
 """What every part of the grammar shares: the names and indices in scope, and how deeply the text nests."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 
 import sympy
 
 from nlpsolve.errors import Place
+from nlpsolve.problem.expressions import hints
 from nlpsolve.problem.expressions.cursor import Cursor
-from nlpsolve.problem.expressions.names import RESERVED, Names
-from nlpsolve.problem.expressions.tokens import NAME, TOO_DEEP, Tokens
-from nlpsolve.problem.limits import EXPRESSION_DEPTH, RANGES_TOGETHER
-from nlpsolve.problem.statement import Formula, Range
+from nlpsolve.problem.expressions.functions import unevaluated
+from nlpsolve.problem.expressions.names import (
+    COLUMN,
+    DEFINITION,
+    FUNCTION,
+    RESERVED,
+    TABLE,
+    VARIABLE,
+    Meaning,
+    Names,
+)
+from nlpsolve.problem.expressions.tokens import DOTTED, NAME, TOO_DEEP, Tokens
+from nlpsolve.problem.limits import EXPRESSION_DEPTH
+from nlpsolve.problem.statement import Formula
+
+ANY_WIDTH = 0  # of a function's argument, which may turn out to be a tuple
 
 
 class ScopedCursor(Cursor, ABC):
     """One text. Methods read one construct each, from the current token on."""
 
-    def __init__(self, tokens: Tokens, names: Names, indices: tuple[str, ...] = ()) -> None:
+    def __init__(self, tokens: Tokens, names: Names, indices: Mapping[str, int] = {}) -> None:
         super().__init__(tokens)
         self.names = names
-        self.indices = list(indices)
-        self.varies = False  # whether a variable has been read
+        self.indices = dict(indices)  # with the number of labels that each stands for
         self._must_be_constant = ""  # what is being read, if it may hold no variable
         self.depth = 0
         self._places: dict[int, Place] = {}
@@ -28,40 +41,43 @@ class ScopedCursor(Cursor, ABC):
     @abstractmethod
     def expression(self) -> sympy.Basic: ...
 
-    def formula(self, constant: str = "") -> Formula:
+    def formula(self, constant: str = "", read: Callable[[], sympy.Basic] | None = None) -> Formula:
         """`constant` names what is read, if that may not depend on a variable."""
         place = self.tokens.place(self.at)
-        return Formula(self._constant(constant) if constant else self.expression(), place, self._places)
+        with self.constant(constant):
+            return Formula((read or self.expression)(), place, self._places)
 
-    def ranges(self, named: bool) -> tuple[Range, ...]:
-        """`i in 1..n, j in i..n`. Their indices stay in scope. Unless `named`, `0..N` alone will do."""
-        ranges: list[Range] = []
-        while not ranges or self.take(",", "for"):
-            index = None
-            if named or self.texts[self.at + 1 : self.at + 2] == ["in"]:
-                index = self.index_name([span.index for span in ranges])
-                self.expect("in", " of a range such as `i in 1..N`")
-            if self.texts[self.at] == "range":
-                self.fail("a range is written `1..N`, and includes both ends")
-            first = self.formula("a range")
-            self.expect("..", " of a range such as 1..N")
-            ranges.append(Range(index, first, self.formula("a range")))
-            self.indices += [index] if index else []
-            if len(ranges) > RANGES_TOGETHER:
-                self.fail(f"there are more than {RANGES_TOGETHER} ranges here")
-        return tuple(ranges)
+    @contextmanager
+    def constant(self, what: str) -> Iterator[None]:
+        around = self._must_be_constant
+        self._must_be_constant = what or around
+        try:
+            yield
+        finally:
+            self._must_be_constant = around
 
-    def family_ranges(self, opening: int = -1) -> tuple[tuple[Range, ...], int | None]:
-        """Read ahead the ranges after `for`, which the text before it needs. Also returns where they end."""
-        if opening not in self.tokens.first_for:
-            return (), None
-        back, self.at = self.at, self.tokens.first_for[opening] + 1
-        ranges = self.ranges(named=True)
-        self.expect(")" if opening >= 0 else "")
-        self.at, end = back, self.at
-        return ranges, end
+    def item(self) -> sympy.Basic:
+        """An expression, or a tuple of them in round brackets."""
+        if self.texts[self.at] != "(" or self.at not in self.tokens.first_comma:
+            return self.expression()
+        self.at += 1
+        parts = self.listed(self.expression)
+        self.expect(")")
+        return unevaluated(sympy.Tuple, *parts)
 
-    def index_name(self, taken: list[str | None]) -> str:
+    def width(self, *items: sympy.Basic) -> int:
+        """How many labels the items stand for together, or ANY_WIDTH."""
+        widths = [
+            self.width(*item.args)
+            if type(item) is sympy.Tuple
+            else self.indices.get(item.name, 1)
+            if item.is_Symbol
+            else 1
+            for item in items
+        ]
+        return ANY_WIDTH if ANY_WIDTH in widths else sum(widths)
+
+    def index_name(self, taken: list[str]) -> str:
         name = self.texts[self.at]
         if self.kinds[self.at] != NAME or name in RESERVED:
             self.unexpected("the name of an index")
@@ -69,12 +85,6 @@ class ScopedCursor(Cursor, ABC):
             self.fail(f"the index '{name}' is used for two ranges")
         self.at += 1
         return name
-
-    def _constant(self, what: str) -> sympy.Basic:
-        around, self._must_be_constant = self._must_be_constant, what
-        expression = self.expression()
-        self._must_be_constant = around
-        return expression
 
     def deeper(self) -> None:
         self.depth += 1
@@ -85,17 +95,54 @@ class ScopedCursor(Cursor, ABC):
         self._places[id(node)] = self.tokens.place(at)
         return node
 
-    def look_up(self, name: str, at: int, only_its_size: bool = False) -> int:
-        """How many indices a declared name takes."""
-        meaning = self.names.declared.get(name)
-        if meaning is None:
-            self.fail(self.names.why_unknown(name, self.indices, self._must_be_constant == "an index"), at)
-        if meaning.varies and not only_its_size:
-            if self._must_be_constant:
-                self.fail(f"{self._must_be_constant} must be constant, but '{name}' is a {meaning.kind}", at)
-            self.varies = True
-        self.names.used.add(name)
-        return meaning.indices
+    def meaning_at(self, at: int) -> Meaning | None:
+        """Of a token that is a declared name, and not hidden by an index."""
+        name = self.texts[at]
+        return self.names.meaning(name) if self.kinds[at] == NAME and name not in self.indices else None
+
+    def calls(self, word: str) -> bool:
+        """Whether a call of this built-in word begins here. It gives way to a declared name."""
+        return (
+            self.texts[self.at] == word
+            and self.texts[self.at + 1] == "("
+            and word not in self.indices
+            and word not in self.names.places
+        )
+
+    def declared_name(self, only_its_size: bool = False) -> tuple[str, Meaning]:
+        """Read a name, or `table.column`, and note its use."""
+        at, name, names = self.at, self.texts[self.at], self.names
+        meaning = names.meaning(name)
+        self.at += 1
+        if self.kinds[self.at] == DOTTED:
+            name = self._column(name, meaning)
+        elif meaning is None and not names.column("", name):
+            self.fail(names.why_unknown(name, list(self.indices), self._must_be_constant == "an index"), at)
+        meaning = names.declared[name]
+        if meaning.kind == COLUMN and "." not in name:
+            names.column("", name)
+        if self._must_be_constant and not only_its_size:
+            if meaning.kind == VARIABLE:
+                self.fail(f"{self._must_be_constant} must be constant, but '{name}' is a variable", at)
+            if meaning.kind in (DEFINITION, FUNCTION):
+                names.must_be_constant.append((name, self._must_be_constant, self.tokens.place(at)))
+        names.used.add(name)
+        (names.uses.sizes if only_its_size else names.uses.values).add(name)
+        return name, meaning
+
+    def _column(self, table: str, meaning: Meaning | None) -> str:
+        column = self.texts[self.at][1:]
+        if meaning is None or meaning.kind != TABLE:
+            hint = hints.did_you_mean(table, self.names.tables)
+            if self.texts[self.at + 1] == "(" and meaning is None:
+                hint = "; functions are written without a prefix, as in sin(x)"
+            elif column == "T":
+                hint = f"; {hints.MATRICES}"
+            self.fail(f"'{table[:40]}' is not a table{hint}")
+        if (name := self.names.column(table, column)) is None:
+            self.fail(self.names.tables[table].no_such_column(column))
+        self.at += 1
+        return name
 
     def listed(self, read: Callable[[], sympy.Basic]) -> list[sympy.Basic]:
         items = [read()]

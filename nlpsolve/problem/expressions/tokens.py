@@ -4,10 +4,12 @@ import re
 from collections.abc import Callable
 
 from nlpsolve.errors import Place, ProblemError
+from nlpsolve.problem.expressions import hints
 from nlpsolve.problem.limits import EXPRESSION_DEPTH
 
 TOO_DEEP = f"the expression nests more than {EXPRESSION_DEPTH} deep; name its parts in `define`"
-NAME, NUMBER, END = "name", "number", "end"  # any other token's kind is the operator itself
+# Any other token's kind is the operator itself. A DOTTED token is the `.load` of `bus.load`.
+NAME, NUMBER, QUOTED, DOTTED, END = "name", "number", "quoted", "dotted", "end"
 
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"
 IDENTIFIER = rf"[^\W\d{_SUPERSCRIPTS}¼-¾][^\W{_SUPERSCRIPTS}¼-¾]*"
@@ -16,23 +18,33 @@ _LOOKALIKES = str.maketrans("−–—‐‑×·⋅∙∗÷∕⁄（），", "--
 _SYNONYMS = dict.fromkeys("≤⩽≦", "<=") | dict.fromkeys("≥⩾≧", ">=")
 _SYNONYMS |= {"≠": "!=", "=": "==", "^": "**", "...": "..", "…": "..", "∈": "in"}
 _TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+(?:_[0-9]+)*(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|\.(?:inf|Inf|INF)\b|∞)"
+    rf"(?P<dotted>(?<=\w)\.{IDENTIFIER})"
+    r"|(?P<number>(?:[0-9]+(?:_[0-9]+)*(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|\.(?:inf|Inf|INF)\b|∞)"
     rf"|(?P<name>{IDENTIFIER})"
     r"|(?P<operator>\*\*|\.\.\.?|[<>=!]=|[-+*/^%()\[\],<>=&|~≤⩽≦≥⩾≧≠…∈])"
+    r"""|(?P<quoted>"[^"]*"|(?<![\w)\]])'[^']*')"""
     rf"|(?P<raised>[{_SUPERSCRIPTS}]+)"
     r"|(?P<other>\S)"
 )
 _POWER_SIGN = re.compile(r"\s*(?:\*\*|\^)")
 _HINTS = {
-    "{": "use round brackets",
+    "{": "use round brackets, or square ones for a list of labels",
     "}": "use round brackets",
     "√": "write sqrt(x)",
-    "!": "write gamma(n + 1) for n!",
+    "!": "write factorial(n) for n!",
     ":": "a range is written 1..N",
     ";": "give each relation its own line",
     "#": "a comment needs a space before it",
     ".": "functions are written without a prefix, as in sin(x)",
     "Σ": "write sum(e for i in 1..N)",
+    '"': "the label's closing quote is missing",
+    "'": f"a label needs a quote at each end, and {hints.ODES}",
+    "′": hints.ODES,
+    "∂": hints.ODES,
+    "⊥": hints.COMPLEMENTARITY,
+    "⟂": hints.COMPLEMENTARITY,
+    "@": hints.MATRICES,
+    "?": hints.CASES,
     "“": "use straight quotes",
     "‘": "use straight quotes",
 }
@@ -52,7 +64,10 @@ class Tokens:
         self.first_comma: dict[int, int] = {}
         self._opened = [-1]
         for match in _TOKEN.finditer(text if text.isascii() else text.translate(_LOOKALIKES)):
-            self._read(match)
+            if match.lastgroup == QUOTED:  # as typed: its dashes are no minus signs
+                self._add(QUOTED, text[match.start() : match.end()], match.start())
+            else:
+                self._read(match)
         if (last := self._opened[-1]) >= 0:
             raise ProblemError(f"this '{self.texts[last]}' is never closed", self.place(last))
         self._add(END, "", len(text.rstrip()))

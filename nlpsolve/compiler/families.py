@@ -1,0 +1,285 @@
+"""Sets, parameters, variables, definitions and functions, each as the lowering will find it by its name."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any, NoReturn
+
+from nlpsolve.compiler.loops import enter, flattened
+from nlpsolve.compiler.lowering_base import Declared, LoweringBase
+from nlpsolve.compiler.operands import Cell, Coded, Operand, Scope, Single, Stored, View, has_text
+from nlpsolve.compiler.program.graph import ONE, SCALAR_DOMAIN, ZERO, Selection
+from nlpsolve.compiler.program.outline import (
+    DefinedFamily,
+    Helper,
+    Recurrence,
+    RowFamily,
+    Step,
+    VariableFamily,
+)
+from nlpsolve.compiler.tables import set_of
+from nlpsolve.compiler.values import number_of, operand_of, value_of
+from nlpsolve.errors import ProblemError
+from nlpsolve.problem import statement as stated
+from nlpsolve.problem.expressions import nodes
+from nlpsolve.problem.limits import CALL_DEPTH, NESTED_USES
+
+_NESTED = 3  # the depth from which uses count towards NESTED_USES
+
+
+def enter_ranges(lowering: LoweringBase, ranges: Sequence[stated.Range]) -> tuple[int, Scope]:
+    """A declaration's domain, and the scope of its indices."""
+    if not ranges:
+        return SCALAR_DOMAIN, Scope()
+    lowering.graph.place = ranges[-1].loop.place
+    places = {key: place for span in ranges for key, place in span.loop.places.items()}
+    levels, scope = enter(
+        lowering, [span.loop.expression for span in ranges], SCALAR_DOMAIN, Scope(places=places)
+    )
+    every = tuple(lowering.all_indices(levels[-1]))
+    return levels[-1], replace(scope, indices={**scope.indices, nodes.EVERY_INDEX: every})
+
+
+class Families:
+    def __init__(self, statement: stated.Statement, lowering: LoweringBase) -> None:
+        self.lowering, self.graph, self.outline = lowering, lowering.graph, lowering.outline
+        self.declarations = statement.declarations
+        names = [name for name, found in self.declarations.items() if isinstance(found, stated.Variable)]
+        self._segments = {name: ("variable", at) for at, name in enumerate(names)}
+        self._uses: dict[tuple[Any, ...], Operand] = {}
+        self._depth = self._nested_uses = 0
+
+    def declare(self, group: stated.Group) -> None:
+        declared = self.declarations[group.names[0]]
+        if group.is_recurrence:
+            self._recurrence(group)
+        elif isinstance(declared, stated.Set):
+            self.lowering.sets[declared.name] = self.outline.sets[declared.name] = self._set(declared)
+            self.lowering.checked(
+                self.graph.make("count", (), self.outline.sets[declared.name], SCALAR_DOMAIN)
+            )
+        elif isinstance(declared, stated.Parameter):
+            self._parameter(declared)
+        elif isinstance(declared, stated.Variable):
+            self._variable(declared)
+        elif isinstance(declared, stated.Definition):
+            self._definition(declared)
+        else:
+            self._function(declared)
+
+    def put_in_order(self) -> None:
+        """As the file has them, which need not be the order in which they use one another."""
+        outline, rank = self.outline, {name: at for at, name in enumerate(self.declarations)}
+        outline.variables.sort(key=lambda family: rank[family.name])
+        outline.definitions.sort(key=lambda family: rank[family.name])
+        outline.parameters = dict(sorted(outline.parameters.items(), key=lambda pair: rank.get(pair[0], -1)))
+
+    def _set(self, declared: stated.Set) -> int:
+        lowering, graph = self.lowering, self.graph
+        graph.place = declared.place
+        if declared.listed is not None:
+            return set_of(lowering, list(zip(*declared.listed)) or [()], declared.name)
+        domain, scope = enter_ranges(lowering, declared.ranges)
+        if declared.member is None:
+            return flattened(lowering, domain)
+        graph.place = declared.member.place
+        parts = lowering.parts((declared.member.expression,), replace(scope, places=declared.member.places))
+        keys = tuple(lowering.stored_key(part, ONE) for part in parts)
+        kinds = tuple(
+            has_text(part) or (isinstance(part, Cell) and part.column.labels().has_text) for part in parts
+        )
+        return graph.selected(SCALAR_DOMAIN, Selection("distinct", domain, keys, kinds, name=declared.name))
+
+    def _name(self, name: str, domain: int, element: Callable[[int], Operand]) -> None:
+        """`element` makes an operand from a `locate` node."""
+        lowering = self.lowering
+
+        def located(indices: list[Single], scope: Scope) -> Operand:
+            keys = lowering.keys_into(domain, indices, scope.guard)
+            return element(lowering.locate(name, domain, keys, scope.guard))
+
+        lowering.lists[name] = Declared(domain, located)
+
+    def _begin(self, name: str, domain: int) -> None:
+        """Its own value may ask for a family's length."""
+
+        def too_soon(_located: int) -> NoReturn:
+            raise ProblemError(f"'{name}' depends on itself", self.graph.place)
+
+        self._name(name, domain, too_soon)
+
+    def _parameter(self, parameter: stated.Parameter) -> None:
+        lowering, graph, name = self.lowering, self.graph, parameter.name
+        domain, scope = enter_ranges(lowering, parameter.ranges)
+        if isinstance(parameter.value, stated.Table) and not parameter.ranges:
+            graph.place = parameter.place
+            for length in parameter.value.shape:
+                domain = graph.domain(domain, ONE, graph.number(length))
+        self._begin(name, domain)
+        value = lowering.single(value_of(lowering, name, parameter.value, domain, scope))
+        if has_text(value):
+            self._label_parameter(name, domain, lowering.stored_key(value, ONE))
+            return
+        node = self._number_parameter(parameter, domain, graph.spread(lowering.number(value, ONE), domain))
+        if isinstance(value, Cell) and domain:  # a copy of a column can index by its cells as they are typed
+
+            @cache
+            def labels() -> View:
+                codes = graph.make("spread", (lowering.key(value, ONE),), None, domain)
+                return View(codes, True, value.column.labels().has_text)
+
+            stored = Stored(lambda: View(node, True), labels, lambda: View(node, True), has_text=False)
+            self._name(name, domain, lambda located: Cell(stored, located))
+
+    def _number_parameter(self, parameter: stated.Parameter, domain: int, value: int) -> int:
+        self.graph.place, name = parameter.place, parameter.name
+        node = self.outline.parameters[name] = self.graph.make("param", (value,), name, domain)
+        if domain == SCALAR_DOMAIN:
+            self.lowering.scalars[name] = node
+        else:
+            self._name(name, domain, lambda located: self.lowering.take(node, located))
+        return node
+
+    def _label_parameter(self, name: str, domain: int, codes: int) -> None:
+        if domain == SCALAR_DOMAIN:
+            self.lowering.scalars[name] = Coded(codes)
+        else:
+            node = self.lowering.checked(self.graph.make("spread", (codes,), None, domain))
+            self._name(name, domain, lambda located: Coded(self.lowering.take(node, located)))
+
+    def _variable(self, variable: stated.Variable) -> None:
+        lowering, graph, name = self.lowering, self.graph, variable.name
+        domain, scope = enter_ranges(lowering, variable.ranges)
+        if domain == SCALAR_DOMAIN:
+            lowering.scalars[name] = graph.aligned("var", (graph.aligned("slot", (), self._segments[name]),))
+        else:
+            self._name_variables(name, domain, self._segments[name])
+
+        def constant(value: stated.Value) -> int:
+            return graph.spread(lowering.number(value_of(lowering, name, value, domain, scope), ONE), domain)
+
+        start = variable.start and constant(variable.start)
+        lower = constant(variable.lower) if variable.lower else graph.number(-math.inf)
+        upper = constant(variable.upper) if variable.upper else graph.number(math.inf)
+        self.outline.variables.append(VariableFamily(name, domain, start, lower, upper, variable.place))
+
+    def _name_variables(self, name: str, domain: int, segment: tuple[str, int]) -> None:
+        graph = self.graph
+        self._name(name, domain, lambda at: graph.aligned("var", (graph.aligned("slot", (at,), segment),)))
+
+    def _definition(self, definition: stated.Definition) -> None:
+        lowering, name = self.lowering, definition.name
+        domain, scope = enter_ranges(lowering, definition.ranges)
+        self._begin(name, domain)
+        # An indexed one too is lowered whole, so that its indices are checked and its values can be reported.
+        scope = replace(scope, spares_gaps=domain != SCALAR_DOMAIN)
+        whole = lowering.single(operand_of(lowering, definition.value, scope))
+        if not has_text(whole):
+            self._report(definition, domain, lowering.number(whole, ONE, scope.spares_gaps))
+        if domain == SCALAR_DOMAIN:
+            lowering.scalars[name] = whole
+            return
+        kinds = [has_text(index) for index in lowering.all_indices(domain)]
+
+        def element(indices: list[Single], around: Scope) -> Operand:
+            keys = lowering.keys_into(domain, indices, around.guard)
+            lowering.locate(name, domain, keys, around.guard)
+            given: list[Single] = [
+                Coded(key, is_index=True) if text else key for key, text in zip(keys, kinds)
+            ]
+            return self._written_out(name, definition.value, _by_name(definition.ranges, given), around)
+
+        lowering.lists[name] = Declared(domain, element)
+
+    def _report(self, definition: stated.Definition, domain: int, value: int) -> None:
+        family = DefinedFamily(definition.name, domain, self.graph.spread(value, domain), definition.place)
+        self.outline.definitions.append(family)
+
+    def _function(self, function: stated.Function) -> None:
+        def call(arguments: list[Operand], around: Scope) -> Operand:
+            return self._written_out(
+                function.name, function.value, dict(zip(function.arguments, arguments)), around
+            )
+
+        self.lowering.functions[function.name] = call
+
+    def _written_out(
+        self, name: str, body: stated.Formula, given: dict[str, Operand], around: Scope
+    ) -> Operand:
+        key = (name, around.guard, around.spares_gaps, *given.values())
+        if key not in self._uses:
+            place = self.graph.place
+            self._depth += 1
+            self._nested_uses += self._depth >= _NESTED
+            if self._nested_uses > NESTED_USES or self._depth > CALL_DEPTH:
+                how = f"{CALL_DEPTH} deep" if self._depth > CALL_DEPTH else f"{NESTED_USES:,} times"
+                cause = (
+                    f"functions and indexed definitions are written out more than {how} inside one another"
+                )
+                raise ProblemError(f"{cause}; use a recurrence, or variables with constraints", place)
+            self._uses[key] = operand_of(self.lowering, body, replace(around, indices=given))
+            self.graph.place, self._depth = place, self._depth - 1
+        return self._uses[key]
+
+    def _recurrence(self, group: stated.Group) -> None:
+        """Of constants, it is run when the model is bound. Otherwise its elements become helper variables."""
+        lowering, graph, outline = self.lowering, self.graph, self.outline
+        families: list[tuple[Any, int, Scope, Any]] = []
+        for declared in map(self.declarations.__getitem__, group.names):
+            if isinstance(declared, stated.Function):
+                self._function(declared)
+                continue
+            assert isinstance(declared, stated.Parameter | stated.Definition)
+            domain, scope = enter_ranges(lowering, declared.ranges)
+            key: Any = ("helper", len(outline.helpers) + len(families)) if group.varies else declared.name
+            if group.varies:
+                self._name_variables(declared.name, domain, key)
+            else:
+                self._name(declared.name, domain, lambda at, key=key: graph.aligned("earlier", (at,), key))  # type: ignore[misc]
+            families.append((declared, domain, scope, key))
+        steps = []
+        for declared, domain, scope, key in families:
+            if not isinstance(declared.value, stated.Formula):
+                cause = (
+                    f"the entries of '{declared.name}' cannot use one another; write one formula for them all"
+                )
+                raise ProblemError(cause, declared.place)
+            value = graph.spread(number_of(lowering, declared.value, scope), domain)
+            steps.append(Step(declared.name, domain, value, declared.place, key))
+        recurrence = Recurrence(tuple(steps))
+        if group.varies:
+            outline.recurrences.append(recurrence)
+        else:
+            self._uses.clear()  # they hold `earlier` nodes
+        for at, ((declared, *_), step) in enumerate(zip(families, steps)):
+            graph.place = step.place
+            node = (
+                self._helper(step)
+                if group.varies
+                else graph.make("recurred", (), (recurrence, at), step.domain)
+            )
+            if isinstance(declared, stated.Parameter):
+                self._number_parameter(declared, step.domain, node)
+                continue
+            self._report(declared, step.domain, node)
+            if not group.varies:
+                self._name(step.name, step.domain, lambda at, node=node: lowering.take(node, at))  # type: ignore[misc]
+
+    def _helper(self, step: Step) -> int:
+        graph = self.graph
+        slot = graph.make("slot", (), step.key, step.domain)
+        variable = graph.aligned("var", (slot,))
+        gap = graph.combine([(1.0, variable), (-1.0, step.value)])
+        self.outline.helpers.append(
+            Helper(step.domain, (RowFamily(step.name, step.domain, gap, ZERO, ZERO, step.place),), slot)
+        )
+        return variable
+
+
+def _by_name(ranges: Sequence[stated.Range], indices: list[Single]) -> dict[str, Operand]:
+    named: dict[str, Operand] = {}
+    for span in ranges:
+        own, indices = indices[: span.width], indices[span.width :]
+        named |= zip(span.indices, [tuple(own)] if len(span.indices) == 1 < span.width else own)
+    return named

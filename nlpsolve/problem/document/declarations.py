@@ -1,0 +1,328 @@
+"""The sections that declare names: sets, parameters, variables and define."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import sympy
+
+from nlpsolve.errors import Place, ProblemError
+from nlpsolve.problem import statement as stated
+from nlpsolve.problem.document.keyed import has_labels, read_keyed, read_members
+from nlpsolve.problem.document.lists import read_table
+from nlpsolve.problem.document.node import Node
+from nlpsolve.problem.document.sections import could_be_key, read_keys
+from nlpsolve.problem.document.yaml_text import parse_yaml
+from nlpsolve.problem.expressions import functions, hints, nodes
+from nlpsolve.problem.expressions.functions import unevaluated
+from nlpsolve.problem.expressions.loops import loop_over, read_ahead, read_ranges
+from nlpsolve.problem.expressions.names import (
+    DEFINITION,
+    FUNCTION,
+    PARAMETER,
+    SET,
+    TABLE,
+    VARIABLE,
+    Meaning,
+    Names,
+    Uses,
+)
+from nlpsolve.problem.expressions.parser import Parser
+from nlpsolve.problem.expressions.scope import ANY_WIDTH
+from nlpsolve.problem.expressions.tokens import IDENTIFIER, Tokens
+from nlpsolve.problem.limits import FORWARD_REFERENCES
+
+VARIABLE_KEYS = ("start", "lower", "upper")
+KINDS = {"sets": SET, "parameters": PARAMETER, "variables": VARIABLE, "define": DEFINITION}
+DECLARATION = re.compile(rf"\s*({IDENTIFIER})\s*(\[.*\]\s*)?", re.DOTALL)
+RELATION = re.compile("[<>=≤≥]")
+_FUNCTION = re.compile(rf"\s*({IDENTIFIER})\s*\(.*\)\s*", re.DOTALL)
+_WHOLE_FAMILY = re.compile(rf"\s*({IDENTIFIER})(\.{IDENTIFIER})?\s*")
+
+Ranges = tuple[stated.Range, ...]
+
+
+class Entry(NamedTuple):
+    kind: str
+    key: Node
+    node: Node
+
+
+class Texts:
+    """Parses the expressions of one problem."""
+
+    def __init__(self, names: Names) -> None:
+        self.names = names
+
+    def parser(self, node: Node, what: str, ranges: Ranges = ()) -> Parser:
+        if not node.text(what).strip():
+            raise ProblemError(f"{what} is empty", node.place)
+        indices = {index: width for span in ranges for index, width in span.indices.items()}
+        return Parser(Tokens(node.value, node.locator()), self.names, indices)
+
+    def whole(self, node: Node, what: str, ranges: Ranges = (), constant: bool = False) -> stated.Formula:
+        parser = self.parser(node, what, ranges)
+        formula = parser.formula(what if constant else "")
+        parser.expect("")
+        return formula
+
+    def ranges_of(self, key: Node) -> Ranges:
+        if "[" not in key.value:
+            return ()
+        parser = self.parser(key, "a name")
+        parser.at = 2
+        ranges = read_ranges(parser, named=False)
+        parser.expect("]")
+        parser.expect("")
+        return ranges
+
+
+class Declarations(Texts):
+    """A name's indices are settled when it is first met, so that names may be used above their declarations."""
+
+    def __init__(self, sections: Mapping[str, Node], overrides: Mapping[str, str]) -> None:
+        super().__init__(Names(resolve=self._settle))
+        self.entries: dict[str, Entry] = {}
+        for section, kind in KINDS.items():
+            for key, node in _pairs(sections.get(section), section):
+                self._announce(kind, key, node)
+        self.uses = {name: Uses() for name in self.entries}
+        self._overrides = overrides
+        self._ranges: dict[str, Ranges] = {}
+        self._arguments: dict[str, tuple[str, ...]] = {}
+        self._sets: dict[str, stated.Set] = {}
+        self._settling: list[str] = []
+        self._members: set[str] = set()  # the text labels of the listed sets
+
+    def read(self) -> dict[str, stated.Declaration]:
+        settable = [name for name, entry in self.entries.items() if entry.kind in (SET, PARAMETER, VARIABLE)]
+        for name in self._overrides.keys() - settable:
+            raise ProblemError(
+                f"cannot set '{name}': no such parameter or variable{hints.did_you_mean(name, settable)}"
+            )
+        found: dict[str, stated.Declaration] = {}
+        for name in self.entries:
+            self.names.meaning(name)
+            with self._reading(name):
+                found[name] = self._declaration(name)
+        return found
+
+    def _announce(self, kind: str, key: Node, node: Node) -> None:
+        match = DECLARATION.fullmatch(key.value)
+        if not match and kind == DEFINITION and (match := _FUNCTION.fullmatch(key.value)):
+            kind = FUNCTION
+        if not match:
+            raise ProblemError(f"'{key.value[:40]}' is not a name; {_naming_hint(key.value)}", key.place)
+        self.names.announce(match[1], key.place)
+        self.entries[match[1]] = Entry(kind, key, node)
+
+    @contextmanager
+    def _reading(self, name: str) -> Iterator[None]:
+        names = self.names
+        around, (names.reading, names.uses) = (names.reading, names.uses), (name, self.uses[name])
+        try:
+            yield
+        finally:
+            names.reading, names.uses = around
+
+    @contextmanager
+    def _given(self, name: str, node: Node) -> Iterator[Node]:
+        """The value in the file, or else the text of `--set`, whose faults have no place."""
+        if name not in self._overrides:
+            yield node
+            return
+        text = self._overrides[name].encode(errors="replace").decode()
+        try:
+            yield parse_yaml(text) if text.lstrip()[:1] in ("[", "{") else Node(Place(1), text)
+        except ProblemError as fault:
+            raise ProblemError(f"cannot set {name} to '{text[:40]}': {fault.cause}") from None
+
+    def _settle(self, name: str) -> None:
+        kind, key, _ = self.entries[name]
+        if name in self._settling:
+            through = ", ".join(self._settling[self._settling.index(name) + 1 :])
+            raise ProblemError(f"'{name}' depends on itself{through and f', through {through}'}", key.place)
+        if len(self._settling) > FORWARD_REFERENCES:
+            cause = f"more than {FORWARD_REFERENCES} sets or ranges in a chain are each used above their declaration"
+            raise ProblemError(f"{cause}; put them in order", key.place)
+        self._settling.append(name)
+        with self._reading(name):
+            self.names.declared[name] = Meaning(kind, self._count_indices(name))
+        self._settling.pop()
+
+    def _count_indices(self, name: str) -> int:
+        kind, key, node = self.entries[name]
+        if kind == FUNCTION:
+            self._arguments[name] = self._arguments_of(key)
+            return len(self._arguments[name])
+        if kind == SET:
+            with self._given(name, node) as given:
+                self._sets[name] = self._set(name, key, given)
+            return self._sets[name].width
+        ranges = self._ranges[name] = self.ranges_of(key)
+        self.uses[name].ranges = self.uses[name].values | self.uses[name].sizes
+        if ranges or kind == DEFINITION:
+            return sum(span.width for span in ranges)
+        first, *bounds = self._parts(name) if kind == VARIABLE else [node]
+        with self._given(name, first) as given:
+            return next(filter(None, map(_depth, (given, *bounds))), 0)
+
+    def _arguments_of(self, key: Node) -> tuple[str, ...]:
+        parser, arguments = self.parser(key, "a name"), list[str]()
+        parser.at = 2
+        while parser.texts[parser.at] != ")" and (not arguments or parser.take(",")):
+            if parser.texts[parser.at] in arguments:
+                parser.fail(f"two arguments are named '{parser.texts[parser.at]}'")
+            arguments.append(parser.index_name([]))
+        parser.expect(")")
+        parser.expect("")
+        return tuple(arguments)
+
+    def _set(self, name: str, key: Node, node: Node) -> stated.Set:
+        if "[" in key.value:
+            cause = "a set takes no index; make it a set of pairs, and filter: `for (k, j) in arcs if k == i`"
+            raise ProblemError(cause, key.place)
+        if node.pairs is not None:
+            raise ProblemError(
+                f"a set is a list in square brackets, as in {name}: [Oslo, Bergen]", node.place
+            )
+        if node.items is not None:
+            members = read_members(node, name)
+            self._members.update(label for member in members for label in member if isinstance(label, str))
+            self.names.labels |= self._members
+            return stated.Set(name, members, None, (), len(members[0]) if members else 1, key.place)
+        parser = self.parser(node, f"the set {name}")
+        ranges, end = read_ahead(parser)
+        if end is None:
+            if -1 in parser.tokens.first_comma and ".." not in parser.kinds and not parser.meaning_at(0):
+                raise ProblemError(
+                    f"a set's labels stand in brackets, as in {name}: [Oslo, Bergen]", node.place
+                )
+            ranges = read_ranges(parser, named=False)
+            parser.expect("")
+            return stated.Set(name, None, None, ranges, sum(span.width for span in ranges), key.place)
+        member = parser.formula("a set", parser.item)
+        parser.expect("for")
+        return stated.Set(name, None, member, ranges, parser.width(member.expression), key.place)
+
+    def _declaration(self, name: str) -> stated.Declaration:
+        kind, key, node = self.entries[name]
+        if kind == SET:
+            return self._sets[name]
+        if kind == FUNCTION:
+            parser = self.parser(node, f"the function {name}")
+            parser.indices = dict.fromkeys(self._arguments[name], ANY_WIDTH)
+            formula = parser.formula()
+            parser.expect("")
+            return stated.Function(name, self._arguments[name], formula, key.place)
+        ranges = self._ranges[name]
+        if kind == DEFINITION:
+            return stated.Definition(
+                name, ranges, self.whole(node, f"the definition of {name}", ranges), key.place
+            )
+        if kind == VARIABLE:
+            return self._variable(name, key, ranges)
+        with self._given(name, node) as given:
+            return stated.Parameter(
+                name, ranges, self._value(given, f"the parameter {name}", ranges), key.place
+            )
+
+    def _parts(self, name: str) -> list[Node]:
+        """A variable's start, lower bound and upper bound. Those that are not given are empty."""
+        _, key, node = self.entries[name]
+        given = {"start": node}
+        if node.pairs is not None and not self._is_by_label(node, self._ranges[name]):
+            given = read_keys(node, f"the variable {name}", VARIABLE_KEYS)
+        return [given.get(part, Node(key.place)) for part in VARIABLE_KEYS]
+
+    def _is_by_label(self, node: Node, ranges: Ranges) -> bool:
+        words = [key.value.strip() for key, _ in node.pairs or ()]
+        if not ranges or not words or any(word.lower() in VARIABLE_KEYS for word in words):
+            return False
+        if type(ranges[0].loop.expression.args[1]) is nodes.Span:
+            return all(word.lstrip("-")[:1].isdigit() for word in words)
+        return not any(could_be_key(word, VARIABLE_KEYS) and word not in self._members for word in words)
+
+    def _variable(self, name: str, key: Node, ranges: Ranges) -> stated.Variable:
+        def value(node: Node, what: str) -> stated.Value | None:
+            return None if node.is_empty else self._value(node, f"the {what} of {name}", ranges)
+
+        first, low, high = self._parts(name)
+        with self._given(name, first) as given:
+            start = value(given, "start")
+        lower, upper = value(low, "lower bound"), value(high, "upper bound")
+        table = next((v for v in (start, lower, upper) if isinstance(v, stated.Table)), None)
+        if table and not ranges:
+            spans = [unevaluated(nodes.Span, sympy.S.One, sympy.Integer(last)) for last in table.shape]
+            ranges = tuple(
+                stated.Range(stated.Formula(loop_over([], span), key.place), 1, {}) for span in spans
+            )
+        return stated.Variable(name, ranges, start, lower, upper, key.place)
+
+    def _value(self, node: Node, what: str, ranges: Ranges) -> stated.Value:
+        def entry(item: Node) -> stated.Formula:
+            return self._bare_label(item) or self.whole(item, "an entry", constant=True)
+
+        if has_labels(node):
+            if not ranges:
+                cause = f"{what} must be one value or a list; values by label need a set, as in cost[plants]"
+                raise ProblemError(cause, node.place)
+            keyed = read_keyed(node, [span.width for span in ranges], entry)
+            self.names.labels.update(step for path in keyed.paths for step in path if isinstance(step, str))
+            return keyed
+        if node.items is not None:
+            return read_table(node, entry)
+        found = self._bare_label(node) or self._like_another(node, what, ranges)
+        return found or self.whole(node, what, ranges, constant=True)
+
+    def _bare_label(self, node: Node) -> stated.Formula | None:
+        """`hub: Oslo`, where that is a member of a set and could be nothing else."""
+        text = node.value.strip()
+        if text not in self._members or text in self.names or text in functions.CONSTANTS:
+            return None
+        is_word = text[0].isalpha() and all(word not in self.names for word in re.findall(IDENTIFIER, text))
+        return stated.Formula(nodes.Quoted(text), node.place) if is_word else None
+
+    def _like_another(self, node: Node, what: str, ranges: Ranges) -> stated.Formula | None:
+        """`start: guess` stands for `start: guess[i]`, and `upper: bus.most` for `upper: bus.most[i]`."""
+        match = _WHOLE_FAMILY.fullmatch(node.value) if ranges else None
+        if not match or any(match[1] in span.indices for span in ranges):
+            return None
+        if match[1] not in self.names and (
+            match[1] in functions.CONSTANTS or not self.names.column("", match[1])
+        ):
+            return None
+        parser = self.parser(node, what)
+        with parser.constant(what):
+            name, meaning = parser.declared_name()
+        if meaning.kind in (SET, TABLE, FUNCTION) or meaning.indices != sum(span.width for span in ranges):
+            return None
+        element = unevaluated(sympy.Indexed, functions.base(name), functions.symbol(nodes.EVERY_INDEX))
+        return stated.Formula(element, node.place)
+
+
+def _pairs(node: Node | None, section: str) -> Iterator[tuple[Node, Node]]:
+    for item in [] if node is None else [node] if node.items is None else node.items:
+        is_bare = section == "variables" and item.is_scalar and not item.is_empty
+        yield from [(item, Node(item.place))] if is_bare else item.entries(section)
+
+
+def _depth(node: Node) -> int:
+    return 0 if node.items is None else 1 + (_depth(node.items[0]) if node.items else 0)
+
+
+def _naming_hint(key: str) -> str:
+    if ":" in key:
+        return "put a space after the colon"
+    if key.isdigit():
+        return "write decimals with a point"
+    if RELATION.search(key):
+        return "a bound is written x: {lower: 0}"
+    if _FUNCTION.fullmatch(key):
+        return "a function goes under `define`, and a family has square brackets"
+    if key.endswith("'") or re.fullmatch(r"d\w+/d\w+", key):
+        return hints.ODES
+    if "," in key and "[" not in key:
+        return "a list of names is written [x, y]"
+    return "write x, flow_rate, or x[1..N] for a family"

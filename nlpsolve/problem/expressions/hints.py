@@ -1,0 +1,85 @@
+"""What to say about a function or a kind of problem that we lack, and the usual way around it."""
+
+from collections.abc import Iterable
+
+from nlpsolve.problem.labels import likely_slip
+
+INTEGERS = "there are no integer variables; relax to {lower: 0, upper: 1} and round, or sweep over a few whole values"
+ODES = (
+    "there are no derivatives or differential equations; "
+    "write the steps, as in x[k+1] == x[k] + h*f(x[k]) for k in 0..N-1"
+)
+COMPLEMENTARITY = "there are no complementarity constraints; write a >= 0, b >= 0 and a*b <= 1e-8"
+COMPLEX = "there are no complex numbers; give the real and the imaginary part a variable each"
+MATRICES = "there is no matrix algebra; write the sum, as in sum(A[i, j]*x[j] for j in 1..n)"
+CASES = "write Piecewise((a, condition), (b, True))"
+BOUNDS = "give each variable its own, as in x: {lower: 0, upper: 1}"
+
+_FUNCTIONS = {
+    "int integer binary bin bool": INTEGERS,
+    "diff derivative der d dt ddt grad gradient dsolve odeint ode solve_ivp": ODES,
+    "integrate integral quad trapz": "there are no integrals; write the sum, as in h*sum(f(k*h) for k in 1..N)",
+    "complements complementarity compl perp": COMPLEMENTARITY,
+    "re im real imag conj conjugate complex arg angle": COMPLEX,
+    "matrix matmul transpose kron outer quad_form": MATRICES,
+    "inv inverse solve linsolve": "there is no matrix inverse; make y a variable, with the constraints A y == b",
+    "eig eigvals eigenvalues eigenvals": "there are no eigenvalues; add the constraints A v == s*v and norm(v) == 1",
+    "trace tr": "write sum(M[i, i] for i in 1..n)",
+    "logdet slogdet": "write log(det(M))",
+    "if ifelse if_else iif where piecewise": CASES,
+    "pow power": "write a**b",
+    "square sqr": "write x**2",
+    "root nthroot": "write x**(1/n)",
+    "round rint": "write floor(x + 1/2)",
+    "clip clamp": "write Min(Max(x, low), high)",
+    "relu pos": "write Max(x, 0)",
+    "logit": "write log(p/(1 - p))",
+    "softmax": "write exp(x[i] - logsumexp(x))",
+    "var variance std stdev": "write mean((w[i] - mean(w))**2 for i in S) for the variance",
+    "sumsq sumsqr sum_squares": "write sum(w[i]**2 for i in S)",
+    "cumsum": "write sum(w[j] for j in 1..i), or a recurrence under `define`",
+    "normpdf": "write exp(-x**2/2)/sqrt(2*pi)",
+    "deg2rad radians": "write x*pi/180",
+    "rad2deg degrees": "write x*180/pi",
+    "rand random randn uniform": "there are no random numbers; put the draws in a data file",
+    "range": "a range is written `1..N`, and includes both ends",
+    "present": "it is a condition, as in `for i in obs if present(obs.y[i])`",
+    "columns": "it is a set, as in `for c in columns(table)`",
+    "isna isnan isnull notna ismissing": "write present(obs.y[i]), which is false for a gap",
+}
+_SYNONYMS = {
+    "len": "length size card count", "mean": "avg average", "prod": "product", "sum": "total quicksum fsum",
+    "dot": "inner sumproduct", "norm": "norm2", "det": "determinant", "interp": "interp1 interp1d interpolate",
+    "spline": "cubicspline", "Max": "maximum fmax", "Min": "minimum fmin", "Abs": "fabs", "sign": "sgn",
+    "sigmoid": "logistic", "normcdf": "ndtr pnorm phi", "loggamma": "lgamma", "logsumexp": "logaddexp",
+    "binomial": "comb choose", "besselj": "jv", "besseli": "iv", "Heaviside": "step", "tan": "tg",
+}  # fmt: skip
+_INSTEAD = {word: advice for words, advice in _FUNCTIONS.items() for word in words.split()}
+_INSTEAD |= {word: f"write {name}(...)" for name, words in _SYNONYMS.items() for word in words.split()}
+
+_KEYS = {
+    "integer integers int binary binaries boolean discrete type domain": INTEGERS,
+    "ode odes dynamics derivatives states differential_equations": ODES,
+    "complementarity complements": COMPLEMENTARITY,
+    "complex": COMPLEX,
+    "bounds": BOUNDS,
+    "functions": "a function goes under `define`, as in drag(v): c*v**2",
+    "tables": "tables go under `data`, as in data: {bus: buses.csv}",
+    "likelihood": "give its logarithm, as `log_likelihood`",
+    "objectives": "there is one objective; weight several into a sum, or make all but one a constraint",
+}
+ABOUT_KEYS = {word: advice for words, advice in _KEYS.items() for word in words.split()}
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    meant = likely_slip(word, known)
+    return f"; did you mean '{meant}'?" if meant else ""
+
+
+def about_function(word: str, known: Iterable[str]) -> str:
+    """Advice to follow `there is no function 'word'`."""
+    known = list(known)
+    advice = _INSTEAD.get(word.lower())
+    if advice and not any(word.lower() == name.lower() for name in known):
+        return f"; {advice}"
+    return did_you_mean(word, known) or f"; your own go under `define`, as in {word}(x): x**2"
