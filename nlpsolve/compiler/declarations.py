@@ -5,7 +5,6 @@ import math
 from nlpsolve.compiler.families import Families, enter_ranges
 from nlpsolve.compiler.lowering import Lowering
 from nlpsolve.compiler.operands import Scope
-from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, reachable
 from nlpsolve.compiler.program.outline import ResidualFamily, RowFamily
 from nlpsolve.compiler.tables import Tables
 from nlpsolve.compiler.values import number_of
@@ -84,26 +83,7 @@ class _Sections:
         graph = self.graph
         domain, scope = enter_ranges(self.lowering, residual.ranges)
         value = graph.spread(number_of(self.lowering, residual.value, scope), domain)
-        family = ResidualFamily(domain, value, residual.value.place)
-        op, args, data, _ = graph.nodes[value]
-        if domain == SCALAR_DOMAIN or op != "lin" or data[1][0] != 1 or graph.varies[args[0]]:
-            return family
-        observed, along = self._lists_in(args[:1], domain), self._lists_in(args[1:], domain)
-        if len(observed) != 1:
-            return family
-        name, element = observed[0]
-        name = name if element == args[0] else f"function of {name}"
-        return family._replace(observed=(name, args[0]), abscissa=along[0] if len(along) == 1 else None)
-
-    def _lists_in(self, roots: tuple[int, ...], domain: int) -> list[tuple[str, int]]:
-        nodes = self.graph.nodes
-        takes = [node for node in reachable(nodes, roots) if nodes[node].op == "take"]
-        inside = set(reachable(nodes, [nodes[node].args[0] for node in takes]))  # the lists' own formulas
-        return [
-            (nodes[nodes[t].args[0]].data, t)
-            for t in takes
-            if t not in inside and nodes[t].domain == domain and nodes[nodes[t].args[0]].op == "param"
-        ]
+        return ResidualFamily(domain, value, residual.value.place)
 
     def constraint(self, constraint: stated.Constraint) -> list[RowFamily]:
         graph, name = self.graph, constraint.name

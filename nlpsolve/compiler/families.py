@@ -249,7 +249,7 @@ class Families:
             steps.append(Step(declared.name, domain, value, declared.place, key))
         recurrence = Recurrence(tuple(steps))
         if group.varies:
-            outline.recurrences.append(recurrence)
+            outline.recurrences.append(len(steps))
         else:
             self._uses.clear()  # they hold `earlier` nodes
         for at, ((declared, *_), step) in enumerate(zip(families, steps)):

@@ -1,33 +1,28 @@
 """A Program with its parameters given values: where each variable and row lies, and their limits."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from nlpsolve.compiler.program.compiled import Program
 from nlpsolve.compiler.program.constants import Constants
 from nlpsolve.compiler.program.graph import SCALAR_DOMAIN
-from nlpsolve.compiler.program.outline import ResidualFamily, RowFamily, VariableFamily
+from nlpsolve.compiler.program.outline import RowFamily, VariableFamily
 from nlpsolve.errors import Place, ProblemError, suggestion
+from nlpsolve.model.states import States, state_helpers
 from nlpsolve.numerics.arrays import Indices, Vector
 from nlpsolve.problem.labels import nearest_label
 
 Family = VariableFamily | RowFamily
+Series = Any
+_READY = False
+
+_MOST_BESIDE_HIDDEN_STATES, _MOST_STATE_SLOPES = 100, 10_000_000
 
 
 class AssumptionFailed(Exception):
     """The program was compiled for constants of another sign, or a product of another length."""
-
-
-class Series(NamedTuple):
-    """One item of `residuals`. Where it reads `observed - model`, the model is `observed - r[rows]`."""
-
-    rows: slice
-    observed_name: str | None
-    observed: Vector | None
-    abscissa_name: str | None
-    abscissa: Vector | None
 
 
 def place_in(family: Family, element: int) -> Place | None:
@@ -36,7 +31,10 @@ def place_in(family: Family, element: int) -> Place | None:
 
 
 class Layout:
-    """Variables are the user's and then the helpers; so are rows. Fixed variables are still among them."""
+    """Variables are the user's and then the helpers; so are rows. Fixed variables are still among them.
+
+    The states of recurrences are the first helpers. Where they are hidden (see `elimination`) they count as fixed.
+    """
 
     def __init__(self, program: Program, overrides: Mapping[str, float]) -> None:
         outline = program.outline
@@ -49,8 +47,7 @@ class Layout:
             raise AssumptionFailed
         for node in outline.checks:
             constants[node]  # raises for an index out of range, or a maximum of nothing
-        self.families = [*outline.constraints, *(row for helper in outline.helpers for row in helper.rows)]
-        self._place_segments()
+        self._place_columns()
         self.variable_names = self._labels(outline.variables)
         self.constraint_names = self._labels(outline.constraints)
         self._check_overrides(overrides)
@@ -58,10 +55,18 @@ class Layout:
         self.user_start = self._starts(lower, upper)
         unbounded = np.full(self.columns - len(lower), np.inf)
         self.lower, self.upper = np.concatenate([lower, -unbounded]), np.concatenate([upper, unbounded])
+        self.states = States(outline, constants)
+        self.states.filled(np.pad(self.user_start, (0, len(unbounded))))  # raises if one depends on itself
+        self.hides_states = self._can_hide_states()
+        hidden = state_helpers(outline) if self.hides_states else []
+        helpers = outline.helpers[len(hidden) :]
+        if hidden:
+            self.lower[self.states.columns] = self.upper[self.states.columns] = 0.0
+        self.families = [*outline.constraints, *(row for helper in helpers for row in helper.rows)]
+        self.hidden_families = [row for helper in hidden for row in helper.rows]  # their rows come last
+        self._place_rows()
         self.c_lower, self.c_upper = self._limits(self.families, self.constraint_names)
-        owners = [
-            constants.over(helper.slot, row.domain) for helper in outline.helpers for row in helper.rows
-        ]
+        owners = [constants.over(helper.slot, row.domain) for helper in helpers for row in helper.rows]
         self.owners: Indices = np.concatenate([np.zeros(0, np.intp), *owners])  # of the helpers' rows
         self._check_constants()
 
@@ -73,18 +78,11 @@ class Layout:
             row -= size
         return family, row
 
+    def series(self) -> list[Series]:
+        return []
+
     def names_in(self, family: Family) -> Sequence[str]:
         return family.members.names if family.members else self.constants.labels(family.name, family.domain)
-
-    def series(self) -> list[Series]:
-        def listed(named: tuple[str, int] | None, family: ResidualFamily) -> tuple[Any, Any]:
-            return (named[0], self.constants.over(named[1], family.domain)) if named else (None, None)
-
-        found, start = [], 0
-        for family in self.program.outline.residuals:
-            rows = slice(start, start := start + self.constants.size(family.domain))
-            found.append(Series(rows, *listed(family.observed, family), *listed(family.abscissa, family)))
-        return found
 
     def _settle_parameters_and_sets(self) -> None:
         """In the order in which they use one another, so that a gap or a bad index is found before its NaN."""
@@ -97,26 +95,35 @@ class Layout:
             else:
                 constants[node]
 
-    def _place_segments(self) -> None:
-        outline, constants = self.program.outline, self.constants
+    def _place(self, kind: str, domains: Iterable[tuple[int, int]], start: int) -> int:
+        for key, domain in domains:
+            self.constants.offsets[kind, key] = start
+            start += self.constants.size(domain)
+        return start
 
-        def place(kind: str, domains: Mapping[int, int], start: int) -> int:
-            for key, domain in domains.items():
-                constants.offsets[kind, key] = start
-                start += constants.size(domain)
-            return start
+    def _place_columns(self) -> None:
+        outline = self.program.outline
+        users = self._place("variable", enumerate(family.domain for family in outline.variables), 0)
+        self.columns = self._place("helper", enumerate(helper.domain for helper in outline.helpers), users)
+        links = [(link, self.program.nodes[link].domain) for link in self.program.links]
+        self._place("link column", links, self.columns)
+        self.links = self._place("link row", links, 0)
 
-        def numbered(families: Sequence[Any], first: int = 0) -> dict[int, int]:
-            return {at: family.domain for at, family in enumerate(families, first)}
+    def _place_rows(self) -> None:
+        outline = self.program.outline
+        families = [*outline.constraints, *(row for helper in outline.helpers for row in helper.rows)]
+        rows = list(enumerate([SCALAR_DOMAIN, *(family.domain for family in families)]))
+        first, last = 1 + len(outline.constraints), 1 + len(outline.constraints) + len(self.hidden_families)
+        self._place("row", rows[:first] + rows[last:] + rows[first:last], self.links)
+        residuals = enumerate(family.domain for family in outline.residuals)
+        self.residual_count = self._place("residual", residuals, self.links) - self.links
 
-        self.columns = place(
-            "helper", numbered(outline.helpers), place("variable", numbered(outline.variables), 0)
-        )
-        links = {link: self.program.nodes[link].domain for link in self.program.links}
-        place("link column", links, self.columns)
-        self.links = place("link row", links, 0)
-        place("row", {0: SCALAR_DOMAIN} | numbered(self.families, 1), self.links)
-        self.residual_count = place("residual", numbered(outline.residuals), self.links) - self.links
+    def _can_hide_states(self) -> bool:
+        """With few other variables, the states' slopes in those are cheap to keep in full."""
+        states = len(self.states.columns)
+        others = int(np.count_nonzero(self.lower < self.upper)) - states
+        is_cheap = others <= _MOST_BESIDE_HIDDEN_STATES and others * states <= _MOST_STATE_SLOPES
+        return states > 0 and is_cheap and not self.program.sums_lifted and _READY
 
     def _labels(self, families: Sequence[Family]) -> list[str]:
         return [label for family in families for label in self.names_in(family)]

@@ -6,6 +6,7 @@ import numpy as np
 
 from nlpsolve.errors import ProblemError
 from nlpsolve.model.undefined_values import locate_undefined
+from nlpsolve.problem.nl.files import is_nl
 from nlpsolve.problem.source import Source
 from nlpsolve.report.styles import Column, Style
 from nlpsolve.report.text import count, figure
@@ -23,14 +24,16 @@ def examine(
 
 
 def _description(problem: Instance, style: Style) -> str:
-    recipe = problem.recipe
-    statement = symbolic().read_statement(
-        recipe.source, {name: str(value) for name, value in recipe.settings.items()}
-    )
+    source = problem.recipe.source
+    texts = {name: str(value) for name, value in problem.recipe.settings.items() if "[" not in name}
+    if is_nl(source):
+        sections = symbolic().describe_flat(symbolic().read_nl(source, texts))
+    else:
+        sections = symbolic().describe(symbolic().read_statement(source, texts))
     text = style.title(f"{problem.name} ({problem.file})")
     text += style.paragraph(" ".join(problem.header.description.split()), _sizes(problem))
-    for title, lines in symbolic().describe(statement):
-        text += style.title(title) + "".join(f"  {style.escape(line)}\n" for line in lines) + "\n"
+    for title, lines in sections:
+        text += style.title(title) + style.indented(lines)
     return text + _at_start(problem, style)
 
 

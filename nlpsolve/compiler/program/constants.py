@@ -42,6 +42,7 @@ class Constants(Domains):
         self.offsets: dict[Any, int] = {}  # where each segment of variables or rows begins
         self.known: dict[int, Any] = {}
         self._recurred: dict[Recurrence, list[Vector]] = {}
+        self.recurring: dict[Any, int] = {}  # by the segment of a recurrence's helpers: their rows
         self._point: Vector | None = None
 
     def at(self, x: Vector) -> "Constants":
@@ -149,7 +150,17 @@ class Constants(Domains):
             members = np.flatnonzero(self.extent(data).groups == element)
             faulty_first = np.argsort(np.isfinite(self.over(args[0], data)[members]), kind="stable")
             return [(args[0], int(member)) for member in members[faulty_first[:2]]]
-        return [] if op == "var" else [(arg, element) for arg in args]
+        if op == "var":  # made of nothing, unless it is an element of a recurrence
+            segment = self.nodes[self.unspread(args[0])].data
+            if segment not in self.recurring:
+                return []
+            return [(self.recurring[segment], int(self.element(args[0], element)) - self.offsets[segment])]
+        return [(arg, element) for arg in args if not self._is_own_state(arg)]
+
+    def _is_own_state(self, node: int) -> bool:
+        """Whether it is the `h` of a recurrence's row `h - step`."""
+        op, args, _, _ = self.nodes[node]
+        return op == "var" and not self.nodes[args[0]].args and self.nodes[args[0]].data in self.recurring
 
     def element(self, node: int, element: int) -> float:
         value = self[node]

@@ -55,6 +55,11 @@ class Domains(ABC):
             return np.full(self.size(domain), value)
         return value if own == domain else value[self.ancestors(domain, own)]
 
+    def unspread(self, node: int) -> int:
+        while self.nodes[node].op == "spread":
+            node = self.nodes[node].args[0]
+        return node
+
     def size(self, domain: int) -> int:
         return 1 if domain == SCALAR_DOMAIN else self.extent(domain).size
 

@@ -99,9 +99,7 @@ def why_no_member(domains: Domains, domain: int, member: Sequence[float]) -> tup
 
 def _read_from(domains: Domains, index: int, domain: int, element: int) -> str:
     """The cell that an index was read from, if it was."""
-    while domains.nodes[index].op == "spread":
-        index = domains.nodes[index].args[0]
-    op, args, _, _ = domains.nodes[index]
+    op, args, _, _ = domains.nodes[domains.unspread(index)]
     if op != "take" or args[0] not in domains.vocabulary.columns:
         return ""
     name, origin = domains.vocabulary.columns[args[0]]

@@ -66,7 +66,7 @@ class Step(NamedTuple):
     name: str
     domain: int
     value: int
-    place: Place
+    place: Place | None
     key: str | tuple[str, int]  # the data of `earlier` nodes; or, if it varies, its helpers' segment
 
 
@@ -74,15 +74,13 @@ class Recurrence(NamedTuple):
     """Families that use their own and one another's elements."""
 
     steps: tuple[Step, ...]
+    are_rows: bool = False  # whether each step's value is a row: the element, less what it is to be
 
 
 class ResidualFamily(NamedTuple):
     domain: int
     value: int
     place: Place | None
-    # For plots, where the residual is `observed - model` and the model runs along one other list.
-    observed: tuple[str, int] | None = None
-    abscissa: tuple[str, int] | None = None
 
 
 @dataclass
@@ -100,8 +98,8 @@ class Outline:
     constraints: list[RowFamily] = field(default_factory=list)
     residuals: list[ResidualFamily] = field(default_factory=list)
     helpers: list[Helper] = field(default_factory=list)  # inner ones first
-    # Those that depend on variables, in order. Each step has a helper, which one row holds equal to its value.
-    recurrences: list[Recurrence] = field(default_factory=list)
+    # How many families each recurrence has that depends on a variable. They are the first helpers, in order.
+    recurrences: list[int] = field(default_factory=list)
     checks: list[int] = field(default_factory=list)  # every node that may find a fault, used or not
     # What the compiled code takes for granted about constants: (question, node, answer).
     assumptions: list[tuple[str, int, float]] = field(default_factory=list)

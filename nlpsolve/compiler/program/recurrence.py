@@ -68,7 +68,7 @@ class Runner:
                 self._recurring.add(node)
         self._lines: list[str] = []
         for at, step in enumerate(self._steps):
-            self._write(at, step)
+            self._write(at, step, "0.0 - " if recurrence.are_rows else "")
         self._code = compile("\n".join(self._lines), "<recurrence>", "exec")
 
     def run(self, values: Domains, given: Mapping[int, float] = {}) -> list[Vector]:
@@ -118,25 +118,22 @@ class Runner:
         op, args, key, _ = nodes[node]
         if op not in ("var", "earlier"):
             return None
-        below = self._unspread(args[0])
+        below = self._constants.unspread(args[0])
         if op == "var":
             key = nodes[below].data
-            below = nodes[below].args[0] if key in self._begins else below
-        return (key, self._unspread(below)) if key in self._begins else None
+            if not nodes[below].args:
+                return None  # a row's own element, which is 0 among the inputs
+            below = nodes[below].args[0]
+        return (key, self._constants.unspread(below)) if key in self._begins else None
 
-    def _unspread(self, node: int) -> int:
-        while self._constants.nodes[node].op == "spread":
-            node = self._constants.nodes[node].args[0]
-        return node
-
-    def _write(self, at: int, step: Step) -> None:
+    def _write(self, at: int, step: Step, sign: str) -> None:
         self._lines.append(f"def step{at}(e):")
         elements, domain = {step.domain: "e"}, step.domain
         while (parent := self._constants.domains[domain].parent) != SCALAR_DOMAIN:
             self._globals[f"g{domain}"] = self._constants.extent(domain).groups.tolist()
             self._lines.append(f" e{parent} = g{domain}[{elements[domain]}]")
             elements[parent], domain = f"e{parent}", parent
-        self._lines.append(f" return {self._text(step.value, elements | {SCALAR_DOMAIN: '0'}, {}, 1)}")
+        self._lines.append(f" return {sign}{self._text(step.value, elements | {SCALAR_DOMAIN: '0'}, {}, 1)}")
 
     def _text(self, node: int, elements: dict[int, str], written: dict[int, str], depth: int) -> str:
         """`elements` names the element in hand of each domain, and `written` the nodes that are known for it."""

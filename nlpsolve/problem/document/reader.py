@@ -73,6 +73,9 @@ class _Reader:
                     f"{what} must be constant, but '{name}' is a function of the variables", place
                 )
         self.refuse_stray_keys(declarations)
+        for owner, column in () if names.has_filters else names.columns.values():
+            if not owner and (column.is_numeric or column.doubtful) and not names.labels:
+                column.complete()  # the columns of the one data file are whole lists
         return stated.Statement(
             self.header(declarations), names.tables, names.columns, frozenset(names.labels),
             declarations, tuple(order), sense, objective, residuals, constraints,

@@ -114,7 +114,9 @@ def _whole(parser: ScopedCursor, only_its_size: bool = False, kinds: tuple[str, 
         is_family = meaning.kind not in (FUNCTION, SET, TABLE) or meaning.kind in kinds
         if meaning.indices and is_family and parser.texts[parser.at] in (",", ")"):
             return parser.placed(at, nodes.Name(name))
-    raise ProblemError("the name of a list, a family or a column is needed here, without indices", parser.tokens.place(at))
+    raise ProblemError(
+        "the name of a list, a family or a column is needed here, without indices", parser.tokens.place(at)
+    )
 
 
 def _families(parser: ScopedCursor, name: str) -> list[sympy.Basic]:

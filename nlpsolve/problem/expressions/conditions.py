@@ -44,6 +44,7 @@ def _simple_condition(parser: ScopedCursor) -> sympy.Basic:
         node = unevaluated(sympy.Not, node) if word == "Not" else node
         parser.expect(")")
     elif parser.calls("present"):
+        parser.names.has_filters = True
         parser.at += 2
         node = parser.placed(at, unevaluated(nodes.Present, parser.expression()))
         parser.expect(")")

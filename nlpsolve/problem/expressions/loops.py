@@ -54,6 +54,7 @@ def _range(parser: ScopedCursor, named: bool, taken: list[str]) -> Range:
         parser.indices |= widths
         conditions: list[sympy.Basic] = []
         while parser.take("if"):
+            parser.names.has_filters = True
             with parser.constant("a filter"):
                 condition = read_condition(parser)
             conditions += condition.args if type(condition) is nodes.AllOf else [condition]

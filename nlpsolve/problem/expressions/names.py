@@ -41,6 +41,7 @@ class Names:
     tables: dict[str, DataTable] = field(default_factory=dict)
     columns: dict[str, tuple[str, Column]] = field(default_factory=dict)  # those in use, with their tables
     labels: set[str] = field(default_factory=set)  # all that the file writes
+    has_filters: bool = False  # or `present`
     used: set[str] = field(default_factory=set)
     reading: str | None = None  # the declaration in hand
     uses: Uses = field(default_factory=Uses)  # its uses
