@@ -115,8 +115,10 @@ class FittedSeries:
 
     def _label(self, inputs: list[Input], row: int) -> str:
         names = self._model.layout.variable_names
-        # A variable's element says what the run is by its indices: `A` for amount[A].
-        indices = [names[int(each.values[row])].partition("[")[2][:-1] for each in inputs if not each.name]
+        elements = [names[int(each.values[row])] for each in inputs if not each.name]
+        # A label says what the run is, as `A` does for amount[A]; a number alone would not.
+        labels = [name.partition("[")[2][:-1] for name in elements]
+        indices = [name if text.isdigit() else text for name, text in zip(elements, labels)]
         columns = [f"{each.name} = {each.values[row]:g}" for each in inputs if each.name]
         return ", ".join(dict.fromkeys([*indices, *columns]))
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import NamedTuple
 
-from nlpsolve.compiler.program.graph import ONE, SCALAR_DOMAIN, reachable
+from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, reachable
 from nlpsolve.insight.observations import Nodes
 from nlpsolve.model.model import Model
 from nlpsolve.model.undefined_values import PointValues
@@ -40,12 +40,17 @@ def time_step(model: Model, x: Vector) -> TimeStep | None:
         divides = node not in sizes and not sizes.isdisjoint(reachable(nodes, [node]))
         if node in names and (divides or names[node] in _USUAL_NAMES) and values[node] > 0:
             return TimeStep(names[node], float(values[node]), families)
-    for node in common:  # written out, as in T/N*v[k]
-        if nodes[node].op in ("mul", "div") and (ratio := _duration_and_count(nodes, node, sizes)):
-            duration, steps = (names.get(part) or _scalar_name(model, part) for part in ratio)
-            if duration and values[node] > 0:
-                return TimeStep(f"{duration}/{steps}", float(values[node]), families)
-    return None
+    # Written out, as in T/N*v[k].
+    counts = [
+        nodes[node].args[1] for node in common if nodes[node].op == "div" and nodes[node].args[1] in sizes
+    ]
+    durations = [node for node in common if nodes[node].op in ("param", "var") and node not in sizes]
+    if len(set(counts)) != 1 or len(durations) != 1:
+        return None
+    duration, count = durations[0], counts[0]
+    name = names.get(duration) or outline.variables[_family_of(nodes, duration)].name
+    length = float(values[duration] / values[count])
+    return TimeStep(f"{name}/{names[count]}", length, families) if length > 0 else None
 
 
 def _range_ends(model: Model) -> list[int]:
@@ -79,27 +84,3 @@ def _scalar_factors(nodes: Nodes, parts: list[int]) -> set[int]:
             found.add(node)
             pending += args if op in ("mul", "div") or (op == "lin" and len(args) == 1) else []
     return found
-
-
-def _duration_and_count(nodes: Nodes, node: int, sizes: set[int]) -> tuple[int, int] | None:
-    """T and N, where the node is T/N or T*(1/N)."""
-    op, (left, right), _, _ = nodes[node]
-    if op == "div":
-        return (left, right) if right in sizes and left != ONE else None
-    for duration, reciprocal in ((left, right), (right, left)):
-        if (
-            nodes[reciprocal].op == "div"
-            and nodes[reciprocal].args[0] == ONE
-            and nodes[reciprocal].args[1] in sizes
-        ):
-            return duration, nodes[reciprocal].args[1]
-    return None
-
-
-def _scalar_name(model: Model, node: int) -> str:
-    """Of a number or a scalar variable."""
-    program = model.layout.program
-    op, _, data, _ = program.nodes[node]
-    if op == "num":
-        return f"{data:g}"
-    return program.written.variables[_family_of(program.nodes, node)].name if op == "var" else ""

@@ -10,6 +10,7 @@ from typing import TypeAlias
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from nlpsolve.numerics.arrays import Vector
 from nlpsolve.report.sink import OutputLost
@@ -25,6 +26,10 @@ def label(text: str, longest: int = _LONGEST_LABEL) -> str:
     text = printable(text)
     text = text if len(text) <= longest else "..." + text[-longest:]
     return " " * text.startswith("_") + text.replace("$", r"\$")
+
+
+def whole_ticks() -> MaxNLocator:
+    return MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
 
 
 def spans_decades(values: Vector) -> bool:

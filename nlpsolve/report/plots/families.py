@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from nlpsolve.errors import ProblemError
 from nlpsolve.insight.time_step import time_step
 from nlpsolve.numerics.arrays import Vector
-from nlpsolve.report.plots.canvas import Panel, label
+from nlpsolve.report.plots.canvas import Panel, label, whole_ticks
 from nlpsolve.report.plots.quantities import Indexed, Quantities
 from nlpsolve.result import Index, axes_of
 
@@ -29,7 +28,8 @@ class _Abscissa(NamedTuple):
 class FamilyPanels:
     def __init__(self, quantities: Quantities, along: Indexed | None) -> None:
         """`along` is the user's choice of the horizontal axis."""
-        self.along, self.time = along, quantities.time()
+        self.along, time = along, quantities.time()
+        self.time = time if time and (np.diff(time.values) > 0).all() else None
         self.step = time_step(quantities.model, quantities.x)
         stepped = [quantities.find(name) for name in (self.step.families if self.step else ())]
         # Definitions and controls that the equations do not hold run over the same steps, give or take an end.
@@ -38,7 +38,7 @@ class FamilyPanels:
         }
 
     def panel(self, family: Indexed, is_chosen: bool = False) -> Panel:
-        if self.along and (abscissa := _aligned(self.along, family)):
+        if self.along and (abscissa := _aligned(self.along, family, partly=is_chosen)):
             return partial(_curves, family, abscissa)
         if self.along and is_chosen:
             cause = f"{self.along.name} does not have the indices of {family.name}"
@@ -64,13 +64,18 @@ class FamilyPanels:
         return None
 
 
-def _aligned(along: Indexed, family: Indexed) -> _Abscissa | None:
-    """By all of the family's indices, or else by the longest one that fits."""
+def _aligned(along: Indexed, family: Indexed, partly: bool = False) -> _Abscissa | None:
+    """By all of the family's indices, or else by the longest one that fits.
+
+    Unless `partly`, they must be those of `along` but for its ends: a[1..3] has nothing to do with t[1..50].
+    """
+    least = 0 if partly else max(len(along.values) - 2, 0.75 * len(along.values))
     axes = axes_of(list(family.indices))
-    if (values := along.at(family.indices)) is not None:
+    if len(family.values) >= least and (values := along.at(family.indices)) is not None:
         return _Abscissa(along.name, values, 0 if len(axes) == 1 else None)
     for axis in sorted(range(len(axes)), key=lambda axis: -len(axes[axis])):
-        if (values := along.at([(index[axis],) for index in family.indices])) is not None:
+        values = along.at([(index[axis],) for index in family.indices])
+        if values is not None and len(axes[axis]) >= least:
             return _Abscissa(along.name, values, axis)
     return None
 
@@ -97,13 +102,14 @@ def _curves(family: Indexed, abscissa: _Abscissa, axes: Axes) -> None:
         curves.setdefault("" if abscissa.axis is None else ",".join(shown), []).append(place)
     for name, places in curves.items():
         is_sequence = abscissa.axis is not None and isinstance(family.indices[0][abscissa.axis], int)
+        is_sequence &= family.errors is None or len(places) > _FEW_STEPS  # a few coefficients form no curve
         style = "o" if not is_sequence else ".-" if len(places) <= _MOST_MARKERS else "-"
         at, values = abscissa.values[places], family.values[places]
         (line,) = axes.plot(at, values, style, label=label(f"{family.name}[{name}]"))
         if family.errors is not None and len(places) <= _MOST_MARKERS:
             axes.errorbar(at, values, family.errors[places], fmt="none", color=line.get_color())
     if abscissa.is_index:
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.xaxis.set_major_locator(whole_ticks())
     axes.set(xlabel=label(abscissa.name), ylabel=label(family.name))
     if 1 < len(curves) <= _MOST_CURVES:
         axes.legend(fontsize="small")

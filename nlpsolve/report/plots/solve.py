@@ -6,10 +6,9 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from nlpsolve.errors import ProblemError, suggestion
-from nlpsolve.report.plots.canvas import Panel, compose, label, left_out
+from nlpsolve.report.plots.canvas import Panel, compose, label, left_out, whole_ticks
 from nlpsolve.report.plots.families import FamilyPanels
 from nlpsolve.report.plots.fit import fit_panels
 from nlpsolve.report.plots.landscape import landscape_panel
@@ -103,6 +102,8 @@ def _objective(history: list[Iteration], axes: Axes) -> None:
 def _convergence(history: list[Iteration], axes: Axes) -> None:
     for name, field in (("KKT residual", "kkt"), ("violation", "violation")):
         values = np.array([getattr(row, field) for row in history], float)
+        if field == "violation" and not values.any():
+            continue
         positive = np.where(values > 0, values, np.nan)
         (line,) = axes.plot(positive, ".-", label=name if (values > 0).any() else None)
         if len(zeros := np.flatnonzero(values == 0)):  # which a logarithmic axis has no place for
@@ -110,13 +111,14 @@ def _convergence(history: list[Iteration], axes: Axes) -> None:
             axes.plot(zeros, floor, "v", color=line.get_color(), transform=on_axis, label=f"{name} is 0")
     if any((row.kkt or 0) > 0 or row.violation > 0 for row in history):
         axes.set_yscale("log")
-    axes.legend(fontsize="small")
+    if axes.get_legend_handles_labels()[1]:
+        axes.legend(fontsize="small")
     _by_iteration(history, axes)
 
 
 def _by_iteration(history: list[Iteration], axes: Axes) -> None:
     axes.set_xlabel("iteration")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.xaxis.set_major_locator(whole_ticks())
     for at in range(1, len(history)):
         if (attempt := history[at].own.get("attempt")) != history[at - 1].own.get("attempt"):
             axes.axvline(at - 0.5, color="grey", linestyle=":")
