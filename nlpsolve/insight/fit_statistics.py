@@ -12,7 +12,7 @@ from nlpsolve.insight import covariance
 from nlpsolve.insight.covariance import Covariance
 from nlpsolve.insight.observations import likelihood_terms, observed_series
 from nlpsolve.model.model import Model
-from nlpsolve.model.undefined_values import PointValues
+from nlpsolve.model.point_values import PointValues
 from nlpsolve.numerics.arrays import Mask, Vector
 from nlpsolve.numerics.student import half_width
 from nlpsolve.result import Fit

@@ -12,7 +12,7 @@ import numpy as np
 from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, reachable
 from nlpsolve.insight.observations import Series, varying_nodes
 from nlpsolve.model.model import Model
-from nlpsolve.model.undefined_values import PointValues
+from nlpsolve.model.point_values import PointValues
 from nlpsolve.numerics.arrays import Indices, Vector
 
 _INPUTS = ("take", "index", "var", "spread")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, reachable
 from nlpsolve.insight.observations import Nodes
 from nlpsolve.model.model import Model
-from nlpsolve.model.undefined_values import PointValues
+from nlpsolve.model.point_values import PointValues
 from nlpsolve.numerics.arrays import Vector
 
 _USUAL_NAMES = ("dt", "Δt", "delta_t", "timestep", "time_step", "step")

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import optimize, stats
 
 import nlpsolve
 
@@ -93,3 +94,119 @@ def test_a_fit_on_a_plateau_is_no_solution():
     result = nlpsolve.solve({"variables": {"c": 0, "m": -1e4}, "residuals": residuals}, method="liu-yuan")
     assert result.status == "stalled"
     assert "plateau" in result.message
+
+
+SIGMA = np.array([0.2, 0.2, 0.3, 0.3, 0.4, 0.4, 0.6, 0.6])
+
+
+def weighted_line(residual="(y[i] - a - b*t[i])/s[i]", **options):
+    problem = {
+        "parameters": {"t": T, "y": Y, "s": SIGMA}, "variables": ["a", "b"],
+        "define": {"crossing": "-a/b", "line[i in 1..2]": "a + b*i"}, "residuals": [f"{residual} for i in 1..8"],
+    }  # fmt: skip
+    return nlpsolve.solve(problem, **options)
+
+
+def test_goodness_of_fit_and_intervals_of_a_straight_line():
+    found = nlpsolve.solve({
+        "parameters": {"t": T, "y": Y}, "variables": ["a", "b"], "residuals": ["y[i] - a - b*t[i] for i in 1..8"],
+    }, confidence=0.9).fit  # fmt: skip
+    line = stats.linregress(T, Y)
+    squares = np.sum((Y - line.intercept - line.slope * T) ** 2)
+    assert (found.observations, found.r_squared) == (8, pytest.approx(line.rvalue**2))
+    assert (found.chi_square, found.reduced_chi_square) == pytest.approx((squares, squares / 6))
+    assert (found.aic, found.bic) == pytest.approx(8 * np.log(squares / 8) + np.array([4, 2 * np.log(8)]))
+    assert found.confidence_intervals["b"] == pytest.approx(stats.t.interval(0.9, 6, line.slope, line.stderr))
+
+
+@pytest.mark.parametrize("absolute", [False, True])
+def test_weights_and_definitions_agree_with_curve_fit(absolute):
+    (a, b), covariance = optimize.curve_fit(
+        lambda t, a, b: a + b * t, T, Y, sigma=SIGMA, absolute_sigma=absolute
+    )
+    found = weighted_line(absolute_sigma=absolute).fit
+    assert list(found.standard_errors.values()) == pytest.approx(np.sqrt(covariance.diagonal()), rel=1e-5)
+    gradients = {"crossing": [-1 / b, a / b**2], "line[1]": [1, 1], "line[2]": [1, 2]}
+    errors = {name: np.sqrt(g @ covariance @ g) for name, g in gradients.items()}
+    assert found.definition_errors == pytest.approx(errors, rel=1e-5)
+    reach = (stats.norm if absolute else stats.t(6)).ppf(0.975) * errors["crossing"]
+    assert found.confidence_intervals["crossing"] == pytest.approx((-a / b - reach, -a / b + reach), rel=1e-4)
+    assert (found.aic == pytest.approx(found.chi_square + 4)) == absolute
+
+
+@pytest.mark.parametrize(
+    "residual",
+    [
+        "(y[i] - a - b*t[i])/s[i]", "(a + b*t[i] - y[i])/s[i]", "3*(1/s[i])*((y[i] - a) - b*t[i])",
+        "(t[i] + (a + (b - 1)*t[i]) - y[i])/y[i]", "(y[i] - (a + b*t[i]))/sqrt(1 + b**2)", "2*y[i] - 2*(a + b*t[i])",
+    ],
+)  # fmt: skip
+def test_r_squared_finds_the_observed_values_in_any_form(residual):
+    result = weighted_line(residual)
+    errors = Y - result.x["a"] - result.x["b"] * T
+    assert result.fit.r_squared == pytest.approx(1 - errors @ errors / (8 * Y.var()), rel=1e-10)
+
+
+def test_a_definition_may_be_known_where_its_variables_are_not():
+    result = fit({"a": 0, "b": 1, "c": 1}, "a + b*c*t[i]", define={"slope": "b*c", "ratio": "b/c"})
+    assert result.fit.definition_errors == {
+        "slope": pytest.approx(stats.linregress(T, Y).stderr),
+        "ratio": None,
+    }
+    assert result.fit.confidence_intervals["b"] == (None, None)
+
+
+def test_an_exact_fit_has_errors_only_with_absolute_sigma():
+    problem = {"variables": ["a", "b"], "residuals": ["(a - 1)/0.5", "(a + b)/2"]}
+    assert nlpsolve.solve(problem).fit.standard_errors == {"a": None, "b": None}
+    errors = nlpsolve.solve(problem, absolute_sigma=True).fit.standard_errors
+    assert errors == pytest.approx({"a": 0.5, "b": np.hypot(0.5, 2)})
+
+
+def likelihood(variables, formula, **more):
+    return {"parameters": {"y": Y}, "variables": variables, "log_likelihood": formula, **more}
+
+
+NORMAL = "-8*log(sigma*sqrt(2*pi)) - sum((y[i] - {})**2 for i in 1..8)/(2*sigma**2)"
+POSITIVE = {"start": 1, "lower": 0}
+
+
+def test_the_likelihood_of_a_normal_sample():
+    problem = likelihood({"mu": 0, "sigma": POSITIVE}, NORMAL.format("mu"), define={"variance": "sigma**2"})
+    found, sigma = nlpsolve.solve(problem).fit, Y.std()
+    assert found.standard_errors == pytest.approx({"mu": sigma / np.sqrt(8), "sigma": sigma / 4})
+    assert found.definition_errors["variance"] == pytest.approx(sigma**2 / 2)
+    best = stats.norm(Y.mean(), sigma).logpdf(Y).sum()
+    assert (found.log_likelihood, found.aic, found.bic) == pytest.approx(
+        (best, 4 - 2 * best, 2 * np.log(8) - 2 * best)
+    )
+    assert (found.observations, found.degrees_of_freedom, found.chi_square) == (8, 6, None)
+
+
+def test_a_multinomial_likelihood_on_its_constraint():
+    counts = np.array([20, 30, 50])
+    found = nlpsolve.solve({
+        "parameters": {"n": counts}, "variables": {"p[1..3]": {"start": 0.3, "lower": 0}},
+        "log_likelihood": "sum(n[i]*log(p[i]) for i in 1..3)", "constraints": ["p[1] + p[2] + p[3] == 1"],
+    })  # fmt: skip
+    p = counts / 100
+    assert found.array("p", "standard_error") == pytest.approx(np.sqrt(p * (1 - p) / 100))
+
+
+def test_a_ridge_of_a_likelihood_is_named():
+    found = nlpsolve.solve(likelihood({"b": 1, "c": 2, "sigma": POSITIVE}, NORMAL.format("b*c"))).fit
+    assert found.unidentified == ["b", "c"]
+    assert found.standard_errors["sigma"] == pytest.approx(Y.std() / 4, rel=1e-5)
+
+
+def test_a_likelihood_that_peaks_on_a_corner_has_no_errors():
+    found = nlpsolve.solve(likelihood(["m"], "-sum(Abs(y[i] - m) for i in 1..7)")).fit
+    assert found.standard_errors == {"m": None} and "not smooth" in found.note
+
+
+def test_variables_that_run_off_are_listed_and_have_no_errors():
+    result = nlpsolve.solve(
+        likelihood({"mu": 0, "z": 0}, "-sum((y[i] - mu)**2 for i in 1..8)/2 - log(1 + exp(-z))")
+    )
+    assert result.diverging == ["z"]
+    assert result.fit.standard_errors == {"mu": pytest.approx(8**-0.5), "z": None}

@@ -71,3 +71,37 @@ def test_a_tiny_variable_beside_its_bound_has_a_derivative():
     }
     found = nlpsolve.solve(statement, sensitivity=True).sensitivities["p"]
     assert found.x["x"] == pytest.approx(0.5 / 2e-9)
+
+
+LISTS = {
+    "parameters": {"w": [1, 2, 5], "total": 4, "twice[i in 1..3]": "2*w[i]"},
+    "data": {"centre": [1, 0, -1]},
+    "variables": {"x[1..3]": 0},
+    "minimize": "sum(twice[i]*(x[i] - centre[i])**2 for i in 1..3)",
+    "constraints": ["x[1] + x[2] + x[3] == total"],
+}
+
+
+def test_each_element_of_a_list_against_the_closed_form():
+    """The objective is 2 total**2/S, with S the sum of 1/w."""
+    found = nlpsolve.solve(LISTS, sensitivity=True).sensitivities
+    assert list(found) == ["total", "w[1]", "w[2]", "w[3]", "twice[1]", "twice[2]", "twice[3]"]
+    assert [found[f"w[{i}]"].objective for i in (1, 2, 3)] == pytest.approx(
+        [32 / (1.7 * w) ** 2 for w in (1, 2, 5)]
+    )
+    assert found["w[2]"].x["x[1]"] == pytest.approx(4 / (1.7 * 2) ** 2)
+
+
+def test_parameters_and_data_may_be_asked_for_by_name():
+    found = nlpsolve.solve(LISTS, sensitivity_to=["w[ 2 ]", "centre"]).sensitivities
+    assert list(found) == ["w[2]", "centre[1]", "centre[2]", "centre[3]"]
+    assert found["centre[3]"].objective == pytest.approx(-16 / 1.7)
+    for name, cause in [("totl", "did you mean 'total'"), ("w[4]", "no such element")]:
+        with pytest.raises(nlpsolve.ProblemError, match=cause):
+            nlpsolve.solve(LISTS, sensitivity_to=name)
+
+
+def test_a_long_list_is_left_to_be_asked_for():
+    problem = {"parameters": {"p[i in 1..2000]": "i"}, "variables": ["x"], "minimize": "(x - p[7])**2"}
+    assert "--sensitivity-to" in nlpsolve.solve(problem, sensitivity=True).sensitivities["p"].reason
+    assert nlpsolve.solve(problem, sensitivity_to="p[7]").sensitivities["p[7]"].x == pytest.approx({"x": 1})
