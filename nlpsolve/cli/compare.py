@@ -12,7 +12,6 @@ from nlpsolve.cli.outputs import check_outputs, with_format
 from nlpsolve.report.comparison import METRICS, ComparisonReport, Scores
 from nlpsolve.report.labels import Labels
 from nlpsolve.report.progress import tell
-from nlpsolve.report.rows import Shape
 from nlpsolve.report.sink import Sink
 
 _OFFERED = (*methods.NAMES, *methods.BASELINES)
@@ -42,7 +41,7 @@ def compare(method: tuple[str, ...], metric: str, **flags: Any) -> None:
     plan = call.plan([call.options(name) for name in names])
     check_outputs(call, plan)
     runner, sink = choose_runner(call), Sink(call.output, call.format or "table")
-    shape = Shape(swept=tuple(plan.grid))
+    shape = plan.shape()
     report = data_report(sink.format, shape) or ComparisonReport(
         sink.style(), Labels(plan.files, shape), names, metric
     )

@@ -17,6 +17,7 @@ from nlpsolve.numerics.arrays import Indices, Vector
 
 _INPUTS = ("take", "index", "var", "spread")
 _CURVE_POINTS, _MOST_RUNS = 300, 60
+_LEAST_IN_RUN = 3  # observations, on average
 
 
 class Input(NamedTuple):
@@ -52,7 +53,7 @@ class FittedSeries:
             return everything
         keys = np.column_stack([each.values for each in others])
         _, firsts, members = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        if len(firsts) > min(_MOST_RUNS, len(self.observed) / 2):
+        if len(firsts) > min(_MOST_RUNS, len(self.observed) / _LEAST_IN_RUN):
             return everything
         return [
             Run(self._label(others, firsts[at]), np.flatnonzero(members == at)) for at in np.argsort(firsts)

@@ -31,9 +31,7 @@ class Labels:
         self.columns = (
             [Column("file", False, min(max(map(width, files)), _WIDEST))] if self.shows_file else []
         )
-        self.columns += [
-            Column(key, False, min(getattr(shape, "data_width", 0), _WIDEST)) for key in shape.data
-        ]
+        self.columns += [Column(key, False, min(shape.data_width, _WIDEST)) for key in shape.data]
         self.columns += [Column(name, width=8) for name in shape.swept]
 
     def cells(self, row: Row) -> list[str]:

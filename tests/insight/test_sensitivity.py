@@ -75,16 +75,21 @@ def test_a_tiny_variable_beside_its_bound_has_a_derivative():
 
 LISTS = {
     "parameters": {"w": [1, 2, 5], "total": 4, "twice[i in 1..3]": "2*w[i]"},
-    "data": {"centre": [1, 0, -1]},
     "variables": {"x[1..3]": 0},
     "minimize": "sum(twice[i]*(x[i] - centre[i])**2 for i in 1..3)",
     "constraints": ["x[1] + x[2] + x[3] == total"],
 }
 
 
-def test_each_element_of_a_list_against_the_closed_form():
+@pytest.fixture
+def lists(tmp_path):
+    (tmp_path / "centres.csv").write_text("centre\n1\n0\n-1\n")
+    return nlpsolve.load(LISTS | {"data": str(tmp_path / "centres.csv")})
+
+
+def test_each_element_of_a_list_against_the_closed_form(lists):
     """The objective is 2 total**2/S, with S the sum of 1/w."""
-    found = nlpsolve.solve(LISTS, sensitivity=True).sensitivities
+    found = nlpsolve.solve(lists, sensitivity=True).sensitivities
     assert list(found) == ["total", "w[1]", "w[2]", "w[3]", "twice[1]", "twice[2]", "twice[3]"]
     assert [found[f"w[{i}]"].objective for i in (1, 2, 3)] == pytest.approx(
         [32 / (1.7 * w) ** 2 for w in (1, 2, 5)]
@@ -92,13 +97,13 @@ def test_each_element_of_a_list_against_the_closed_form():
     assert found["w[2]"].x["x[1]"] == pytest.approx(4 / (1.7 * 2) ** 2)
 
 
-def test_parameters_and_data_may_be_asked_for_by_name():
-    found = nlpsolve.solve(LISTS, sensitivity_to=["w[ 2 ]", "centre"]).sensitivities
+def test_parameters_and_data_may_be_asked_for_by_name(lists):
+    found = nlpsolve.solve(lists, sensitivity_to=["w[ 2 ]", "centre"]).sensitivities
     assert list(found) == ["w[2]", "centre[1]", "centre[2]", "centre[3]"]
     assert found["centre[3]"].objective == pytest.approx(-16 / 1.7)
     for name, cause in [("totl", "did you mean 'total'"), ("w[4]", "no such element")]:
         with pytest.raises(nlpsolve.ProblemError, match=cause):
-            nlpsolve.solve(LISTS, sensitivity_to=name)
+            nlpsolve.solve(lists, sensitivity_to=name)
 
 
 def test_a_long_list_is_left_to_be_asked_for():

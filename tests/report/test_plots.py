@@ -10,11 +10,11 @@ from nlpsolve.report import plots
 from tests.cli.shell import BROKEN, LINE_FIT, NEAREST, POINTS, run, write
 
 
-def panels(source):
+def panels(source, x=None, y=()):
     problem = nlpsolve.load(source)
     return {
         axes.get_ylabel(): axes
-        for axes in plots.draw_solve(nlpsolve.solve(problem), instance_of(problem)).axes
+        for axes in plots.draw_solve(nlpsolve.solve(problem), instance_of(problem), x, y).axes
     }
 
 
@@ -51,6 +51,115 @@ def test_indexed_variables_are_curves():
     )
     assert found["u"].lines[0].get_xydata() == approx(np.array([[i, i**2] for i in range(4)]), abs=1e-8)
     assert lines(found["q"])["q[:,2]"][:, 1] == approx([2, 4, 6, 8, 10])
+
+
+T = np.array([0, 1, 2.5, 5.0] * 2)
+RUN = np.repeat([1, 2], 4)
+LEVEL = RUN * 3 * np.exp(-0.4 * T) + 0.01 * np.cos(7 * np.arange(8))
+
+
+def decays(residual):
+    parameters = {"t": T, "run": RUN, "level": LEVEL, "sigma": 0.1 * RUN}
+    return {
+        "parameters": parameters,
+        "variables": {"a[1..2]": 1, "k": 1},
+        "residuals": [f"{residual} for i in 1..8"],
+    }
+
+
+def test_a_weighted_fit_gets_a_smooth_curve_for_each_run():
+    problem = decays("(a[run[i]]*exp(-k*t[i]) - level[i])/sigma[i]")
+    x, found = nlpsolve.solve(problem).x, panels(problem)
+    drawn = lines(found["level"])
+    assert found["level"].get_xlabel() == "t" and found["a"].get_xlabel() == "index"
+    for run_number in (1, 2):
+        assert drawn[f"a[{run_number}]"][:, 1] == approx(LEVEL[run_number == RUN])
+        t, fitted = drawn[f"_fit {run_number - 1}"].T
+        assert len(t) >= 200 and fitted == approx(x[f"a[{run_number}]"] * np.exp(-x["k"] * t))
+
+
+def test_a_sum_over_all_the_data_keeps_its_value_along_the_curve():
+    problem = decays("level[i] - a[run[i]]*exp(-k*t[i])/sum(exp(-k*t[j]) for j in 1..8)")
+    x = nlpsolve.solve(problem).x
+    t, fitted = lines(panels(problem)["level"])["_fit 0"].T
+    assert fitted == approx(x["a[1]"] * np.exp(-x["k"] * t) / np.exp(-x["k"] * T).sum())
+
+
+def test_no_curve_is_drawn_through_a_model_of_two_inputs():
+    problem = decays("level[i] - a[1]*exp(-k*t[i]) - a[2]*i")
+    assert panels(problem)["level"].get_xlabel() == "fitted level"
+    chosen = panels(problem, "t", ["level"])["level"]
+    assert chosen.get_xlabel() == "t" and {line.get_linestyle() for line in chosen.lines} == {"None"}
+
+
+@pytest.mark.parametrize(
+    ("declared", "step", "axis"),
+    [
+        ("parameters: {N: 10, h: 2/N}", "h", "time (index × h)"),
+        ("parameters: {N: 10, T: 2}", "T/N", "time (index × T/N)"),
+        ("parameters: {N: 10}\ndefine:\n  t[k in 0..N]: k/5", "0.2", "t"),
+    ],
+)
+def test_a_trajectory_is_drawn_against_time(declared, step, axis):
+    found = panels(
+        f"{declared}\nvariables:\n  x[0..N]: 0\n  v[1..N]: 0\nminimize: sum((v[k] - 3)**2 for k in 1..N)\n"
+        f"constraints:\n  - x[0] == 0\n  - x[k] == x[k-1] + {step}*v[k] for k in 1..N"
+    )
+    assert found["x"].get_xlabel() == found["v"].get_xlabel() == axis
+    assert found["x"].lines[0].get_xydata() == approx(np.array([[k / 5, 0.6 * k] for k in range(11)]))
+
+
+PARABOLA = """\
+parameters: {c: 1}
+variables:
+  u[0..20]: 0
+  w[0..20]: 0
+  s[1..2]: 0
+define: {top: "w[20]"}
+minimize: sum((u[i] - i)**2 + (w[i] - c*i**2)**2 for i in 0..20) + (s[1] - c)**2 + (s[2] + c)**2
+"""
+
+
+def test_the_user_chooses_the_axes():
+    found = panels(PARABOLA, "u", ["w"])
+    assert list(found) == ["w"]
+    assert found["w"].lines[0].get_xydata() == approx(np.array([[i, i * i] for i in range(21)]))
+    assert panels(PARABOLA, "s[2]", ["s[1]"])["s[1]"].get_xlabel() == "s[2]"
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--plot-y uu", "did you mean 'u'"), ("--plot-x s --plot-y w", "do not match"), ("--plot-x top", "contours"),
+        ("--plot-y topp --sweep c=1,2", "did you mean 'top'"),
+    ],
+)  # fmt: skip
+def test_axes_that_cannot_be_drawn_cost_no_result(flags, cause):
+    write({"p.yaml": PARABOLA})
+    done = run(f"solve p.yaml --plot p.png {flags}")
+    assert done.exit_code == 2 and cause in done.stderr and "optimal" in done.stdout
+
+
+def test_a_sweep_draws_every_family(drawn):
+    write({"p.yaml": PARABOLA})
+    run("solve p.yaml --sweep c=1,2,3 --plot p.png")
+    run("solve p.yaml --sweep c=1,2,3 --plot p.png --plot-x top --plot-y w[10]")
+    found = {axes.get_ylabel(): axes for axes in drawn[0].axes}
+    assert found.keys() >= {"objective", "u", "w", "s", "top"}
+    assert lines(found["s"])["s[2]"] == approx(np.array([[1, -1], [2, -2], [3, -3]]))
+    assert [line.get_ydata()[-1] for line in found["w"].lines] == approx([400, 800, 1200])
+    assert drawn[1].axes[0].lines[0].get_xydata() == approx(np.outer([1, 2, 3], [400, 100]))
+
+
+def test_a_sweep_names_what_it_has_no_room_for(drawn):
+    names = "abcdefghjk"
+    write(
+        {
+            "p.yaml": f"parameters: {{p: 1}}\nvariables: {list(names)}\nresiduals: {[f'{n} - p' for n in names]}"
+        }
+    )
+    run("solve p.yaml --sweep p=1,2 --plot p.png")
+    assert drawn[0].get_supxlabel().startswith("Not drawn: j, k.")
 
 
 def test_a_resumed_sweep_draws_every_point(drawn):
