@@ -9,6 +9,7 @@ from typing import TypeAlias
 
 import sympy
 
+from nlpsolve.compiler.determinants import determinant_partials
 from nlpsolve.compiler.program.graph import ONE, ZERO, Graph
 from nlpsolve.errors import ProblemError
 from nlpsolve.problem.expressions.functions import ARITY, INTERNAL, NAME_OF, SMOOTH, WITH_ORDER
@@ -33,6 +34,8 @@ def partials(graph: Graph, node: int) -> tuple[First, Second]:
         first, second = _quotient(graph, node, *args)
     elif op == "pow":
         first, second = _power(graph, node, *args)
+    elif op == "det":
+        first, second = determinant_partials(graph, args)
     elif op == "root":
         first, second = _root(graph, node, args[0])
     elif op in ("interp", "spline"):

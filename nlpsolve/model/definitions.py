@@ -6,6 +6,7 @@ import numpy as np
 
 from nlpsolve.compiler.program.compiled import System
 from nlpsolve.errors import ProblemError
+from nlpsolve.model.elimination import eliminating
 from nlpsolve.model.evaluator import Evaluator
 from nlpsolve.model.kernel import Kernel
 from nlpsolve.model.layout import Layout
@@ -42,7 +43,7 @@ class Definitions:
             return None
         try:
             with np.errstate(all="ignore"):
-                evaluator = Evaluator(self._compiled, self._layout, self._free)
+                evaluator = eliminating(Evaluator, self._layout)(self._compiled, self._layout, self._free)
         except ProblemError:
             return None
         return Pattern(*evaluator.jacobian_slots, (self.size, len(self._free))).dense(evaluator.jacobian(x))

@@ -9,8 +9,9 @@ import numpy as np
 
 from nlpsolve.compiler.program.compiled import Program
 from nlpsolve.model.definitions import Definitions
+from nlpsolve.model.elimination import eliminating, with_adjoints
 from nlpsolve.model.evaluator import Evaluator
-from nlpsolve.model.layout import Layout, Series
+from nlpsolve.model.layout import Layout
 from nlpsolve.model.routes import Route
 from nlpsolve.model.sparsity import Pattern, add_into
 from nlpsolve.numerics.arrays import Indices, Mask, Matrix, Sparse, Vector
@@ -54,8 +55,9 @@ class Model:
             for at, value in held.items():
                 layout.lower[at] = layout.upper[at] = layout.user_start[at] = value
             self.free = np.flatnonzero(layout.lower < layout.upper)
-            self._main = route(program.main, layout, self.free, may_lift=not program.sums_lifted)
-            self._fit = route(program.residuals, layout, self.free) if program.residuals else None
+            reduced = eliminating(route, layout)
+            self._main = reduced(program.main, layout, self.free, may_lift=not program.sums_lifted)
+            self._fit = reduced(program.residuals, layout, self.free) if program.residuals else None
             fixed = np.flatnonzero(layout.lower == layout.upper)
             self._in_fixed = route(program.main._replace(hessian=None), layout, fixed) if len(fixed) else None
         self.n, self.m = len(self.free), len(layout.c_lower)
@@ -189,10 +191,6 @@ class Model:
     def residual_jacobian(self, x: Vector) -> Matrix:
         return self.residual_pattern.dense(self._residual_slopes(x))
 
-    @property
-    def series(self) -> list[Series]:
-        return self.layout.series()
-
     def violation(self, x: Vector, c: Vector) -> float:
         """The most by which a constraint or a bound is missed; NaN where a constraint is undefined."""
         gaps = np.concatenate([self.c_lower - c, c - self.c_upper, self.lower - x, x - self.upper])
@@ -203,7 +201,7 @@ class Model:
             return x
         filled = self.all_variables.copy()
         filled[self.free] = x
-        return filled
+        return self.layout.states.filled(filled) if self.layout.hides_states else filled
 
     def to_user(self, x: Vector) -> Vector:
         return self.with_fixed(x)[: len(self.user_start)]
@@ -220,12 +218,18 @@ class Model:
 
     def settled(self, x: Vector) -> Vector:
         """x with each helper at the value of what it stands for, so that f and c are those written."""
-        for _ in range(_DEEPEST_HELPERS if len(self.owners) else 0):  # each pass settles one more level
+        if not len(self.owners):
+            return x
+        states = self.layout.states
+        running = np.searchsorted(self.free, states.columns[: 0 if self.layout.hides_states else None])
+        if len(running):  # a recurrence is run forwards in one pass
+            x = states.filled(self.with_fixed(x))[self.free]
+        for _ in range(_DEEPEST_HELPERS):  # each pass settles one more level
             excess = np.full(self.n, np.inf)
             np.fmin.at(excess, self.owners, self._main.values(self.with_fixed(x))[1 + self.user_rows :])
             if np.isinf(excess).all():
                 excess[self.owners] = -1.0  # the helpers themselves may be outside a domain: log(t) at t = 0
-            excess[np.isinf(excess)] = 0.0
+            excess[np.isinf(excess)] = excess[running] = 0.0
             if (abs(excess) <= 4e-16 * abs(x)).all():
                 break
             x = x - excess
@@ -237,7 +241,7 @@ class Model:
         evaluator, count = self._in_fixed, self.layout.columns - self.n
         with np.errstate(all="ignore"):
             rows, columns = evaluator.jacobian_slots
-            weights = np.concatenate([[1.0], -y])[rows]
+            weights = with_adjoints(self._main, self.with_fixed(x), np.concatenate([[1.0], -y]))[rows]
             slopes = np.where(weights == 0, 0.0, weights * evaluator.jacobian(self.with_fixed(x)))
         return add_into(np.where(columns < 0, count, columns), slopes, count)
 

@@ -5,7 +5,7 @@ import numpy as np
 from nlpsolve.compiler.program.elementwise import spell
 from nlpsolve.errors import Place
 from nlpsolve.model.model import Model
-from nlpsolve.model.point_values import PointValues as PointValues
+from nlpsolve.model.point_values import PointValues
 from nlpsolve.model.unstable_forms import unstable_form
 from nlpsolve.numerics.arrays import Vector
 
@@ -33,13 +33,13 @@ def locate_undefined(model: Model, x: Vector) -> tuple[str, Place | None] | None
             node, element = values.culprit(node, element)
             advice = unstable_form(model, x)
             cause = values.fault(node, element) + (f" ({advice})" if advice else "")
-            return f"{subject}: {cause}", values.places[node]
+            return f"{subject}: {cause}", values.place(node, element)
         gradient, jacobian = model.sparse_gradients(x)
         steep = model.jacobian_pattern.rows[~np.isfinite(jacobian.data)] + 1
         if np.isfinite(gradient).all() and len(steep) == 0:
             return None
         subject, node, element = _row(model, int(steep[0]) if np.isfinite(gradient).all() else 0)
-        cause, place = _steep_operation(values, node)
+        cause, place = _steep_operation(values, node, element)
         return f"{subject}: {cause}", place
 
 
@@ -57,7 +57,7 @@ def _row(model: Model, row: int) -> tuple[str, int, int]:
     return subject, family.value, element
 
 
-def _steep_operation(values: PointValues, root: int) -> tuple[str, Place | None]:
+def _steep_operation(values: PointValues, root: int, row: int) -> tuple[str, Place | None]:
     for node, varying in values.varying_nodes([root]):
         op, args, _, _ = values.nodes[node]
         if op in ("sqrt", "cbrt"):
@@ -74,10 +74,12 @@ def _steep_operation(values: PointValues, root: int) -> tuple[str, Place | None]
             )
         else:
             continue
+        if (domain := values.nodes[root].domain) in values.lineage(values.nodes[node].domain):
+            at_edge = at_edge & (values.ancestors(values.nodes[node].domain, domain) == row)
         if np.any(at_edge):
             element = int(np.argmax(at_edge))
             call = spell(op, values.operands(node, element)) + values.whereabouts(node, element)
-            return f"{call} has no finite slope", values.places[node]
+            return f"{call} has no finite slope", values.place(node, element)
     return "a derivative overflows", values.places[root]
 
 
@@ -85,7 +87,10 @@ def domain_margins(model: Model, x: Vector) -> Vector:
     """For each operand that a function restricts, how far it is inside that function's domain."""
     outline = model.layout.program.outline
     values, margins = PointValues(model, x), [np.zeros(0)]
-    roots = [outline.objective, *(family.value for family in model.layout.families)]
+    roots = [
+        outline.objective,
+        *(family.value for family in (*model.layout.families, *model.layout.hidden_families)),
+    ]
     with np.errstate(all="ignore"):
         for node, varying in values.varying_nodes(roots):
             op, args, _, _ = values.nodes[node]

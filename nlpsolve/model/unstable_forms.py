@@ -32,7 +32,10 @@ def unstable_form(model: Model, x: Vector) -> str | None:
     values, outline = PointValues(model, x), model.layout.program.outline
     nodes, worst = values.nodes, (_LOST, -1, -1)
     with np.errstate(all="ignore"):
-        roots = [outline.objective, *(family.value for family in model.layout.families)]
+        roots = [
+            outline.objective,
+            *(family.value for family in (*model.layout.families, *model.layout.hidden_families)),
+        ]
         for node, varying in values.varying_nodes(roots):
             op, args, _, _ = nodes[node]
             if op in _MAGNIFYING[:3] and nodes[args[0]].op != "lin" and _has_underflowed(values, args[0]):

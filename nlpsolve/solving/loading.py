@@ -18,6 +18,7 @@ from nlpsolve.model.chain_rule import TooDense
 from nlpsolve.model.layout import AssumptionFailed
 from nlpsolve.model.model import Model
 from nlpsolve.options import read_assignments, read_setting, read_solver_section
+from nlpsolve.problem.labels import element_name
 from nlpsolve.problem.nl.files import name_files
 from nlpsolve.problem.source import DICT_LABEL, Source
 from nlpsolve.solving import cache
@@ -37,7 +38,7 @@ class Recipe:
         """Plain numbers need no compiling; expressions and lists do."""
         numbers, texts = {}, {}
         for name, value in self.settings.items():
-            name = "".join(name.split())
+            name = element_name(name)
             try:
                 number = float(value)  # type: ignore[arg-type]
             except (TypeError, ValueError, OverflowError):

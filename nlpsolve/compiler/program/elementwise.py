@@ -21,6 +21,7 @@ from typing import Any
 import numpy as np
 
 from nlpsolve.numerics import curves
+from nlpsolve.numerics.determinant import determinant
 from nlpsolve.numerics.special_functions import SPECIAL
 
 Function = Callable[..., Any]
@@ -75,6 +76,7 @@ SCALAR: dict[str, Function] = {
     "softplus": lambda a: max(a, 0.0) + math.log1p(math.exp(-abs(a))),
     "normcdf": lambda a: math.erfc(-a / math.sqrt(2)) / 2,
     "Heaviside": lambda a, at_zero=0.5: float(a > 0) if a else at_zero,
+    "det": _of_floats(determinant),
     "root": math.sqrt,
     "Abs": abs,
     "Max": max,
@@ -99,6 +101,7 @@ ARRAY: dict[str, Function] = {
     "Heaviside": lambda a, at_zero=0.5: np.heaviside(a, at_zero),
     "div": np.divide,
     "pow": _array_power,
+    "det": determinant,
     "root": np.sqrt,
     "Abs": np.abs,
     "Max": lambda *operands: reduce(np.maximum, operands),

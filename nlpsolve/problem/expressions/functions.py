@@ -7,19 +7,6 @@ from sympy.codegen.cfunctions import Cbrt, Sqrt, expm1, log1p, log2, log10
 
 from nlpsolve.problem.expressions import stable_functions
 
-
-class Length(sympy.Function):
-    """`len(list)`. Its argument is an `IndexedBase`."""
-
-
-class Largest(sympy.Expr):
-    """`max(e for i in a..b)`, with the arguments of a Sum."""
-
-
-class Smallest(sympy.Expr):
-    """`min(e for i in a..b)`."""
-
-
 _FROM_SYMPY = (
     *("exp", "log", "sin", "cos", "tan", "cot", "sec", "csc", "asin", "acos", "atan", "atan2", "acot"),
     *("asec", "acsc", "sinh", "cosh", "tanh", "coth", "sech", "csch", "asinh", "acosh", "atanh", "acoth"),
@@ -73,7 +60,6 @@ OTHER_SPELLINGS = {
 }  # fmt: skip
 BY_NAME = SMOOTH | KINKED | STEPPED
 NAME_OF = {kind: name for name, kind in (BY_NAME | INTERNAL).items()}
-REDUCTIONS: dict[str, type] = {"sum": sympy.Sum, "prod": sympy.Product, "max": Largest, "min": Smallest}
 CONSTANTS = {"pi": sympy.pi, "π": sympy.pi, "E": sympy.E, "oo": sympy.oo, "inf": sympy.oo}
 
 
@@ -88,7 +74,7 @@ def unevaluated(kind: type, *args: sympy.Basic) -> sympy.Basic:
     return node
 
 
-_WITH_COMMUTATIVITY = frozenset((sympy.Add, sympy.Mul, sympy.Pow, sympy.Sum, sympy.Product))
+_WITH_COMMUTATIVITY = frozenset((sympy.Add, sympy.Mul, sympy.Pow))
 MINUS_ONE = sympy.S.NegativeOne
 symbol = lru_cache(maxsize=4096)(sympy.Symbol)
 
