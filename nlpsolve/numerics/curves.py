@@ -57,8 +57,6 @@ def _knots(curve: Vector) -> Vector:
 
 def _in_order(xs: Vector, ys: Vector) -> tuple[Vector, Vector]:
     xs, ys = np.atleast_1d(xs), np.atleast_1d(ys)
-    if len(xs) != len(ys):
-        raise ProblemError(f"the table to interpolate has {len(xs)} positions, but {len(ys)} values")
     if len(xs) < 2:
         raise ProblemError("a table to interpolate needs two points at least")
     if not (finite := np.isfinite(xs) & np.isfinite(ys)).all():
