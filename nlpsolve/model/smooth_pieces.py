@@ -82,10 +82,9 @@ class SmoothPieces:
         sides[peaks[np.isin(self.groups[peaks], self.groups[sides == BELOW])]] = ABOVE
         return sides
 
-    def rounded(self, widths: Vector) -> Model:
-        return self._controlled(np.zeros(self.count), widths, 0.0, self._whole.c_lower, self._whole.c_upper)
-
-    def piece(self, sides: Vector, switches: Switches, borders: Vector | float = 0.0) -> Model:
+    def piece(
+        self, sides: Vector, switches: Switches, borders: Vector | float = 0.0, widths: Vector | float = 0.0
+    ) -> Model:
         """The rows of the switches keep it on those sides of the `borders`."""
         lower, upper = self._whole.c_lower.copy(), self._whole.c_upper.copy()
         side, kind = sides[self.owners], self.kinds[self.owners]
@@ -93,7 +92,7 @@ class SmoothPieces:
         lower[self.rows] = np.where(floored, borders, -np.inf)
         upper[self.rows] = np.where(side == BELOW, borders, np.inf)
         return self._controlled(
-            sides, 0.0, np.where(self.kinds == Kind.KNOT, switches.knots, 0.0), lower, upper
+            sides, widths, np.where(self.kinds == Kind.KNOT, switches.knots, 0.0), lower, upper
         )
 
     def pressures(self, piece: Model, x: Vector, y: Vector) -> Vector:

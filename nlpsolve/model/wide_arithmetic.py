@@ -168,7 +168,9 @@ def _hyperbolic(function: Callable[[Any], Any]) -> Callable[[Any], Wide]:
 
 def _select(condition: Any, chosen: Any, otherwise: Any) -> Wide:
     chosen, otherwise = widen(chosen), widen(otherwise)
-    parts = [np.where(condition, getattr(chosen, name), getattr(otherwise, name)) for name in Wide.__slots__]
+    parts = [
+        np.where(plain(condition), getattr(chosen, name), getattr(otherwise, name)) for name in Wide.__slots__
+    ]
     constant, exponent, mantissa = parts
     return Wide(mantissa, exponent, constant)
 

@@ -1,6 +1,6 @@
 """`auto` on a problem with kinks. It runs as usual until the iterates are caught on one. Then:
 
-1. The kinks are rounded off, ever less, to find which of them the minimum lies on.
+1. If many are suspect, they are rounded off, ever less, to find which of them the minimum lies on.
 2. The smooth piece beside those is solved, with their switches as constraints, and each such norm held at 0.
 3. If the check finds that a neighbouring piece leads lower, that one is solved next.
 
@@ -30,9 +30,10 @@ from nlpsolve.numerics.deferred import sparse_linalg
 Phase: TypeAlias = Generator[Iterate, None, Iterate]  # yields the points that it steps from; returns the last
 
 _MOST_SEARCHES, _STEPS_BETWEEN_SEARCHES = 3, 40
-_STEPS_IN_A_PIECE = 80
+_STEPS_IN_A_PIECE = 60
+_FEW_KINKS = 3  # so few suspects are tried at once, without rounding
 _MOST_PIECES, _MOST_IDLE_PIECES = 60, 4
-_FIRST_WIDTHS = 1e-5, 1e-2  # the least and the most, of a switch's change over the variables' sizes
+_FIRST_WIDTHS = 1e-5, 1e-1  # the least and the most, of a switch's change over the variables' sizes
 _NARROWING, _MOST_NARROWINGS = 0.02, 6
 _ROUNDED_TOL = 1e-4
 _WITHIN_WIDTHS = 20.0  # a kink holds the rounded minimum if its switch is so near 0
@@ -68,38 +69,57 @@ class _Search:
         self.sizes = own_sizes(np.asarray(watch.sizes))
 
     def run(self, row: Iterate, suspects: Mask) -> Phase:
-        pieces = self.pieces
-        can_round = pieces.kinds != Kind.CONDITION
-        if not (suspects & can_round).any():
-            return (yield from self._walk(row, suspects))
+        pieces, is_condition = self.pieces, self.pieces.kinds == Kind.CONDITION
+        if np.count_nonzero(suspects & ~is_condition) <= _FEW_KINKS:
+            end = yield from self._walk(row, suspects)
+            if self._is_settled(end) or is_condition.all():
+                return end
+            row = end if end.violation <= max(row.violation, self.task.tol) else row
         reach = self._reach(row.x)
-        swings = (self.swings / reach)[suspects & can_round & (reach > 0)]
-        widths = can_round * reach * np.clip(np.median(swings) if len(swings) else 1.0, *_FIRST_WIDTHS)
-        end = row = yield from self._solve(pieces.rounded(widths), row, "rounded corners", _ROUNDED_TOL)
+        swings = (self.swings / reach)[suspects & (reach > 0)]
+        widths = ~is_condition * reach * np.clip(np.median(swings) if len(swings) else 1.0, *_FIRST_WIDTHS)
+        end = row = yield from self._rounded(row, widths)
         for _ in range(_MOST_NARROWINGS):
             widths = widths * _NARROWING
-            row = yield from self._solve(pieces.rounded(widths), row, "rounded corners", _ROUNDED_TOL)
-            holding = (abs(pieces.switches(row.x).values) <= _WITHIN_WIDTHS * widths) & (widths > 0)
-            end = yield from self._walk(row, holding | (suspects & ~can_round))
-            if self.task.judge(end.x, end.multipliers).status:
+            row = yield from self._rounded(row, widths)
+            nearness = np.where(is_condition, _SNAPPED * reach, _WITHIN_WIDTHS * widths)
+            end = yield from self._walk(
+                row, (abs(pieces.switches(row.x).values) <= nearness) & (nearness > 0)
+            )
+            if self._is_settled(end):
                 break
         return end
+
+    def _is_settled(self, row: Iterate) -> bool:
+        return self.task.judge(row.x, row.multipliers).status is not None
+
+    def _rounded(self, row: Iterate, widths: Vector) -> Phase:
+        """Conditions cannot be rounded off. Those that catch the iterates are kept on one side."""
+        pieces, kept = self.pieces, np.zeros(self.pieces.count, bool)
+        for _ in range(_MOST_IDLE_PIECES):
+            switches = pieces.switches(row.x)
+            piece = pieces.piece(pieces.sides_at(switches, kept), switches, widths=widths)
+            watched = (pieces.kinds == Kind.CONDITION) & ~kept
+            row, caught = yield from self._solve(piece, row, "rounded corners", _ROUNDED_TOL, watched)
+            if not caught.any():
+                break
+            kept |= caught
+        return row
 
     def _walk(self, row: Iterate, holding: Mask) -> Phase:
         pieces, lowest, idle = self.pieces, math.inf, 0
         sides = pieces.sides_at(pieces.switches(row.x), holding)
         for _ in range(_MOST_PIECES):
-            watch = CornerWatch()
             piece = pieces.piece(sides, pieces.switches(row.x))
-            row = yield from self._solve(piece, row, "corner", self.task.tol, watch, sides == AS_WRITTEN)
+            row, caught = yield from self._solve(piece, row, "corner", self.task.tol, sides == AS_WRITTEN)
             row = self._on_the_kinks(row, piece, sides)
             verdict = self.task.judge(row.x, row.multipliers)
             idle = 0 if verdict.feasible and row.f < lowest else idle + 1
             lowest = min(lowest, row.f) if verdict.feasible else lowest
-            if verdict.status or idle > _MOST_IDLE_PIECES:
+            if verdict.status or idle > _MOST_IDLE_PIECES or np.count_nonzero(caught) > 2 * _FEW_KINKS:
                 break
-            if (fresh := watch.suspects(pieces) & (sides == AS_WRITTEN) & ~pieces.is_norm).any():
-                sides = pieces.sides_at(pieces.switches(row.x), fresh | (sides != AS_WRITTEN))
+            if caught.any():
+                sides = pieces.sides_at(pieces.switches(row.x), caught | (sides != AS_WRITTEN))
             elif isinstance(verdict, CornerVerdict) and verdict.descent is not None:
                 sides = verdict.descent
             else:
@@ -107,28 +127,29 @@ class _Search:
         return row
 
     def _solve(
-        self, smooth: Model, row: Iterate, name: str, tol: float,
-        watch: CornerWatch | None = None, watched: Mask | None = None,
-    ) -> Phase:  # fmt: skip
-        """It stops early if it is caught on one of the `watched` kinks."""
-        task, tol = self.task, max(tol, self.task.tol)
+        self, smooth: Model, row: Iterate, name: str, tol: float, watched: Mask
+    ) -> Generator[Iterate, None, tuple[Iterate, Mask]]:
+        """Returns the last point, and those of the `watched` kinks that it was caught on."""
+        task, tol, watch = self.task, max(tol, self.task.tol), CornerWatch()
         start = usable_start(smooth, smooth.settled(row.x))
         start = row.x if start is None else start
         inner = Task(
             smooth, start, replace(task.constants, restarts=0), task.hessian, tol, Judge(smooth, tol),
             deadline=task.deadline,
         )  # fmt: skip
+        caught = np.zeros_like(watched)
         for k, step in enumerate(auto(inner)):
             row = self._as_written(step, name)
             self._count(smooth)
-            if watch and watched is not None:
-                watch.add(step.x)
-                if k >= WINDOW and (watch.suspects(self.pieces) & watched & ~self.pieces.is_norm).any():
-                    break
-            if step.converged or k >= _STEPS_IN_A_PIECE:
+            watch.add(step.x)
+            if watched.any() and (
+                k >= WINDOW or (step.converged and not inner.judge(step.x, step.multipliers).status)
+            ):
+                caught = watch.suspects(self.pieces) & watched
+            if step.converged or caught.any() or k >= _STEPS_IN_A_PIECE:
                 break
             yield row
-        return row
+        return row, caught
 
     def _count(self, smooth: Model) -> None:
         """A piece's evaluations are the problem's."""
