@@ -1,5 +1,9 @@
+import dataclasses
+import json
+import pickle
 from pathlib import Path
 
+import numpy as np
 import pytest
 import sympy
 
@@ -100,6 +104,8 @@ def test_ctrl_c_carries_the_best_point_so_far():
         ({"method": "liu-yuan", "option": {"r": 1}}, "did you mean 'r0'"),
         ({"method": "liu-yuan", "option": {"r0": -1}}, "must be above 0"),
         ({"hessian": "dfp"}, "it offers exact"),
+        ({"confidence": 95}, "between 0 and 1"),
+        ({"intervals": "profil"}, "did you mean 'profile'"),
         ({"starts": 1.5}, "whole number"),
         ({"start_from": {"x": {"q": 1}}}, "none of this problem's variables"),
     ],
@@ -132,3 +138,75 @@ def test_a_fault_in_a_dict_quotes_its_entry():
         nlpsolve.load({"variables": ["x"], "constraints": {"cap": "x + q <= 1"}})
     with pytest.raises(nlpsolve.ProblemError, match="start_from must be"):
         nlpsolve.solve({"variables": ["x"]}, start_from="first.json")
+
+
+def test_definitions_constraint_values_and_slacks():
+    result = nlpsolve.solve({
+        "variables": {"x": 0, "y": 0}, "define": {"total": "x + y", "power[i in 1..2]": "y**i", "root": "sqrt(-y)"},
+        "minimize": "(x - 1)**2 + (y - 5)**2",
+        "constraints": {"cap": "y <= 3", "band": "-1 <= x <= 5", "turned": "2 <= total", "both": "x <= 2*y"},
+    })  # fmt: skip
+    defined = {"total": 4, "power[1]": 3, "power[2]": 9, "root": np.nan}
+    assert result.definitions == pytest.approx(defined, nan_ok=True)
+    assert result.constraint_values == pytest.approx({"cap": 3, "band": 1, "turned": 4, "both": -5})
+    assert result.slacks == pytest.approx({"cap": 0, "band": 2, "turned": 2, "both": 5}, abs=1e-9)
+
+
+def test_a_very_large_definition_is_given_on_request():
+    problem = nlpsolve.load(
+        {"variables": ["x"], "define": {"e[i in 1..10001]": "i*x", "s": "2*x"}, "minimize": "(x - 1)**2"}
+    )
+    usual, whole = nlpsolve.solve(problem), nlpsolve.solve(problem, all_definitions=True)
+    assert list(usual.definitions) == ["s"] and "--all-definitions: e" in usual.message
+    assert whole.array("e") == pytest.approx(np.arange(1, 10002))
+
+
+FAMILIES = """\
+variables:
+  u[0..2]: {upper: 1.5}
+  q[i in 1..2, j in 3 - i..3]: 0
+minimize: sum((u[i] - i)**2 for i in 0..2) + sum((q[i,j] - 10*i - j)**2 for i in 1..2, j in 3 - i..3)
+constraints:
+  floor: u[i] >= 0.5 for i in 0..1
+"""
+
+
+def test_a_family_comes_back_whole():
+    result = nlpsolve.solve(FAMILIES)
+    assert result.array("u") == pytest.approx([0.5, 1, 1.5])
+    assert result.array("q") == pytest.approx(np.array([[np.nan, 12, 13], [21, 22, 23]]), nan_ok=True)
+    assert result.by_label("q")[2, 1] == pytest.approx(21)
+    assert result.by_label("u", "multiplier") == pytest.approx({0: 0, 1: 0, 2: -1})
+    assert result.by_label("floor", "multiplier") == pytest.approx({0: 1, 1: 0})
+    assert result.array("floor", "slack") == pytest.approx([0, 0.5])
+    with pytest.raises(KeyError, match="it has u, q, floor"):
+        result.array("v")
+    with pytest.raises(KeyError, match="no standard error"):
+        result.array("u", "standard_error")
+
+
+def test_a_result_is_plain_data_with_a_short_repr():
+    result = nlpsolve.solve(FAMILIES)
+    assert repr(result) == "<Result 'text': optimal by auto, objective 0.5, 8 variables>"
+    assert pickle.loads(pickle.dumps(result)) == result
+    assert json.loads(json.dumps(dataclasses.asdict(result)))["x"] == result.x
+
+
+def test_load_replaces_the_data(tmp_path):
+    (tmp_path / "fit.yaml").write_text(
+        "data: absent.csv\nvariables: [a]\nresiduals:\n  - y[i] - a for i in 1..len(y)"
+    )
+    assert nlpsolve.solve(nlpsolve.load(tmp_path / "fit.yaml", data={"y": [1, 2, 6]})).x == pytest.approx(
+        {"a": 3}
+    )
+
+
+def test_a_family_by_its_labels():
+    result = nlpsolve.solve({
+        "sets": {"routes": [["Oslo", "New York"], ["Bergen", "New York"], ["Oslo", "Rome"]]},
+        "parameters": {"load[routes]": [1, 2, 3]}, "variables": {"ship[routes]": 0},
+        "minimize": "sum((ship[a, b] - load[a, b])**2 for (a, b) in routes)",
+    }, sensitivity_to="load[Bergen, New York]")  # fmt: skip
+    assert result.by_label("ship")["Bergen", "New York"] == pytest.approx(2)
+    assert result.array("ship") == pytest.approx(np.array([[1, 3], [2, np.nan]]), nan_ok=True)
+    assert result.sensitivities["load[Bergen,New York]"].x["ship[Bergen,New York]"] == pytest.approx(1)

@@ -1,7 +1,8 @@
 """A fit's model as a function of its independent variable, between the observations as well as at them.
 
-The model's *inputs* are what it reads afresh for each observation: columns of data, and elements of variables.
-One is the independent variable. Observations that agree in all the others are a *run*, and lie on one curve.
+The model's *inputs* are what it reads afresh for each observation: columns of data, and the indices by which it
+picks elements of variables. One is the independent variable. Observations that agree in all the others are a
+*run*, and lie on one curve.
 """
 
 import math
@@ -10,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, reachable
+from nlpsolve.errors import ProblemError
 from nlpsolve.insight.observations import Series, varying_nodes
 from nlpsolve.model.model import Model
 from nlpsolve.model.point_values import PointValues
 from nlpsolve.numerics.arrays import Indices, Vector
 
-_INPUTS = ("take", "index", "var", "spread")
+_COLUMNS = ("take", "index", "spread", "as_number")
 _CURVE_POINTS, _MOST_RUNS = 300, 60
 _LEAST_IN_RUN = 3  # observations, on average
 
@@ -23,7 +25,8 @@ _LEAST_IN_RUN = 3  # observations, on average
 class Input(NamedTuple):
     name: str
     node: int
-    values: Vector  # for each observation; for a variable, its place among the variables
+    values: Vector  # for each observation
+    is_index: bool  # of a variable, as the step at which the state of a differential equation is observed
 
 
 class Run(NamedTuple):
@@ -37,17 +40,22 @@ class FittedSeries:
     def __init__(self, model: Model, x: Vector, series: Series) -> None:
         self._model, self._x, self.series = model, x, series
         self._nodes, self._values = model.layout.program.nodes, PointValues(model, x)
+        self._vocabulary = model.layout.constants.vocabulary
         self.name = self._name_of(series.observed)
         self.observed: Vector = self._values.over(series.observed, series.domain)
         self.fitted = self._fitted(self._values)
-        self.columns: list[Input] = []
-        self._variables: list[Input] = []
-        self._find_inputs()
+        self._inputs = [each for each in self._find_inputs() if np.ptp(each.values) > 0]
+        numeric = [
+            each for each in self._inputs if not isinstance(self._vocabulary.label(each.values.max()), str)
+        ]
+        # Those that could be the independent variable, the likeliest first.
+        self.candidates = sorted(
+            numeric, key=lambda each: (-len(np.unique(each.values)), each.is_index, each.node)
+        )
 
-    def runs(self, along: Input | None) -> list[Run]:
+    def runs(self, along: Input) -> list[Run]:
         """One without a label, if there are too many to be told apart."""
-        others = [each for each in (*self._variables, *self.columns) if each is not along]
-        others = [each for each in others if np.ptp(each.values) > 0]
+        others = [each for each in self._inputs if each.node != along.node]
         everything = [Run("", np.arange(len(self.observed)))]
         if not others:
             return everything
@@ -75,7 +83,10 @@ class FittedSeries:
         for _, rows in runs:
             ends = along.values[rows].min(), along.values[rows].max()
             grids[:, rows] = space(*ends, passes * len(rows)).reshape(passes, -1)
+        grids = np.rint(grids) if along.is_index else grids
         heights = np.array([self._with(along, grid) for grid in grids])
+        if np.isnan(heights).mean() > 0.5:
+            return None
         return [(grids[:, rows].ravel(), heights[:, rows].ravel()) for _, rows in runs]
 
     def _fitted(self, values: PointValues) -> Vector:
@@ -89,49 +100,55 @@ class FittedSeries:
         values.known.update(self._values.known)
         for node in reachable(self._nodes, [self.series.difference]):
             op, args, _, domain = self._nodes[node]
-            is_within = self.series.domain in values.lineage(domain)
-            if is_within and op not in ("locate", "slot") and not stale.isdisjoint(args):
+            # An input that changes picks no other row of the data.
+            follows = op not in ("take", "given") and (changed.is_index or op != "locate")
+            if follows and self.series.domain in values.lineage(domain) and not stale.isdisjoint(args):
                 stale.add(node)
                 values.known.pop(node, None)
         values.known[changed.node] = replacement
-        return self._fitted(values)
+        try:
+            return self._fitted(values)
+        except ProblemError:  # there is no element between those that are observed
+            return np.full(len(replacement), np.nan)
 
-    def _find_inputs(self) -> None:
-        domain, varying = self.series.domain, varying_nodes(self._nodes, self.series.model)
+    def _find_inputs(self) -> list[Input]:
+        nodes, domain = self._nodes, self.series.domain
+        varying = varying_nodes(nodes, self.series.model)
+        is_index: dict[int, bool] = {}
         seen, pending = set(), list(self.series.model)
         while pending:
-            op, args, _, own = self._nodes[node := pending.pop()]
+            op, args, _, own = nodes[node := pending.pop()]
             if node in seen or domain not in self._values.lineage(own) or op == "locate":
                 continue
             seen.add(node)
-            if own != domain or op not in _INPUTS:
-                pending += args
-            elif op == "var":
-                self._variables.append(Input("", node, self._values.over(args[0], domain)))
+            if own == domain and op == "var":
+                for located in nodes[self._values.unspread(args[0])].args:
+                    is_index |= dict.fromkeys(nodes[located].args[1:], True)
+            elif own == domain and op in _COLUMNS and node not in varying:
+                is_index.setdefault(node, False)
             else:
-                found = Input(self._name_of(node), node, self._values.over(node, domain))
-                if node not in varying:
-                    self.columns.append(found)
-        self.columns.sort(key=lambda column: (-len(np.unique(column.values)), column.node))
+                pending += args
+        return [
+            Input(self._name_of(node), node, self._values.over(node, domain), flag)
+            for node, flag in is_index.items()
+        ]
 
     def _label(self, inputs: list[Input], row: int) -> str:
-        names = self._model.layout.variable_names
-        elements = [names[int(each.values[row])] for each in inputs if not each.name]
-        # A label says what the run is, as `A` does for amount[A]; a number alone would not.
-        labels = [name.partition("[")[2][:-1] for name in elements]
-        indices = [name if text.isdigit() else text for name, text in zip(elements, labels)]
-        columns = [f"{each.name} = {each.values[row]:g}" for each in inputs if each.name]
-        return ", ".join(dict.fromkeys([*indices, *columns]))
+        labels = [(each.name, self._vocabulary.label(each.values[row])) for each in inputs]
+        parts = (label if isinstance(label, str) else f"{name} = {label:g}" for name, label in labels)
+        return ", ".join(dict.fromkeys(parts))
 
     def _name_of(self, node: int) -> str:
         op, args, data, _ = self._nodes[node]
         if op == "param":
             return str(data)
-        if op in ("take", "spread", "wrap"):
-            return self._name_of(args[0])
+        if op in ("take", "spread", "wrap", "as_number"):
+            return self._name_of(args[-1 if op == "as_number" else 0])
+        if node in self._vocabulary.columns:
+            return self._vocabulary.columns[node][0]
         lists = [arg for arg in args if self._nodes[arg].domain != SCALAR_DOMAIN]
-        if op == "index" or not lists:
-            return "index"
+        if not lists:
+            return "index" if op == "index" else "data"
         if len(args) == 1 and op != "lin":
             return f"{op}({self._name_of(args[0])})"
         names = dict.fromkeys(self._name_of(arg).removeprefix("function of ") for arg in lists)

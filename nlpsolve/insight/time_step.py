@@ -1,9 +1,10 @@
-"""The time step of a problem whose constraints are difference equations, such as x[k] == x[k-1] + h*v[k]."""
+"""The time step of a problem that holds difference equations, such as x[k] == x[k-1] + h*v[k]."""
 
 from collections import Counter
 from typing import NamedTuple
 
 from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, reachable
+from nlpsolve.compiler.program.outline import RowFamily
 from nlpsolve.insight.observations import Nodes
 from nlpsolve.model.model import Model
 from nlpsolve.model.point_values import PointValues
@@ -15,69 +16,59 @@ _USUAL_NAMES = ("dt", "Δt", "delta_t", "timestep", "time_step", "step")
 class TimeStep(NamedTuple):
     formula: str
     length: float
-    families: set[str]  # the variables that the equations hold
+    counts: set[int]  # the equations' numbers of steps
 
 
 def time_step(model: Model, x: Vector) -> TimeStep | None:
     """A factor that most of the equations share: one with a usual name, or a duration over the number of steps."""
-    outline, nodes = model.layout.program.written, model.layout.program.nodes
+    program, values = model.layout.program, PointValues(model, x)
+    outline, nodes = program.written, program.nodes
+    rows = [*outline.constraints, *(row for recurrence in outline.helpers for row in recurrence.rows)]
+    equations = [row for row in rows if _is_difference_equation(values, nodes, row)]
+    shares = Counter(factor for row in equations for factor in _scalar_factors(nodes, row.value))
+    common = sorted(node for node, count in shares.items() if 2 * count > len(equations))
+    levels = [values.lineage(row.domain) for row in equations]
+    counts = {max(int(values.extent(level).counts.max(initial=0)) for level in each) for each in levels}
+    ends = reachable(nodes, [program.domains[level].last for each in levels for level in each])
+    sizes = {node for node in ends if nodes[node].op == "param"}
     names = {node: name for name, node in outline.parameters.items()}
     names |= {each.value: each.name for each in outline.definitions}
-    shares, equations, families = Counter[int](), 0, set[str]()
-    for row in outline.constraints:
-        parts = (
-            reachable(nodes, [row.value]) if row.domain != SCALAR_DOMAIN and row.lower == row.upper else []
-        )
-        read = [_family_of(nodes, node) for node in parts if nodes[node].op == "var" and nodes[node].domain]
-        if len(set(read)) < len(read):  # some variable at two indices
-            equations += 1
-            families.update(outline.variables[at].name for at in read)
-            shares.update(_scalar_factors(nodes, parts))
-    common = sorted(node for node, count in shares.items() if 2 * count > equations)
-    sizes = {node for node in _range_ends(model) if nodes[node].op == "param"}
-    values = PointValues(model, x)
     for node in common:
-        divides = node not in sizes and not sizes.isdisjoint(reachable(nodes, [node]))
-        if node in names and (divides or names[node] in _USUAL_NAMES) and values[node] > 0:
-            return TimeStep(names[node], float(values[node]), families)
+        if nodes[node].op == "var" and (segment := _segment(values, node))[0] == "variable":
+            names[node] = outline.variables[segment[1]].name
+        follows_size = node not in sizes and not sizes.isdisjoint(reachable(nodes, [node]))
+        if node in names and (follows_size or names[node] in _USUAL_NAMES) and values[node] > 0:
+            return TimeStep(names[node], float(values[node]), counts)
     # Written out, as in T/N*v[k].
-    counts = [
-        nodes[node].args[1] for node in common if nodes[node].op == "div" and nodes[node].args[1] in sizes
-    ]
-    durations = [node for node in common if nodes[node].op in ("param", "var") and node not in sizes]
-    if len(set(counts)) != 1 or len(durations) != 1:
+    divisors = {nodes[node].args[1] for node in common if nodes[node].op == "div"} & sizes
+    durations = [node for node in common if node in names and node not in sizes]
+    if len(divisors) != 1 or len(durations) != 1:
         return None
-    duration, count = durations[0], counts[0]
-    name = names.get(duration) or outline.variables[_family_of(nodes, duration)].name
+    duration, count = durations[0], divisors.pop()
     length = float(values[duration] / values[count])
-    return TimeStep(f"{name}/{names[count]}", length, families) if length > 0 else None
+    return TimeStep(f"{names[duration]}/{names[count]}", length, counts) if length > 0 else None
 
 
-def _range_ends(model: Model) -> list[int]:
-    """All that the ends of the variables' ranges are made of."""
-    program = model.layout.program
-    levels = {
-        level for each in program.written.variables for level in model.layout.constants.lineage(each.domain)
-    }
-    return reachable(program.nodes, [program.domains[level].last for level in levels])
-
-
-def _family_of(nodes: Nodes, variable: int) -> int:
-    slot = nodes[variable].args[0]
-    while nodes[slot].op == "spread":
-        slot = nodes[slot].args[0]
-    return int(nodes[slot].data[1])
-
-
-def _scalar_factors(nodes: Nodes, parts: list[int]) -> set[int]:
-    """The scalars by which something indexed is multiplied or divided, and their own factors."""
-    found: set[int] = set()
-    pending = [
-        arg
-        for node in parts
-        if nodes[node].op in ("mul", "div") and nodes[node].domain
-        for arg in nodes[node].args
+def _is_difference_equation(values: PointValues, nodes: Nodes, row: RowFamily) -> bool:
+    """Whether it is a family of equalities that reads some variable at two indices."""
+    if row.domain == SCALAR_DOMAIN or row.lower != row.upper or row.members:
+        return False
+    elements = [
+        node for node in reachable(nodes, [row.value]) if nodes[node].op == "var" and nodes[node].domain
     ]
+    return len({_segment(values, node) for node in elements}) < len(elements)
+
+
+def _segment(values: PointValues, variable: int) -> tuple[str, int]:
+    """Whether it is a variable or a helper, and of which family."""
+    return values.nodes[values.unspread(values.nodes[variable].args[0])].data
+
+
+def _scalar_factors(nodes: Nodes, root: int) -> set[int]:
+    """The scalars by which something indexed is multiplied or divided, and their own factors."""
+    parts = (nodes[node] for node in reachable(nodes, [root]))
+    pending = [arg for part in parts if part.op in ("mul", "div") and part.domain for arg in part.args]
+    found: set[int] = set()
     while pending:
         op, args, _, domain = nodes[node := pending.pop()]
         if domain == SCALAR_DOMAIN and node not in found and op != "num":

@@ -15,7 +15,7 @@ def varied_parameters(model: Model, asked_for: Sequence[str] | None) -> dict[str
     program = model.layout.program
     if asked_for:
         return {name: value for wanted in asked_for for name, value in _named(model, wanted).items()}
-    declared = [name for name, node in program.outline.parameters.items() if program.places[node]]  # not data
+    declared = [name for name in program.outline.parameters if name not in program.outline.columns]
     domains = {name: program.nodes[program.outline.parameters[name]].domain for name in declared}
     found: dict[str, float | str] = {}
     for name in sorted(declared, key=lambda name: domains[name] != SCALAR_DOMAIN):
@@ -37,12 +37,12 @@ def _named(model: Model, wanted: str) -> dict[str, float]:
     elements = _elements(model, name)
     if not bracket:
         return elements
-    unspaced = {"".join(label.split()): label for label in elements}
-    label = wanted if wanted in elements else unspaced.get("".join(wanted.split()))
-    if label is None:
+    constants = model.layout.constants
+    at = constants.positions(name, constants.nodes[parameters[name]].domain, [wanted]).get(wanted)
+    if at is None:
         hint = suggestion(wanted, list(elements)[:_MOST_ELEMENTS])
         raise ProblemError(f"cannot differentiate by '{wanted}': {name} has no such element{hint}")
-    return {label: elements[label]}
+    return dict([list(elements.items())[at]])
 
 
 def _elements(model: Model, name: str) -> dict[str, float]:

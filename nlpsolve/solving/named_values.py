@@ -61,8 +61,8 @@ def _constraint_values(candidate: Candidate) -> dict[str, Any]:
     values = candidate.c[: len(rows)] + 0.0
     for family in layout.program.outline.constraints:
         first, end = end, end + layout.constants.size(family.domain)
-        if (negated := getattr(family, "negated", False)) is not False:  # for all of its rows, or for each
-            values[first:end] = np.where(negated, 0.0 - values[first:end], values[first:end])
+        if family.negated is not False:  # for all of its rows, or for each
+            values[first:end] = np.where(family.negated, 0.0 - values[first:end], values[first:end])
     slacks = candidate.slack[: len(rows)] + 0.0
     return {"constraint_values": dict(zip(rows, values.tolist())), "slacks": dict(zip(rows, slacks.tolist()))}
 

@@ -73,7 +73,7 @@ def test_a_weighted_fit_gets_a_smooth_curve_for_each_run():
     drawn = lines(found["level"])
     assert found["level"].get_xlabel() == "t" and found["a"].get_xlabel() == "index"
     for run_number in (1, 2):
-        assert drawn[f"a[{run_number}]"][:, 1] == approx(LEVEL[run_number == RUN])
+        assert drawn[f"run = {run_number}"][:, 1] == approx(LEVEL[run_number == RUN])
         t, fitted = drawn[f"_fit {run_number - 1}"].T
         assert len(t) >= 200 and fitted == approx(x[f"a[{run_number}]"] * np.exp(-x["k"] * t))
 
@@ -83,6 +83,41 @@ def test_a_sum_over_all_the_data_keeps_its_value_along_the_curve():
     x = nlpsolve.solve(problem).x
     t, fitted = lines(panels(problem)["level"])["_fit 0"].T
     assert fitted == approx(x["a[1]"] * np.exp(-x["k"] * t) / np.exp(-x["k"] * T).sum())
+
+
+def test_runs_are_named_by_their_labels_and_gaps_are_left_out():
+    rows = [
+        f"{name},{t},{'' if t == 2 else size * 0.5**t}"
+        for name, size in (("A", 8), ("B b", 5))
+        for t in range(5)
+    ]
+    write({"obs.csv": "\n".join(["run,t,y", *rows])})
+    drawn = lines(panels(
+        "data: {obs: {file: obs.csv, summaries: keep}}\nsets:\n  runs: obs.run[i] for i in obs\nvariables:\n  a[runs]: 1\n  q: 1\n"
+        "residuals:\n  - obs.y[i] - a[obs.run[i]]*q**obs.t[i] for i in obs if present(obs.y[i])"
+    )["obs.y"])  # fmt: skip
+    assert drawn["B b"][:, 0] == approx([0, 1, 3, 4])
+    assert drawn["_fit 1"][:, 1] == approx(5 * 0.5 ** drawn["_fit 1"][:, 0])
+
+
+def test_a_state_is_drawn_at_every_step_between_its_observations():
+    found = panels(
+        "parameters: {t: [0, 1, 2], y: [1, 0.9**10, 0.9**20]}\nvariables:\n  r: 0.5\n  x[0..20, 1..2]: 1\n"
+        "residuals:\n  - y[i] - x[10*t[i], 1] for i in 1..3\nconstraints:\n  - x[0, 2] == 0\n"
+        "  - x[k, c] == x[k-1, c]*(1 - r/10) for k in 1..20, c in 1..2"
+    )
+    t, fitted = lines(found["y"])["fit"].T
+    assert len(set(t)) == 21 and fitted == approx(0.9 ** (10 * t), rel=1e-5)
+
+
+def test_labels_get_bars():
+    found = panels(
+        "sets: {towns: [Oslo, New York]}\nparameters:\n  need[towns]: [3, 5]\nvariables:\n  x[towns]: 0\n  z: 0\n"
+        "minimize: z**2 + sum((x[c] - need[c])**2 for c in towns)",
+        y=["x"],
+    )[""]
+    assert [tick.get_text() for tick in found.get_yticklabels()] == ["Oslo", "New York"]
+    assert [bar.get_width() for bar in found.patches] == approx([3, 5])
 
 
 def test_no_curve_is_drawn_through_a_model_of_two_inputs():

@@ -31,11 +31,6 @@ class FamilyPanels:
         self.along, time = along, quantities.time()
         self.time = time if time and (np.diff(time.values) > 0).all() else None
         self.step = time_step(quantities.model, quantities.x)
-        stepped = [quantities.find(name) for name in (self.step.families if self.step else ())]
-        # Definitions and controls that the equations do not hold run over the same steps, give or take an end.
-        self._steps = {
-            len(axis) for each in stepped if each for axis in [max(axes_of(list(each.indices)), key=len)]
-        }
 
     def panel(self, family: Indexed, is_chosen: bool = False) -> Panel:
         if self.along and (abscissa := _aligned(self.along, family, partly=is_chosen)):
@@ -57,7 +52,12 @@ class FamilyPanels:
         if self.time and self.time.name != family.name and (abscissa := _aligned(self.time, family)):
             return abscissa
         index = _against_index(family, axes)
-        if self.step and index and any(abs(len(axes[index.axis or 0]) - steps) <= 1 for steps in self._steps):
+        # States and controls run over the equations' steps, give or take an end.
+        if (
+            self.step
+            and index
+            and any(abs(len(axes[index.axis or 0]) - steps) <= 1 for steps in self.step.counts)
+        ):
             return _Abscissa(
                 f"time (index × {self.step.formula})", index.values * self.step.length, index.axis
             )

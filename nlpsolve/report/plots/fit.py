@@ -15,6 +15,16 @@ from nlpsolve.report.plots.quantities import Indexed, Quantities
 _MANY_POINTS, _MOST_ERROR_BARS, _MOST_IN_LEGEND = 500, 200, 10
 
 
+_Curves = list[tuple[Vector, Vector]] | None  # for each run, if the model has any
+
+
+class _Arrangement(NamedTuple):
+    along: str
+    at: Vector
+    runs: list[Run]
+    curves: _Curves
+
+
 class _View(NamedTuple):
     """A series as it is drawn."""
 
@@ -22,7 +32,7 @@ class _View(NamedTuple):
     along: str
     at: Vector
     runs: list[Run]
-    curves: list[tuple[Vector, Vector]] | None
+    curves: _Curves
     residuals: Vector
     deviations: Vector | None  # of the observations, in a weighted fit
 
@@ -49,24 +59,41 @@ def fit_panels(quantities: Quantities, along: Indexed | None) -> dict[str, list[
     return panels
 
 
-def _arranged(
-    series: FittedSeries, quantities: Quantities, chosen: Indexed | None
-) -> tuple[str, Vector, list[Run], list[tuple[Vector, Vector]] | None]:
-    """The horizontal axis, with its runs and curves: the user's choice, an input of the model, time, or the fit."""
-    column: Input | None = next((c for c in series.columns if not chosen or c.name == chosen.name), None)
-    if column:
-        runs = series.runs(column)
-        curves = series.curves(column, runs, spans_decades(column.values))
-        if curves or chosen or len(series.columns) == 1:
-            return column.name, column.values, runs, curves
+def _arranged(series: FittedSeries, quantities: Quantities, chosen: Indexed | None) -> _Arrangement:
+    """Along the user's choice or the model's likeliest input; failing those, observed against fitted values."""
     rows = quantities.model.layout.constants.elements(series.series.domain)
-    for other in filter(None, [chosen, None if column else quantities.time()]):
-        if (values := other.at(rows)) is not None:
-            return other.name, values, series.runs(None), None
-    everything = [Run("", np.arange(len(rows)))]
-    if column:
-        return f"fitted {series.name}", series.fitted, everything, [(np.sort(series.fitted),) * 2]
-    return "observation", np.arange(1.0, len(rows) + 1), everything, None
+    inputs = series.candidates
+    along = next(
+        (each for each in inputs if chosen and each.name == chosen.name), inputs[0] if inputs else None
+    )
+    runs, curves = [Run("", np.arange(len(rows)))], None
+    if along:
+        runs = series.runs(along)
+        curves = series.curves(along, runs, spans_decades(along.values) and not along.is_index)
+    other = chosen or (quantities.time() if along is None or along.is_index else None)
+    if other and not (along and along.name == other.name) and (at := other.at(rows)) is not None:
+        is_rescaled = along and along.is_index and curves
+        return _Arrangement(other.name, at, runs, _rescaled(curves, runs, along, at) if is_rescaled else None)
+    if along is None:
+        return _Arrangement("observation", np.arange(1.0, len(rows) + 1), runs, None)
+    if curves or len(inputs) == 1 or (chosen and chosen.name == along.name):
+        return _Arrangement(along.name, along.values, runs, curves)
+    diagonal = np.array([series.fitted.min(), series.fitted.max()])
+    return _Arrangement(
+        f"fitted {series.name}", series.fitted, [Run("", np.arange(len(rows)))], [(diagonal, diagonal)]
+    )
+
+
+def _rescaled(curves: _Curves, runs: list[Run], steps: Input | None, at: Vector) -> _Curves:
+    """Curves over a state's steps, moved to an axis that rises with those."""
+    assert curves and steps
+    moved = []
+    for (grid, heights), (_, rows) in zip(curves, runs):
+        order = rows[np.argsort(steps.values[rows], kind="stable")]
+        if (np.diff(at[order]) < 0).any():
+            return None
+        moved.append((np.interp(grid, steps.values[order], at[order]), heights))
+    return moved
 
 
 def _data_and_fit(view: _View, axes: Axes) -> None:

@@ -12,7 +12,8 @@ from nlpsolve.report.plots.canvas import Panel, label
 from nlpsolve.result import SOLVED, Result
 from nlpsolve.solving.loading import Instance
 
-_GRID, _COARSE_GRID, _MANY_RESIDUALS = 130, 40, 2000
+_GRID, _COARSE_GRID = 130, 40  # points along each axis; the second where the model is slow to evaluate
+_MANY_RESIDUALS, _MANY_COLUMNS = 2000, 30
 _LEVELS, _MOST_NAMED = 16, 6
 _COLOURS = ("C3", "C4", "C5", "C6", "C1", "C9")
 
@@ -29,7 +30,7 @@ def _landscape(result: Result, problem: Instance, columns: list[int], axes: Axes
     visited = [*(row.x for row in result.history if row.x), result.x]
     path = np.array([[x[name] for name in names] for x in visited])
     minima = np.array([[minimum.x[name] for name in names] for minimum in result.minima]).reshape(-1, 2)
-    is_large = model.is_large or model.layout.residual_count > _MANY_RESIDUALS
+    is_large = model.layout.residual_count > _MANY_RESIDUALS or model.layout.columns > _MANY_COLUMNS
     xs, ys = _grid(np.vstack([minima, path]), _COARSE_GRID if is_large else _GRID)
     f, c = _evaluate(model, np.array(list(result.x.values())), columns, xs, ys)
     _contours(axes, xs, ys, model.sign * f)

@@ -10,7 +10,7 @@ from nlpsolve.model.model import Model
 from nlpsolve.numerics.arrays import Vector
 from nlpsolve.result import Index, Result
 
-_TIME_NAMES = ("t", "time", "times", "Time")
+_TIME_NAMES = ("t", "time", "times", "Time", "seconds", "minutes", "hours", "day", "days", "year")
 
 
 class Indexed(NamedTuple):

@@ -8,12 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nlpsolve.errors import ProblemError, suggestion
+from nlpsolve.model.model import Model
 from nlpsolve.report.plots.canvas import Panel, compose, label, left_out, whole_ticks
 from nlpsolve.report.plots.families import FamilyPanels
 from nlpsolve.report.plots.fit import fit_panels
 from nlpsolve.report.plots.landscape import landscape_panel
 from nlpsolve.report.plots.quantities import Indexed, Quantities
-from nlpsolve.result import Iteration, Result
+from nlpsolve.result import Family, Iteration, Result
 from nlpsolve.solving.loading import Instance
 
 _MOST_PANELS = 10  # beside those of the iterations
@@ -36,14 +37,11 @@ def _usual(quantities: Quantities, along: Indexed | None, problem: Instance) -> 
     """The panels, and the names of what there is no room for."""
     result, model = quantities.result, problem.model
     offered = fit_panels(quantities, along)
-    kinds = ("variable",) if offered or result.fit else ("variable", "definition")
     if model.user_columns == 2:
         offered[""] = [landscape_panel(result, problem, (0, 1))]
     drawer = FamilyPanels(quantities, along)
-    for family in result.families if model.user_columns != 2 else ():
-        is_wanted = (
-            family.kind in kinds and len(family.elements) > 1 and family.name != (along and along.name)
-        )
+    for family in result.families:
+        is_wanted = _is_usual(family, result, model) and family.name != (along and along.name)
         if is_wanted and (found := quantities.find(family.name)):
             offered.setdefault(family.name, []).append(drawer.panel(found))
     panels, omitted = list[Panel](), []
@@ -53,6 +51,14 @@ def _usual(quantities: Quantities, along: Indexed | None, problem: Instance) -> 
         elif name:
             omitted.append(name)
     return [*panels, partial(_objective, result.history), partial(_convergence, result.history)], omitted
+
+
+def _is_usual(family: Family, result: Result, model: Model) -> bool:
+    """Not what the contours show, nor a fit's working for each observation."""
+    if family.kind == "variable":
+        return len(family.elements) > 1 and model.user_columns != 2
+    is_working = result.fit and result.fit.observations == len(family.elements)
+    return family.kind == "definition" and len(family.elements) > 1 and not is_working
 
 
 def _chosen(quantities: Quantities, along: Indexed | None, names: Sequence[str]) -> list[Panel]:
