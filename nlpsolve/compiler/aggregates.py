@@ -24,6 +24,9 @@ from nlpsolve.errors import ProblemError
 from nlpsolve.problem.expressions import nodes
 from nlpsolve.problem.limits import DETERMINANT_ORDER, PRODUCT_FACTORS
 
+LONGEST_CHAIN = 100  # of factors with variables that are differentiated as one product
+_FACTORS_IN_A_LINK = 8  # of a longer one, whose Hessian, with the square of its length, is left to matrices
+
 
 def reduction(lowering: LoweringBase, expression: sympy.Basic, scope: Scope) -> int:
     graph, (name, body, *loops) = lowering.graph, expression.args
@@ -63,8 +66,8 @@ def form(lowering: LoweringBase, expression: sympy.Basic, scope: Scope) -> int:
     terms = [lowering.lower(arg, scope) for arg in args]
     if kind == "mean":
         return graph.divide(graph.combine([(1.0, term) for term in terms]), graph.number(len(terms)))
-    if kind == "logsumexp":  # by pairs, as b + softplus(a - b)
-        return reduce(lambda a, b: _log_add_exp(lowering, a, b), terms)
+    if kind == "logsumexp":
+        return _log_sum_exp_of(lowering, terms)
     squares = graph.combine([(1.0, _square(lowering, term)) for term in terms])
     return special_forms.two_norm(graph, lowering.narrow(squares))
 
@@ -80,11 +83,13 @@ def length(lowering: LoweringBase, of: sympy.Basic, scope: Scope) -> int:
 
 def product(lowering: LoweringBase, factors: list[int]) -> int:
     """By pairs, which keeps operands narrow and the graph shallow."""
+    graph, is_long, size = lowering.graph, len(factors) > LONGEST_CHAIN, 1
     while len(factors) > 1:
-        narrowed = [lowering.narrow(factor) for factor in factors]
-        factors = [
-            reduce(lowering.graph.multiply, narrowed[at : at + 2]) for at in range(0, len(narrowed), 2)
-        ]
+        factors = [lowering.narrow(factor) for factor in factors]
+        if is_long and size == _FACTORS_IN_A_LINK:
+            factors, size = [graph.aligned("wrap", (f,)) if graph.varies[f] else f for f in factors], 1
+        factors = [reduce(graph.multiply, factors[at : at + 2]) for at in range(0, len(factors), 2)]
+        size *= 2
     return factors[0] if factors else ONE
 
 
@@ -92,13 +97,14 @@ def _square(lowering: LoweringBase, term: int) -> int:
     return lowering.graph.power(lowering.narrow(term), lowering.graph.number(2))
 
 
-def _log_add_exp(lowering: LoweringBase, a: int, b: int) -> int:
+def _log_sum_exp_of(lowering: LoweringBase, terms: list[int]) -> int:
+    """As one term over a range, which is the form that is kept from overflowing."""
     graph = lowering.graph
-    total = graph.combine([(1.0, graph.aligned("exp", (lowering.narrow(term),))) for term in (a, b)])
-    if graph.varies[total]:
-        return graph.apply("log", lowering.narrow(total))
-    gap = graph.scale(-1, graph.apply("Abs", graph.combine([(1.0, a), (-1.0, b)])))
-    return graph.combine([(1.0, graph.apply("Max", a, b)), (1.0, graph.apply("softplus", gap))])
+    domain = graph.domain(graph.deepest(terms), ONE, graph.number(len(terms)))
+    index, term = graph.make("index", (), None, domain), terms[0]
+    for at, other in enumerate(terms[1:], 2):
+        term = graph.select(graph.apply("eq", index, graph.number(at)), other, term)
+    return special_forms.log_sum_exp(graph, lowering.narrow(term), [domain])
 
 
 def _nested(

@@ -17,7 +17,6 @@ from nlpsolve.problem.limits import PRODUCT_FACTORS
 from nlpsolve.problem.tables.column import label_of
 
 _COMPARISONS = {"<": "lt", "<=": "le", "==": "eq", "!=": "ne", ">": "lt", ">=": "le"}
-_LONGEST_CHAIN = 100  # of factors with variables that are multiplied in turn; more are taken by pairs
 
 
 class Lowering(LoweringBase):
@@ -102,9 +101,9 @@ class Lowering(LoweringBase):
         if len(varying) > PRODUCT_FACTORS:
             cause = f"this product has {len(varying):,} factors; the limit is {PRODUCT_FACTORS:,}"
             raise ProblemError(f"{cause}. Use the sum of their logarithms", graph.place)
-        if len(varying) > _LONGEST_CHAIN:
-            nodes = [graph.divide(ONE, self.narrow(node)) if inverse else node for node, inverse in varying]
-            return graph.multiply(constant, aggregates.product(self, nodes))
+        if len(varying) > aggregates.LONGEST_CHAIN:
+            turned = [graph.divide(ONE, self.narrow(node)) if inverse else node for node, inverse in varying]
+            return graph.multiply(constant, aggregates.product(self, turned))
         product = ONE
         for node, inverse in varying:
             if product == ONE and not inverse:

@@ -1,6 +1,7 @@
 """A Program with its parameters given values: where each variable and row lies, and their limits."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,13 @@ from nlpsolve.compiler.program.constants import Constants
 from nlpsolve.compiler.program.graph import SCALAR_DOMAIN
 from nlpsolve.compiler.program.outline import RowFamily, VariableFamily
 from nlpsolve.errors import Place, ProblemError, suggestion
+from nlpsolve.model.dependents import Dependents, dependents_of
+from nlpsolve.model.memory import require_memory
 from nlpsolve.model.states import States, state_helpers
 from nlpsolve.numerics.arrays import Indices, Vector
 from nlpsolve.problem.labels import nearest_label
 
 Family = VariableFamily | RowFamily
-Series = Any
-_READY = False
 
 _MOST_BESIDE_HIDDEN_STATES, _MOST_STATE_SLOPES = 100, 10_000_000
 
@@ -42,21 +43,21 @@ class Layout:
         self.constants = constants = Constants(
             program.nodes, program.places, program.domains, overrides, outline.vocabulary
         )
+        require_memory(program, constants)
         self._settle_parameters_and_sets()
         if any(constants.answer(question, node) != answer for question, node, answer in outline.assumptions):
             raise AssumptionFailed
         for node in outline.checks:
             constants[node]  # raises for an index out of range, or a maximum of nothing
         self._place_columns()
-        self.variable_names = self._labels(outline.variables)
-        self.constraint_names = self._labels(outline.constraints)
+        self.user_variables = sum(constants.size(family.domain) for family in outline.variables)
+        self.user_rows = sum(constants.size(family.domain) for family in outline.constraints)
         self._check_overrides(overrides)
-        lower, upper = self._limits(outline.variables, self.variable_names)
-        self.user_start = self._starts(lower, upper)
-        unbounded = np.full(self.columns - len(lower), np.inf)
-        self.lower, self.upper = np.concatenate([lower, -unbounded]), np.concatenate([upper, unbounded])
+        self._limit_variables()
         self.states = States(outline, constants)
-        self.states.filled(np.pad(self.user_start, (0, len(unbounded))))  # raises if one depends on itself
+        self.states.filled(
+            np.pad(self.user_start, (0, self.columns - self.user_variables))
+        )  # raises if one depends on itself
         self.hides_states = self._can_hide_states()
         hidden = state_helpers(outline) if self.hides_states else []
         helpers = outline.helpers[len(hidden) :]
@@ -65,10 +66,69 @@ class Layout:
         self.families = [*outline.constraints, *(row for helper in helpers for row in helper.rows)]
         self.hidden_families = [row for helper in hidden for row in helper.rows]  # their rows come last
         self._place_rows()
-        self.c_lower, self.c_upper = self._limits(self.families, self.constraint_names)
+        self.c_lower, self.c_upper = self._limits(self.families)
         owners = [constants.over(helper.slot, row.domain) for helper in helpers for row in helper.rows]
         self.owners: Indices = np.concatenate([np.zeros(0, np.intp), *owners])  # of the helpers' rows
         self._check_constants()
+        self.changed = frozenset[int]()  # the nodes whose values differ from those of the layout before it
+        self._dependents: dict[frozenset[str], Dependents | None] = {}  # shared with those after it
+
+    def rebound(self, overrides: Mapping[str, float]) -> "Layout | None":
+        """A copy for other values, which shares all that does not depend on them. None if that is too little."""
+        before = self.constants.overrides
+        if overrides.keys() - before.keys():
+            self._check_overrides(overrides)
+        names = frozenset(
+            [
+                name.partition("[")[0]
+                for name in {*before, *overrides}
+                if before.get(name) != overrides.get(name)
+            ]
+        )
+        if names not in self._dependents:
+            self._dependents[names] = dependents_of(self.program, names)
+        if (dependents := self._dependents[names]) is None:
+            return None
+        twin = object.__new__(Layout)
+        vars(twin).update(vars(self), constants=self.constants.with_overrides(overrides, dependents.nodes))
+        twin._work_out(dependents)
+        return twin
+
+    def _work_out(self, dependents: Dependents) -> None:
+        constants, self.changed = self.constants, dependents.nodes
+        if any(
+            constants.answer(question, node) != answer for question, node, answer in dependents.assumptions
+        ):
+            raise AssumptionFailed
+        for node in dependents.must_be_defined:
+            constants.require_defined(node)
+        if dependents.moves_variables:
+            self._limit_variables()
+        if dependents.moves_rows:
+            self.c_lower, self.c_upper = self._limits(self.families)
+
+    def _limit_variables(self) -> None:
+        lower, upper = self._limits(self.program.outline.variables)
+        self.user_start = self._starts(lower, upper)
+        unbounded = np.full(self.columns - len(lower), np.inf)
+        self.lower, self.upper = np.concatenate([lower, -unbounded]), np.concatenate([upper, unbounded])
+
+    @cached_property
+    def variable_names(self) -> list[str]:
+        return self._labels(self.program.outline.variables)
+
+    @cached_property
+    def constraint_names(self) -> list[str]:
+        return self._labels(self.program.outline.constraints)
+
+    def name_of(self, families: Sequence[Family], at: int) -> tuple[str, Place | None]:
+        """One element of all these families, for a message, and where it is written."""
+        ends = np.cumsum([self.constants.size(family.domain) for family in families])
+        which = int(np.searchsorted(ends, at, side="right"))
+        family, element = families[which], at - int(ends[which - 1] if which else 0)
+        if family.members:
+            return family.members.names[element], place_in(family, element)
+        return self.constants.spell(family.name, family.domain, element), family.place
 
     def family_of(self, row: int) -> tuple[RowFamily, int]:
         """A row's family, and which of its elements it is."""
@@ -77,9 +137,6 @@ class Layout:
                 break
             row -= size
         return family, row
-
-    def series(self) -> list[Series]:
-        return []
 
     def names_in(self, family: Family) -> Sequence[str]:
         return family.members.names if family.members else self.constants.labels(family.name, family.domain)
@@ -123,7 +180,7 @@ class Layout:
         states = len(self.states.columns)
         others = int(np.count_nonzero(self.lower < self.upper)) - states
         is_cheap = others <= _MOST_BESIDE_HIDDEN_STATES and others * states <= _MOST_STATE_SLOPES
-        return states > 0 and is_cheap and not self.program.sums_lifted and _READY
+        return states > 0 and is_cheap and not self.program.sums_lifted
 
     def _labels(self, families: Sequence[Family]) -> list[str]:
         return [label for family in families for label in self.names_in(family)]
@@ -171,28 +228,22 @@ class Layout:
             [np.full(self.constants.size(f.domain), v, float) for f, v in zip(families, values)]
         )
 
-    def _place_of(self, families: Sequence[Family], at: int) -> Place | None:
-        ends = np.cumsum([self.constants.size(family.domain) for family in families])
-        which = int(np.searchsorted(ends, at, side="right"))
-        return place_in(families[which], at - int(ends[which - 1] if which else 0))
-
     def _defined(self, nodes: list[int]) -> list[Any]:
         for node in set(nodes):
             if self.program.nodes[node].op != "num":
                 self.constants.require_defined(node)
         return [self.constants[node] for node in nodes]
 
-    def _limits(self, families: Sequence[Family], names: list[str]) -> tuple[Vector, Vector]:
+    def _limits(self, families: Sequence[Family]) -> tuple[Vector, Vector]:
         lower = self._joined(families, self._defined([family.lower for family in families]))
         upper = self._joined(families, self._defined([family.upper for family in families]))
         empty = ~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)
         if empty.any():
             at = int(np.argmax(empty))
             fault = "cross" if lower[at] > upper[at] else "leave no finite value"
-            cause = (
-                f"the bounds of {names[at]} {fault}: lower is {lower[at]:.12g} and upper is {upper[at]:.12g}"
-            )
-            raise ProblemError(cause, self._place_of(families, at))
+            name, place = self.name_of(families, at)
+            cause = f"the bounds of {name} {fault}: lower is {lower[at]:.12g} and upper is {upper[at]:.12g}"
+            raise ProblemError(cause, place)
         return lower, upper
 
     def _starts(self, lower: Vector, upper: Vector) -> Vector:
@@ -205,10 +256,8 @@ class Layout:
         if len(start) == 0:
             raise ProblemError("there are no variables: their ranges are empty", variables[0].place)
         if np.isinf(start).any():
-            at = int(np.argmax(np.isinf(start)))
-            raise ProblemError(
-                f"the start of {self.variable_names[at]} is infinite", self._place_of(variables, at)
-            )
+            name, place = self.name_of(variables, int(np.argmax(np.isinf(start))))
+            raise ProblemError(f"the start of {name} is infinite", place)
         return np.where(np.isnan(start), np.clip(0.0, lower, upper), start)
 
     def _overridden_start(self, variable: VariableFamily, start: Any) -> Any:

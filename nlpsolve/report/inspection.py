@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from nlpsolve.errors import ProblemError
+from nlpsolve.model.model import Model
 from nlpsolve.model.undefined_values import locate_undefined
 from nlpsolve.problem.nl.files import is_nl
 from nlpsolve.problem.source import Source
@@ -49,7 +50,7 @@ def _sizes(problem: Instance) -> str:
     equalities = int(np.sum((model.c_lower == model.c_upper)[: model.user_rows]))
     kinds = ", ".join(f"{n:,} {kind}" for n, kind in ((bounded, "bounded"), (fixed, "fixed")) if n)
     parts = [
-        count(len(problem.variables), "variable") + (kinds and f" ({kinds})"),
+        count(len(model.user_start), "variable") + (kinds and f" ({kinds})"),
         count(equalities, "equality", "equalities"),
         count(model.user_rows - equalities, "inequality", "inequalities"),
         *([count(model.layout.residual_count, "residual")] if model.has_residuals else []),
@@ -65,13 +66,20 @@ def _at_start(problem: Instance, style: Style) -> str:
         lower = np.concatenate([model.c_lower[: model.user_rows], model.user_lower])
         upper = np.concatenate([model.c_upper[: model.user_rows], model.user_upper])
         misses = np.maximum(np.maximum(lower - values, values - upper), 0.0)
-    names = [*problem.constraints, *(f"bounds of {name}" for name in problem.variables)]
-    missed = [at for at in np.argsort(-np.nan_to_num(misses, nan=np.inf), kind="stable") if misses[at] != 0]
-    rows = [[names[at], _value(misses[at])] for at in missed[:_MOST_ROWS]]
+    missed = np.flatnonzero(misses != 0)
+    worst = missed[np.argsort(-np.nan_to_num(misses[missed], nan=np.inf), kind="stable")[:_MOST_ROWS]]
+    rows = [[_limit_name(model, at), _value(misses[at])] for at in worst.tolist()]
     rows += [[f"and {len(missed) - _MOST_ROWS:,} more", ""]] if len(missed) > _MOST_ROWS else []
-    verdict = "it is not feasible" if missed else "it is feasible"
+    verdict = "it is not feasible" if rows else "it is feasible"
     text = style.paragraph(f"At the start the objective is {_value(model.sign * f)}, and {verdict}.")
-    return text + (style.table([Column("not met", False), Column("by")], rows) if missed else "")
+    return text + (style.table([Column("not met", False), Column("by")], rows) if rows else "")
+
+
+def _limit_name(model: Model, at: int) -> str:
+    layout, outline = model.layout, model.layout.program.outline
+    if at < model.user_rows:
+        return layout.name_of(outline.constraints, at)[0]
+    return f"bounds of {layout.name_of(outline.variables, at - model.user_rows)[0]}"
 
 
 def _value(number: float) -> str:

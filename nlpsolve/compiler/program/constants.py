@@ -1,5 +1,6 @@
 """The graph's constants for one choice of parameter values: lists, indices and their checks."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from typing import Any
@@ -51,6 +52,14 @@ class Constants(Domains):
         twin.known, twin._point = dict(self.known), x  # noqa: SLF001
         return twin
 
+    def with_overrides(self, overrides: Mapping[str, float], dependents: Iterable[int]) -> "Constants":
+        """A copy for other values of parameters, on which only these nodes, and no domain, may depend."""
+        twin = object.__new__(Constants)
+        vars(twin).update(vars(self), known=self.known.copy(), overrides=overrides)
+        for node in dependents:
+            twin.known.pop(node, None)
+        return twin
+
     def __getitem__(self, node: int) -> Any:
         known = self.known
         pending = [node]
@@ -97,7 +106,9 @@ class Constants(Domains):
 
     def require_defined(self, node: int) -> None:
         """Refuse a constant that is NaN, or infinite without `oo` in it."""
-        values = np.atleast_1d(self[node])
+        if isinstance(value := self[node], float) and math.isfinite(value):
+            return
+        values = np.atleast_1d(value)
         if np.isfinite(values).all():
             return
         element = int(np.argmax(np.isnan(values) if np.isnan(values).any() else np.isinf(values)))

@@ -41,6 +41,7 @@ from typing import Any, Literal, NamedTuple
 
 from nlpsolve.compiler.program.elementwise import SCALAR, describe_fault
 from nlpsolve.errors import Place, ProblemError
+from nlpsolve.problem.expressions.hints import COMPLEX
 from nlpsolve.problem.limits import EXPRESSION_NODES
 
 SCALAR_DOMAIN = 0
@@ -266,5 +267,6 @@ class Graph:
         if math.isnan(value) or (math.isinf(value) and all(map(math.isfinite, operands))):
             if not self.refuses_faults:
                 return self.aligned(op, args)
-            raise ProblemError(describe_fault(op, operands), self.place)
+            hint = f"; {COMPLEX}" if op == "sqrt" else ""
+            raise ProblemError(describe_fault(op, operands) + hint, self.place)
         return self.number(value)

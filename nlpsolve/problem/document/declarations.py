@@ -289,9 +289,8 @@ class Declarations(Texts):
         match = _WHOLE_FAMILY.fullmatch(node.value) if ranges else None
         if not match or any(match[1] in span.indices for span in ranges):
             return None
-        if match[1] not in self.names and (
-            match[1] in functions.CONSTANTS or not self.names.column("", match[1])
-        ):
+        is_constant = match[1] in functions.CONSTANTS
+        if match[1] not in self.names and (is_constant or not self.names.column("", match[1])):
             return None
         parser = self.parser(node, what)
         with parser.constant(what):

@@ -15,6 +15,7 @@ from nlpsolve.problem.document.node import Node
 from nlpsolve.problem.document.ordering import in_order
 from nlpsolve.problem.document.sections import GOALS, SECTIONS, SPELLINGS, read_sections
 from nlpsolve.problem.document.settings import read_settings
+from nlpsolve.problem.expressions import hints
 from nlpsolve.problem.expressions.conditions import read_comparison
 from nlpsolve.problem.expressions.loops import read_ahead
 from nlpsolve.problem.expressions.names import COLUMN, SET, TABLE, VARIABLE, Meaning
@@ -29,6 +30,7 @@ _KEYS = {*VARIABLE_KEYS, *SECTIONS, *SPELLINGS} - {
 _RECURSION_LIMIT = 6000  # parsing and lowering take several frames for each level of nesting
 _FUNCTION_HEAD = re.compile(r"\s*\w+\s*(\([\w, ]*\)\s*)?=[^=]")
 _INLINE_SET = re.compile(r"\bin\s*\[")
+_WHOLE_VALUES = re.compile(r"\s*\w+(\[[^]]*\])?\s+((in|∈)\s*(\{|[Zℤ]\b|[iI]nteger)|(is )?(integer|binary)\b)")
 _DIRECTIONS: dict[str, Literal["<=", ">=", "=="]] = {"<=": "<=", "<": "<=", ">=": ">=", ">": ">=", "==": "=="}
 
 
@@ -161,6 +163,8 @@ class _Reader:
         return stated.Residual(formula, declared + ranges)
 
     def constraint(self, name: str, node: Node, declared: Ranges) -> stated.Constraint:
+        if _WHOLE_VALUES.match(node.value):
+            raise ProblemError(hints.INTEGERS, node.place)
         parser = self.texts.parser(node, f"the constraint {name[:40]}", declared)
         ranges, end = read_ahead(parser)
         sides, relations = read_comparison(parser)

@@ -1,6 +1,8 @@
 """From YAML's text to nodes. No type is guessed: `1e-6`, `on` and `010` stay as written."""
 
+import json
 import re
+from functools import lru_cache
 from typing import Any
 
 import yaml
@@ -17,6 +19,9 @@ _PLAIN_TAGS = {
 }
 _PASTED_BULLET = re.compile(r"^([ \t]*)[–—•](?= )", re.MULTILINE)
 _INDENT = re.compile(r"^[ \t]+", re.MULTILINE)
+_INDEXED_IN_FLOW = re.compile(r"(?:.*?[:-] )??\s*[\[{][^\"']*?\w\[")
+_BEGINS_QUOTED = re.compile(r'[:-] +"[^"]*" *[^\s#]')
+_SURROGATES = re.compile(r"(?<!\\)\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}")
 _TOO_MANY = f"the file has more than {YAML_NODES:,} values, commas or lines; put data in a CSV file"
 _TOO_DEEP = f"lists and mappings nest more than {YAML_DEPTH} deep here"
 _QUOTE_IT = "inside {...} or [...] YAML forbids '[' and splits at ',': put the expression in quotes"
@@ -24,9 +29,11 @@ _QUOTE_IT = "inside {...} or [...] YAML forbids '[' and splits at ',': put the e
 
 def parse_yaml(text: str) -> Node:
     """Tabs may indent, as long as the file means the same however wide they are."""
-    if max(text.count(","), text.count("\n")) > YAML_NODES:  # known long before the values are counted
+    if max(text.count(","), text.count("\n")) > YAML_NODES or _has_too_many_values(text):
         raise ProblemError(_TOO_MANY, Place(1))
     text = _PASTED_BULLET.sub(r"\1-", text)
+    if "\\u" in text:  # JSON writes a character past U+FFFF as two escapes, which YAML does not join
+        text = _SURROGATES.sub(lambda pair: json.loads(f'"{pair[0]}"'), text)
     if "\t" not in text:
         return _Composer(text).document()
     readings, faults = [], []
@@ -44,6 +51,21 @@ def parse_yaml(text: str) -> Node:
             "tabs and spaces are mixed so that the nesting is unclear; indent with spaces", Place(line)
         )
     return readings[0]
+
+
+@lru_cache(maxsize=1)  # a batch, the reader of flat files and the full reader all ask
+def _has_too_many_values(text: str) -> bool:
+    """Counted by libyaml alone, which is many times quicker than making a node of each."""
+    if sum(text.count(mark) * most for mark, most in ((",", 1), (":", 3), ("-", 2), ("[", 1))) <= YAML_NODES:
+        return False
+    try:
+        events = _LOADER(text).raw_parse()  # type: ignore[union-attr]
+    except (yaml.YAMLError, AttributeError):
+        return False  # the composer will say why, or will count
+    # The end of each list or mapping is an event too, as are the two ends of the stream and of the document.
+    ends = sum(map(text.count, ("[", "{", ":\n", ": \n", ": #", ": &", "- - "))) + 5
+    ends += min(text.count("- "), text.count(": "))
+    return bool(events - ends > YAML_NODES)
 
 
 class _Composer:
@@ -134,8 +156,10 @@ class _Composer:
             mark = getattr(fault, "context_mark", None) or mark  # where it began
         if "nesting depth" in problem:  # libyaml reads ahead, and so may reach its own limit first
             return ProblemError(_TOO_DEEP, Place(mark.line + 1))
-        if "flow" in context and character == "[":
-            return ProblemError(_QUOTE_IT, Place(mark.line + 1, mark.column + 1))
+        # libyaml reads ahead, so it may stumble over the `>` of `[x[1] >= 1]` before it minds the bracket.
+        inside = _INDEXED_IN_FLOW.match("".join(self.lines[mark.line : mark.line + 1])[: mark.column][:1000])
+        if ("flow" in context and character == "[") or (inside and "any token" in problem):
+            return ProblemError(_QUOTE_IT, Place(mark.line + 1, inside.end() if inside else mark.column + 1))
         if "flow" in context:
             hint = "is a bracket left open, or a comma missing?"
         elif "block scalar" in context:
@@ -148,6 +172,10 @@ class _Composer:
             hint = "put a space after each ':' and each '-' of a list, and indent continued lines"
         elif "alias" in context:
             hint = "use round brackets in an expression, and indent further a line that continues one"
+        elif "expected key" in problem and _BEGINS_QUOTED.search(
+            "".join(self.lines[mark.line : mark.line + 1])
+        ):
+            hint = "put single quotes around the whole of a value that begins with a label"
         else:
             hint = "check the indentation, colons and quotes"
         return ProblemError(
@@ -158,7 +186,10 @@ class _Composer:
 def _merged(pairs: list[tuple[Node, Node]]) -> list[tuple[Node, Node]]:
     """With YAML's `<<: *defaults` applied. A repeated key is refused."""
     own: dict[str, tuple[Node, Node]] = {}
-    for key, value in pairs:
+    for written, value in pairs:
+        key = written
+        if key.items:  # `[Oslo, Paris]: 9` names an element by all of its labels
+            key = Node(key.place, "[" + ", ".join(f'"{item.text("a label")}"' for item in key.items) + "]")
         if key.text("a key") in own:
             raise ProblemError(
                 f"'{key.value}' is repeated; it is on line {own[key.value][0].place.line} too", key.place

@@ -50,7 +50,7 @@ class Cursor:
         before, previous = (self.kinds[self.at - 1], self.texts[self.at - 1][:40]) if self.at else ("", "")
         are_operands = kind in (NAME, NUMBER, "(") and before in (NAME, NUMBER, ")", "]")
         if are_operands and before == NUMBER and word in ("j", "J") and self._touches_previous():
-            self.fail(f"an operator is missing before '{word}'; write {previous}*{word}, as {hints.COMPLEX}")
+            self.fail(f"write {previous}*{word} for a product; {hints.COMPLEX}")
         if are_operands and word not in _KEYWORDS and previous not in _KEYWORDS:
             self.fail(f"an operator is missing before '{word}'; {self._missing_operator(previous, word)}")
         hint = _HINTS.get(word) or _HINTS_AFTER.get((before, kind))

@@ -77,6 +77,8 @@ class Parser(ScopedCursor):
         if name not in self.indices:
             if name in functions.CONSTANTS and name not in self.names and self.texts[self.at] != "[":
                 return functions.CONSTANTS[name]
+            if name == "Infinity" and name not in self.names:  # as JSON has it
+                return sympy.oo
             self.at = at
             name, meaning = self.declared_name()
             wanted = meaning.indices + (meaning.kind == TABLE)

@@ -38,7 +38,7 @@ _HINTS = {
     ".": "functions are written without a prefix, as in sin(x)",
     "Σ": "write sum(e for i in 1..N)",
     '"': "the label's closing quote is missing",
-    "'": f"a label needs a quote at each end, and {hints.ODES}",
+    "'": "the label's closing quote is missing",
     "′": hints.ODES,
     "∂": hints.ODES,
     "⊥": hints.COMPLEMENTARITY,
@@ -78,7 +78,8 @@ class Tokens:
     def _read(self, match: re.Match[str]) -> None:
         kind, word, offset = match.lastgroup or "", match[0], match.start()
         if kind == "other":
-            hint = f"; {_HINTS[word]}" if word in _HINTS else ""
+            is_prime = word == "'" and match.string[offset - 1 : offset].strip("([,= ")
+            hint = f"; {hints.ODES if is_prime else _HINTS[word]}" if word in _HINTS else ""
             raise ProblemError(f"unexpected character {word!r}{hint}", self.locate(offset))
         if kind == "operator":
             kind = word = _SYNONYMS.get(word, word)
