@@ -26,6 +26,8 @@ _LEAST_WEIGHT, _LEAST_CURVATURE, _LEAST_DAMPING = 1e-8, 1e-11, 1e-15
 
 _MOST_ROUNDS = 5  # of corrections to the active set
 _MOST_CONVEXIFICATIONS = 7  # of a sparse system, each a hundred times the last
+_BORROWED = 1e-3  # the share of its scale against which the error of a smaller variable is measured
+_LOST = 100.0  # a scale so many times a variable comes from the other terms of its equations
 _COLLAPSE = 0.5  # a multiplier that the step shrinks below this share was no guide
 
 
@@ -37,6 +39,7 @@ class NewtonStep:
         self._bends = abs(H)
         forces = self._forces(found.multipliers)
         self.scales = variable_scales(candidate, self._bends, forces)
+        self._yardsticks = np.maximum(abs(candidate.x), np.maximum(_BORROWED * self.scales, LEAST_SCALE))
         self._reach = np.concatenate((candidate.steepness @ self.scales, self.scales))
         self._equalities = candidate.lower == candidate.upper
         self._weigh(forces)
@@ -47,6 +50,7 @@ class NewtonStep:
         self._active, self.multipliers = self.held, found.multipliers
         self._adopt(found.multipliers * self.held, found.multipliers)
         self.is_consistent = False  # whether the step keeps every limit, and every multiplier its sign
+        self.has_revised_rows = False  # whether the multipliers given were far from those of the step
         for attempt in range(_MOST_ROUNDS):
             self._take_step(try_strict=attempt == 0)
             if not all_finite(self.step) or attempt + 1 == _MOST_ROUNDS or not self._correct_active_set():
@@ -65,7 +69,13 @@ class NewtonStep:
         """Twice what the step promises along the active limits."""
         return abs(float(self.residual.dot(self.step)))
 
-    def is_short(self, tolerance: float) -> bool:
+    def is_roughly_short(self, tolerance: float) -> bool:
+        """For a singular point, where a step only halves the error, and multipliers mean little."""
+        unsettled = ~(abs(self.step) <= tolerance * self.scales)
+        return not unsettled.any() or self._ends_at_zero(unsettled, tolerance)
+
+    def is_short(self) -> bool:
+        tolerance = self.tolerance
         if not (self.is_consistent or norm(self.residual * self.scales / self._energies) <= tolerance):
             return False
         return self.distance <= tolerance or self._ends_at_zero(~(self.errors <= tolerance), tolerance)
@@ -155,7 +165,7 @@ class NewtonStep:
 
     def _solve(self) -> None:
         self.step, self.multipliers = self._solution(self.residual, self._offsets)
-        self.errors = abs(self.step) / self.scales
+        self.errors = abs(self.step) / self._yardsticks
 
     def _solution(self, residual: Vector, offsets: Vector) -> tuple[Vector, Vector]:
         """The step and the multipliers after it. `offsets` are the levels less their nearer limits."""
@@ -181,6 +191,7 @@ class NewtonStep:
         if not (misjudged or np.count_nonzero(released | crossed)):
             self.is_consistent = True
             return False
+        self.has_revised_rows |= misjudged or bool(crossed[: self.candidate.model.m].any())
         self._active, self.held = (self._active & ~released) | crossed, self.held & ~released
         self._adopt((self.multipliers if misjudged else self._from) * self._active, self._from)
         return True
@@ -231,4 +242,5 @@ class NewtonStep:
         unbalanced = there.g - self.multipliers[:m] @ there.J
         pressed = self._active[m:] & (self._sides[m:] * unbalanced > 0)
         onward = self._solution(unbalanced * ~pressed, offsets)[0]
-        return bool((abs(onward) <= tolerance * np.where(unsettled, LEAST_SCALE, self.scales)).all())
+        floors = np.where(self.scales > _LOST * abs(x), self._yardsticks, LEAST_SCALE)
+        return bool((abs(onward) <= tolerance * np.where(unsettled, floors, self.scales)).all())

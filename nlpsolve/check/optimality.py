@@ -69,7 +69,7 @@ def _multipliers(candidate: Candidate, hint: Vector | None) -> Iterator[Vector]:
             yield fitted_multipliers(candidate, well_conditioned=False)
 
 
-def _examine(conditions: FirstOrder) -> Verdict:
+def _examine(conditions: FirstOrder, may_revise: bool = True) -> Verdict:
     """For a point that meets the KKT conditions."""
     candidate, tolerances, singular = conditions.candidate, conditions.tolerances, conditions.is_singular
     verdict = Verdict(None, candidate, True, conditions.kkt, conditions.balance.multipliers, meets_kkt=True)
@@ -77,7 +77,11 @@ def _examine(conditions: FirstOrder) -> Verdict:
     verdict.involved, verdict.distance, allowed = newton.held, newton.distance, tolerances.gain(candidate.f)
     if not all_finite(newton.step):
         return verdict
-    is_settled = newton.is_short(tolerances.rough if singular else tolerances.distance)
+    is_settled = newton.is_roughly_short(tolerances.rough) if singular else newton.is_short()
+    if is_settled and newton.has_revised_rows and may_revise:
+        revised = FirstOrder(candidate, newton.multipliers[: candidate.model.m], tolerances)
+        if revised.holds():
+            return _examine(revised, may_revise=False)
     if not (is_settled and (singular or newton.gain <= allowed)):
         verdict.diverging = diverging_variables(newton, False, allowed)
         if verdict.diverging is None:
@@ -95,7 +99,7 @@ def _examine(conditions: FirstOrder) -> Verdict:
         verdict.diverging = diverging_variables(newton, True, allowed)
     # A term of a fit that has died away may well belong somewhere that no search has found.
     may_be_dead = verdict.diverging is None or candidate.model.has_residuals
-    if may_be_dead and (dead := plateaus.dead_variables(candidate, test.idle, allowed)).any():
+    if may_be_dead and (dead := plateaus.dead_variables(candidate, newton.H, test.idle, allowed)).any():
         verdict.dead, verdict.diverging = dead, None
         return verdict
     verdict.status = "degenerate" if singular and verdict.diverging is None else "optimal"

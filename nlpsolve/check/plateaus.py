@@ -95,7 +95,7 @@ def _refitted(candidate: Candidate, x: Vector) -> Vector:
     return x
 
 
-def dead_variables(candidate: Candidate, idle: Mask, allowed: float) -> Mask:
+def dead_variables(candidate: Candidate, H: Any, idle: Mask, allowed: float) -> Mask:
     """Idle variables of a smooth objective that stand on a plateau, which only underflow makes.
 
     Some may well be idle at a minimum, as a term that has died away is. But not all, and none in a poor fit.
@@ -104,7 +104,7 @@ def dead_variables(candidate: Candidate, idle: Mask, allowed: float) -> Mask:
     if model.has_corners or not dead.any() or candidate.f == 0:
         return np.zeros_like(idle)
     around = list(trial_points(candidate, [scattered(0, model.n) * candidate.size], (1e-2,)))
-    if idle.all() and all(model.values(x)[0] == candidate.f for x in around):
+    if idle.all() and not candidate.objective_reach and not abs(H).sum() and all(model.values(x)[0] == candidate.f for x in around):
         return dead
     if not (model.has_residuals and candidate.f > allowed):
         return np.zeros_like(idle)
