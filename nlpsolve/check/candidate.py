@@ -16,7 +16,6 @@ from nlpsolve.numerics.small_arrays import all_finite, largest
 __all__ = ["EPSILON", "LARGEST_REFIT", "Candidate"]
 
 LARGEST_REFIT = 1000  # variables, past which no dense matrix is factorised
-_CANCELLATION = 1e6  # how far rounding may exceed what the slopes show, for it to be worth bounding
 
 
 class Candidate:
@@ -77,7 +76,7 @@ class Candidate:
     def is_feasible_but_for_rounding(self, tol: float) -> bool:
         """Whether each row that is missed by more than tol has terms too large to be met more closely."""
         m, misses = self.model.m, -self.slack
-        if not tol < self.violation <= largest(_CANCELLATION * self.rounding) or largest(misses[m:]) > 0:
+        if self.violation <= tol or largest(misses - tol * self.reach) > 0 or largest(misses[m:]) > 0:
             return False
         errors = np.maximum(2 * rounding_errors(self.model, self.x)[1], self.rounding[:m])
         return bool((misses[:m] <= np.maximum(errors, np.minimum(tol * self.reach[:m], tol))).all())

@@ -1,10 +1,12 @@
 """Whether the best value is only approached, as some variables run off to infinity.
 
-The evidence is a feasible path outwards on which the objective never rises and levels off, and on which it
-is higher further in. The last tells a value that is approached from one that a whole ray attains.
+The evidence is a feasible path outwards on which the objective never rises, and levels off. It must also
+be seen to fall, there or further in, which tells a value that is approached from one that a whole ray attains.
 """
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,87 +16,122 @@ from nlpsolve.check.tolerances import EPSILON
 from nlpsolve.check.trial_points import restored
 from nlpsolve.model.rounding_errors import rounding_errors
 from nlpsolve.numerics.arrays import Mask, Vector
-from nlpsolve.numerics.small_arrays import all_finite, largest
-
-Path = Callable[[float], Vector]  # the point at which the fastest variable is so many times as large
+from nlpsolve.numerics.small_arrays import all_finite, largest, norm
 
 _OUTWARDS = (1.5, 4.0, *(10.0**power for power in (1, 2, 3, 4, 6, 8, 10, 13, 16, 20, 25, 30)))
 _INWARDS = (0.5, 0.1, 1e-2, 1e-3, 1e-5, 1e-8)
 _MOVING = 1e-3  # the least rate, beside the fastest, of a variable that takes part
+_EXTREME = 1e3  # a variable this far from 1, either way, may be running off to infinity or to 0
 _LEVEL = 1e-2  # the share of the whole fall that the last stretch may have
-_CLEARLY = 100.0  # times its rounding, for a change of the objective
+_AIM = 1e-9  # the relative error of a direction that is found by solving with the Hessian
+_LONGEST_DETOUR = 0.1  # from the path to the constraints, relative to each variable
+_POSSIBLY, _CLEARLY = 4.0, 100.0  # times its rounding, for a change of the objective
+
+
+@dataclass(frozen=True, slots=True)
+class _Path:
+    at: Callable[[float], Vector]  # the point at which the fastest variable is so many times as large
+    rise: float = 0.0  # of the objective over a doubling, that the error of a ray's direction may cause
 
 
 def diverging_variables(newton: NewtonStep, is_settled: bool, allowed: float) -> Mask | None:
     """`allowed` is the most that the objective may still gain. Settled variables can only run along a flat."""
-    candidate = newton.candidate
-    way = newton.flat_part(candidate.x) if is_settled else newton.step
-    rates = way / np.copysign(newton.scales, candidate.x)
-    fastest = largest(rates)
-    if not (all_finite(rates) and fastest > (_MOVING if is_settled else newton.tolerance)):
-        return None
-    moving = abs(rates) > _MOVING * fastest
-    for path in _paths(candidate.x, way / fastest, rates / fastest, moving):
-        if _levels_off(candidate, path, newton.held, allowed):
-            diverging = abs(path(_OUTWARDS[-1])) > _OUTWARDS[2] * candidate.size
-            return diverging if diverging.any() else None
+    candidate, x = newton.candidate, newton.candidate.x
+    way = newton.flat_part(x) if is_settled else newton.step
+    rates = way / np.copysign(newton.scales, x)
+    fastest, paths = largest(rates), []
+    if all_finite(rates) and fastest > (_MOVING if is_settled else newton.tolerance):
+        moving = abs(rates) > _MOVING * fastest
+        ray, several = way * moving / fastest, np.count_nonzero(moving) > 1
+        rise = several * _AIM**2 * float(abs(ray) @ (abs(newton.H) @ abs(ray)))
+        paths.append(_Path(lambda factor: x + (factor - 1) * ray, rise))
+        if several:  # all may grow alike, or keep a product as it is
+            powers = np.round(2 * np.divide(ray, x, out=np.zeros(len(x)), where=x != 0)) / 2
+            paths += [_by_powers(x, 1.0 * moving), _by_powers(x, powers)]
+    for path in paths:
+        if (found := _along(candidate, path, newton.held, allowed, newton.gain * is_settled)) is not None:
+            return found
+    # Far out, rounding may have spoilt Newton's step. Then the other variables must at least be settled.
+    if not is_settled and norm(newton.errors[_extremes(x) == 0]) <= newton.tolerance:
+        return extreme_variables_diverge(candidate, newton.held, allowed)
     return None
 
 
-def _paths(x: Vector, way: Vector, rates: Vector, moving: Mask) -> Iterator[Path]:
-    """A ray; one on which all grow alike; and a curve, as when a product of two variables stays the same."""
-    yield lambda factor: x + (factor - 1) * way * moving
-    if np.count_nonzero(moving) > 1:
-        yield lambda factor: x * np.where(moving, factor, 1.0)
-        yield lambda factor: x * factor ** (rates * moving)
+def extreme_variables_diverge(candidate: Candidate, held: Mask, allowed: float) -> Mask | None:
+    """Along the path on which the huge variables grow, and perhaps the tiny ones shrink as fast."""
+    powers = _extremes(candidate.x)
+    for chosen in [powers, np.maximum(powers, 0.0)][: 1 + (powers < 0).any()] if (powers > 0).any() else ():
+        if (found := _along(candidate, _by_powers(candidate.x, chosen), held, allowed, 0.0)) is not None:
+            return found
+    return None
 
 
-def _levels_off(candidate: Candidate, path: Path, held: Mask, allowed: float) -> bool:
-    model, f = candidate.model, candidate.f
-    drop = 0.0
-    for at, factor in enumerate(_OUTWARDS):
-        x, further = _on_path(candidate, path(factor), held)
-        if x is None:
-            return False
-        noise = 4 * EPSILON * abs(f)
-        if not -noise <= f - further <= allowed:
-            noise = _CLEARLY * rounding_errors(model, x, with_rows=False)[0]
-        if at > 0 and (np.isnan(further) or noise > allowed):
-            break  # nothing can be told from here on
-        if not (further <= f + noise and candidate.f - further <= allowed):
-            return False
-        drop, f = f - further - noise, min(f, further)
-    if drop > _LEVEL * (candidate.f - f):
-        return False
-    if candidate.f - f > _CLEARLY * EPSILON * abs(candidate.f) and _is_clear(
-        candidate, candidate.x, candidate.f - f
-    ):
-        return True
+def _extremes(x: Vector) -> Vector:
+    return (abs(x) > _EXTREME) * 1.0 - (abs(x) < 1 / _EXTREME)
+
+
+def _by_powers(x: Vector, powers: Vector) -> _Path:
+    return _Path(lambda factor: x * factor**powers)
+
+
+def _along(candidate: Candidate, path: _Path, held: Mask, allowed: float, explained: float) -> Mask | None:
+    """`explained` is a gain that the other variables' errors account for."""
+    model = candidate.model
+    growing = abs(path.at(_OUTWARDS[-1])) > _EXTREME * candidate.size
+    fall = _fall(candidate, path, held, allowed) if growing.any() else None
+    if fall is None:
+        return None
+    least = _CLEARLY * (explained + EPSILON * abs(candidate.f))
+    if fall > least and fall > _CLEARLY * candidate.f_error:
+        return growing
     # A smooth function is level only by rounding. One with corners may be so exactly.
-    return not (model.has_corners or len(model.owners)) and _is_higher_within(candidate, path, held)
+    is_smooth = not (model.has_corners or len(model.owners))
+    return growing if is_smooth and _is_higher_within(candidate, path, held, least) else None
 
 
-def _is_higher_within(candidate: Candidate, path: Path, held: Mask) -> bool:
+def _fall(candidate: Candidate, path: _Path, held: Mask, allowed: float) -> float | None:
+    """All that the objective gains outwards. None if it rises, gains too much or too steadily, or is stopped."""
+    model, f, drop, is_legible = candidate.model, candidate.f, 0.0, True
+    for factor in _OUTWARDS:
+        x = path.at(factor)
+        if not all_finite(model.values(x)[1]) and factor > _EXTREME:
+            break
+        if (feasible := _on_the_constraints(candidate, x, held)) is None:
+            return None
+        if not is_legible:  # but a limit may still be in the way
+            continue
+        further, noise = model.values(feasible)[0], _POSSIBLY * EPSILON * abs(f)
+        if not -noise <= f - further <= min(allowed, drop or math.inf):
+            noise += _POSSIBLY * rounding_errors(model, feasible, with_rows=False)[0] + path.rise * factor**2
+        is_lost = noise > min(allowed, max(1.0, abs(f))) or (math.isnan(further) and factor > _EXTREME)
+        if is_lost and factor > _OUTWARDS[0]:
+            is_legible, drop = False, 0.0
+        elif further <= f + noise and candidate.f - further <= allowed + noise:
+            drop, f = max(f - further - noise, 0.0), min(f, further + noise)
+        else:
+            return None
+    return candidate.f - f if drop <= _LEVEL * (candidate.f - f) and math.isfinite(f) else None
+
+
+def _is_higher_within(candidate: Candidate, path: _Path, held: Mask, least: float) -> bool:
+    model = candidate.model
     for factor in _INWARDS:
-        x, f = _on_path(candidate, path(factor), held)
-        if x is None:
+        if (x := _on_the_constraints(candidate, path.at(factor), held)) is None:
             return False
-        if abs(rise := f - candidate.f) > _CLEARLY * EPSILON * abs(f) and _is_clear(candidate, x, abs(rise)):
-            return bool(rise > 0)
+        rise = model.values(x)[0] - candidate.f
+        # Inwards, a ray's error grows beside x.
+        if abs(rise) > ((least + path.rise) / factor**2 if path.rise else least):
+            error = candidate.f_error + rounding_errors(model, x, with_rows=False)[0]
+            if abs(rise) > _CLEARLY * error:
+                return bool(rise > 0)
     return False
 
 
-def _is_clear(candidate: Candidate, x: Vector, change: float) -> bool:
-    errors = (rounding_errors(candidate.model, point, with_rows=False)[0] for point in (x, candidate.x))
-    return change > _CLEARLY * sum(errors)
-
-
-def _on_path(candidate: Candidate, x: Vector, held: Mask) -> tuple[Vector | None, float]:
-    """The feasible point that stands for x, and its objective; or None, if a limit is in the way."""
-    model = candidate.model
-    if model.violation(x, candidate.c) > candidate.violation:
-        return None, np.nan
+def _on_the_constraints(candidate: Candidate, x: Vector, held: Mask) -> Vector | None:
+    """The feasible point that stands for x, unless a limit is in the way."""
+    if candidate.model.violation(x, candidate.c) > candidate.violation:
+        return None
     near = restored(candidate, x, held)
-    if near is None or largest(abs(near - x) - 0.5 * np.maximum(abs(x), candidate.size)) > 0:
-        return None, np.nan
-    return near, model.values(near)[0]
+    if near is None or largest(abs(near - x) - _LONGEST_DETOUR * np.maximum(abs(x), 1.0)) > 0:
+        return None
+    return near

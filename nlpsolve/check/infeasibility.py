@@ -103,7 +103,10 @@ def _examine(candidate: Candidate, found: Balance, tol: float) -> Conflict:
     held = abs(found.multipliers) * candidate.reach > max(_HOLDING, _STATIONARY * slope)
     if held[:m].any() and linear_rows(candidate.model)[limits[:m]].all():
         return Conflict(limits, final=True)
-    shape = curvature(candidate, H, held, found.residual)
+    # One row's gradient is that of the others but for the residual, which must not pass for a constraint.
+    independent = held.copy()
+    independent[np.argmax(share[:m] * held[:m])] = False
+    shape = curvature(candidate, H, independent, found.residual)
     for points in _searches(candidate, found, H, shape, held):
         if (way_out := _way_out(candidate, found, points)) is not None:
             return Conflict(way_out=way_out)

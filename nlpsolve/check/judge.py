@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from nlpsolve.check.candidate import Candidate
+from nlpsolve.check.divergence import extreme_variables_diverge
 from nlpsolve.check.infeasibility import Conflict, find_conflict
 from nlpsolve.check.optimality import judge_optimality
 from nlpsolve.check.tolerances import Tolerances
@@ -17,7 +18,7 @@ from nlpsolve.check.unboundedness import runaway_variables
 from nlpsolve.check.verdict import Verdict
 from nlpsolve.model.model import Model
 from nlpsolve.model.usable_starts import own_sizes
-from nlpsolve.numerics.arrays import Vector
+from nlpsolve.numerics.arrays import Mask, Vector
 
 __all__ = ["Judge", "Verdict"]
 
@@ -47,6 +48,13 @@ class Judge:
         return (
             None if variables is None else Verdict("unbounded", self._candidate(x), True, involved=variables)
         )
+
+    def diverging(self, verdict: Verdict) -> Mask | None:
+        """For a feasible point without a status: the variables that seem to be on their way to infinity."""
+        candidate = verdict.candidate
+        if not candidate.differentiable or verdict.better_point is not None or verdict.dead is not None:
+            return None
+        return extreme_variables_diverge(candidate, candidate.lower == candidate.upper, math.inf)
 
     @cached_property
     def start_objective(self) -> float:

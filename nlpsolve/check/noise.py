@@ -7,11 +7,13 @@ from nlpsolve.check.tolerances import Tolerances
 from nlpsolve.model.rounding_errors import rounding_errors
 from nlpsolve.numerics.arrays import Vector
 
-_JOLT = 2.0**-33  # a relative step that changes the last digits of every term, and not the slope
+_JOLT = 2.0**-18  # a relative step that changes the last digits of every term, and hardly the slope
 _SUSPICIOUS = 1e-3  # a jitter, as a share of the error allowed, for which the error bound is worked out
 _QUIET = 0.03  # the share of the error allowed to which a quieter point brings the bound
-_FACTOR, _MOST_STEPS = 4.0, 60  # by which extreme variables are brought towards 1
-_EXTREME = 1e3
+_EXTREME = 1e3  # a variable this far from 1, either way, is brought back in long strides
+_LONG_STRIDE, _SHORT_STRIDE, _MOST_STRIDES = 4.0, 1.1, 60
+_RELIEF = 0.5  # the share of the bound that one stride must remove, for its variable to be the cause
+_MOST_SUSPECTS = 30  # variables, each of which is tried alone
 
 
 def find_noise(candidate: Candidate, tolerances: Tolerances) -> tuple[bool, Vector | None]:
@@ -39,13 +41,16 @@ def _quieter_point(candidate: Candidate, tolerances: Tolerances) -> Vector | Non
     """Huge terms mostly come of a variable that has run towards 0 or infinity. This takes it part way back."""
     model, x = candidate.model, candidate.x
     error = candidate.f_error
-    factors = np.where(abs(x) > _EXTREME, 1 / _FACTOR, np.where(abs(x) < 1 / _EXTREME, _FACTOR, 1.0))
-    if not model.is_large:
-        for j in np.flatnonzero(factors != 1):
-            moved = np.where(np.arange(model.n) == j, x * factors, x)
-            if not rounding_errors(model, moved, with_rows=False)[0] < 0.9 * error:
-                factors[j] = 1.0
-    for _ in range(_MOST_STEPS if (factors != 1).any() else 0):
+    extremity = np.where(x == 0, 1.0, np.maximum(abs(x), 1 / abs(x)))
+    strides = np.where(extremity > _EXTREME, _LONG_STRIDE, _SHORT_STRIDE) ** np.sign(1 - abs(x))
+    factors = np.ones(model.n)
+    for j in np.argsort(-extremity)[:_MOST_SUSPECTS]:
+        moved = np.where(np.arange(model.n) == j, x * strides, x)
+        if rounding_errors(model, moved, with_rows=False)[0] < _RELIEF * error:
+            factors[j] = strides[j]
+    if (factors == 1).all():  # the extreme variables may only be the cause together
+        factors = np.where(extremity > _EXTREME, strides, 1.0)
+    for _ in range(_MOST_STRIDES if (factors != 1).any() else 0):
         x = model.within_bounds(x * factors)
         f = model.values(x)[0]
         if rounding_errors(model, x, with_rows=False)[0] <= _QUIET * tolerances.gain(f):

@@ -1,6 +1,6 @@
 """Plateaus: where a variable has no effect, as the rate of an exponential that has died away has none.
 
-Derivatives give no sign of where it would have one, so the plateau is searched for its edge.
+Derivatives give no sign of where it would have one, so it is tried in other units, and past the kinks that it moves.
 """
 
 from collections.abc import Iterable, Iterator
@@ -10,6 +10,8 @@ import numpy as np
 
 from nlpsolve.check.candidate import Candidate
 from nlpsolve.check.trial_points import trial_points
+from nlpsolve.model.model import Model
+from nlpsolve.model.smooth_pieces import smooth_pieces
 from nlpsolve.numerics.arrays import Mask, Vector
 from nlpsolve.numerics.quasi_random import scattered
 from nlpsolve.numerics.small_arrays import all_finite
@@ -17,11 +19,9 @@ from nlpsolve.numerics.small_arrays import all_finite
 _NO_EFFECT = 1e-10  # relative to the objective's value, or to the greatest effect of a variable
 _MOST_ALONE = 4  # idle variables that are tried one by one
 _OTHER_UNITS = [*(10 ** (sign * half / 2) for half in range(1, 17) for sign in (-1, 1)), 0.0]
-_DISTANCES = tuple(4.0**power for power in range(-3, 21))  # in large steps, at which an edge is looked for
-_BISECTIONS = 12
-_PAST_THE_EDGE = tuple(3.0**-power for power in range(8))  # as shares of the distance to it
+_DRIFTING = 1e-6  # the least part that a variable has in a flat direction
+_MOST_PLACES = 24  # among the kinks, for one variable
 _REFITS = 3
-_MOST_REFITTED = 200  # variables
 
 
 def idle_variables(candidate: Candidate, H: Any, held: Mask) -> Mask:
@@ -42,52 +42,44 @@ def points_in_other_units(candidate: Candidate, idle: Mask) -> Iterator[Vector]:
             yield model.within_bounds(moved)
 
 
-def points_past_the_edge(candidate: Candidate, ways: Iterable[Vector], margin: float) -> list[Vector]:
-    """Beyond where the objective stops being level, the lowest first.
+def points_past_the_kinks(candidate: Candidate, flat: Iterable[Vector]) -> list[Vector]:
+    """Where a variable that is free to drift switches some of the kinks, as a break moved among the data does.
 
-    The variables that begin to matter there may hold any value, so all are fitted again.
+    The variables that begin to matter there may hold any value, so all the others are fitted again. The
+    lowest point comes first.
     """
-    model, points = candidate.model, []
-    for way in ways if model.n <= _MOST_REFITTED else ():
-        for side in (1, -1) if way.any() else ():
-            ray = side * way / abs(way / candidate.size).max()
-            if edge := _edge(candidate, ray, margin):
-                beyond = (candidate.x + edge * (1 + share) * ray for share in _PAST_THE_EDGE)
-                points += [_refitted(candidate, model.within_bounds(x)) for x in beyond]
-    return sorted(points, key=lambda x: np.nan_to_num(model.values(x)[0], nan=np.inf))
+    model, x, points = candidate.model, candidate.x, []
+    if model.is_large or (pieces := smooth_pieces(model)) is None:
+        return []
+    switches, slopes = pieces.switches(x).components, pieces.slopes(x)
+    slopes = slopes if isinstance(slopes, np.ndarray) else slopes.toarray()
+    drifts = sum((abs(way / candidate.size) > _DRIFTING for way in flat), np.zeros(model.n))
+    for j in np.flatnonzero(drifts * slopes.any(axis=0))[:_MOST_ALONE]:
+        moved = slopes[:, j] != 0
+        kinks = np.unique(x[j] - switches[moved] / slopes[moved, j])
+        edge = (np.ptp(kinks) or candidate.size[j]) / len(kinks)
+        between = np.concatenate(([kinks[0] - edge], (kinks[:-1] + kinks[1:]) / 2, [kinks[-1] + edge]))
+        others = np.arange(model.n) != j
+        for value in between[np.unique(np.linspace(0, len(kinks), _MOST_PLACES).round().astype(int))]:
+            points.append(_refitted(model, model.within_bounds(np.where(others, x, value)), others))
+    return sorted(points, key=lambda point: np.nan_to_num(model.values(point)[0], nan=np.inf))
 
 
-def _edge(candidate: Candidate, ray: Vector, margin: float) -> float | None:
-    model = candidate.model
-
-    def is_level(length: float) -> bool:
-        f = model.values(model.within_bounds(candidate.x + length * ray))[0]
-        return abs(f - candidate.f) <= margin + _NO_EFFECT * abs(f)
-
-    outside = next((length for length in _DISTANCES if not is_level(length)), None)
-    if outside is None:
-        return None
-    inside = outside / 4 if outside > _DISTANCES[0] else 0.0
-    for _ in range(_BISECTIONS):
-        middle = (inside + outside) / 2
-        inside, outside = (middle, outside) if is_level(middle) else (inside, middle)
-    return outside if inside else None
-
-
-def _refitted(candidate: Candidate, x: Vector) -> Vector:
+def _refitted(model: Model, x: Vector, free: Mask) -> Vector:
     """After a few steps of Gauss and Newton, or of Newton, for as long as they go down."""
-    model = candidate.model
     for _ in range(_REFITS):
         f = model.values(x)[0]
         if model.has_dense_residuals:
-            matrix, right = model.residual_jacobian(x), model.residuals(x)
+            matrix, right = model.residual_jacobian(x) * free, model.residuals(x)
+            lengths = np.linalg.norm(matrix, axis=0)
         else:
-            matrix, right = model.finite_hessian(x, np.zeros(model.m)), model.sized_gradients(x)[0]
+            matrix = model.finite_hessian(x, np.zeros(model.m)) * free * free[:, None]
+            lengths, right = np.sqrt(abs(matrix.diagonal())), model.gradients(x)[0]
         if not (all_finite(matrix) and all_finite(right)):
             break
-        lengths = np.linalg.norm(matrix, axis=0)
         units = np.divide(1.0, lengths, out=np.zeros(model.n), where=lengths > 0)
-        step = units * np.linalg.lstsq(matrix * units, -right, rcond=1e-10)[0]
+        weights = np.ones(len(right)) if model.has_dense_residuals else units
+        step = units * np.linalg.lstsq(matrix * units * weights[:, None], -right * weights, rcond=1e-12)[0]
         trials = (model.within_bounds(x + share * step) for share in (1.0, 0.1))
         if (lower := next((trial for trial in trials if model.values(trial)[0] < f), None)) is None:
             break
@@ -104,7 +96,12 @@ def dead_variables(candidate: Candidate, H: Any, idle: Mask, allowed: float) -> 
     if model.has_corners or not dead.any() or candidate.f == 0:
         return np.zeros_like(idle)
     around = list(trial_points(candidate, [scattered(0, model.n) * candidate.size], (1e-2,)))
-    if idle.all() and not candidate.objective_reach and not abs(H).sum() and all(model.values(x)[0] == candidate.f for x in around):
+    if (
+        idle.all()
+        and not candidate.objective_reach
+        and not abs(H).sum()
+        and all(model.values(x)[0] == candidate.f for x in around)
+    ):
         return dead
     if not (model.has_residuals and candidate.f > allowed):
         return np.zeros_like(idle)

@@ -64,7 +64,7 @@ class SecondOrderTest:
         idle = self.idle
         if diverging is not None:
             margin, idle = margin + tol * max(1.0, abs(candidate.f)), idle | diverging
-        for points, kept in self._searches(margin, idle):
+        for points, kept in self._searches(idle):
             if (lower := lower_point(candidate, points, self.y, kept, margin)) is not None:
                 return lower
         return None
@@ -75,7 +75,7 @@ class SecondOrderTest:
             return Curvature(True)
         return curvature(self.candidate, self.newton.H, self.held, self.newton.residual)
 
-    def _searches(self, margin: float, idle: Mask) -> Iterator[tuple[Iterable[Vector], Mask]]:
+    def _searches(self, idle: Mask) -> Iterator[tuple[Iterable[Vector], Mask]]:
         """Points that may be lower, each lot with the limits to keep."""
         candidate, shape, held, model = self.candidate, self._shape, self.held, self.candidate.model
         equalities = candidate.lower == candidate.upper
@@ -93,9 +93,8 @@ class SecondOrderTest:
             yield self._points_along_the_valley(), held
         if idle.any():
             yield plateaus.points_in_other_units(candidate, idle), held
-        if not shape.positive and (self.idle.any() or (model.has_corners and model.m == 0)):
-            ways = [way * part for way in shape.flat[:1] for part in (~self.idle, self.idle)]
-            yield plateaus.points_past_the_edge(candidate, ways, margin), held
+        if model.has_corners and shape.flat:
+            yield plateaus.points_past_the_kinks(candidate, shape.flat), held
 
     def _fading_step(self) -> Vector | None:
         """Newton's step in the variables whose curvature changes over it, as x**3's does near 0, or at a pole."""

@@ -34,11 +34,7 @@ def explain(verdict: Verdict) -> str:
     if not model.layout.program.outline.objective_place:
         return "a feasible point; there is no objective"
     if verdict.diverging is not None:
-        listed = _variables(verdict, verdict.diverging)
-        return (
-            f"no finite optimum was found: the objective only approaches this value as {listed}"
-            f" run{'s' * (' and ' not in listed)} off to infinity; add a bound or a penalty"
-        )
+        return _divergence(verdict, verdict.diverging, "only approaches this value")
     if corner:
         return (
             f"a {'strict ' * verdict.strict}local {extreme} on a corner or at the tip of a norm ({corner}):"
@@ -64,6 +60,8 @@ def _finding(verdict: Verdict) -> str:
     candidate = verdict.candidate
     if not (candidate.defined and candidate.differentiable):
         return f"at the point returned, {explain_undefined(candidate.model, candidate.x) or 'the numbers overflow'}"
+    if verdict.diverging is not None:
+        return _divergence(verdict, verdict.diverging, "goes on improving, ever more slowly,")
     if verdict.noisy:
         return (
             f"at the point returned the objective may be rounding noise, with an error of up to"
@@ -124,6 +122,14 @@ def _runaway(verdict: Verdict) -> str:
     trend = "falls" if verdict.candidate.model.sign > 0 else "rises"
     listed = _variables(verdict, verdict.involved)
     return f"the objective {trend} without limit as {listed} run{'s' * (' and ' not in listed)} away; add a bound"
+
+
+def _divergence(verdict: Verdict, variables: Mask, trend: str) -> str:
+    listed = _variables(verdict, variables)
+    return (
+        f"no finite optimum was found: the objective {trend} as {listed}"
+        f" run{'s' * (' and ' not in listed)} off to infinity; add a bound or a penalty"
+    )
 
 
 def _variables(verdict: Verdict, which: Mask) -> str:

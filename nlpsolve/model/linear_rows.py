@@ -12,6 +12,8 @@ _CONSTANT, _LINEAR, _NONLINEAR = range(3)
 def linear_rows(model: Model) -> Mask:
     if model.has_linear_rows:
         return np.ones(model.m, bool)
+    if model.layout.hides_states:  # a state stands for all the steps before it
+        return np.zeros(model.m, bool)
     layout, degrees = model.layout, dict[int, int]()
     nodes = layout.constants.nodes
     for node in reachable(nodes, [family.value for family in layout.families]):

@@ -181,6 +181,10 @@ def _conclude(task: Task[Any], trail: _Trail, status: Status, reason: str) -> Ou
     best = task.judge(trail.best.x, trail.best.multipliers)
     if outcome and (has_time or _better_point_seen(task, trail, outcome) is None):
         return outcome
+    if best.noisy and best.next_point is not None:  # it is the best only by its noise
+        best = replace(task.judge(best.next_point), status=None, strict=False)
+    elif best.feasible and status != "time_limit":
+        best = replace(best, diverging=task.judge.diverging(best))
     return _without_status(best, trail, status, reason)
 
 
