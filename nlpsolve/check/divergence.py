@@ -42,7 +42,9 @@ def diverging_variables(newton: NewtonStep, is_settled: bool, allowed: float) ->
     fastest, paths = largest(rates), []
     if all_finite(rates) and fastest > (_MOVING if is_settled else newton.tolerance):
         moving = abs(rates) > _MOVING * fastest
-        ray, several = way * moving / fastest, np.count_nonzero(moving) > 1
+        outward = rates > fastest / 2
+        ray = way * moving / largest(way[outward] / np.where(x == 0, newton.scales, x)[outward])
+        several = np.count_nonzero(moving) > 1
         rise = several * _AIM**2 * float(abs(ray) @ (abs(newton.H) @ abs(ray)))
         paths.append(_Path(lambda factor: x + (factor - 1) * ray, rise))
         if several:  # all may grow alike, or keep a product as it is
@@ -83,7 +85,7 @@ def _along(candidate: Candidate, path: _Path, held: Mask, allowed: float, explai
         return None
     least = _CLEARLY * (explained + EPSILON * abs(candidate.f))
     if fall > least and fall > _CLEARLY * candidate.f_error:
-        return growing
+        return None if path.rise and _is_mere_turning(candidate, path, held, growing, fall) else growing
     # A smooth function is level only by rounding. One with corners may be so exactly.
     is_smooth = not (model.has_corners or len(model.owners))
     return growing if is_smooth and _is_higher_within(candidate, path, held, least) else None
@@ -111,6 +113,12 @@ def _fall(candidate: Candidate, path: _Path, held: Mask, allowed: float) -> floa
         else:
             return None
     return candidate.f - f if drop <= _LEVEL * (candidate.f - f) and math.isfinite(f) else None
+
+
+def _is_mere_turning(candidate: Candidate, path: _Path, held: Mask, growing: Mask, fall: float) -> bool:
+    """Whether the fall is kept when a far point is scaled back, as it is if only the variables' ratios matter."""
+    back = _on_the_constraints(candidate, path.at(_EXTREME) / np.where(growing, _EXTREME, 1.0), held)
+    return back is not None and candidate.model.values(back)[0] < candidate.f - fall / 2
 
 
 def _is_higher_within(candidate: Candidate, path: _Path, held: Mask, least: float) -> bool:

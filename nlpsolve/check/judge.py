@@ -10,8 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from nlpsolve.check.candidate import Candidate
-from nlpsolve.check.divergence import extreme_variables_diverge
+from nlpsolve.check.divergence import diverging_variables, extreme_variables_diverge
 from nlpsolve.check.infeasibility import Conflict, find_conflict
+from nlpsolve.check.multipliers import balance
+from nlpsolve.check.newton_step import NewtonStep
 from nlpsolve.check.optimality import judge_optimality
 from nlpsolve.check.tolerances import Tolerances
 from nlpsolve.check.unboundedness import runaway_variables
@@ -54,7 +56,10 @@ class Judge:
         candidate = verdict.candidate
         if not candidate.differentiable or verdict.better_point is not None or verdict.dead is not None:
             return None
-        return extreme_variables_diverge(candidate, candidate.lower == candidate.upper, math.inf)
+        y = np.zeros(self.model.m) if verdict.multipliers is None else verdict.multipliers[: self.model.m]
+        newton = NewtonStep(candidate, balance(candidate, y), candidate.hessian(y), self.tolerances.distance)
+        found = diverging_variables(newton, False, math.inf)
+        return extreme_variables_diverge(candidate, newton.held, math.inf) if found is None else found
 
     @cached_property
     def start_objective(self) -> float:

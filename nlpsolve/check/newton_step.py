@@ -156,7 +156,8 @@ class NewtonStep:
         if self._is_damped:
             return
         damping = _SLOPE_DAMPING * self._pulls + _CURVATURE_DAMPING * self._springs
-        self._damping, self._is_damped = (damping + _LEAST_DAMPING * self._lightest) / self._squares, True
+        damping = (damping + _LEAST_DAMPING * self._lightest) / (self.scales * self._yardsticks)
+        self._damping, self._is_damped = damping, True
         extra = _CURVATURE_DAMPING * self._energies / self._squares
         for _ in range(_MOST_CONVEXIFICATIONS):
             if self._system.factor(self._damping) or not self.candidate.model.is_large:
@@ -165,7 +166,10 @@ class NewtonStep:
 
     def _solve(self) -> None:
         self.step, self.multipliers = self._solution(self.residual, self._offsets)
-        self.errors = abs(self.step) / self._yardsticks
+        m, moves = self.candidate.model.m, abs(self.step)
+        self.errors = moves / self._yardsticks
+        if np.count_nonzero(pinned := self._active[m:]):  # rows that disagree in their last digits move these
+            self.errors[pinned] = (np.minimum(moves, abs(self._gaps[m:])) / self.scales)[pinned]
 
     def _solution(self, residual: Vector, offsets: Vector) -> tuple[Vector, Vector]:
         """The step and the multipliers after it. `offsets` are the levels less their nearer limits."""

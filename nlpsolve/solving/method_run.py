@@ -183,7 +183,7 @@ def _conclude(task: Task[Any], trail: _Trail, status: Status, reason: str) -> Ou
         return outcome
     if best.noisy and best.next_point is not None:  # it is the best only by its noise
         best = replace(task.judge(best.next_point), status=None, strict=False)
-    elif best.feasible and status != "time_limit":
+    if best.feasible and status != "time_limit":
         best = replace(best, diverging=task.judge.diverging(best))
     return _without_status(best, trail, status, reason)
 
