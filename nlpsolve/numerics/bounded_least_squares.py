@@ -1,8 +1,22 @@
-"""Linear least squares with bounds on the unknowns, by the active-set method of Stark and Parker (1995)."""
+"""Linear least squares with bounds on the unknowns. A library finds which bounds hold, and LAPACK fits the rest.
+
+daqp is asked first, as it costs no import of SciPy. But it works on A'A, and so loses half of the digits.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from nlpsolve.numerics.arrays import Mask, Matrix, Vector
+from nlpsolve.numerics.deferred import optimize
+from nlpsolve.numerics.qp import Constraints, limit_kinds, solve_scaled_qp
+from nlpsolve.numerics.small_arrays import all_finite, largest, norm
+
+_PROXIMAL_WEIGHTS = (1e-7, 1e-10, 1e-10)  # of daqp's successive steps; they make A'A positive definite
+_STATIONARY = 1e-13  # the residual's pull on an unknown, where b and the columns have length 1
+_LAWSON_HANSON_STEPS = 30  # for each unknown
 
 
 def bounded_least_squares(
@@ -12,55 +26,68 @@ def bounded_least_squares(
 
     Singular values below `cutoff`, relative to the largest, count as zero.
     """
-    lengths = np.linalg.norm(A, axis=0)
+    lengths, size = np.linalg.norm(A, axis=0), float(np.linalg.norm(b)) or 1.0
+    if not (all_finite(lengths) and math.isfinite(size)):
+        return np.clip(0.0, lower, upper)
     lengths[lengths == 0] = 1.0
-    A, low, high = A / lengths, lower * lengths, upper * lengths
-    # Most unknowns end up free, so begin with all of them, and fix at once all that overshoot.
-    w, free = np.clip(0.0, low, high), low < high
-    while True:
-        fitted = w + _move(A, b, w, free, cutoff)
-        outside = (fitted < low) | (fitted > high)
-        w = np.where(outside | ~outside.any(), np.clip(fitted, low, high), w)
-        if not outside.any():
+    A, b, low, high = A / lengths, b / size, lower * lengths / size, upper * lengths / size
+    best, least = np.clip(0.0, low, high), math.inf
+    for w in _estimates(A, b, low, high, cutoff):
+        residual = b - A.dot(w)
+        pull, length = residual.dot(A), float(np.linalg.norm(residual))
+        excused = _STATIONARY * max(1.0, norm(w)) + cutoff * length
+        is_optimal = largest(np.maximum(pull * (w < high), -pull * (w > low))) <= excused
+        if is_optimal or length < least:
+            best, least = w, length
+        if is_optimal:
             break
-        free &= ~outside
-    for _ in range(3 * len(w)):
-        residual = b - A @ w
-        pull = residual @ A
-        gain = np.where(w <= low, pull, np.where(w >= high, -pull, 0.0)) * (low < high)
-        entering = np.argmax(gain)
-        if gain[entering] <= min(cutoff, 1e-14) * np.linalg.norm(b):
-            break
-        free = (low < w) & (w < high)
-        free[entering] = True
-        settled = _settle(A, b, w, free, low, high, cutoff)
-        if np.array_equal(settled, w):
-            break  # only rounding pulled it in
-        w = settled
-    return np.clip(w / lengths, lower, upper)
-
-
-def _move(A: Matrix, b: Vector, w: Vector, free: Mask, cutoff: float) -> Vector:
-    """From w to the best fit of the free unknowns."""
-    move = np.zeros(len(w))
-    move[free] = np.linalg.lstsq(A[:, free], b - A @ w, rcond=cutoff)[0]
-    return move
-
-
-def _settle(A: Matrix, b: Vector, w: Vector, free: Mask, low: Vector, high: Vector, cutoff: float) -> Vector:
-    """Move the free unknowns toward their best fit, fixing each that meets a bound on the way."""
-    while free.any():
-        move = _move(A, b, w, free, cutoff)
-        ends = np.where(move > 0, high, low)
-        shares = np.divide(ends - w, move, out=np.full(len(w), np.inf), where=move != 0)
-        first = np.argmin(shares)
-        if shares[first] >= 1:
-            return np.clip(w + move, low, high)
-        w = np.clip(w + shares[first] * move, low, high)
-        w[first], free[first] = ends[first], False
-    return w
+    return np.where(
+        best == low, lower, np.where(best == high, upper, np.clip(best * size / lengths, lower, upper))
+    )
 
 
 def signed_least_squares(A: Matrix, b: Vector, signed: Mask, cutoff: float) -> Vector:
     """With w >= 0 where `signed`, and no other bound."""
     return bounded_least_squares(A, b, np.where(signed, 0.0, -np.inf), np.full(len(signed), np.inf), cutoff)
+
+
+def _estimates(A: Matrix, b: Vector, low: Vector, high: Vector, cutoff: float) -> Iterator[Vector]:
+    """Ever more costly ones, all within the bounds."""
+    w = _fitted(A, b, np.clip(0.0, low, high), low < high, low, high, cutoff)
+    yield w
+    gram, bounds = A.T.dot(A), Constraints(np.zeros((0, len(w))), low, high, limit_kinds(low, high))
+    w = np.clip(0.0, low, high)
+    for weight in _PROXIMAL_WEIGHTS:
+        H, g = gram + weight * np.eye(len(w)), -b.dot(A) - weight * w
+        outcome, found, pressing = solve_scaled_qp(H, g, bounds, False, math.inf)
+        if outcome != "solved":
+            break
+        w = np.where(pressing > 0, low, np.where(pressing < 0, high, np.clip(found, low, high)))
+        yield _fitted(A, b, w, pressing == 0, low, high, cutoff)
+    yield _by_scipy(A, b, low, high)
+
+
+def _fitted(A: Matrix, b: Vector, w: Vector, free: Mask, low: Vector, high: Vector, cutoff: float) -> Vector:
+    """The best fit of the free unknowns, from w; and again, with those that overshoot held at their bounds."""
+    for _ in range(2):
+        fitted = w.copy()
+        fitted[free] += np.linalg.lstsq(A[:, free], b - A.dot(w), rcond=cutoff)[0]
+        outside = (fitted < low) | (fitted > high)
+        if not outside.any():
+            break
+        w, free = np.where(outside, np.clip(fitted, low, high), w), free & ~outside
+    return np.clip(fitted, low, high)
+
+
+def _by_scipy(A: Matrix, b: Vector, low: Vector, high: Vector) -> Vector:
+    w, free = np.clip(0.0, low, high), low < high
+    if (np.isinf(high) & (np.isinf(low) | (low == 0))).all():  # its compiled solver takes w >= 0 alone
+        unsigned, most = np.isinf(low), _LAWSON_HANSON_STEPS * len(w)
+        with suppress(RuntimeError):  # it has cycled
+            parts = optimize.nnls(np.hstack([A, -A[:, unsigned]]), b, maxiter=most)[0]
+            w = parts[: len(w)]
+            w[unsigned] -= parts[len(w) :]
+    else:
+        rest = b - A[:, ~free].dot(w[~free])
+        w[free] = optimize.lsq_linear(A[:, free], rest, (low[free], high[free]), "bvls", tol=_STATIONARY).x
+    return np.clip(w, low, high)

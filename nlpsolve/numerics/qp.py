@@ -4,23 +4,37 @@ daqp ignores short rows, refuses nearly dependent equalities, loses accuracy wit
 reports success on NaN. So the problem is scaled first, and no answer is passed on unchecked.
 """
 
+import math
+import time
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import daqp
 import numpy as np
 from numpy.typing import NDArray
 
 from nlpsolve.numerics.arrays import Mask, Matrix, Vector
+from nlpsolve.numerics.deferred import linalg
 from nlpsolve.numerics.small_arrays import largest, norm
 
 ZERO_ROW = 1e-10  # a shorter row is rounding noise, which scaling would turn into a constraint
 DEPENDENT = 1e-5  # the angle within which daqp cannot tell an equality from a combination of others
 TIGHT, LOOSE = 1e-11, 1e-8  # distances by which a step may miss a limit: as a rule, and as a last resort
 _EQUALITY = np.int32(5)  # daqp's code
+_OPTIMAL, _INFEASIBLE, _OVERDETERMINED = 1, -1, -6  # its exit flags
+_NO_TIME = 1e-9  # seconds; it takes 0 for no limit
 
 Kinds: TypeAlias = NDArray[np.int32]
 Outcome: TypeAlias = Literal["solved", "infeasible", "failed"]
+
+
+class Constraints(NamedTuple):
+    """lower <= (d, A d) <= upper."""
+
+    A: Matrix
+    lower: Vector
+    upper: Vector
+    kinds: Kinds  # from `limit_kinds`
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,7 +69,9 @@ class _Scaled:
 
     def solve(self, tolerance: float, proximal: float = 0.0) -> tuple[int, Vector, Vector]:
         H, kinds = np.ascontiguousarray(self.H), limit_kinds(self.lower, self.upper)
-        return _call_daqp(H, self.g, self.A, self.lower, self.upper, kinds, tolerance, proximal)
+        settings = daqp_settings(len(kinds)) | {"primal_tol": tolerance, "eps_prox": proximal}
+        d, _, flag, info = daqp.solve(H, self.g, self.A, self.upper, self.lower, kinds, **settings)
+        return flag, d, -info["lam"]
 
     def normals(self) -> Matrix:
         return np.vstack([np.eye(self.bounds, len(self.g)), self.A])
@@ -117,46 +133,39 @@ def limit_kinds(lower: Vector, upper: Vector) -> Kinds:
 
 
 def solve_scaled_qp(
-    H: Matrix, g: Vector, A: Matrix, lower: Vector, upper: Vector, kinds: Kinds, checked: bool
+    H: Matrix, g: Vector, constraints: Constraints, verify: bool, deadline: float
 ) -> tuple[Outcome, Vector, Vector]:
     """One call of daqp, for a caller that has done the scaling and has other means if it fails.
 
-    The limits and the multipliers are the variables' and then the rows'. An H that is not positive fails.
+    The multipliers are the variables' and then the rows'. An H that is not positive fails.
     """
-    flag, d, y = _call_daqp(H, g, A, lower, upper, kinds, TIGHT)
-    if flag == 1 and (
-        _is_optimal(_Scaled(H, g, A, lower, upper), d, y, 100 * TIGHT) if checked else d.dot(d) < np.inf
+    A, lower, upper, kinds = constraints
+    d, _, flag, info = daqp.solve(H, g, A, upper, lower, kinds, **daqp_settings(len(kinds), deadline))
+    y = -info["lam"]
+    if flag == _OPTIMAL and (
+        _is_optimal(_Scaled(H, g, A, lower, upper), d, y, 100 * TIGHT) if verify else d.dot(d) < np.inf
     ):
         return "solved", d, y
-    return "infeasible" if flag == -1 else "failed", d, y
+    return "infeasible" if flag == _INFEASIBLE else "failed", d, y
+
+
+def daqp_settings(limits: int, deadline: float = math.inf) -> dict[str, float]:
+    """`deadline` is by time.perf_counter."""
+    settings = {"primal_tol": TIGHT, "eps_prox": 0.0, "fval_bound": 1e300, "iter_limit": 200 + 10 * limits}
+    if deadline < math.inf:
+        settings["time_limit"] = max(deadline - time.perf_counter(), _NO_TIME)
+    return settings
 
 
 def _attempt(qp: _Scaled, tolerance: float, proximal: float = 0.0) -> tuple[Vector, Vector] | None:
     """A checked step and its multipliers."""
     flag, d, y = qp.solve(tolerance, proximal)
-    if flag < 1:
+    if flag < _OPTIMAL:
         return None
     if _is_optimal(qp, d, y, tolerance):
         return d, y
     d, y = _polished(qp, y)
     return (d, y) if _is_optimal(qp, d, y, tolerance) else None
-
-
-def _call_daqp(
-    H: Matrix,
-    g: Vector,
-    A: Matrix,
-    lower: Vector,
-    upper: Vector,
-    kinds: Kinds,
-    tolerance: float,
-    proximal: float = 0.0,
-) -> tuple[int, Vector, Vector]:
-    d, _, flag, info = daqp.solve(
-        H, g, A, upper, lower, kinds,
-        primal_tol=tolerance, eps_prox=proximal, fval_bound=1e300, iter_limit=200 + 10 * len(lower),
-    )  # fmt: skip
-    return flag, d, -info["lam"]
 
 
 def _is_optimal(qp: _Scaled, d: Vector, y: Vector, tolerance: float) -> bool:
@@ -209,7 +218,9 @@ def _is_infeasible(qp: _Scaled) -> bool:
     n = len(qp.g)
     reduced, dropped = _without_dependent_equalities(replace(qp, H=np.eye(n), g=np.zeros(n)))
     flag, d, _ = reduced.solve(LOOSE)
-    return flag in (-1, -6) or (flag == 1 and not _meets_equalities(qp, dropped, d))
+    return flag in (_INFEASIBLE, _OVERDETERMINED) or (
+        flag == _OPTIMAL and not _meets_equalities(qp, dropped, d)
+    )
 
 
 def _without_dependent_equalities(qp: _Scaled) -> tuple[_Scaled, Mask]:
@@ -225,14 +236,14 @@ def _meets_equalities(qp: _Scaled, which: Mask, d: Vector) -> bool:
 
 
 def _independent(rows: Matrix, among: Mask, threshold: float) -> Mask:
-    """A largest independent set of these unit rows, by Gram-Schmidt with pivoting."""
-    chosen, candidates, rest = np.zeros(len(rows), bool), np.flatnonzero(among), rows[among]
-    for _ in range(min(rest.shape)):
-        lengths = np.sqrt((rest * rest).sum(axis=1))
-        longest = np.argmax(lengths)
-        if lengths[longest] <= threshold:
-            break
-        chosen[candidates[longest]] = True
-        unit = rest[longest] / lengths[longest]
-        rest = rest - (rest @ unit)[:, None] * unit
+    """A largest independent set of these unit rows.
+
+    R's diagonal in a plain QR factorisation shows whether all are. Only if not is SciPy's pivoting one needed.
+    """
+    candidates, chosen = np.flatnonzero(among), np.zeros(len(rows), bool)
+    columns = rows[candidates].T
+    if len(candidates) > len(columns) or (abs(np.diag(np.linalg.qr(columns, mode="r"))) <= threshold).any():
+        R, order = linalg.qr(columns, mode="r", pivoting=True, check_finite=False)
+        candidates = candidates[order[: np.count_nonzero(abs(R.diagonal()) > threshold)]]
+    chosen[candidates] = True
     return chosen

@@ -1,95 +1,79 @@
-"""The default method: a sequence of different attempts, which ends at the first checked solution."""
+"""`auto` itself: a sequence of different attempts, each carried on for as long as the check shows a way."""
 
-from collections.abc import Callable, Generator
-from typing import Any
+import time
+from collections.abc import Generator
 
-from numpy.linalg import LinAlgError
-
-from nlpsolve.methods.auto.attempt import Attempt, Budget
-from nlpsolve.methods.auto.sqp import sqp
-from nlpsolve.methods.auto.strategy import Constants, Ending, Plan, best_of, is_enough, plans, second_look
+from nlpsolve.check.judge import Verdict
+from nlpsolve.check.refinement import refinements
+from nlpsolve.methods.auto.choice import relative_cost_of_sqp
+from nlpsolve.methods.auto.record import Ending, Plan, Record, best_of
+from nlpsolve.methods.auto.runs import run
+from nlpsolve.methods.auto.strategy import Constants, plans
 from nlpsolve.methods.protocol import Iterate, Steps, Task
 from nlpsolve.model.usable_starts import usable_start
 from nlpsolve.numerics.arrays import Vector
 
-_MOST_ESCAPES = 25  # from saddles, in one attempt
+_MOST_RUNS = 25  # in one attempt; each saddle that is left takes one
+# SQP's relative cost, up to which it goes on from another kind's solution, and from its failure.
+_COST_OF_POLISH, _COST_OF_RESCUE = 1.0, 4.0
 
 
 def auto(task: Task[Constants]) -> Steps:
-    endings: list[Ending] = []
-    for plan in plans(task, endings):
-        if endings:
-            yield endings[-1].row
-        endings.append((yield from (_attempt if plan.ignored is None else _relaxed_attempt)(task, plan)))
-        newly_singular = [ending.verdict.status for ending in endings].count("degenerate") == 1
-        if newly_singular and (again := second_look(task, plan, endings[-1])):
-            yield endings[-1].row
-            endings.append((yield from _attempt(task, again)))
-        if is_enough(task, best_of(endings).verdict, len(endings)):
+    record = Record()
+    for plan in plans(task, record):
+        if record.endings:
+            yield record.endings[-1].row
+        record.endings.append((yield from _attempt(task, plan, record)))
+        if time.perf_counter() > task.deadline:
             break
-    row = best_of(endings).row
-    if row is not endings[-1].row:
-        yield endings[-1].row
+    row = record.best().row
+    if row is not record.endings[-1].row:
+        yield record.endings[-1].row
     yield Iterate(row.x, row.f, row.violation, row.kkt, row.multipliers, own=row.own, converged=True)
     return "no attempt reached a solution; try another start (--set, --starts), or bounds on the variables"
 
 
-def _attempt(task: Task[Constants], plan: Plan) -> Generator[Iterate, None, Ending]:
-    """One kind of iteration, resumed from each better point that the check finds beside a saddle."""
-    model, run, start, multipliers = task.model, _iteration(plan.kind), plan.start, plan.multipliers
+def _attempt(task: Task[Constants], plan: Plan, record: Record) -> Generator[Iterate, None, Ending]:
     endings: list[Ending] = []
-    for escapes in range(_MOST_ESCAPES, -1, -1):
-        budget = Budget(plan.name, plan.steps)
-        try:
-            end = yield from run(task, start, multipliers, budget)
-        except (ArithmeticError, LinAlgError):  # an overflow ends this attempt, and not those to come
-            f, c = model.values(start)
-            end = Iterate(start, f, model.violation(start, c), own=budget.label)
-        verdict = task.judge(end.x, end.multipliers)
-        endings.insert(0, Ending(end, verdict, plan.kind))  # the latest first, as it wins a tie
-        unfinished = plan.kind == "interior" or not verdict.status
-        if (
-            escapes
-            and verdict.better_point is not None
-            and (better_point := usable_start(model, verdict.better_point)) is not None
-        ):
-            yield end
-            start, multipliers = (
-                better_point,
-                None if verdict.multipliers is None else verdict.multipliers[: model.m],
-            )
-        elif run is not sqp and unfinished and verdict.candidate.defined and not model.is_large:
-            # SQP finishes on the exact active set, with exact curvature.
-            run, start, multipliers = sqp, end.x, end.multipliers if verdict.feasible else None
-        else:
+    for _ in range(_MOST_RUNS):
+        record.runs.append(plan)
+        end = yield from run(task, plan)
+        own = Ending(end, task.judge(end.x, end.multipliers), plan.kind)
+        refined = yield from _refine(task, own)
+        endings = [refined, own, *endings]  # the latest first, as it wins a tie
+        if not (sequel := _sequel(task, plan, own, refined)) or record.has_run(sequel):
             break
-    return endings[0] if verdict.status else best_of(endings)
+        yield refined.row
+        plan = sequel
+    return endings[0] if endings[0].verdict.status else best_of(endings)
 
 
-def _relaxed_attempt(task: Task[Constants], plan: Plan) -> Generator[Iterate, None, Ending]:
-    """The method ignores some rows. The table and the check, which has its own model, do not."""
-    assert plan.ignored is not None
-    whole, steps = task.judge.model, _attempt(task, plan)
-
-    def in_full(row: Iterate) -> Iterate:
-        return row._replace(violation=whole.violation(row.x, whole.values(row.x)[1]))
-
-    with task.model.without(plan.ignored):
-        try:
-            while True:
-                yield in_full(next(steps))
-        except StopIteration as stop:
-            return stop.value._replace(row=in_full(stop.value.row))
+def _refine(task: Task[Constants], ending: Ending) -> Generator[Iterate, None, Ending]:
+    """Newton's steps on the active set, where the check refuses a point only for its accuracy."""
+    for verdict in refinements(task.judge, ending.verdict):
+        yield ending.row._replace(t=1.0)
+        point, y = verdict.candidate, _row_multipliers(verdict)
+        row = Iterate(point.x, point.f, point.violation, verdict.kkt, y, own=ending.row.own)
+        ending = Ending(row, verdict, ending.kind)
+    return ending
 
 
-def _iteration(kind: str) -> Callable[[Task[Any], Vector, Vector | None, Budget], Attempt]:
-    """Most solves need one kind only, and so import no other."""
-    if kind == "interior":
-        from nlpsolve.methods.auto.interior.loop import interior  # noqa: PLC0415
+def _sequel(task: Task[Constants], plan: Plan, own: Ending, refined: Ending) -> Plan | None:
+    """How an attempt goes on after a run, which ended at `own` and was then refined."""
+    verdict = refined.verdict
+    if time.perf_counter() > task.deadline or not own.verdict.candidate.defined:
+        return None
+    if verdict.better_point is not None and (x := usable_start(task.model, verdict.better_point)) is not None:
+        return plan._replace(start=x, multipliers=_row_multipliers(verdict))
+    # SQP finishes on the exact active set, with exact curvature.
+    worth = _COST_OF_POLISH if verdict.status else _COST_OF_RESCUE
+    is_unfinished = plan.kind == "interior" or (plan.kind == "fit" and not verdict.status)
+    if is_unfinished and relative_cost_of_sqp(task.model) <= worth:
+        row = refined.row if verdict.status else own.row
+        y = row.multipliers if own.verdict.feasible else None
+        return plan._replace(kind="sqp", start=row.x, multipliers=y)
+    return None
 
-        return interior
-    if kind == "fit":
-        from nlpsolve.methods.auto.marquardt import marquardt  # noqa: PLC0415
 
-        return marquardt
-    return sqp
+def _row_multipliers(verdict: Verdict) -> Vector | None:
+    return None if verdict.multipliers is None else verdict.multipliers[: verdict.candidate.model.m]

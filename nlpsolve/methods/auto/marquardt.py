@@ -12,7 +12,7 @@ import numpy as np
 
 from nlpsolve.methods.auto.attempt import Attempt, Budget
 from nlpsolve.methods.auto.sizes import typical_sizes
-from nlpsolve.methods.auto.sqp import sqp
+from nlpsolve.methods.auto.sqp.loop import sqp
 from nlpsolve.methods.protocol import Iterate, Task
 from nlpsolve.model.model import Model
 from nlpsolve.numerics.arrays import Mask, Matrix, Vector

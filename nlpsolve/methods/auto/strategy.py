@@ -1,21 +1,27 @@
-"""Which attempts `auto` makes, which ending is the best, and when that is good enough."""
+"""Which attempts `auto` makes, and when what it has is good enough."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from nlpsolve.check.judge import Verdict
-from nlpsolve.methods.protocol import Iterate, Task, constant
-from nlpsolve.model.model import Model
-from nlpsolve.model.usable_starts import moved_inside, own_sizes, usable_start
-from nlpsolve.numerics.arrays import Mask, Vector
+from nlpsolve.methods.auto import starts
+from nlpsolve.methods.auto.choice import kinds_in_order
+from nlpsolve.methods.auto.record import Kind, Plan, Record, gain_from_violation
+from nlpsolve.methods.protocol import Task, constant
+from nlpsolve.model.usable_starts import moved_inside
+from nlpsolve.numerics.arrays import Mask
 from nlpsolve.numerics.quasi_random import scattered
-from nlpsolve.numerics.small_arrays import norm
+from nlpsolve.numerics.small_arrays import is_positive_definite, norm
 
 _SHORT, _LONG = 250, 2500  # steps
-_LARGEST_SQP = 600  # variables and constraints together
+_LARGE_RESTARTS = 1
+_OPINIONS = 3  # attempts, before a doubtful solution is accepted
+_SLIGHT = 1e-6  # of the objective, or of 1
+_NEGATIVE_CURVATURE = 1e-8  # of the Hessian's largest entry
+# A row has vanished where its slope and its slack are these shares of its slope a little way off.
+_VANISHED_SLOPE, _VANISHED_SLACK, _LITTLE_WAY = 1e-2, 1e-6, 0.1
 
 
 @dataclass(frozen=True)
@@ -28,106 +34,94 @@ class Constants:
     restarts: int = constant(4, "further attempts from other starts, while none has a solution", at_least=0)
 
 
-class Plan(NamedTuple):
-    name: str
-    kind: str
-    start: Vector
-    multipliers: Vector | None
-    steps: int
-    ignored: Mask | None = None  # rows
+def plans(task: Task[Constants], record: Record) -> Iterator[Plan]:
+    """Each plan is made only when the record holds the endings of those before it."""
+    kinds = kinds_in_order(task.model, task.constants.first, task.start_multipliers is not None)
+    for plan in _independent_plans(task, record, kinds):
+        if record.has_run(plan):
+            continue
+        yield plan
+        for follow_up in _follow_ups(task, record, plan):
+            if not record.has_run(follow_up):
+                yield follow_up
+        if _is_enough(task, record, plan):
+            return
 
 
-class Ending(NamedTuple):
-    row: Iterate
-    verdict: Verdict
-    kind: str
-
-
-def plans(task: Task[Constants], endings: list[Ending]) -> Iterator[Plan]:
-    """Later plans depend on the `endings` of earlier ones."""
-    model, first = task.model, task.constants.first
-    kinds = (
-        ["interior", "sqp"]
-        if first == "interior" or (first == "choose" and model.is_large)
-        else ["sqp", "interior"]
-    )
-    if model.is_large and model.n + model.m > _LARGEST_SQP and first != "sqp":
-        kinds = ["interior"]
-    if first == "choose" and _is_plain_fit(model):
-        kinds.insert(0, "fit")
+def _independent_plans(task: Task[Constants], record: Record, kinds: list[Kind]) -> Iterator[Plan]:
+    model, first = task.model, kinds[0]
     steps = _LONG if model.is_large else _SHORT
+    yield Plan(first, first, task.start, steps, task.start_multipliers)
+    if _deserves_central_start(task, first) and (x := starts.central_start(model, task.start)) is not None:
+        yield Plan("central start", first, x, steps)
     for kind in kinds:
-        yield Plan(kind, kind, task.start, task.start_multipliers if kind == kinds[0] else None, steps)
-        if not endings[-1].verdict.status and (rows := _vanishing_rows(endings[-1].verdict)).any():
-            yield Plan("without flat rows", kind, endings[-1].row.x, None, steps, rows)
-    size = own_sizes(task.start)
-    for k in range(min(task.constants.restarts, 1) if model.is_large else task.constants.restarts):
-        best, scatter = best_of(endings), scattered(k, model.n)
-        kind, allowed = kinds[0], steps
-        has_moved = best.verdict.candidate.defined and norm((best.row.x - task.start) / size) > 1e-9
-        if k == 0 and has_moved and not best.verdict.status:  # time and a fresh scaling may be all it lacks
-            origin, kind, allowed = best.row.x, best.kind, _LONG
-        elif k == 2:  # the start may be far too large
-            origin = moved_inside(model, task.start, abs(scatter) * np.minimum(size, 1.0) - task.start)
-        else:
-            origin = moved_inside(model, task.start, 0.3 * 2.0**k * size * scatter)
-        if (start := usable_start(model, model.settled(origin))) is not None:
-            yield Plan(f"restart {k + 1}", kind, start, None, allowed)
+        yield Plan(kind, kind, task.start, steps)
+    restarts = task.constants.restarts
+    for k in range(min(restarts, _LARGE_RESTARTS) if model.is_large else restarts):
+        name, best = f"restart {k + 1}", record.best()
+        resumed = Plan(
+            name, best.kind, best.row.x, _LONG
+        )  # time and a fresh scaling may be all that it lacks
+        if k == 0 and best.verdict.candidate.defined and not (best.verdict.status or record.has_run(resumed)):
+            yield resumed
+        elif (x := starts.restart(model, task.start, k)) is not None:
+            yield Plan(name, first, x, steps)
 
 
-def second_look(task: Task[Constants], plan: Plan, ending: Ending) -> Plan | None:
-    """A singular point may come of a symmetry alone, as when the points of a packing coincide."""
-    if ending.verdict.status != "degenerate":
-        return None
-    model, x = task.model, ending.row.x
-    size = np.maximum(abs(x), abs(task.start))
-    size[size < 1e-6] = 1.0
-    start = usable_start(model, model.settled(moved_inside(model, x, 0.05 * size * scattered(0, model.n))))
-    return None if start is None else Plan("second look", plan.kind, start, None, plan.steps)
+def _follow_ups(task: Task[Constants], record: Record, plan: Plan) -> Iterator[Plan]:
+    row, verdict, kind = record.endings[-1]
+    if not verdict.status and plan.start is task.start and (rows := _vanished_rows(verdict)).any():
+        yield Plan("without flat rows", kind, row.x, plan.steps, ignored=rows)
+        row, verdict, kind = record.endings[-1]
+    # A singular point may come of a symmetry alone, as when the points of a packing coincide.
+    if verdict.status == "degenerate":
+        is_first = [ending.verdict.status for ending in record.endings].count("degenerate") == 1
+        if is_first and (x := starts.beside(task.model, row.x, task.start)) is not None:
+            yield Plan("second look", kind, x, plan.steps)
 
 
-def _vanishing_rows(verdict: Verdict) -> Mask:
+def _is_enough(task: Task[Constants], record: Record, plan: Plan) -> bool:
+    """A doubtful answer gets further opinions: a singular point, a conflict, or a fit that lost a parameter."""
+    model, best, attempts = task.model, record.best().verdict, len(record.endings)
+    if best.status == "infeasible":
+        return best.final or model.has_linear_rows
+    if best.status == "optimal":
+        if best.diverging is not None:
+            return True
+        if attempts == 1 and _deserves_central_start(task, plan.kind) and _may_be_local(task, best):
+            return False
+        return best.strict or not model.has_residuals or model.is_large or attempts >= _OPINIONS
+    if best.status != "degenerate":
+        return False
+    slight = _SLIGHT * max(1.0, abs(best.candidate.f))
+    if abs(best.candidate.f - task.judge.model.values(task.start)[0]) <= slight:
+        return False  # it has got nowhere, like a packing of circles of radius 0
+    return model.is_large or attempts >= _OPINIONS - (gain_from_violation(best) <= slight)
+
+
+def _deserves_central_start(task: Task[Constants], kind: Kind) -> bool:
+    """SQP clings to the bounds that it starts on, where the interior-point method leaves them by itself."""
+    is_cold = task.start_multipliers is None and task.constants.restarts > 0
+    return kind == "sqp" and is_cold and starts.is_blank(task.model, task.start)
+
+
+def _may_be_local(task: Task[Constants], solution: Verdict) -> bool:
+    """A KKT point at which the Lagrangian is convex is a global minimum. One point can only disprove that."""
+    candidate, model = solution.candidate, solution.candidate.model
+    if model.is_large or solution.multipliers is None or not starts.is_on_bounds(model, task.start):
+        return False
+    if not (solution.strict or model.has_linear_rows):
+        return True  # the multipliers may vanish, and hide the constraints' curvature
+    H = candidate.hessian(solution.multipliers[: model.m]) * candidate.size * candidate.size[:, None]
+    return not is_positive_definite(H + np.eye(model.n) * (_NEGATIVE_CURVATURE * norm(H) or 1.0))
+
+
+def _vanished_rows(verdict: Verdict) -> Mask:
     """Rows that are met with no gradient, as `g**2 == 0` is beside `g == 0`. They may well be redundant."""
     candidate, model = verdict.candidate, verdict.candidate.model
     if not candidate.defined or model.has_linear_rows:
         return np.zeros(model.m, bool)
-    beside = moved_inside(model, candidate.x, 0.1 * candidate.size * scattered(0, model.n))
-    usual = abs(model.sized_gradients(beside)[1]) @ candidate.size
-    return (candidate.reach[: model.m] < 1e-2 * usual) & (abs(candidate.slack[: model.m]) < 1e-6 * usual)
-
-
-def _is_plain_fit(model: Model) -> bool:
-    return model.has_dense_residuals and model.m == 0 and model.n <= 500
-
-
-def best_of(endings: list[Ending]) -> Ending:
-    """Solutions come first, then other feasible points, then proven conflicts, then the rest."""
-
-    def rank(ending: Ending) -> tuple[int, float]:
-        verdict, candidate = ending.verdict, ending.verdict.candidate
-        if not verdict.feasible:
-            return (2 if verdict.status else 3, candidate.violation) if candidate.defined else (4, 0.0)
-        return (1, candidate.f) if verdict.status is None else (0, candidate.f + 10 * _borrowed(verdict))
-
-    return endings[0] if len(endings) == 1 else min(endings, key=rank)
-
-
-def _borrowed(verdict: Verdict) -> float:
-    """At a singular point a tiny violation buys a visibly lower objective, which is no merit."""
-    multipliers = verdict.multipliers
-    return 0.0 if multipliers is None else float(abs(multipliers) @ np.maximum(-verdict.candidate.slack, 0.0))
-
-
-def is_enough(task: Task[Constants], best: Verdict, attempts: int) -> bool:
-    """A doubtful answer gets further opinions: a singular point, a conflict, or a fit that lost a parameter."""
-    model = task.model
-    if best.status == "optimal":
-        return best.strict or not model.has_residuals or model.is_large or attempts >= 3
-    if best.status == "infeasible":
-        return model.has_linear_rows  # then a local conflict is a global one
-    if best.status != "degenerate":
-        return False
-    slight = 1e-6 * max(1.0, abs(best.candidate.f))
-    if abs(best.candidate.f - task.judge.start_objective) <= slight:
-        return False  # it has got nowhere, like a packing of circles of radius 0
-    return model.is_large or attempts >= (2 if _borrowed(best) <= slight else 3)
+    nearby = moved_inside(model, candidate.x, _LITTLE_WAY * candidate.size * scattered(0, model.n))
+    usual = abs(model.sized_gradients(nearby)[1]) @ candidate.size
+    slopes, slacks = candidate.reach[: model.m], abs(candidate.slack[: model.m])
+    return (slopes < _VANISHED_SLOPE * usual) & (slacks < _VANISHED_SLACK * usual)

@@ -253,7 +253,7 @@ def test_an_overflow_in_one_attempt_leaves_the_next_to_run(monkeypatch):
     def overflowing(*_):
         raise OverflowError
 
-    monkeypatch.setattr("nlpsolve.methods.auto.subproblem.Subproblem.solve", overflowing)
+    monkeypatch.setattr("nlpsolve.methods.auto.sqp.subproblem.Subproblem.solve", overflowing)
     result = nlpsolve.solve(problem({"x": 3}, "(x - 1)**2 + 2"))
     assert (result.status, result.objective) == ("optimal", pytest.approx(2))
 

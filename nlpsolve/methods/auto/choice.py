@@ -1,0 +1,34 @@
+"""Which kinds of iteration suit a problem, from an estimate of their costs."""
+
+from nlpsolve.methods.auto.record import Kind
+from nlpsolve.model.model import Model
+
+# An iteration's cost, in units of SQP's on a tiny problem.
+_DENSE_WORK = 1.3e-5  # times n**2 (n + m)
+_SPARSE_OVERHEAD, _SPARSE_WORK = 1.5, 1e-3  # the second for each entry of the Jacobian and the Hessian
+_BARRIER_ITERATIONS = 3.0  # for each of SQP's
+_CHEAP_ANYWAY = 40  # variables; their sparsity is not even looked at
+_AFFORDABLE = 20.0  # SQP's cost over the interior-point method's, up to which it is a second resort
+_LARGEST_FIT = 500  # variables
+
+
+def kinds_in_order(model: Model, first: str, warm: bool) -> list[Kind]:
+    """`first` is the option's value. A `warm` start is near a solution, where both need few iterations."""
+    ratio = relative_cost_of_sqp(model, warm)
+    if first == "sqp" or (first == "choose" and ratio <= 1):
+        kinds: list[Kind] = ["sqp", "interior"]
+    else:
+        kinds = ["interior", "sqp"] if ratio <= _AFFORDABLE else ["interior"]
+    is_plain_fit = model.has_dense_residuals and model.m == 0 and model.n <= _LARGEST_FIT
+    return ["fit", *kinds] if first == "choose" and is_plain_fit else kinds
+
+
+def relative_cost_of_sqp(model: Model, warm: bool = False) -> float:
+    """Of a whole run, over the interior-point method's."""
+    n, m = model.n, model.m
+    if n <= _CHEAP_ANYWAY and not model.is_large:
+        return 0.0
+    entries = len(model.jacobian_pattern.rows) + len(model.hessian_pattern.rows)
+    dense = 1 + _DENSE_WORK * n * n * (n + m) + _SPARSE_WORK * entries
+    sparse = _SPARSE_OVERHEAD + _SPARSE_WORK * entries
+    return dense / (sparse * _BARRIER_ITERATIONS)

@@ -1,0 +1,72 @@
+"""What `auto` has tried and found so far, and which of its findings is the best."""
+
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from nlpsolve.check.judge import Verdict
+from nlpsolve.methods.protocol import Iterate
+from nlpsolve.numerics.arrays import Mask, Vector
+
+Kind: TypeAlias = Literal["sqp", "interior", "fit"]
+
+_SAME_POINT = 1e-9  # relative
+_VIOLATION_PRICE = 10.0  # times the multipliers, which give the price to first order only
+
+
+class Plan(NamedTuple):
+    name: str  # in the table
+    kind: Kind
+    start: Vector
+    steps: int
+    multipliers: Vector | None = None
+    ignored: Mask | None = None  # rows
+
+
+class Ending(NamedTuple):
+    row: Iterate
+    verdict: Verdict
+    kind: Kind
+
+
+class Record:
+    def __init__(self) -> None:
+        self.endings: list[Ending] = []  # one for each attempt
+        self.runs: list[Plan] = []  # one or more for each attempt
+
+    def has_run(self, plan: Plan) -> bool:
+        """Runs are deterministic, so another from the same start would take the same steps."""
+        return any(
+            plan.kind == run.kind
+            and (plan.multipliers is None) == (run.multipliers is None)
+            and (plan.ignored is None) == (run.ignored is None)
+            and is_same_point(plan.start, run.start)
+            for run in self.runs
+        )
+
+    def best(self) -> Ending:
+        return best_of(self.endings)
+
+
+def is_same_point(x: Vector, other: Vector) -> bool:
+    return not np.count_nonzero(abs(x - other) > _SAME_POINT * abs(other))
+
+
+def best_of(endings: list[Ending]) -> Ending:
+    """Solutions come first, then other feasible points, then proven conflicts, then the rest."""
+
+    def rank(ending: Ending) -> tuple[int, float]:
+        verdict, candidate = ending.verdict, ending.verdict.candidate
+        if not verdict.feasible:
+            return (2 if verdict.status else 3, candidate.violation) if candidate.defined else (4, 0.0)
+        if verdict.status is None:
+            return 1, candidate.f
+        return 0, candidate.f + _VIOLATION_PRICE * gain_from_violation(verdict)
+
+    return endings[0] if len(endings) == 1 else min(endings, key=rank)
+
+
+def gain_from_violation(verdict: Verdict) -> float:
+    """At a singular point a tiny violation buys a visibly lower objective, which is no merit."""
+    multipliers = verdict.multipliers
+    return 0.0 if multipliers is None else float(abs(multipliers) @ np.maximum(-verdict.candidate.slack, 0.0))

@@ -1,0 +1,129 @@
+"""The search along an SQP step, on the exact penalty f + the sum of r_i times constraint i's violation."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nlpsolve.methods.auto.sqp.point import Point, Trial
+from nlpsolve.methods.auto.sqp.subproblem import Step, Subproblem
+from nlpsolve.numerics.arrays import Vector
+from nlpsolve.numerics.small_arrays import largest, norm
+
+_ARMIJO = 1e-4
+_ROUNDING = 1e-14  # of the penalty's terms
+_SHORTEST, _LONGEST = 1e-3, 16.0  # below the first, a smaller trust region gives a better direction
+_LEAST_CUT, _MOST_CUT = 0.5, 0.1  # of t, in one backtracking step
+_JUST_INSIDE = 0.99  # of a step onto a bound at which a function is undefined
+
+_ABOVE_MULTIPLIER = 1.2  # each weight, as Han's condition asks
+_LEAST_WEIGHT = 0.1  # in the scaled problem
+# Where the objective's rise would cancel this share of the penalty term, that is made a multiple of the rise.
+_CANCELLING, _OUTWEIGHING = 0.9, 1.5
+
+# Of the linear prediction: Newton's step gains 1/2 on x**2, 0.60 on x**4 and 0.63 on exp(x).
+_ABOVE_QUADRATIC = 0.57
+_MOSTLY_OBJECTIVE = 0.3  # the violation's share of the predicted gain, up to which a step is extended
+_CORRECTABLE = 10.0  # the penalty's rise over its violation term, up to which a correction may undo it
+# By how much a scaled violation may rise: in any case, and while it stays below its ceiling.
+_HARMLESS_RISE, _GREATEST_RISE = 1e-3, 0.1
+
+
+@dataclass(slots=True)
+class Accepted:
+    point: Point
+    t: float
+    agreement: float  # the penalty's decrease over the linear prediction
+    at_edge: bool  # the whole step would have left a function's domain
+
+
+class LineSearch:
+    def __init__(self, problem: Subproblem, step: Step, ceiling: Vector) -> None:
+        """The penalty is exact only near the constraints, so no violation may rise past the `ceiling`."""
+        self.problem, self.step, self.ceiling = problem, step, ceiling
+        point, scaling = problem.point, problem.scaling
+        weights, penalty, terms = point.violations, 0.0, abs(point.f)
+        ascent = float(point.g.dot(step.d))
+        if problem.space.m:  # the weights are chosen afresh at each step, so that they can fall too
+            least = (_LEAST_WEIGHT * scaling.slope or 1.0) / scaling.limits
+            weights = np.maximum(_ABOVE_MULTIPLIER * abs(step.multipliers), least)
+            penalty = float(weights.dot(point.violations)) if point.violation else 0.0
+            if ascent > _CANCELLING * penalty > 0:
+                weights, penalty = weights * (_OUTWEIGHING * ascent / penalty), _OUTWEIGHING * ascent
+            terms += float(weights.dot(abs(point.levels)))
+        self.weights, self._penalty = weights, penalty
+        self._slope, self._noise = min(ascent - penalty, 0.0), _ROUNDING * terms
+        self._here = point.f + penalty + self._noise
+
+    def run(self) -> Accepted | None:
+        """The whole step, then its second-order correction, then backtracking."""
+        d, problem = self.step.d, self.problem
+        trial, value = self._evaluate(d)
+        if self._passes(trial, value, 1.0) and (accepted := self._extended(trial, value)):
+            return accepted
+        penalty = value - trial.f
+        correctable = penalty > 0 and value - self._here < _CORRECTABLE * penalty
+        found = problem.corrected(d, trial) if correctable else None
+        if found is not None and norm((found - d) / problem.scaling.sizes) <= self.step.length:
+            corrected, lower = self._evaluate(found)
+            if self._passes(corrected, lower, 1.0) and (accepted := self._accept(corrected, lower, 1.0)):
+                return accepted
+            if lower < value:
+                return self._backtrack(corrected, lower, found - d)
+        return self._backtrack(trial, value, 0.0)
+
+    def _extended(self, trial: Trial, value: float) -> Accepted | None:
+        """Go further where the objective falls faster than a quadratic does."""
+        t = 1.0
+        if (
+            self._here - value > 2 * self._noise - _ABOVE_QUADRATIC * self._slope
+            and self._penalty < -_MOSTLY_OBJECTIVE * self._slope
+        ):
+            while t < _LONGEST:
+                further, lower = self._evaluate(2 * t * self.step.d)
+                improves = further.f < trial.f and lower - further.f <= value - trial.f + self._noise
+                if not (improves and self._passes(further, lower, t)):
+                    break
+                trial, value, t = further, lower, 2 * t
+        return self._accept(trial, value, t)
+
+    def _backtrack(self, trial: Trial, value: float, correction: Vector | float) -> Accepted | None:
+        """Along the arc of LY (5.17), by quadratic interpolation."""
+        t, moved = 1.0, trial.x != self.problem.point.x
+        # A bound that the step lands on may be the edge of a domain, with the answer just inside it.
+        landed = ((trial.to_lower == 0) | (trial.to_upper == 0))[: len(moved)] & moved
+        on_bound = not value > self._here and bool(landed.any())
+        at_edge = on_bound or not math.isfinite(value)
+        while t > _SHORTEST:
+            if on_bound and t == 1:
+                t = _JUST_INSIDE
+            elif math.isfinite(value) and (excess := value - self._here - t * self._slope) > 0:
+                t *= min(max(-t * self._slope / (2 * excess), _MOST_CUT), _LEAST_CUT)
+            else:
+                t *= _LEAST_CUT
+            trial, value = self._evaluate(t * self.step.d + t * t * correction)
+            if self._passes(trial, value, t) and (accepted := self._accept(trial, value, t, at_edge)):
+                return accepted
+        return None
+
+    def _evaluate(self, d: Vector) -> tuple[Trial, float]:
+        space = self.problem.space
+        trial = space.evaluate(self.problem.point.x + d)
+        return trial, trial.f + float(self.weights.dot(trial.violations)) if space.m else trial.f
+
+    def _passes(self, trial: Trial, value: float, t: float) -> bool:
+        if not value <= self._here + _ARMIJO * t * self._slope:
+            return False
+        if value == trial.f:
+            return True
+        # A row that departs far from its linearisation may have gone flat, as a volume does at zero radius.
+        rises = (trial.violations - self.problem.point.violations) / self.problem.scaling.limits
+        if (steepest := largest(rises)) <= _HARMLESS_RISE:
+            return True
+        past_ceiling = (rises > _HARMLESS_RISE) & (trial.violations > self.ceiling)
+        return bool(steepest <= _GREATEST_RISE and not past_ceiling.any())
+
+    def _accept(self, trial: Trial, value: float, t: float, at_edge: bool = False) -> Accepted | None:
+        moved = self.problem.space.differentiate(trial)
+        agreement = (self._here - value) / (self._noise - t * self._slope or 1.0)
+        return None if moved is None else Accepted(moved, t, agreement, at_edge)

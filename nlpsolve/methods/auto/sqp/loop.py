@@ -1,0 +1,202 @@
+"""The SQP iteration: solve the subproblem, search along its step, and restore feasibility where it has none."""
+
+import math
+from collections.abc import Generator
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nlpsolve.methods.auto.attempt import Attempt, Budget, ends_iteration
+from nlpsolve.methods.auto.sizes import typical_sizes
+from nlpsolve.methods.auto.sqp.line_search import Accepted, LineSearch
+from nlpsolve.methods.auto.sqp.point import Point, Space
+from nlpsolve.methods.auto.sqp.restoration import restoration_steps, shortest_consistent_step
+from nlpsolve.methods.auto.sqp.subproblem import Step, Subproblem
+from nlpsolve.methods.auto.sqp.trust_region import SMALLEST_RADIUS, Scaling, TrustRegion
+from nlpsolve.methods.protocol import Iterate, Task
+from nlpsolve.numerics.arrays import Matrix, Vector
+from nlpsolve.numerics.small_arrays import all_finite, largest, norm
+
+# Lengths of steps, as the trust region measures them.
+_LONG_STEP = 0.3  # after which the scaling is found again
+_SHORT_STEP = 1e-2  # after which the multipliers are believed
+_LOST_IN_ROUNDING = 1e-13
+
+_MARGIN = 1e-2  # the aim is this share of tol, which seldom costs a step
+_UNVERIFIED_STEPS = 15  # a run that needs more has the QP library's answers verified
+_HUGE_MULTIPLIER = 1e4  # in the scaled problem; the active limits are then nearly parallel, as in a cusp
+_GAUSS_NEWTON_GAIN = 0.8  # the new objective over the old, below which a fit needs no exact Hessian
+_CEILING = 10.0  # on each violation, in changes of its row over a step of length 1
+_FAR, _FURTHER = 1e4, 1e18  # multiples of the start's size at which iterates must return to the constraints
+_GREATEST_ENLARGEMENT = 1e3  # of the trust region, to end restoration, which crawls along curved constraints
+_NEARLY_ALL = 0.99
+_ROOM = 1.5  # the radius after restoration, over the shortest step that meets the linearised constraints
+
+
+class _LastStep(NamedTuple):
+    origin: Point
+    length: float
+    scaling: Scaling
+    convex: bool  # whether the next Hessian may serve as it is
+
+
+class _State(NamedTuple):
+    point: Point
+    multipliers: Vector | None  # of the bounds, then of the rows
+    active: Vector  # a guess
+    region: TrustRegion
+    ceiling: Vector  # on each violation
+    last: _LastStep | None = None  # None at the start, and after restoration or a rejected step
+    hessian: Matrix | None = None  # if it is at hand
+
+
+def sqp(task: Task[Any], start: Vector, multipliers: Vector | None, budget: Budget) -> Attempt:
+    space = Space(task.model, task.deadline)
+    if (point := space.differentiate(space.evaluate(start))) is None:
+        return Iterate(start, math.inf, math.inf, own=budget.label)
+    state = _first_state(space, point, multipliers)
+    horizon, verify_from = _FAR * largest(state.region.sizes), _UNVERIFIED_STEPS
+    for k in count():
+        point, last = state.point, state.last
+        y, kkt, residual = _stationarity(space, state)
+        if last and _is_nearly_solved(task, point, last, kkt, residual):
+            if ends_iteration(task.judge(point.x, y)) or last.length < _LOST_IN_ROUNDING:
+                break
+            verify_from = 0
+        if budget.is_spent(point.f, point.violation) or state.region.radius < SMALLEST_RADIUS:
+            break
+        problem, step = _newton_step(space, state, residual, verify=k >= verify_from)
+        if step and k >= verify_from and norm(point.x) > horizon:
+            # Iterates that run away along curved constraints prove nothing until they are back on them.
+            if largest(point.violations - _LOST_IN_ROUNDING * problem.scaling.limits) > task.tol:
+                step = None
+            else:
+                horizon *= _FURTHER
+        if step is None:
+            state, consistent = yield from _restore(space, state, kkt, budget)
+            if not consistent:
+                y, kkt, _ = _stationarity(space, state)
+                break
+        elif accepted := (search := LineSearch(problem, step, state.ceiling)).run():
+            r, tau = (largest(search.weights[space.n :]), 1.0) if space.m else (None, None)
+            yield Iterate(point.x, point.f, point.violation, kkt, y, r, tau, accepted.t, budget.label)
+            state = _advanced(state, problem, step, accepted)
+        else:  # a fault of the QP library is ruled out first
+            region = state.region.after_rejection(step.length) if k >= verify_from else state.region
+            state, verify_from = state._replace(active=step.active, region=region, last=None), 0
+    return Iterate(state.point.x, state.point.f, state.point.violation, kkt, y, own=budget.label)
+
+
+def _first_state(space: Space, point: Point, y: Vector | None) -> _State:
+    n, model = space.n, space.model
+    H = model.finite_hessian(point.x, space.zeros[n:] if y is None else y)
+    sizes = typical_sizes(model, point.x, point.violations[n:], point.g, point.J, H, growth=3.0)
+    ceiling = space.zeros
+    if space.m:
+        ceiling = _CEILING * (np.concatenate((sizes, abs(point.J).dot(sizes))) + point.violations + 1.0)
+    return _State(
+        point, None if y is None else np.concatenate((space.zeros[:n], y)), space.guess_active_set(point, y),
+        TrustRegion(sizes), ceiling, hessian=None if model.has_residuals and y is None else H,
+    )  # fmt: skip
+
+
+def _stationarity(space: Space, state: _State) -> tuple[Vector, float, float]:
+    """The rows' multipliers, and the Lagrangian's gradient: over max(1, |g|), and over a step of length 1."""
+    point, multipliers = state.point, space.zeros if state.multipliers is None else state.multipliers
+    y, gradient = multipliers[space.n :], point.g - multipliers[: space.n]
+    gradient = abs(gradient - y.dot(point.J) if space.m else gradient)
+    return (
+        y,
+        float(largest(gradient)) / max(1.0, float(norm(point.g))),
+        float(gradient.dot(state.region.sizes)),
+    )
+
+
+def _is_nearly_solved(task: Task[Any], point: Point, last: _LastStep, kkt: float, residual: float) -> bool:
+    """Whether it is time to ask the check."""
+    aim, model = _MARGIN * task.tol, task.model
+    if last.length <= task.tol:  # where multipliers diverge, only this can tell
+        return point.violation <= aim or last.length < _LOST_IN_ROUNDING
+    if point.violation > aim or kkt > task.tol or model.has_residuals or len(model.owners):
+        return False  # fits and corners are wanted to the last digit
+    # Against the objective's present scale, since a small gradient may only mean that it has flattened.
+    return residual <= aim * max(abs(point.g).dot(last.scaling.sizes), last.scaling.objective)
+
+
+def _hessian(space: Space, state: _State, y: Vector) -> Matrix:
+    """The Lagrangian's. In a fit, Gauss-Newton's for as long as that does well (Fletcher and Xu, 1987)."""
+    model, point, last = space.model, state.point, state.last
+    if model.has_residuals and not (last and point.f > _GAUSS_NEWTON_GAIN * last.origin.f):
+        J = model.residual_jacobian(point.x)
+        if all_finite(J):
+            return J.T.dot(J) + (model.finite_hessian(point.x, y, 0.0) if np.count_nonzero(y) else 0.0)
+    return model.finite_hessian(point.x, y)
+
+
+def _newton_step(
+    space: Space, state: _State, residual: float, verify: bool
+) -> tuple[Subproblem, Step | None]:
+    point, multipliers, active, region, _, last, H = state
+    if H is None:
+        H = _hessian(space, state, (space.zeros if multipliers is None else multipliers)[space.n :])
+    if last and last.length <= _LONG_STEP and last.scaling.sizes is region.sizes and not verify:
+        scaling = last.scaling
+    else:
+        scaling = Scaling(space, point, H, region.around(point.x))
+    singular = False
+    if space.m and last and last.length < _SHORT_STEP and multipliers is not None:
+        singular = norm(multipliers * scaling.limits) > _HUGE_MULTIPLIER * scaling.slope
+    problem = Subproblem(space, point, H, scaling, region.radius, verify)
+    step = problem.solve(active, residual, last is None or last.convex, singular)
+    # Without multipliers H lacks the constraints' curvature, so a first solve only serves to find some.
+    lacks_curvature = multipliers is None and not space.model.has_linear_rows
+    if lacks_curvature and step and np.count_nonzero(y := step.multipliers[space.n :]):
+        again = Subproblem(space, point, _hessian(space, state, y), scaling, region.radius, verify)
+        if better := again.solve(step.active, residual, True):
+            return again, better
+    return problem, step
+
+
+def _advanced(state: _State, problem: Subproblem, step: Step, accepted: Accepted) -> _State:
+    region = TrustRegion(problem.scaling.sizes, problem.radius)
+    region = region.after_step(step.length, accepted.t, accepted.agreement, step.is_newton)
+    length = step.length * max(accepted.t, 1.0)
+    if accepted.at_edge:
+        region = region.near_singularity(state.point.x, accepted.point.x)
+        length = length if region.sizes is problem.scaling.sizes else 1.0
+    convex = step.convex or not step.is_newton or step.length > _LONG_STEP
+    last = _LastStep(state.point, length, problem.scaling, convex)
+    return _State(accepted.point, step.multipliers, step.active, region, state.ceiling, last)
+
+
+def _restore(
+    space: Space, state: _State, kkt: float, budget: Budget
+) -> Generator[Iterate, None, tuple[_State, bool]]:
+    """Reduce the violation until the linearised constraints are consistent, and say whether they became so."""
+    point, region, consistent = state.point, state.region.around(state.point.x), False
+    for k, (moved, region, tau, t, _) in enumerate(restoration_steps(space, point, region)):  # noqa: B020
+        yield Iterate(point.x, point.f, point.violation, None if k else kkt, None, None, tau, t, budget.label)
+        point = moved
+        widest = TrustRegion(region.sizes, region.radius * (_GREATEST_ENLARGEMENT if k else 1.0))
+        if (needed := shortest_consistent_step(space, point, widest)) is not None:
+            region = TrustRegion(region.sizes, max(region.radius, _ROOM * needed))
+        consistent = needed is not None or tau > _NEARLY_ALL  # daqp may fail on dependent rows
+        if consistent or budget.is_spent(point.f, point.violation):
+            break
+    if point is state.point:
+        return state, False
+    return _State(
+        point, None, space.guess_active_set(point, None), region, _lowered_ceiling(state)
+    ), consistent
+
+
+def _lowered_ceiling(state: _State) -> Vector:
+    """If the last step led into trouble, later ones go less far that way."""
+    if state.last is None:
+        return state.ceiling
+    violations, ceiling = state.point.violations, state.ceiling.copy()
+    if largest(rises := violations - 2 * state.last.origin.violations) > 0:
+        worst = np.argmax(rises / ceiling)
+        ceiling[worst] = violations[worst] / 2
+    return ceiling

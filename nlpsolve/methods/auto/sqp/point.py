@@ -1,0 +1,77 @@
+"""The problem's limits, and points evaluated against them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nlpsolve.model.model import Model
+from nlpsolve.numerics.arrays import Matrix, Vector
+from nlpsolve.numerics.qp import limit_kinds
+from nlpsolve.numerics.small_arrays import largest, put_where
+
+
+@dataclass(slots=True)
+class Trial:
+    x: Vector
+    f: float
+    levels: Vector  # x, then c
+    to_lower: Vector  # by how much each level may change
+    to_upper: Vector
+    violations: Vector  # of each limit
+
+
+@dataclass(slots=True)
+class Point(Trial):
+    g: Vector
+    J: Matrix
+    violation: float  # the largest
+
+
+class Space:
+    """What stays the same throughout a run."""
+
+    def __init__(self, model: Model, deadline: float) -> None:
+        self.model, self.n, self.m, self.deadline = model, model.n, model.m, deadline
+        self.lower = np.concatenate((model.lower, model.c_lower))
+        self.upper = np.concatenate((model.upper, model.c_upper))
+        self.kinds = limit_kinds(self.lower, self.upper)  # not zero for an equality
+        self.zeros = np.zeros(self.n + self.m)
+        self.unit_box = self.zeros + np.inf  # a trust region holds the variables, and not the rows
+        self.unit_box[: self.n] = 1.0
+
+    def evaluate(self, x: Vector) -> Trial:
+        """At x, put within the bounds, which rounding may have crossed."""
+        x = self.model.within_bounds(x)
+        f, c = self.model.values(x)
+        levels = np.concatenate((x, c)) if self.m else x
+        to_lower, to_upper = self.lower - levels, self.upper - levels
+        violations = np.maximum(np.maximum(to_lower, -to_upper), self.zeros) if self.m else self.zeros
+        return Trial(x, f, levels, to_lower, to_upper, violations)
+
+    def differentiate(self, trial: Trial) -> Point | None:
+        """None where a value or a slope is not finite."""
+        g, J = self.model.gradients(trial.x)
+        violation, squares = (float(largest(trial.violations)), np.vdot(J, J)) if self.m else (0.0, 0.0)
+        if not math.isfinite(trial.f + violation + squares + g.dot(g)):
+            return None
+        return Point(
+            trial.x, trial.f, trial.levels, trial.to_lower, trial.to_upper, trial.violations, g, J, violation
+        )
+
+    def guess_active_set(self, point: Point, y: Vector | None) -> Vector:
+        """1 for a limit that is active at its lower end or is an equality, -1 at its upper end, and else 0.
+
+        With multipliers, the rows that they press on and the bounds that are reached. Without, the rows that
+        are not strictly met.
+        """
+        if y is None and not self.m:
+            return self.zeros
+        active = np.subtract(point.to_lower >= 0, point.to_upper <= 0, dtype=float)
+        if y is None:
+            active[: self.n] = 0.0
+        else:
+            pressed = np.where(y > 0, self.model.c_lower, self.model.c_upper)
+            active[self.n :] = np.sign(y) * np.isfinite(pressed)
+        put_where(active, self.kinds, 1.0)
+        return active

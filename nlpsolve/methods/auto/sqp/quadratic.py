@@ -1,0 +1,171 @@
+"""A local minimiser of a quadratic program that need not be convex, by way of convex ones.
+
+Only the curvature along the active limits N d = b needs to be positive. Adding rho |N d - b|**2 / 2 makes the
+program convex, and changes neither the step nor the multipliers while those limits stay active. So near a
+solution the step is Newton's own, which it would not be if the whole Hessian were made positive.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from nlpsolve.numerics.arrays import Matrix, Vector
+from nlpsolve.numerics.elastic_qp import solve_stabilised_qp
+from nlpsolve.numerics.qp import Constraints, Outcome, solve_scaled_qp
+from nlpsolve.numerics.small_arrays import largest, norm, put_where
+
+_RHO = 10.0  # the first rho that is tried
+_FLIP = 0.1  # negative curvature becomes this share of itself, so that the step follows it a long way
+_CONDITION = 1e-11  # the least curvature over the greatest
+_LEAST_PIVOT = 3e-11  # daqp refuses a matrix with less
+_DEPENDENT = 1e-13  # an eigenvalue of N'N over the greatest, below which it counts as zero
+_COUPLING = (
+    1e-4  # a flat direction gets this share of its squared coupling to the others, or rho would be huge
+)
+_ACTIVE_SET_GUESSES = 2
+_KKT_OVERSHOOT = 1e-9  # by which a step from the KKT system may cross a limit, over its length
+_PROXIMAL = 1e-3  # the curvature that a stabilised program gains, over the one that would stop its step
+
+
+class LeastCurvature(NamedTuple):
+    along: float  # the active limits
+    across: float
+
+
+class _Convex(NamedTuple):
+    """An objective linear'd + d'Bd/2 that stands in for the true one."""
+
+    B: Matrix
+    linear: Vector
+    modified: bool = False  # whether the curvature along the active limits had to be changed
+
+
+@dataclass(slots=True)
+class Solution:
+    d: Vector
+    multipliers: Vector  # of the bounds, then of the rows
+    active: Vector  # as in `Space.guess_active_set`
+    convex: bool  # whether H served as it was
+    modified: bool
+
+
+class Quadratic:
+    """Minimise g'd + d'Hd/2 within the constraints. H and the constraints' rows are of size 1 at most.
+
+    Verifying the QP library's answer costs more than finding it, so that is done only on request.
+    """
+
+    def __init__(self, H: Matrix, g: Vector, constraints: Constraints, verify: bool, deadline: float) -> None:
+        self.H, self.g, self.constraints = H, g, constraints
+        self._verify, self._deadline = verify, deadline
+        self._latest = _Convex(H, g)  # for the second-order correction
+
+    def solve(self, active: Vector, least: LeastCurvature, try_convex: bool) -> Solution | None:
+        """`active` is a guess."""
+        if try_convex:
+            outcome, solution = self._solve_convex(self._latest)
+            if outcome != "failed":
+                return solution
+        best = None
+        for _ in range(_ACTIVE_SET_GUESSES):
+            if (solution := self._solve_augmented(active, least)) is None:
+                break
+            if not (solution.active - active).dot(active):  # else rho holds back a limit that was let go
+                return solution
+            best, active = solution, solution.active
+        return best
+
+    def stabilised(self, active: Vector, stopping_curvature: float) -> Solution | None:
+        """For degenerate limits, in which daqp sees a conflict or cycles. None for a true conflict."""
+        B, linear, _ = self._latest
+        B = B + np.eye(len(B)) * (_PROXIMAL * stopping_curvature)
+        self._latest = _Convex(B, linear, modified=True)
+        found = solve_stabilised_qp(B, linear, self.constraints, self._deadline)
+        return None if found is None else self._solution(*found)
+
+    def shifted(self, change: Vector) -> Vector | None:
+        """The step of the latest convex program, with its limits moved."""
+        A, lower, upper, kinds = self.constraints
+        moved = Constraints(A, lower + change, upper + change, kinds)
+        outcome, d, _ = solve_scaled_qp(*self._latest[:2], moved, self._verify, self._deadline)
+        return d if outcome == "solved" else None
+
+    def on_active_set(self, active: Vector) -> Solution | None:
+        """By the KKT system itself, which tells nearly parallel limits apart long after daqp cannot."""
+        A, lower, upper, kinds = self.constraints
+        n, held = len(self.g), active != 0
+        normals = np.vstack([np.eye(n), A])
+        N = normals[held]
+        if len(N) > n:
+            return None
+        system = np.zeros((n + len(N), n + len(N)))
+        system[:n, :n], system[:n, n:], system[n:, :n] = self.H, N.T, N
+        try:
+            solved = np.linalg.solve(
+                system, np.concatenate([-self.g, np.where(active > 0, lower, upper)[held]])
+            )
+        except np.linalg.LinAlgError:
+            return None
+        d, multipliers = solved[:n], np.zeros(len(active))
+        multipliers[held] = -solved[n:]
+        levels = normals @ d
+        within = largest(np.maximum(lower - levels, levels - upper)) <= _KKT_OVERSHOOT * norm(d)
+        signs_hold = (multipliers * active >= 0)[kinds == 0].all()
+        return Solution(d, multipliers, active, False, False) if within and signs_hold else None
+
+    def _solve_augmented(self, active: Vector, least: LeastCurvature) -> Solution | None:
+        """With a fixed rho, which is cheap and mostly enough; failing that, by eigenvalues."""
+        if not np.count_nonzero(active):
+            return self._solve_convex(_made_positive(self.H, self.g, least.along))[1]
+        A, lower, upper, _ = self.constraints
+        n, held, targets = len(self.g), abs(active), np.zeros(len(active))
+        put_where(targets, held, upper)
+        put_where(targets, held + active, lower)
+        gram, pull = (A.T * held[n:]).dot(A), targets[:n] + targets[n:].dot(A)  # N'N and N'b
+        gram.flat[:: n + 1] += held[:n]
+        outcome, solution = self._solve_convex(_Convex(self.H + _RHO * gram, self.g - _RHO * pull))
+        if outcome != "failed":
+            return solution
+        return self._solve_convex(_made_positive_along(self.H, self.g, gram, pull, least))[1]
+
+    def _solve_convex(self, objective: _Convex) -> tuple[Outcome, Solution | None]:
+        self._latest = objective
+        outcome, d, multipliers = solve_scaled_qp(
+            objective.B, objective.linear, self.constraints, self._verify, self._deadline
+        )
+        return outcome, self._solution(d, multipliers) if outcome == "solved" else None
+
+    def _solution(self, d: Vector, multipliers: Vector) -> Solution:
+        active = np.sign(multipliers)
+        put_where(active, self.constraints.kinds, 1.0)
+        return Solution(d, multipliers, active, self._latest.B is self.H, self._latest.modified)
+
+
+def _raised(eigenvalues: Vector, floor: Vector | float) -> Vector:
+    return np.maximum(np.maximum(eigenvalues, -_FLIP * eigenvalues), floor)
+
+
+def _made_positive(H: Matrix, g: Vector, least: float) -> _Convex:
+    eigenvalues, vectors = np.linalg.eigh(H)
+    floor = max(least, _LEAST_PIVOT, _CONDITION * eigenvalues[-1])
+    return _Convex((vectors * _raised(eigenvalues, floor)).dot(vectors.T), g, bool(eigenvalues[0] < -floor))
+
+
+def _made_positive_along(H: Matrix, g: Vector, gram: Matrix, pull: Vector, least: LeastCurvature) -> _Convex:
+    """Make the reduced Hessian Z'HZ positive, then add across the limits what its Schur complement lacks."""
+    squares, basis = np.linalg.eigh(gram)
+    free = np.count_nonzero(squares <= _DEPENDENT * squares[-1])
+    turned = basis.T.dot(H).dot(basis)
+    Y, schur, modified = basis[:, free:], turned[free:, free:], False
+    if free:
+        eigenvalues, vectors = np.linalg.eigh(turned[:free, :free])
+        Z, coupling = basis[:, :free].dot(vectors), vectors.T.dot(turned[:free, free:])
+        floor = max(least.along, _LEAST_PIVOT * max(1.0, norm(H)), _CONDITION * eigenvalues[-1])
+        floors = _COUPLING * np.vecdot(coupling, coupling) + floor
+        raised = _raised(eigenvalues, floors)
+        schur = schur - (coupling.T / raised).dot(coupling)
+        H, modified = H + (Z * (raised - eigenvalues)).dot(Z.T), bool(eigenvalues[0] < -floors[0])
+    rho = 2 * math.sqrt(np.vdot(schur, schur)) + least.across
+    return _Convex(H + (rho * Y).dot(Y.T), g - Y.dot(rho * pull.dot(Y) / squares[free:]), modified)

@@ -1,0 +1,79 @@
+"""The quadratic subproblem of one iteration: scaled, solved, and its answer put back in the user's units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nlpsolve.methods.auto.sqp.point import Point, Space, Trial
+from nlpsolve.methods.auto.sqp.quadratic import LeastCurvature, Quadratic
+from nlpsolve.methods.auto.sqp.trust_region import Scaling
+from nlpsolve.numerics.arrays import Matrix, Vector
+from nlpsolve.numerics.qp import Constraints
+from nlpsolve.numerics.small_arrays import norm, put_where
+
+# The least curvatures, as shares of the one that would stop a step at the trust region's edge.
+_ALONG, _ACROSS = 1e-8, 1e-2
+_LEAST_RESIDUAL = (
+    1e-3  # near a solution the Lagrangian's slope stands for the objective's, down to this share
+)
+_NEARLY_FEASIBLE = 1e-6
+_AT_THE_EDGE = 0.999  # of the radius
+
+
+@dataclass(slots=True)
+class Step:
+    d: Vector  # in the user's units
+    length: float  # as the trust region measures it
+    multipliers: Vector  # of the bounds and the rows, without the trust region's
+    active: Vector  # as in `Space.guess_active_set`
+    convex: bool  # whether the Hessian served as it was
+    is_newton: bool  # neither the trust region nor a change of curvature has shaped it
+
+
+class Subproblem:
+    """Minimise g'd + d'Hd/2 within the linearised constraints, the bounds and the trust region."""
+
+    def __init__(
+        self, space: Space, point: Point, H: Matrix, scaling: Scaling, radius: float, verify: bool
+    ) -> None:
+        self.space, self.point, self.scaling, self.radius = space, point, scaling, radius
+        A = point.J * scaling.of_jacobian if space.m else point.J
+        constraints = Constraints(A, *scaling.step_limits(point, radius), space.kinds)
+        self._quadratic = Quadratic(
+            H * scaling.of_hessian, point.g * scaling.of_gradient, constraints, verify, space.deadline
+        )
+
+    def solve(self, active: Vector, residual: float, try_convex: bool, singular: bool = False) -> Step | None:
+        """None if the constraints are inconsistent. `active` is a guess, `residual` the Lagrangian's slope."""
+        n, point, scaling, quadratic = self.space.n, self.point, self.scaling, self._quadratic
+        stopping = scaling.slope / scaling.objective / self.radius or 1.0
+        remaining = max(min(residual / scaling.objective / self.radius, stopping), _LEAST_RESIDUAL * stopping)
+        found = quadratic.on_active_set(active) if singular else None
+        found = found or quadratic.solve(
+            active, LeastCurvature(_ALONG * remaining, _ACROSS * stopping), try_convex
+        )
+        if found is None and point.violation < _NEARLY_FEASIBLE:
+            found = quadratic.on_active_set(active)
+        found = found or quadratic.stabilised(active, remaining)
+        if found is None:
+            return None
+        d, active = found.d * scaling.variables, found.active
+        multipliers = found.multipliers * scaling.of_multipliers
+        length = float(norm(found.d if scaling.variables is scaling.sizes else d / scaling.sizes))
+        confined = length > _AT_THE_EDGE * self.radius
+        if np.count_nonzero(bounds := active[:n]):
+            to_bound = np.where(bounds > 0, point.to_lower[:n], point.to_upper[:n])
+            if confined:  # the trust region's sides are no limits of the problem
+                bounds[abs(to_bound) > self.radius * scaling.sizes] = 0.0
+                multipliers[:n] *= abs(bounds)
+            put_where(d, bounds, to_bound)  # so that it lands on the bound exactly
+        return Step(d, length, multipliers, active, found.convex, not (found.modified or confined))
+
+    def corrected(self, d: Vector, there: Trial) -> Vector | None:
+        """The step again, with the constraints' curvature along d allowed for: LY (5.16)."""
+        n, point = self.space.n, self.point
+        change = point.levels - there.levels
+        change[:n] = 0.0
+        change[n:] += point.J.dot(d)
+        found = self._quadratic.shifted(change / self.scaling.limits)
+        return None if found is None else found * self.scaling.variables

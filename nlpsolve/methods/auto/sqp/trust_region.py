@@ -1,0 +1,88 @@
+"""The box that holds a step, and the units in which the subproblem is well scaled."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nlpsolve.methods.auto.sqp.point import Point, Space
+from nlpsolve.numerics.arrays import Matrix, Vector
+from nlpsolve.numerics.small_arrays import largest, norm
+
+SMALLEST_RADIUS, LARGEST_RADIUS = 1e-14, 1e14
+_SHORT_STEP = 0.9  # a step length t below this shrinks the box
+_GOOD_AGREEMENT = 0.2  # actual over predicted decrease, above which it grows
+_GROWTH = 4.0  # times the step
+_MOST_SHRINKAGE = 0.01  # after Newton's own step, whose shortness is no fault of the box
+_REJECTION_SHRINKAGE = 1e-3  # the line search has tried steps that short already
+_VANISHING_SHARE = 1e-4  # of its size: a variable this small that keeps falling is closing in on 0
+_STEADY_FALL = 0.7
+_LEAST_SIZE = 1e-24  # in the user's units
+
+_STIFF = 100.0  # curvature this far above the slope is evened out, such as that near the edge of a logarithm
+_WIDEST_CURVATURES = 1e-30  # the least over the greatest that is evened out
+_FLAT_ROW = 1e-15  # a row's change over its level, below which scaling would turn rounding into a constraint
+
+
+class TrustRegion(NamedTuple):
+    """|d| <= radius * sizes. A step's length is the max norm of d / sizes."""
+
+    sizes: Vector
+    radius: float = 1.0
+
+    def around(self, x: Vector) -> "TrustRegion":
+        """A variable's size is never below its value."""
+        return TrustRegion(np.maximum(self.sizes, abs(x)), self.radius)
+
+    def after_step(self, length: float, t: float, agreement: float, is_newton: bool) -> "TrustRegion":
+        """The line search has taken the share t of a step of this length."""
+        if t < _SHORT_STEP:
+            least = _MOST_SHRINKAGE * self.radius if is_newton else SMALLEST_RADIUS
+            return TrustRegion(self.sizes, max(2 * t * length, least))
+        if agreement > _GOOD_AGREEMENT and _GROWTH * length > self.radius:
+            return TrustRegion(self.sizes, min(_GROWTH * length, LARGEST_RADIUS))
+        return self
+
+    def after_rejection(self, length: float) -> "TrustRegion":
+        return TrustRegion(self.sizes, _REJECTION_SHRINKAGE * min(length, self.radius))
+
+    def near_singularity(self, before: Vector, after: Vector) -> "TrustRegion":
+        """A variable that keeps closing in on the edge of a domain at 0 is in smaller units than it seemed."""
+        before, after = abs(before), abs(after)
+        vanishing = (after < _VANISHING_SHARE * self.sizes) & (after < _STEADY_FALL * before)
+        vanishing &= before > _LEAST_SIZE
+        if not vanishing.any():
+            return self
+        return TrustRegion(np.where(vanishing, before, self.sizes), max(self.radius, 1.0))
+
+
+class Scaling:
+    """Units for the variables, the rows and the objective, found at one point. Short steps keep them."""
+
+    def __init__(self, space: Space, point: Point, H: Matrix, region: TrustRegion) -> None:
+        sizes, radius = region
+        self.sizes, self.box = sizes, space.unit_box
+        self.slope = float(norm(point.g * sizes))  # of the objective, over a step of length 1
+        variables, curvatures = sizes, abs(H.diagonal()) * sizes * sizes
+        curvature = float(largest(curvatures))
+        usual = max(_STIFF * self.slope / radius, _WIDEST_CURVATURES * curvature)
+        if curvature > _STIFF * usual:
+            variables, curvature = sizes * np.sqrt(usual / np.maximum(curvatures, usual)), usual
+            self.box = np.concatenate((sizes / variables, space.unit_box[space.n :]))
+        self.objective = max(curvature, self.slope / radius) or 1.0
+        self.variables = self.limits = variables
+        self.of_jacobian = point.J
+        if space.m:
+            J = point.J * variables
+            rows = np.sqrt(np.vecdot(J, J))
+            flat = rows <= _FLAT_ROW * abs(point.levels[space.n :])
+            rows[flat] = np.inf
+            self.of_jacobian = variables / rows[:, None]
+            rows[flat] = 1.0
+            self.limits = np.concatenate((variables, rows))
+        self.of_gradient, self.of_multipliers = variables / self.objective, self.objective / self.limits
+        self.of_hessian = self.of_gradient * variables[:, None]
+
+    def step_limits(self, point: Point, radius: float) -> tuple[Vector, Vector]:
+        """Of the scaled step and its rows: the problem's own, and the trust region's."""
+        box = self.box * radius
+        return np.maximum(point.to_lower / self.limits, -box), np.minimum(point.to_upper / self.limits, box)

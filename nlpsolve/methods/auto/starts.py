@@ -1,0 +1,55 @@
+"""Other starts for `auto`. They are scattered, to break symmetries, but the same in every run."""
+
+import numpy as np
+
+from nlpsolve.model.model import Model
+from nlpsolve.model.usable_starts import ROUNDED_ZERO, moved_inside, own_sizes, usable_start
+from nlpsolve.numerics.arrays import Vector
+from nlpsolve.numerics.quasi_random import scattered
+
+_MOSTLY = 0.5  # the share of the variables
+_DEPTH, _DEPTH_SCATTER = 0.3, 0.6  # into a variable's range; and the share by which that varies
+_WIDEST_RANGE = 1e4  # times the nearer bound, or 1: a bound further off only stands for infinity
+_FIRST_SPREAD = 0.3  # of a restart, over the start's size; it doubles each time
+_SMALL_RESTART = 2  # the one that allows for a start that is far too large
+_BESIDE = 0.05
+_NO_SIZE = 1e-6
+
+
+def is_blank(model: Model, start: Vector) -> bool:
+    """Whether most variables are at 0 or at a bound, as where no start was given. Products vanish there."""
+    blank = (abs(start) < ROUNDED_ZERO) | (start == model.lower) | (start == model.upper)
+    return int(np.count_nonzero(blank[: model.user_columns])) > _MOSTLY * model.user_columns
+
+
+def is_on_bounds(model: Model, start: Vector) -> bool:
+    on_bound = (start == model.lower) | (start == model.upper)
+    return int(np.count_nonzero(on_bound[: model.user_columns])) > _MOSTLY * model.user_columns
+
+
+def central_start(model: Model, start: Vector, k: int = 0) -> Vector | None:
+    """The start, with its variables well inside their bounds and off 0."""
+    scatter = scattered(k, model.n)
+    depth, width = _DEPTH * (1 + _DEPTH_SCATTER * scatter), model.upper - model.lower
+    near = np.maximum(np.minimum(abs(model.lower), abs(model.upper)), 1.0)
+    margin = depth * np.where(width <= _WIDEST_RANGE * near, width, near)
+    x = np.where(abs(start) < ROUNDED_ZERO, _DEPTH * scatter, start)
+    return _usable(model, np.fmin(np.fmax(x, model.lower + margin), model.upper - margin))
+
+
+def restart(model: Model, start: Vector, k: int) -> Vector | None:
+    """The k-th, from 0."""
+    size, scatter = own_sizes(start), scattered(k, model.n)
+    if k == _SMALL_RESTART:
+        return _usable(model, moved_inside(model, start, abs(scatter) * np.minimum(size, 1.0) - start))
+    return _usable(model, moved_inside(model, start, _FIRST_SPREAD * 2.0**k * size * scatter))
+
+
+def beside(model: Model, x: Vector, start: Vector) -> Vector | None:
+    size = np.maximum(abs(x), abs(start))
+    size[size < _NO_SIZE] = 1.0
+    return _usable(model, moved_inside(model, x, _BESIDE * size * scattered(0, model.n)))
+
+
+def _usable(model: Model, x: Vector) -> Vector | None:
+    return usable_start(model, model.settled(x))
