@@ -11,6 +11,7 @@ from nlpsolve.batch.worker import Worker
 
 _TICK_SECONDS = 0.1
 _RUN_SECONDS = 0.1  # for which a worker keeps jobs that another could take
+_PAUSE_SECONDS = 0.01  # in which quick results gather: waking for each would cost a third of its solve
 _START_SECONDS = {"fork": 0.03, "spawn": 0.5}  # what one more worker costs
 
 
@@ -53,6 +54,8 @@ class Pool:
     def _collect(self, agenda: Agenda) -> None:
         if not self._busy:
             return
+        if all(worker.seconds_left > 2 * _PAUSE_SECONDS for worker in self._busy):
+            time.sleep(_PAUSE_SECONDS)
         growing = self._workers_that_pay() < self.most_workers
         ready = wait([worker.connection for worker in self._busy], _TICK_SECONDS / (10 if growing else 1))
         now = time.monotonic()

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from nlpsolve.errors import ProblemError
 from nlpsolve.options import read_number, read_whole
+from nlpsolve.problem.labels import element_name
 from nlpsolve.report.rows import Point
 
 Grid: TypeAlias = Mapping[str, Sequence[float]]
@@ -37,7 +38,8 @@ def read_grid(texts: Iterable[str]) -> Grid:
 
 def read_sweep(text: str) -> tuple[str, Sequence[float]]:
     """Raises ValueError."""
-    name, _, values = "".join(text.split()).partition("=")
+    name, _, values = text.rpartition("=")
+    name, values = element_name(name), "".join(values.split())
     if not name or not values or values.count(":") not in (0, 2):
         raise ValueError("write NAME=FIRST:LAST:COUNT or NAME=A,B,C")
     if ":" in values:

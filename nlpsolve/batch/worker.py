@@ -36,15 +36,24 @@ class Worker:
         self.done = 0  # of the run's jobs
         self.is_busy = self.was_quick = False
         self.deadline = math.inf  # by time.monotonic
-        self._began = 0.0
+        self._assigned = self._allowed = self._began = 0.0
 
     @property
     def is_alive(self) -> bool:
         return not self.connection.closed and self._process.is_alive()
 
+    @property
+    def seconds_left(self) -> float:
+        """Of its run, at the pace so far; 0 until that is known."""
+        elapsed = time.monotonic() - self._assigned
+        return (
+            min(elapsed * (len(self.run.jobs) / self.done - 1), self._allowed - elapsed) if self.done else 0.0
+        )
+
     def assign(self, run: Run, seconds: float = math.inf) -> None:
         """After so many seconds the worker begins no more of the run's jobs."""
         self.run, self.done, self.is_busy, self.was_quick, self.deadline = run, 0, True, False, math.inf
+        self._assigned, self._allowed = time.monotonic(), seconds
         with suppress(OSError):  # `collect` finds that it has died
             self.connection.send((run, seconds))
 

@@ -46,17 +46,9 @@ class Header:
     # Keys are lower case with `_` for `-`. Values are text as written; `nlpsolve.options` reads them.
     solver: dict[str, tuple[SettingValue, Place]] = field(default_factory=dict)
     expect: Expectation | None = None
-    data_file: str | None = None  # as written
-    data_digest: str = ""  # SHA-256, in hex, of the bytes that were read
     data: tuple[DataStamp, ...] = ()
     # By constraint, with a result's signs.
     starting_multipliers: dict[str, float] = field(default_factory=dict)
 
     def data_is_unchanged(self, source: Source) -> bool:
-        stamps = self.data
-        if name := self.data_file:
-            try:
-                return hashlib.sha256(source.read_data(name)).hexdigest() == self.data_digest
-            except (OSError, ProblemError):
-                return False
-        return all(stamp.is_current(source) for stamp in stamps)
+        return all(stamp.is_current(source) for stamp in self.data)

@@ -1,5 +1,6 @@
 """Which row names the columns, and how well the rows below it bear that out."""
 
+import re
 from collections.abc import Sequence, Set
 from itertools import islice
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 from nlpsolve.problem.tables.layout import Layout
 from nlpsolve.problem.tables.rows import COMMENT_MARKS, Row, column_names, is_number
 
+_ONLY_NUMERALS = re.compile(r"(?:[-+.,;|\d\s]|(?<=\d)[eE](?=[-+\d]))*")
 HEAD_ROWS = 200  # within which the header is looked for
 _WITNESS_ROWS = 30  # below a header, by which it is judged
 _SHORT_ROW_FIT = 0.5  # some programs leave out the separators before a row's last, empty cells
@@ -21,6 +23,10 @@ class Heading(NamedTuple):
     heads_numbers: bool
     unnamed: int  # filled cells below its empty ones
 
+    @property
+    def is_borne_out(self) -> bool:
+        return self.fit == 1 and self.heads_numbers and not self.unnamed and len(self.row.cells) > 1
+
 
 def find_header(rows: Sequence[Row], wanted: Set[str], layout: Layout) -> Heading:
     """`wanted` are the names that the problem uses as columns. They tell the header from a title."""
@@ -28,8 +34,15 @@ def find_header(rows: Sequence[Row], wanted: Set[str], layout: Layout) -> Headin
         below = rows[1:] if layout.header else rows
         return _judge(Row.of(layout.header or 0, list(layout.columns)), below, 0)
     folded = {name.casefold() for name in wanted}
+    if folded <= names_in(rows[0]) and not (
+        rows[0].has_numbers or rows[0].cells[0].startswith(COMMENT_MARKS)
+    ):
+        first = _judge(rows[0], rows[1:], len(folded))
+        if first.is_borne_out:
+            return first
     head = rows[: 1 if layout.header else HEAD_ROWS]
-    found = [len(folded & names_in(row)) for row in head]
+    may_be_numbers = any(name.startswith("_") for name in folded)  # as `_2030` is
+    found = [len(folded & names_in(row)) if may_be_numbers or not _is_all_numbers(row) else 0 for row in head]
     most = max(found)
     headings = [
         _judge(_unmarked(row, rows[at + 1 :]), rows[at + 1 :], most)
@@ -58,6 +71,10 @@ def find_header(rows: Sequence[Row], wanted: Set[str], layout: Layout) -> Headin
 
 def names_in(row: Row) -> set[str]:
     return {name.casefold() for name in column_names(row.cells)} - {""}
+
+
+def _is_all_numbers(row: Row) -> bool:
+    return bool(_ONLY_NUMERALS.fullmatch("\n".join(row.cells)))
 
 
 def _witnesses(rows: Sequence[Row]) -> list[Row]:

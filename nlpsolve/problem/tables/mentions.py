@@ -4,8 +4,11 @@ import re
 from collections.abc import Set
 from functools import cached_property
 
+from nlpsolve.problem.tables.rows import identifier
+
 _NAME = r"[^\W\d]\w*"
-_BARE_LIST = re.compile(rf"\b({_NAME}) ?\[|\b(?:len|sum|mean|min|max|prod|norm)\( ?({_NAME}) ?\)")
+_BARE_LIST = re.compile(rf"\b({_NAME}) ?\[|\b(?:start|lower|upper): +({_NAME}) *(?:[,}}]|$)", re.MULTILINE)
+_WHOLE_LISTS = re.compile(r"\b(?:len|sum|mean|min|max|prod|norm|dot|interp|spline)\(([^()\n]{1,200})\)")
 _COMMENT = re.compile(r"(?:^|\s)#.*")
 _QUOTED = re.compile(r"""(?<!\w)["']([^"'\n]{1,80})["']""")
 _RUNNING_INDEX = re.compile(rf"\b({_NAME})\s+in\b|\(([\w, ]{{1,200}})\)\s+in\b")
@@ -19,8 +22,11 @@ class Mentions:
         """As `obs.y`, or for the unnamed table as `y[i]` and `len(y)`."""
         if table:
             found = re.findall(rf"(?<![\w./\\-]){re.escape(table)}\.({_NAME})", self.text)
-            return set(found) - {"csv", "tsv", "dat", "txt", "xlsx"}
-        return {"".join(found) for found in _BARE_LIST.findall(self.text)} - self.declared
+            quoted = re.findall(rf"""\b{re.escape(table)}\[[^\]\n]{{1,80}}["']([^"'\n]+)["']\]""", self.text)
+            return {*found, *map(identifier, quoted)} - {"csv", "tsv", "dat", "txt", "xlsx"}
+        names = {"".join(found) for found in _BARE_LIST.findall(self.text)}
+        names |= {part.strip() for found in _WHOLE_LISTS.findall(self.text) for part in found.split(",")}
+        return {name for name in names if name.isidentifier()} - self.declared
 
     def has_word(self, word: str) -> bool:
         return bool(re.search(rf"(?<!\w){re.escape(word)}(?!\w)", self.text))

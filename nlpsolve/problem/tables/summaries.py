@@ -1,64 +1,49 @@
 """Rows that total or average other rows, recognised by their arithmetic.
 
-Arithmetic alone would also convict 1, 2, 3. So evidence is counted in bits, as -log2 of the chance that honest
-data would agree so well, and is weighed with where the row stands and whether its label breaks the pattern of
-the others. A row whose numbers summarise nothing is data, whatever it is called.
+Arithmetic alone would also convict 1, 2, 3. So its evidence, in bits, is added to that of where the row stands
+and of whether its label breaks the pattern of the others. A row whose numbers summarise nothing is data,
+whatever it is called.
 """
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nlpsolve.numerics.arrays import Vector
+from nlpsolve.problem.tables.agreement import ROUNDING_SHARE, Agreement, agreement, is_next_step, stale_total
 from nlpsolve.problem.tables.column import Column
 
-# Evidence, in bits.
+# Evidence, in bits. The tests count how often these weights err, either way, on random tables.
 _ENOUGH = 7.0
-_PER_DOUBLING = 4.0  # of a sum over the largest of its terms
-_FINER_DIGITS = 3.0  # a mean of 2.5 among whole numbers
-_ODD_LABEL = 8.0  # `A Total` after `A`, `A`; `All` after `r1`, `r2`, `r3`; a blank; text among numbers
+_TEXT_AMONG_NUMBERS = 12.0
+_ODD_LABEL = 8.0  # `A Total` after `A`, `A`; `All` after `r1`, `r2`, `r3`; a blank
 _USUAL_WORD = 8.0
+_FINER_DIGITS = 4.0
 _SET_APART = 3.0  # by an empty line, or by a gap in a column that has no other
-_LIKE_THE_OTHERS = -8.0  # `r5` after `r4`
-_NO_LABELS = -4.0
-_DISAGREEING_COLUMN = -8.0
 _AT_THE_TOP = -2.0
+_NO_LABELS = -4.0
+_REPEATED_LABEL = -6.0
+_NEXT_IN_SERIES = -8.0  # `r5` after `r4`, or 4 after 1, 2, 3
+_DISAGREEING_COLUMN = -8.0
 
 _FOOT_ROWS = 6  # at the end, where several statistics may stand one below another
-_MOST_CANDIDATES = 100
+_MOST_CANDIDATES = 40
+_NEAR_ROWS = 50  # of a block, which stand for all of it where patterns are looked for
 _FURTHER_GROUPS = 3  # whose subtotals are taken as more evidence for the first
-_ROUNDING_SHARE = 0.002  # of a total, by which it may differ from the sum of its rounded terms
-_STALE_SHARE = 0.25  # by which a row named as a total may, if the rows above were edited afterwards
-_MOST_DECIMALS = 12
 _WORDS = re.compile(
     r"\b((sub|grand)?totals?|sum|summe|gesamt|mean|average|avg|median|min|max|std|stdev|sd)\b|[Σ∑]",
     re.IGNORECASE,
 )
-_STATISTICS: dict[str, tuple[Callable[[Vector], float], float]] = {  # each with its prior evidence
-    "sum": (np.sum, 0.0),
-    "mean": (np.mean, -4.0),
-    "median": (np.median, -6.0),
-    "least": (np.min, -6.0),
-    "greatest": (np.max, -6.0),
-    "standard deviation": (lambda terms: float(np.std(terms, ddof=1)), -4.0),
-}
 
 
 class Summary(NamedTuple):
     row: int
     of: range  # rows
     statistic: str
-
-
-class _Agreement(NamedTuple):
-    column: int
-    statistic: str
-    bits: float
-    is_finer: bool = False
 
 
 def find_summary(columns: Sequence[Column], lines: Sequence[int]) -> Summary | None:
@@ -88,86 +73,98 @@ class _Table:
 
     def candidates(self) -> Iterator[tuple[int, range, float]]:
         """Rows with the blocks that they may summarise, and the evidence of their place."""
-        size, rows = self.size, np.arange(self.size)
+        last = self.size - 1
         groups = {
             (row, int(starts[row]))
-            for starts in (0 * rows, *map(_group_starts, self.labels))
-            for row in np.flatnonzero(self._roughly_agrees(rows, starts))[:_MOST_CANDIDATES].tolist()
+            for starts in (np.zeros(self.size, np.intp), *map(_group_starts, self.labels))
+            for row in np.flatnonzero(self._roughly_agrees(starts))[:_MOST_CANDIDATES].tolist()
         }
         for row, start in sorted(groups)[:_MOST_CANDIDATES]:
-            yield row, range(start, row), 0.0 if (row, start) == (size - 1, 0) else -math.log2(size)
-        for end in range(max(size - _FOOT_ROWS, 2), size):
-            for row in range(end, size):
-                if row == size - 1 == end or self._label_evidence(row, range(end)) > _SET_APART:
+            yield row, range(start, row), -math.log2(self.size)  # there are that many chances
+        for end in range(max(self.size - _FOOT_ROWS, 2), self.size):
+            for row in range(end, self.size):
+                if end == last or self._label_evidence(row, range(end)) > _SET_APART:
                     yield row, range(end), 0.0
-        yield 0, range(1, size), _AT_THE_TOP
+        yield 0, range(1, self.size), _AT_THE_TOP
 
     def evidence(self, row: int, block: range) -> tuple[float, str]:
         of_label = self._label_evidence(row, block)
-        is_odd = of_label > _SET_APART
-        agreements, disagreeing = self._compare(row, block, is_odd)
-        if not agreements or (disagreeing and len(agreements) < 2 and not is_odd):
+        is_suspect = of_label > _SET_APART
+        agreeing, disagreeing = self._compare(row, block, is_suspect)
+        is_outweighed = disagreeing and len(agreeing) < 2 and not is_suspect
+        if not agreeing or is_outweighed or self._is_recurrence(row, block):
             return -math.inf, ""
-        strongest = max(agreements, key=lambda agreement: agreement.bits)
-        bits = (
-            self._independent_bits(agreements, row, block) if not is_odd else sum(a.bits for a in agreements)
-        )
-        bits += max(_STATISTICS[agreement.statistic][1] for agreement in agreements)
-        bits += _FINER_DIGITS * any(agreement.is_finer for agreement in agreements)
-        bits += _DISAGREEING_COLUMN * (disagreeing / len(agreements) if is_odd else disagreeing)
-        return bits + of_label + self._further_groups(row, agreements), strongest.statistic
+        found = agreeing.values()
+        if not (is_suspect or any(e.statistic == "sum" or e.is_finer or e.bits > _ENOUGH for e in found)):
+            return -math.inf, ""  # a round mean, such as a design's centre or a survey's middle answer
+        if is_suspect:  # a total's row may also hold ratios, which are no statistic of their columns
+            bits = sum(each.bits for each in found) + _DISAGREEING_COLUMN * disagreeing / len(agreeing)
+        else:
+            bits = self._independent_bits(agreeing, row, block) + _DISAGREEING_COLUMN * disagreeing
+        bits += max(each.prior for each in found) + _FINER_DIGITS * any(each.is_finer for each in found)
+        statistic = max(found, key=lambda each: each.bits).statistic
+        return bits + of_label + self._further_groups(row, agreeing), statistic
 
-    def _roughly_agrees(self, rows: NDArray[np.intp], starts: NDArray[np.intp]) -> NDArray[np.bool_]:
-        """A quick sieve: whether half of each row's numbers are near the sum or mean since its start."""
-        values, sums = self.values[rows], self.sums[rows] - self.sums[starts]
-        means = sums / (self.counts[rows] - self.counts[starts])
-        slack = _ROUNDING_SHARE * np.abs(values)
-        near = (np.abs(values - sums) <= slack) | (np.abs(values - means) <= slack)
-        is_enough: NDArray[np.bool_] = 2 * near.sum(axis=1) >= np.maximum((~np.isnan(values)).sum(axis=1), 1)
-        return is_enough & (rows - starts >= 2)
+    def _roughly_agrees(self, starts: NDArray[np.intp]) -> NDArray[np.bool_]:
+        """A quick sieve: whether half of each row's numbers are near the sum or the mean since its start."""
+        values, sums = self.values, self.sums[:-1] - self.sums[starts]
+        means = sums / (self.counts[:-1] - self.counts[starts])
+        slack = ROUNDING_SHARE * np.abs(values)
+        near = (np.abs(values - sums) < slack) | (np.abs(values - means) < slack)
+        is_enough: NDArray[np.bool_] = 2 * near.sum(axis=1) >= np.maximum((slack > 0).sum(axis=1), 1)
+        return is_enough & (np.arange(self.size) - starts >= 2)
 
-    def _compare(self, row: int, block: range, is_odd: bool) -> tuple[list[_Agreement], int]:
+    def _terms(self, block: range, column: int) -> Vector:
+        terms = self.values[block.start : block.stop, column]
+        return terms[~np.isnan(terms)]
+
+    def _compare(self, row: int, block: range, is_suspect: bool) -> tuple[dict[int, Agreement], int]:
         """The columns in which the row is a statistic of the block, and how many others it fills."""
-        agreements, disagreeing = [], 0
+        agreeing, disagreeing = {}, 0
         is_named = self._is_named(row, block)
-        for at in np.flatnonzero(~np.isnan(self.values[row])).tolist():
-            value, terms = float(self.values[row, at]), self.values[block.start : block.stop, at]
-            terms = terms[~np.isnan(terms)]
+        for column in np.flatnonzero(~np.isnan(self.values[row]))[:_NEAR_ROWS].tolist():
+            value, terms = float(self.values[row, column]), self._terms(block, column)
             if len(terms) < 2 or (terms == value).all():
                 continue
-            if found := _agreement(at, value, terms, is_odd, is_named):
-                agreements.append(found)
+            if found := agreement(value, terms, is_suspect) or (is_named and stale_total(value, terms)):
+                agreeing[column] = found
             else:
                 disagreeing += 1
-                if not is_odd and disagreeing > len(self.numeric) / 2:
-                    return [], disagreeing
-        return agreements, disagreeing
+        return agreeing, disagreeing
 
-    def _independent_bits(self, agreements: list[_Agreement], row: int, block: range) -> float:
+    def _is_recurrence(self, row: int, block: range) -> bool:
+        """Whether, as with Fibonacci's numbers, the next row is the sum of those above it in the same way."""
+        if not block.stop == row < self.size - 1:
+            return False
+        return bool(
+            np.allclose(self.values[row + 1], self.sums[row + 1] - self.sums[block.start + 1], atol=0)
+        )
+
+    def _independent_bits(self, agreeing: dict[int, Agreement], row: int, block: range) -> float:
         """If y = 2t, then y agrees wherever t does, and the two count as the weaker one."""
-        rows, bits = [*block[:_MOST_CANDIDATES], row], 0.0
+        rows, bits = [*block[:_NEAR_ROWS], row], 0.0
         seen: list[Vector] = []
-        for agreement in sorted(agreements, key=lambda agreement: agreement.bits)[:_MOST_CANDIDATES]:
-            values = np.nan_to_num(self.values[rows, agreement.column])
-            values = values if agreement.statistic == "sum" else values - values.mean()
+        for column, found in sorted(agreeing.items(), key=lambda item: item[1].bits):
+            values = np.nan_to_num(self.values[rows, column])
+            values = values if found.statistic == "sum" else values - values.mean()
             direction = values / np.linalg.norm(values)
-            if not any(abs(direction @ other) > 1 - _ROUNDING_SHARE**2 for other in seen):
-                bits += agreement.bits
+            if not any(abs(direction @ other) > 1 - ROUNDING_SHARE**2 for other in seen):
+                bits += found.bits
                 seen.append(direction)
         return bits
 
-    def _further_groups(self, row: int, agreements: list[_Agreement]) -> float:
+    def _further_groups(self, row: int, agreeing: dict[int, Agreement]) -> float:
         """The evidence of later rows, each the sum since the one before. A repeated design gives none."""
-        summed = [agreement.column for agreement in agreements if agreement.statistic == "sum"]
+        summed = [column for column, found in agreeing.items() if found.statistic == "sum"]
         bits, seen = 0.0, [self.values[row, summed].tolist()]
         for _ in range(_FURTHER_GROUPS if summed else 0):
             start = row + 1
             sums = self.sums[start + 2 : -1, summed] - self.sums[start, summed]
-            matches = np.isclose(self.values[start + 2 :, summed], sums, _ROUNDING_SHARE, 0).all(axis=1)
+            matches = np.isclose(self.values[start + 2 :, summed], sums, ROUNDING_SHARE, 0).all(axis=1)
             if not matches.any():
                 break
             row = start + 2 + int(matches.argmax())
-            found, disagreeing = self._compare(row, range(start, row), is_odd=False)
+            found, disagreeing = self._compare(row, range(start, row), is_suspect=False)
             if disagreeing or self.values[row, summed].tolist() in seen:
                 break
             seen.append(self.values[row, summed].tolist())
@@ -175,33 +172,35 @@ class _Table:
         return bits
 
     def _label_evidence(self, row: int, block: range) -> float:
-        near = block[-_MOST_CANDIDATES:]
-        text_among_numbers = any(
-            column.present[row]
-            and math.isnan(column.numbers[row])
-            and column.cells[row] not in column.doubtful
-            for column in self.numeric
-        )
-        verdicts = [_label_verdict(cells[row], [cells[at] for at in near]) for cells in self.labels]
-        bits = _ODD_LABEL if text_among_numbers else max(verdicts, default=_NO_LABELS)
-        has_lone_gap = np.isnan(self.values[row]) & (
-            self.counts[near.stop] - self.counts[near.start] == len(near)
-        )
-        after_empty_line = row > 1 and self.lines[row] - self.lines[row - 1] > self.lines[1] - self.lines[0]
-        is_set_apart = after_empty_line or has_lone_gap.any()
-        if has_lone_gap[0] and not self.labels:  # the first column is where its label would stand
-            bits = 0.0
+        near = block[-_NEAR_ROWS:]
+        has_no_gaps = self.counts[near.stop] - self.counts[near.start] == len(near)
+        lone_gaps = np.isnan(self.values[row]) & has_no_gaps
+        verdicts = [_label_verdict(cells[row], cells[near.start : near.stop]) for cells in self.labels]
+        first_column = self.values[near.start : near.stop, 0]
+        if row == block.stop and len(near) > 2 and is_next_step(self.values[row, 0], first_column):
+            verdicts.append(_NEXT_IN_SERIES)
+        if any(_holds_text(self.numeric[at], row) for at in np.flatnonzero(lone_gaps).tolist()):
+            bits = _TEXT_AMONG_NUMBERS
+        elif _NEXT_IN_SERIES in verdicts:
+            bits = _NEXT_IN_SERIES
+        else:  # without labels, the first column is where one would stand
+            bits = max(verdicts, default=0.0 if lone_gaps[0] else _NO_LABELS)
         if self._is_named(row, block):
             bits = max(bits, 0.0) + _USUAL_WORD
-        return bits + _SET_APART * is_set_apart
+        follows_empty_line = row > 1 and self.lines[row] - self.lines[row - 1] > self.lines[1] - self.lines[0]
+        return bits + _SET_APART * bool(follows_empty_line or lone_gaps.any())
 
     def _is_named(self, row: int, block: range) -> bool:
         """Whether it has a word such as `Total` that the rows of its block lack."""
-        columns = [*self.labels, *(column.cells for column in self.numeric)]
+        columns = [*self.labels, *(column.cells for column in self.numeric[:_NEAR_ROWS])]
         return any(
             _WORDS.search(cells[row]) and not any(_WORDS.search(cells[at]) for at in block[:_FOOT_ROWS])
             for cells in columns
         )
+
+
+def _holds_text(column: Column, row: int) -> bool:
+    return bool(column.present[row]) and column.cells[row] not in column.doubtful
 
 
 def _group_starts(labels: list[str]) -> NDArray[np.intp]:
@@ -213,85 +212,19 @@ def _group_starts(labels: list[str]) -> NDArray[np.intp]:
 def _label_verdict(label: str, others: list[str]) -> float:
     if not all(others):
         return _NO_LABELS  # a column of remarks
-    if not label or (
-        len({*others}) == 1
-        and re.search(rf"(?<!\w){re.escape(others[0])}(?!\w)", label)
-        and label != others[0]
-    ):
+    if label in others:
+        return _REPEATED_LABEL
+    is_group = len({*others}) == 1
+    if not label or (is_group and re.search(rf"(?<!\w){re.escape(others[0])}(?!\w)", label)):
         return _ODD_LABEL
     shapes = {*map(_shape, others)}
-    if label in others or (len(shapes) == 1 and _shape(label) in shapes):
-        return _LIKE_THE_OTHERS
     if len(shapes) > 1:
         return 0.0
-    return _ODD_LABEL if len(others) > 2 or len({*others}) == 1 else _SET_APART
+    if _shape(label) in shapes:
+        return _NEXT_IN_SERIES
+    return _ODD_LABEL if len(others) > 2 or is_group else _SET_APART
 
 
 def _shape(label: str) -> str:
     """`r1` and `r22` have one shape, and so have `A` and `B`."""
-    return re.sub(r"(?<![^\W\d])[^\W\d](?![^\W\d])", "A", re.sub(r"\d+", "0", label))
-
-
-def _agreement(column: int, value: float, terms: Vector, is_odd: bool, is_named: bool) -> _Agreement | None:
-    """The statistic of the terms that the value is, if any. Only an odd label vouches for a weak one."""
-    found = []
-    own_unit, size = _unit(np.array([value])), float(np.abs(terms).max())
-    for statistic, (function, _) in _STATISTICS.items():
-        if statistic not in ("sum", "mean") and not is_odd:
-            break
-        error = abs(value - function(terms))
-        if not error <= max(own_unit, _ROUNDING_SHARE * abs(value)):
-            continue
-        unit, spread = _unit(terms), float(np.ptp(np.append(terms, value)))
-        is_finer = own_unit < unit and statistic != "sum"
-        if error <= 1e-12 * size * len(terms):
-            window = _step(np.append(terms, value), min(unit, own_unit))
-        elif statistic == "sum":
-            window = max(unit * math.sqrt(len(terms)), own_unit)
-            if window > 2 * _ROUNDING_SHARE * abs(value):
-                continue
-        else:
-            window = min(own_unit, unit) if not is_odd else own_unit
-        if error > window / 2 * (1 + 1e-9) or not (statistic == "sum" or is_finer or is_odd):
-            continue
-        chance = max(window / spread, float(np.mean(np.abs(terms - value) <= window / 2)))
-        bits = max(-math.log2(chance), 0.0)
-        if statistic == "sum":
-            bits = 0.0 if _goes_on(value, terms, unit) else bits + _outsize(value, size)
-        found.append(_Agreement(column, statistic, bits, is_finer))
-    if not found and is_named and len(terms) > 2 and abs(value - terms.sum()) < _STALE_SHARE * abs(value):
-        return _Agreement(column, "sum", 0.0) if _outsize(value, size) > _PER_DOUBLING / 2 else None
-    return max(found, key=lambda a: a.bits + _STATISTICS[a.statistic][1], default=None)
-
-
-def _outsize(value: float, largest: float) -> float:
-    return _PER_DOUBLING * math.log2(abs(value) / largest) if abs(value) > largest > 0 else 0.0
-
-
-def _goes_on(value: float, terms: Vector, unit: float) -> bool:
-    """Whether the value merely continues a series, such as 1, 2, 3 or 0, 1, 1, 2, 4, or is 0."""
-    is_even_step = len(terms) == 2 and abs(value - 2 * terms[1] + terms[0]) <= unit * (
-        abs(value) > 100 * unit
-    ) + 1e-12 * abs(value)
-    return bool(
-        value == 0
-        or is_even_step
-        or (len(terms) > 2 and math.isclose(value, 2 * terms[-1]) and math.isclose(terms[-1], 2 * terms[-2]))
-    )
-
-
-def _unit(values: Vector) -> float:
-    """The last decimal place that any of them fills."""
-    sample = values[: 10 * _MOST_CANDIDATES]
-    for decimals in range(_MOST_DECIMALS):
-        if (np.abs(np.round(sample, decimals) - sample) <= 1e-13 * np.abs(sample)).all():
-            return 10.0**-decimals
-    return 10.0**-_MOST_DECIMALS
-
-
-def _step(values: Vector, unit: float) -> float:
-    """The largest number of which all are multiples: round figures agree by chance more often."""
-    multiples = np.round(values / unit)
-    return (
-        unit * float(np.gcd.reduce(multiples.astype(np.int64))) if np.abs(multiples).max() < 2**53 else unit
-    )
+    return re.sub(r"(?<![^\W\d])[^\W\d](?![^\W\d])", "A", re.sub(r"\d+", "0", label[:_NEAR_ROWS]))

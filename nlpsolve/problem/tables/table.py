@@ -102,7 +102,7 @@ class DataTable:
         rows, columns = self.row_count, len(self.cells)
         size = f"{rows:,} row{'s' * (rows != 1)}, {columns:,} column{'s' * (columns != 1)}"
         keyed = f", indexed by {', '.join(self.index)}" if self.index else ""
-        title = f"{self.name + ': ' if self.name else ''}{self.origin.file}"
+        title = self.origin.file
         if self.origin.is_private:
             return [
                 title,

@@ -58,7 +58,8 @@ def read_text(text: str, wanted: Set[str], layout: Layout) -> Grid:
     if '"' in text:
         _check_quotes(rows, heading.row, separator)
     description = f"separated by {_DELIMITERS.get(separator, repr(separator))}"
-    certain = "." if separator == "," and '"' not in text else ""  # then no cell holds a comma
+    has_no_commas = separator == "," and '"' not in text  # in any cell
+    certain = "." if has_no_commas and not layout.decimal else ""
     return Grid(rows, heading.row, description, "," if separator == ";" else ".", certain)
 
 
@@ -82,19 +83,13 @@ def _choose_separator(
             is_split = len(cells) > 1 and heading.fit > 0
             merit = (heading.found, is_clean, is_split, heading.heads_numbers, heading.fit, -heading.unnamed)
             readings.append((merit, separator, heading))
-            if _is_beyond_doubt(heading, rows, wanted) and is_clean:
-                break
+            if heading.is_borne_out and is_clean and heading.found == len(wanted) and heading.row == rows[0]:
+                break  # the usual case, in which no other separator need be tried
     if not readings:
         next(_rows(head, candidates[0]), None)  # raises the fault that was passed over, if there was one
         raise ProblemError("the data file is empty", Place(1))
     _, separator, heading = max(readings, key=lambda reading: reading[0])
     return separator, heading
-
-
-def _is_beyond_doubt(heading: Heading, rows: list[Row], wanted: Set[str]) -> bool:
-    """The usual case, in which no other separator need be tried."""
-    is_full = heading.fit == 1 and heading.heads_numbers and not heading.unnamed
-    return is_full and heading.found == len(wanted) > 1 and heading.row == rows[0]
 
 
 def _rows(text: str, separator: Separator) -> Iterator[Row]:
