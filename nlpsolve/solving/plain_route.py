@@ -47,7 +47,8 @@ def _lambdified(system: System, layout: Layout, free: Indices, may_lift: bool = 
     if system is layout.program.residuals:
         families = [(family.value, family.domain) for family in outline.residuals]
     else:
-        families = [(outline.objective, SCALAR_DOMAIN), *((row.value, row.domain) for row in layout.families)]
+        limited = [*layout.families, *layout.hidden_families]
+        families = [(outline.objective, SCALAR_DOMAIN), *((row.value, row.domain) for row in limited)]
     rows = Writer(layout.constants).rows(families)
     functions: Functions = symbolic().Lambdified(rows, layout.columns, free, system.hessian is not None)
     return functions

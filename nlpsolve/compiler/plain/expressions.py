@@ -17,6 +17,7 @@ from nlpsolve.problem.expressions.functions import BY_NAME
 
 # SymPy's own classes. Left to evaluate, they are slow, and refuse operands that may not be real.
 _AS_WRITTEN = {name: partial(BY_NAME[name], evaluate=False) for name in DIFFERENTIABLE}
+_FAMILIAR = {"root": sympy.sqrt}  # in place of the forms that are there for their derivatives
 
 
 class Limited(NamedTuple):
@@ -47,15 +48,18 @@ def as_expressions(
     constraint_names: Sequence[str],
     to_differentiate: bool = False,
 ) -> Expressions:
-    """`to_differentiate` gives the functions of `corners`, and holds to that task's limit of size."""
-    writer = Writer(constants, named=True)
+    """Of the outline as written, whose only helpers are the states of recurrences.
+
+    `to_differentiate` gives the functions of `corners`, and holds to that task's limit of size.
+    """
+    writer = Writer(constants, named=True, states=outline.helpers)
     rows = [(outline.objective, SCALAR_DOMAIN), *((row.value, row.domain) for row in outline.constraints)]
     objective, *values = writer.rows(rows)
     if to_differentiate:
         require_differentiable([objective, *values])
     symbols = [sympy.Symbol(name, real=True) for name in variable_names]
     translate = Translator(
-        symbols.__getitem__, plain_number, DIFFERENTIABLE if to_differentiate else _AS_WRITTEN
+        symbols.__getitem__, plain_number, _FAMILIAR | (DIFFERENTIABLE if to_differentiate else _AS_WRITTEN)
     )
 
     def limited(families: Sequence[RowFamily | VariableFamily], middles: list[sympy.Expr]) -> list[Limited]:

@@ -86,13 +86,13 @@ def formulas(problem: Expressions, latex_name: Callable[[str], str] | None = Non
         Section(
             "Gradient",
             equations(f, jacobian[0]),
-            "Derivatives that are zero are left out." + " step(u) is 1 where u >= 0, and else 0." * has_steps,
+            "step(u) is 0 where u is negative, and else 1." * has_steps,
         ),
         Section("Jacobian", first),
         Section(
             "Hessian of the Lagrangian, lower triangle",
             second,
-            f"{L} is {f}"
+            f"The Lagrangian {L} is {f}"
             + f", less each constraint's function times its multiplier {lam}" * bool(rows)
             + ".",
         ),
@@ -122,7 +122,8 @@ def _slopes(function: sympy.Expr, variables: Sequence[sympy.Symbol]) -> dict[sym
 
 
 def _tidy(slope: sympy.Expr) -> sympy.Expr:
-    """p x**p/x as p x**(p - 1)."""
+    """1.0 x as x, and p x**p/x as p x**(p - 1)."""
+    slope = slope.xreplace({number: _shown(float(number)) for number in slope.atoms(sympy.Float)})
     if all(power.exp.is_Number for power in slope.atoms(sympy.Pow)):
         return slope
     return sympy.powsimp(slope, deep=True, combine="exp")

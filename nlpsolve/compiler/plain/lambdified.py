@@ -1,24 +1,33 @@
 """Values and derivatives by SymPy's `jacobian`, `hessian` and `lambdify`, in the form that a Model takes."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import sympy
+from sympy.printing.numpy import NumPyPrinter
 
 from nlpsolve.compiler.plain.corners import DIFFERENTIABLE
 from nlpsolve.compiler.plain.terms import Term, require_differentiable
-from nlpsolve.compiler.plain.to_sympy import Translator, plain_number
+from nlpsolve.compiler.plain.to_sympy import Translator
 from nlpsolve.compiler.program.elementwise import ARRAY
 from nlpsolve.numerics.arrays import Indices, Vector
 from nlpsolve.numerics.special_functions import SPECIAL
 
-# For what NumPy lacks. Left to itself, `lambdify` would call SciPy's complex forms of some of them.
-_REAL_FUNCTIONS = {
+_BEYOND_NUMPY = {
     **SPECIAL,
-    "cbrt": np.cbrt,
-    "Heaviside": ARRAY["Heaviside"],
+    **{name: ARRAY[name] for name in ("cbrt", "root", "Heaviside")},
     "step": lambda u: np.heaviside(u, 1.0),
 }
+
+
+class _Printer(NumPyPrinter):
+    """It calls special functions by our names. SymPy's SciPy printer lacks some, and has others complex."""
+
+    def _print(self, expr: sympy.Basic, **settings: object) -> str:
+        if (name := type(expr).__name__) in _BEYOND_NUMPY:
+            return f"{name}({', '.join(map(self._print, expr.args))})"
+        return str(super()._print(expr, **settings))
 
 
 class Lambdified:
@@ -63,14 +72,22 @@ class Lambdified:
 
     def _constant(self, value: float) -> sympy.Expr:
         """A symbol, as SymPy would print a float to 15 digits, and turn exp(x - 800.) into 0 exp(x)."""
-        if value in (-1, 0, 1):
-            return plain_number(value)
-        return self._constants.setdefault(value, sympy.Symbol(f"c{len(self._constants)}", real=True))
+        if value == 1:
+            return sympy.S.One
+        if value < 0:  # SymPy is quicker with symbols whose sign it knows
+            return -self._constant(-value)
+        symbol = sympy.Symbol(f"c{len(self._constants)}", real=True, positive=value > 0 or None)
+        return self._constants.setdefault(value, symbol)
 
     def _lambdify(self, expressions: list[sympy.Expr], cse: bool) -> Callable[[Vector], Vector]:
         arguments, constants = [self._x, list(self._constants.values())], np.array(list(self._constants))
         function = sympy.lambdify(
-            arguments, expressions, [_REAL_FUNCTIONS, "numpy"], cse=cse, docstring_limit=0
+            arguments,
+            expressions,
+            [_BEYOND_NUMPY, "numpy"],
+            _Printer({"fully_qualified_modules": False, "inline": True}),
+            cse=cse and partial(sympy.cse, order="none", list=False),
+            docstring_limit=0,
         )
 
         def evaluate(x: Vector) -> Vector:

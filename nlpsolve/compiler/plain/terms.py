@@ -1,6 +1,8 @@
 """The graph written out for one choice of parameter values: a scalar tree for each element of a node."""
 
+import math
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -8,12 +10,14 @@ import numpy as np
 from nlpsolve.compiler.program.constants import Constants
 from nlpsolve.compiler.program.elementwise import ARRAY, SERIES_RADIUS
 from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, reachable
+from nlpsolve.compiler.program.outline import Helper
 from nlpsolve.errors import ProblemError
 from nlpsolve.numerics.arrays import Vector
 
 MOST_OPERATIONS = 50_000
 MOST_DEPTH = 100  # SymPy and Python's parser recurse
-MOST_WORK = 1_000_000  # see `require_differentiable`
+MOST_WORK = 200_000  # see `require_differentiable`
+_GLANCES_PER_PASS = 50
 _REDUCED = {"sum": "lin", "product": "mul", "largest": "Max"}
 _CONDITIONS = ("lt", "le", "eq", "ne", "both", "either", "negate", "near_zero")
 
@@ -51,23 +55,32 @@ def _require_small(size: int, depth: int = 0) -> None:
 
 
 def require_differentiable(rows: Iterable[Term]) -> None:
-    """Refuse what SymPy would take minutes over. A second derivative is a pass over the terms that it touches."""
-    work = sum(len(row.columns) * row.size + _second_order_work(row) for row in rows)
+    """Refuse what SymPy would take many minutes over.
+
+    A first derivative is a pass over its row. A second is a glance at the row, and a pass over some of its terms.
+    """
+    work = 0
+    for row in rows:
+        first_order = len(row.columns) * row.size
+        work += first_order + len(row.columns) * first_order // _GLANCES_PER_PASS + _second_order_work(row)
     if work > MOST_WORK:
         raise TooLarge(f"its derivatives take {work:,} steps, and the limit is {MOST_WORK:,}")
 
 
 def _second_order_work(term: Term) -> int:
-    if term.op == "lin":
+    is_scaled = term.op == "mul" and sum(bool(operand.columns) for operand in term.operands) == 1
+    if term.op == "lin" or is_scaled:
         return sum(map(_second_order_work, term.operands))
-    return len(term.columns) ** 2 * term.size
+    return (len(term.columns) + 2) ** 2 * term.size  # even one variable takes several passes
 
 
 class Writer:
     """Constants become numbers, unless `named` keeps the parameters in them."""
 
-    def __init__(self, constants: Constants, named: bool = False) -> None:
-        self._constants, self._named = constants, named
+    def __init__(self, constants: Constants, named: bool = False, states: Sequence[Helper] = ()) -> None:
+        """`states` are the helpers of recurrences that are to be replaced by their steps."""
+        self._constants, self._named, self._states = constants, named, states
+        self._steps: dict[int, Term] = {}  # by column
         self._varying: set[int] = set()
         self._terms: dict[tuple[int, int], Term] = {}
         self._labels: dict[int, list[str]] = {}
@@ -76,7 +89,8 @@ class Writer:
         """Every element of each family, which is a node and a domain."""
         constants, nodes = self._constants, self._constants.nodes
         _require_small(sum(constants.size(domain) for _, domain in families))
-        for node in reachable(nodes, [node for node, _ in families]):
+        steps = [row.value for state in self._states for row in state.rows]
+        for node in reachable(nodes, [*steps, *(node for node, _ in families)]):
             if nodes[node].op == "var" or not self._varying.isdisjoint(nodes[node].args):
                 self._varying.add(node)
         rows, size = [], 0
@@ -94,10 +108,22 @@ class Writer:
         return 0 if own == SCALAR_DOMAIN else element
 
     def _term(self, node: int, element: int, depth: int) -> Term:
+        op, args, _, _ = self._constants.nodes[node]
+        if op == "var":
+            return self._variable(int(self._constants.element(args[0], element)), depth)
         if (node, element) not in self._terms:
             _require_small(0, depth // 2)  # not every node on the way makes a term
             self._terms[node, element] = self._written(node, element, depth + 1)
         return self._terms[node, element]
+
+    def _variable(self, column: int, depth: int) -> Term:
+        for state in self._states if column not in self._steps else ():
+            element = column - self._constants.offsets[self._constants.nodes[state.slot].data]
+            if 0 <= element < self._constants.size(state.domain):
+                self._steps[column] = Term("num", 0.0)  # its row is the state less its step
+                row = self._term(state.rows[0].value, element, depth)
+                self._steps[column] = Term("lin", (0.0, (-1.0,)), [row])
+        return self._steps.get(column) or Term("var", column)
 
     def _written(self, node: int, element: int, depth: int) -> Term:
         constants = self._constants
@@ -107,8 +133,6 @@ class Writer:
         def operand(arg: int) -> Term:
             return self._term(arg, self._within(domain, element, arg), depth)
 
-        if op == "var":
-            return Term("var", int(constants.element(args[0], element)))
         if op == "shift":  # any number gives the same result
             return Term("num", 0.0)
         if not varies and (not self._named or op in _CONDITIONS):
@@ -134,7 +158,7 @@ class Writer:
             operands = []
         if not varies and all(term.op == "num" for term in operands):
             return Term("num", constants.element(node, element))
-        return Term(op, data, operands)
+        return _determinant(operands) if op == "det" else Term(op, data, operands)
 
     def _members(self, term: int, domain: int, group: int, depth: int) -> list[Term]:
         extent = self._constants.extent(domain)
@@ -151,6 +175,21 @@ class Writer:
             _, _, name, domain = self._constants.nodes[node]
             self._labels[node] = self._constants.labels(name, domain)
         return self._labels[node][element]
+
+
+def _determinant(entries: Sequence[Term]) -> Term:
+    """Of a square matrix, given row by row; by Laplace's expansion."""
+    order = math.isqrt(len(entries))
+
+    @cache
+    def minor(columns: tuple[int, ...]) -> Term:
+        row = entries[(order - len(columns)) * order :]
+        if len(columns) == 1:
+            return row[columns[0]]
+        products = [Term("mul", None, [row[j], minor(tuple(k for k in columns if k != j))]) for j in columns]
+        return Term("lin", (0.0, [(-1.0) ** at for at in range(len(columns))]), products)
+
+    return minor(tuple(range(order)))
 
 
 def _curve(curve: Vector, x: Term, order: int) -> Term:

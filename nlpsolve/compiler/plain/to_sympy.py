@@ -15,6 +15,7 @@ _OPERATORS: dict[str, Callable[..., sympy.Basic]] = {
 }  # fmt: skip
 _LOGIC: dict[str, Callable[..., sympy.Basic]] = {"both": sympy.And, "either": sympy.Or, "negate": sympy.Not}
 _LARGEST_DENOMINATOR, _LARGEST_WHOLE, _SHORT_DECIMAL = 1000, 1e15, 10
+_MOST_BITS = 200
 
 
 def plain_number(value: float) -> sympy.Expr:
@@ -79,13 +80,15 @@ class Translator:
         return self(term) if coefficient == 1 else self._number(coefficient) * self(term)
 
     def _power(self, base: Term, exponent: Term) -> sympy.Expr:
-        """A constant exponent is always a number: SymPy's slope of x**p is p x**p/x, undefined at 0."""
+        """A number in the exponent never becomes a symbol: SymPy's slope of x**p is p x**p/x, undefined at 0."""
         raised, power = self(base), plain_number(exponent.data) if exponent.op == "num" else self(exponent)
+        if base.op == "num" and base.data == 0:  # as at a dose of 0. SymPy's slope would hold log(0)
+            return sympy.Piecewise((0, power > 0), (1, power >= 0), (sympy.oo, True))
         scale = raised.as_coeff_Mul()[0]
         if (
             power.is_Rational
-            and scale
-            and abs(power) * max(map(abs, scale.as_numer_denom())) > _LARGEST_WHOLE
+            and scale.is_Rational
+            and abs(power.p) * (max(abs(scale.p), scale.q).bit_length() - 1) > _MOST_BITS
         ):
             power = sympy.Float(power)  # or SymPy works out every digit of the scale's power
         return sympy.Pow(raised, power)
