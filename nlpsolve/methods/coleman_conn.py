@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from nlpsolve.methods.exact_penalty.hessians import ExactHessian, ProjectedBFGS
 from nlpsolve.methods.exact_penalty.loop import COLUMNS, Rules, solve_by_penalty
+from nlpsolve.methods.exact_penalty.stopping import Accuracy
 from nlpsolve.methods.protocol import Method, Steps, Task, constant
 
 
@@ -20,12 +21,24 @@ class Constants:
     differences: bool = constant(
         True, "measure the projected Hessian by gradient differences for Newton steps"
     )
+    feasible_start: bool = constant(
+        False, "when the violation runs away, find a feasible point and go back to that (Section 3.3)"
+    )
 
 
 def coleman_conn(task: Task[Constants]) -> Steps:
     given = task.constants
     hessian = ExactHessian() if task.hessian == "exact" else ProjectedBFGS(given.differences)
-    rules = Rules(hessian, given.mu, given.mu_divisor, given.epsilon, given.Lambda, given.delta)
+    rules = Rules(
+        hessian,
+        given.mu,
+        given.mu_divisor,
+        given.epsilon,
+        given.Lambda,
+        given.delta,
+        Accuracy.of(task.tol),
+        feasible_start=given.feasible_start,
+    )
     return solve_by_penalty(task, rules)
 
 

@@ -27,7 +27,7 @@ from nlpsolve.methods.standard_form import Point, StandardForm
 from nlpsolve.numerics.arrays import Mask, Matrix, Vector
 from nlpsolve.numerics.quasi_newton import damped_bfgs
 from nlpsolve.numerics.step_lengths import Merit, backtrack
-from nlpsolve.numerics.subproblems import reduce_violation, solve_linearised
+from nlpsolve.numerics.subproblems import reduce_violation, reduce_violation_within, solve_linearised
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,7 @@ class Constants(SharedConstants):
     least_gain: float = constant(
         0.02, "r also rises if d1 removes less than this share of the violation", at_least=0, below=1
     )
+    R: float | None = constant(None, "the longest d1 (4.19)-(4.20); unset, there is no limit", above=0)
     mu: float = constant(0.1, "the share of the predicted decrease that a step must give", above=0, below=0.5)
     beta: float = constant(0.5, "the factor that shortens a rejected step", above=0, below=1)
     norm: str = constant("max", "the norm of the violation in the penalty function", choices=("max", "l1"))
@@ -99,7 +100,10 @@ def liu_yuan(task: Task[Constants], form: StandardForm, point: Point) -> Loop:
 def _direction(form: StandardForm, point: Point, B: Matrix, r: float, given: Constants) -> Direction | None:
     c, A, equal = point.c, point.A, form.is_equality
     J = equal | (c <= given.epsilon)  # (6.12)
-    if (d1 := reduce_violation(B, r, c[J], A[J], equal[J], given.order)) is None:  # (2.7)
+    d1 = reduce_violation_within(
+        given.R or math.inf, B, r, c[J], A[J], equal[J], given.order
+    )  # (2.7), (4.19)
+    if d1 is None:
         return None
     change = A @ d1
     blocking = ~J & (change < 0)
@@ -141,7 +145,8 @@ def _next_penalty(
     if gain <= 1e-15 * norm(abs(point.A[way.J]) @ abs(point.x), given.order):
         return r
     # Departure: (2.15) also holds when r is so small beside B that d1 hardly lowers the violation.
-    creeping = t == 1 and gain < given.least_gain * before
+    held_by_bound = given.R is not None and norm(way.d1) > 0.99 * given.R  # which no r would lengthen
+    creeping = t == 1 and gain < given.least_gain * before and not held_by_bound
     if slope + curvature / 2 - r * gain <= 0 and not creeping:  # (2.15)
         return r
     return max(2 * r + given.rho, (slope + curvature) / gain)  # (2.14)

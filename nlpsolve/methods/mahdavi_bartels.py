@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from nlpsolve.methods.exact_penalty.hessians import ExactHessian, StructuredBFGS
 from nlpsolve.methods.exact_penalty.loop import COLUMNS, Rules, solve_by_penalty
+from nlpsolve.methods.exact_penalty.stopping import Accuracy
 from nlpsolve.methods.protocol import Method, Steps, Task, constant
 
 
@@ -21,15 +22,28 @@ class Constants:
     b0: float = constant(1.0, "B starts as b0 mu I; 0 starts with a Gauss-Newton step", at_least=0)
     eta: float = constant(1000.0, "B is updated while vertical/horizontal < eta/(k+1)^(1+nu)", at_least=0)
     nu: float = constant(0.01, "see eta", at_least=0)
+    reset: bool = constant(False, "B starts afresh whenever a constraint leaves the active set")
+    theta: float | None = constant(None, "the stopping tolerance on gradients; unset, it is --tol", above=0)
+    gamma: float | None = constant(None, "the stopping tolerance on constraints; unset, theta/100", above=0)
+    change_tests: bool = constant(False, "stop only once psi changes by theta at most, and x by gamma")
 
 
 def mahdavi_bartels(task: Task[Constants]) -> Steps:
     given = task.constants
-    structured = StructuredBFGS(task.model, given.b0, given.eta, given.nu)
+    structured = StructuredBFGS(task.model, given.b0, given.eta, given.nu, given.reset)
     hessian = ExactHessian() if task.hessian == "exact" else structured
-    return solve_by_penalty(
-        task, Rules(hessian, given.mu, given.mu_divisor, given.epsilon, given.tau, given.beta)
+    accuracy = Accuracy.of(given.theta or task.tol, given.gamma)
+    rules = Rules(
+        hessian,
+        given.mu,
+        given.mu_divisor,
+        given.epsilon,
+        given.tau,
+        given.beta,
+        accuracy,
+        change_tests=given.change_tests,
     )
+    return solve_by_penalty(task, rules)
 
 
 METHOD = Method(

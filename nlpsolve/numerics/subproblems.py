@@ -6,6 +6,7 @@ from nlpsolve.numerics.arrays import Mask, Matrix, Vector
 from nlpsolve.numerics.qp import QPSolution, solve_qp, unsolved
 
 PROXIMAL_ROUNDS = 30
+_RADIUS_ACCURACY, _MOST_SHIFTS = 1e-6, 60
 
 
 def solve_linearised(B: Matrix, g: Vector, c: Vector, A: Matrix, equal: Mask) -> QPSolution:
@@ -64,6 +65,32 @@ def reduce_violation(B: Matrix, r: float, c: Vector, A: Matrix, equal: Mask, ord
     if order == 1:
         return _solve_elastic(B, r, c, A, equal, np.eye(len(c)), misses)
     return _solve_elastic(B, r, c, A, equal, np.ones((len(c), 1)), misses.max(keepdims=True))
+
+
+def reduce_violation_within(
+    radius: float, B: Matrix, r: float, c: Vector, A: Matrix, equal: Mask, order: float
+) -> Vector | None:
+    """`reduce_violation` subject to |d| <= radius in the 2-norm; (4.19)-(4.20) of Liu and Yuan (2000).
+
+    The answer is the unbounded one for B + shift I, whose length never rises with the shift. That is found
+    by bisection: the length has level stretches and corners, which defeat Newton's method.
+    """
+    d = reduce_violation(B, r, c, A, equal, order)
+    if d is None or np.linalg.norm(d) <= radius:
+        return d
+    violation = np.linalg.norm(np.where(equal, c, np.minimum(c, 0.0)), order)
+    low, high, inside = 0.0, 4 * r * violation / radius**2, None  # by (3.8), half of `high` is enough
+    for _ in range(_MOST_SHIFTS):
+        shift = np.sqrt(low * high) if low else high / (2 if inside is None else 16)
+        if (d := reduce_violation(B + shift * np.eye(len(B)), r, c, A, equal, order)) is None:
+            break
+        if (length := np.linalg.norm(d)) > radius:
+            low = shift
+        else:
+            high, inside = shift, d
+        if 0 <= radius - length <= _RADIUS_ACCURACY * radius:
+            break
+    return inside
 
 
 def _solve_elastic(

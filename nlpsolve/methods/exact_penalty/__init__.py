@@ -4,6 +4,6 @@ CC stands for Coleman and Conn (1982), and MB for Mahdavi-Amiri and Bartels (198
 CC's penalty function, gradients and multipliers are those here divided by mu.
 
 `loop` holds the algorithms, `face` what is known at one point, `tolerances` the choice of active set, `steps`
-the three kinds of step, `search` their line search, and `hessians` the estimates of curvature, in which the
-two methods differ.
+the three kinds of step, `search` their line search, `stopping` when the work for one mu ends, and `hessians`
+the estimates of curvature, in which the two methods differ.
 """

@@ -17,10 +17,16 @@ ROUNDING = 4 * float(np.finfo(float).eps)
 class Penalty:
     form: StandardForm
     mu: float
+    ignores_objective: bool = False  # in the search for a feasible start of CC Section 3.3
+
+    @property
+    def weight(self) -> float:
+        """Of the objective."""
+        return 0.0 if self.ignores_objective else self.mu
 
     def __call__(self, values: Values) -> float:
         """MB (3.1.2). Infinite outside a domain, so that such a point is never accepted."""
-        return self.mu * values.f + self.violation(values.c) if values.defined else np.inf
+        return self.weight * values.f + self.violation(values.c) if values.defined else np.inf
 
     def violation(self, c: Vector) -> float:
         return float(abs(self.form.shortfall(c)).sum())
@@ -39,7 +45,7 @@ class Face:
         # Each constraint's weight in the Lagrangian: 1 or -1 if violated, and its multiplier if active.
         self.weights = np.where(self.active, 0.0, -np.sign(form.shortfall(c)))
         self.violated = self.weights != 0
-        self.gradient = psi.mu * point.g - self.weights @ A  # the pseudo-gradient
+        self.gradient = psi.weight * point.g - self.weights @ A  # the pseudo-gradient
         self.scale = max(psi.mu, float(norm(self.gradient)))  # MB's reference value, in f's units
 
         # Of dependent constraints, the factors keep the equalities and then those nearest to zero.
@@ -63,8 +69,8 @@ class Face:
         self.unbalanced = self.gradient - self.weights[rows] @ A[rows] - self.qr.Z @ self.projected
 
     @property
-    def reach(self) -> float:
-        """The longest step allowed. The papers have none, but psi may be unbounded far from x."""
+    def longest_step(self) -> float:
+        """The papers have no limit, but psi may be unbounded far from x."""
         return 2 * max(1.0, float(norm(self.point.x)))
 
     @property
@@ -72,7 +78,7 @@ class Face:
         """A change of psi that means nothing."""
         point = self.point
         in_f = ROUNDING * (1000 * abs(point.f) + abs(point.g) @ abs(point.x))  # f's terms may cancel
-        return float(self.psi.mu * in_f + self.noise @ (self.active | self.violated))
+        return float(self.psi.weight * in_f + self.noise @ (self.active | self.violated))
 
     @property
     def stationarity(self) -> float:
@@ -87,12 +93,12 @@ class Face:
     def has_multipliers_in_range(self, tolerance: float) -> bool:
         return bool(norm(self.unbalanced) <= tolerance * self.scale)
 
-    def is_minimum(self, tolerance: float) -> bool:
-        """Conditions (1) to (3) of CC Section 3.2."""
+    def is_minimum(self, theta: float, gamma: float) -> bool:
+        """Conditions (1) to (3) of CC Section 3.2, with MB's tolerances for gradients and for constraints."""
         c = self.point.c
         gaps = np.where(self.weights != 0, c, self.psi.form.shortfall(c))
         return (
-            self.stationarity <= tolerance
-            and self.has_multipliers_in_range(tolerance)
-            and bool((abs(gaps) <= 0.01 * tolerance + self.noise)[self.active].all())
+            self.stationarity <= theta
+            and self.has_multipliers_in_range(theta)
+            and bool((abs(gaps) <= gamma + self.noise)[self.active].all())
         )

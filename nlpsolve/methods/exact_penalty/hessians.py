@@ -23,7 +23,7 @@ class Hessian(Protocol):
 
 class ExactHessian:
     def at(self, face: Face, final: bool = False) -> Matrix:
-        H = face.psi.form.hessian(face.point.x, face.weights, face.psi.mu)
+        H = face.psi.form.hessian(face.point.x, face.weights, face.psi.weight)
         return np.nan_to_num(H, nan=0.0, posinf=0.0, neginf=0.0)  # as that of x**1.5 is at 0
 
     def forget(self) -> None:
@@ -33,8 +33,8 @@ class ExactHessian:
 class _Projected(ABC):
     """A quasi-Newton matrix B on the null space of the face last seen; MB Section 4."""
 
-    def __init__(self, initial: float, eta: float, nu: float) -> None:
-        self._initial, self._eta, self._nu = initial, eta, nu
+    def __init__(self, initial: float, eta: float, nu: float, resets: bool = False) -> None:
+        self._initial, self._eta, self._nu, self._resets = initial, eta, nu, resets
         self._face: Face | None = None
         self._B = np.zeros((0, 0))
         self._across = 0.0  # the curvature assumed outside the null space
@@ -45,7 +45,7 @@ class _Projected(ABC):
 
     def _move_to(self, face: Face) -> None:
         old, Z = self._face, face.qr.Z
-        if old is None:
+        if old is None or (self._resets and Z.shape[1] > len(self._B)):  # a constraint has left
             self._across = self._initial * face.psi.mu
             self._B = self._across * np.eye(Z.shape[1])
         else:
@@ -56,7 +56,7 @@ class _Projected(ABC):
             s = step @ Z
             if norm(step - Z @ s) < self._eta / (self._steps + 1) ** (1 + self._nu) * norm(s):
                 # Departure: global steps count the active constraints' curvature too, or they crawl.
-                change = face.psi.mu * self._objective_change(old.point, face.point)
+                change = face.psi.weight * self._objective_change(old.point, face.point)
                 self._B = self._updated(s, (change - face.weights @ (face.point.A - old.point.A)) @ Z)
         self._face = face
 
@@ -104,8 +104,8 @@ class ProjectedBFGS(_Projected):
 class StructuredBFGS(_Projected):
     """MB Section 4: mu G G' exactly, and B for the second-order part alone."""
 
-    def __init__(self, model: Model, initial: float, eta: float, nu: float) -> None:
-        super().__init__(initial, eta, nu)
+    def __init__(self, model: Model, initial: float, eta: float, nu: float, resets: bool) -> None:
+        super().__init__(initial, eta, nu, resets)
         self._model = model
         self._x = self._residuals = np.zeros(0)
         self._jacobian = self._earlier_jacobian = np.zeros((0, 0))
@@ -116,7 +116,7 @@ class StructuredBFGS(_Projected):
             self._residuals = self._model.residuals(self._x)
             self._jacobian = np.nan_to_num(self._model.residual_jacobian(self._x), posinf=0.0, neginf=0.0)
         self._move_to(face)
-        return face.psi.mu * self._jacobian.T @ self._jacobian + self._lifted(face)
+        return face.psi.weight * self._jacobian.T @ self._jacobian + self._lifted(face)
 
     def _objective_change(self, old: Point, new: Point) -> Vector:
         return self._residuals @ (self._jacobian - self._earlier_jacobian)
@@ -135,4 +135,4 @@ def _gradient_difference(face: Face, z: Vector) -> Vector:
     point = face.point
     length = 1e-8 * max(1.0, float(abs(point.x) @ abs(z)))
     moved = face.psi.form.differentiate(Values(point.x + length * z, point.f, point.c))  # only x is used
-    return (face.psi.mu * (moved.g - point.g) - face.weights @ (moved.A - point.A)) / length
+    return (face.psi.weight * (moved.g - point.g) - face.weights @ (moved.A - point.A)) / length

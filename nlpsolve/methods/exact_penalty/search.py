@@ -28,7 +28,7 @@ class Path:
     def straight(cls, face: Face, direction: Vector, curvature: float) -> "Path":
         """Departure: the paper's model is linear, and gives no step where there is no breakpoint."""
         point = face.point
-        objective = np.array([0.0, face.psi.mu * point.g @ direction, curvature / 2])
+        objective = np.array([0.0, face.psi.weight * point.g @ direction, curvature / 2])
         c = np.where(abs(point.c) <= face.noise, 0.0, point.c)
         constraints = np.array([c, point.A @ direction, np.zeros(len(c))])
         return cls(face, direction, np.zeros(len(direction)), objective, constraints)
@@ -50,7 +50,7 @@ class Path:
     def through(self, t: float, trial: Values) -> "Path":
         """With each quadratic fitted to the trial point. The paper fits one cubic to psi, kinks and all."""
         point, objective, constraints = self.face.point, self.objective.copy(), self.constraints.copy()
-        objective[2] = (self.face.psi.mu * (trial.f - point.f) / t - objective[1]) / t
+        objective[2] = (self.face.psi.weight * (trial.f - point.f) / t - objective[1]) / t
         constraints[2] = ((trial.c - point.c) / t - constraints[1]) / t
         return replace(self, objective=objective, constraints=constraints)
 
@@ -59,7 +59,7 @@ class Path:
         point, qr = self.face.point, self.face.qr
         v = qr.vertical(-self.constraints[2, qr.rows])
         objective, constraints = self.objective.copy(), self.constraints.copy()
-        objective[2] += self.face.psi.mu * point.g @ v
+        objective[2] += self.face.psi.weight * point.g @ v
         constraints[2] += point.A @ v
         return Path(self.face, self.direction, self.bend + v, objective, constraints)
 
@@ -70,7 +70,7 @@ def line_search(path: Path, failed: Values | None = None) -> tuple[Point, float]
     if not path.direction.any():
         return None
     if failed is None:
-        t = path.minimum(face.reach / float(norm(path.direction)))
+        t = path.minimum(face.longest_step / float(norm(path.direction)))
     else:
         path, t = _next_trial(path, 1.0, failed, first=True)
     for count in range(_MOST_TRIALS):

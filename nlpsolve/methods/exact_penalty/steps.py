@@ -54,8 +54,10 @@ def newton_step(face: Face, H: Matrix, delta: float) -> Step | None:
     point, qr, form = face.point, face.qr, face.psi.form
     h, curvature = _horizontal(face, H)
     whole = Path.straight(face, h + qr.vertical(-point.c[qr.rows]), curvature)
-    if not whole.decrease(1.0) >= -face.rounding or norm(whole.direction) > 2 * face.reach:
-        return horizontal_step(face, H)  # a constraint is in the way; no evaluation is needed to see that
+    if not whole.decrease(1.0) >= -face.rounding or norm(whole.direction) > 2 * face.longest_step:
+        # Departure: a constraint is in the way, or the step is far too long. No evaluation is needed to see
+        # that, and it is no sign that epsilon and Lambda are too large, so they stay.
+        return horizontal_step(face, H)
     halfway: Values = point if is_negligible(face, point.x + h) else form.values(point.x + h)
     if halfway.defined:
         v = qr.vertical(-halfway.c[qr.rows])  # (2.22)
@@ -76,10 +78,10 @@ def _horizontal(face: Face, H: Matrix) -> tuple[Vector, float]:
     Z = face.qr.Z
     if not face.projected.any():
         return np.zeros(len(Z)), 0.0
-    flat = 1e-8 * float(norm(face.projected)) / face.reach
+    flat = 1e-8 * float(norm(face.projected)) / face.longest_step
     values, vectors, units = absolute_spectrum(Z.T @ H @ Z, flat)
     directions = vectors / units[:, None]
     slopes, lengths = face.projected @ directions, norm(directions, axis=0)
-    least = abs(slopes) * lengths / face.reach + flat * lengths**2  # keeps each component within reach
+    least = abs(slopes) * lengths / face.longest_step + flat * lengths**2  # limits each component
     w = slopes / np.maximum(values, least)
     return -Z @ (directions @ w), float(slopes @ w)
