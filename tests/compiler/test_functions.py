@@ -117,9 +117,7 @@ def test_tables_are_read_in_any_order_and_carry_on_past_their_ends(kind):
     assert model.hessian(x, -np.ones(23)).diagonal() == pytest.approx(curve(x, 2))
 
 
-@pytest.mark.parametrize(
-    ("xs", "cause"), [("[1, 2, 1]", "points 1 and 3"), ("[1, 2]", "out of range")]
-)
+@pytest.mark.parametrize(("xs", "cause"), [("[1, 2, 1]", "points 1 and 3"), ("[1, 2]", "out of range")])
 def test_a_table_that_is_no_function(xs, cause):
     with pytest.raises(nlpsolve.ProblemError, match=cause) as fault:
         nlpsolve.load(

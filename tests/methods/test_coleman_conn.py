@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import nlpsolve
-from tests.tables.coleman_conn import ROWS
+from tests.tables.coleman_conn import ROWS, digits, exact_solution
 
 each_row = pytest.mark.parametrize("row", ROWS, ids=lambda row: row.name)
 each_hessian = pytest.mark.parametrize("hessian", ["bfgs", "exact"])
@@ -159,3 +159,44 @@ def test_a_stop_without_a_verdict_says_what_to_try():
     result = POWELL.solve(tol=1e-30)
     assert result.status == "stalled" and "-m auto" in result.message
     assert result.objective == pytest.approx(0.05394984777)
+
+
+def test_an_infeasible_minimum_is_no_verdict_while_mu_still_moves_it():
+    """Liu and Yuan's Example 4.8: psi is least near (0, 0) for mu = 1, and near (1, 0) for a small mu."""
+    result = solve({"x": 2, "y": 0}, "x + y^2/2", "x^2/2 == 0", "x + y^3 == 3/2")
+    assert result.status == "degenerate"
+    assert result.x == pytest.approx({"x": 0, "y": 1.5 ** (1 / 3)}, abs=1e-3)
+
+
+def test_a_conflict_is_reported_where_the_violation_is_least():
+    """psi is least at x = 3 - 2 mu, and the violation at 3."""
+    result = solve({"x": 0}, "4*x", "(x - 3)^2 + 1 <= 0")
+    assert result.status == "infeasible" and result.x["x"] == pytest.approx(3, abs=1e-3)
+    assert column(result, "mu")[-1] < 1e-3
+
+
+def test_an_inflection_of_the_violation_is_passed():
+    """It is at y = 0. At the solution only the cubic is active, and stationarity asks for 3xy = 1."""
+    result = solve({"x": 3, "y": 0}, "4*x^2 + 4*y^2", "x + y^3 >= 2", "x <= 1")
+    x, y = result.x.values()
+    assert result.status == "optimal" and (x + y**3, 3 * x * y) == pytest.approx((2, 1), abs=1e-5)
+
+
+@each_hessian
+def test_after_a_runaway_a_feasible_start_is_found_with_a_constant_objective(hessian):
+    problem = {"x": 3, "y": 3}, "-x^3 - y", "x^2 + y^2 <= 2", "y == 1"
+    plain, found = (solve(*problem, hessian=hessian, option={"feasible_start": on}) for on in (False, True))
+    assert 0 not in column(plain, "mu")
+    search = [row for row in found.history if row.own["mu"] == 0]
+    resumed = found.history[search[-1].k + 1]
+    assert search[0].x == {"x": 3, "y": 3} and search[-1].violation < 1e-8
+    assert all(after.violation < before.violation for before, after in pairwise(search))
+    assert (resumed.x, resumed.own["mu"]) == (search[-1].x, 0.1)
+    assert found.x == pytest.approx({"x": 1, "y": 1}) and found.status == "optimal"
+
+
+def test_the_reference_of_the_accuracy_column_is_the_known_solution():
+    result = ROSEN_SUZUKI.solve(tol=1e-8)
+    solution = exact_solution(ROSEN_SUZUKI.load(), result)
+    assert solution == pytest.approx([0, 1, 2, -1], abs=1e-15)
+    assert digits(result, solution) >= 7 and digits(result, [0, 1, 2.0004, -1]) == 3

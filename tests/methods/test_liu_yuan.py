@@ -58,6 +58,39 @@ def test_example_4_8_has_a_singular_stationary_point():
     assert result.x == pytest.approx({"y1": 0, "y2": 1.5 ** (1 / 3)}, abs=1e-4)
 
 
+def test_example_4_8_ends_at_the_papers_point_without_a_restart_and_without_a_verdict():
+    result = run("example-4-8", option={"restarts": 0})
+    assert result.history[-1].x == pytest.approx({"y1": 1, "y2": 0}, abs=1e-6)
+    assert result.status == "stalled"
+
+
+@pytest.mark.parametrize(("x", "d1"), [(-3, 5 / 3), (-0.25, 0.5), (1, 1)])
+def test_example_2_3_takes_the_l1_steps_of_2_22(x, d1):
+    """With B = r = 1 and x < 0, d1 is the shorter of -2x and the Newton step -(x**2 + 1)/(2x)."""
+    assert run("example-2-3", {"x": x}).history[0].own["d1"] == pytest.approx(d1)
+
+
+def test_r_bounds_d1_without_raising_the_penalty():
+    problem = {"variables": {"x": 0, "y": 0}, "minimize": "0*x", "constraints": ["3*x + 4*y == 50"]}
+    result = solve(problem, option={"R": 0.125, "r0": 100})
+    steps = result.history[:79]
+    assert [row.own["d1"] for row in steps] == pytest.approx([0.125] * 79, rel=1e-5)
+    assert {row.r for row in steps} == {100} and result.x == pytest.approx({"x": 6, "y": 8})
+
+
+@pytest.mark.parametrize("name", ["sahba", "hs063", "example-2-3"])
+def test_the_bounded_subproblem_serves_the_papers_problems(name):
+    result = run(name, option={"R": 0.5})
+    assert result.expected == "pass"
+    assert max(row.own.get("d1", 0) for row in result.history) == pytest.approx(0.5, rel=1e-5)
+
+
+def test_plain_sqp_fails_on_sahbas_problem_after_one_step_as_vmcwd_did():
+    option = {"full_steps": True, "near": 100}
+    result = nlpsolve.solve(FOLDER / "sahba.yaml", method="han", hessian="bfgs", option=option)
+    assert (result.status, result.iterations) == ("stalled", 1) and "inconsistent" in result.message
+
+
 def test_the_correction_saves_the_full_step_on_the_circle():
     """There x + d raises f and the violation; the corrected point misses the circle by |d|**4/4."""
     problem = nlpsolve.load(PAPADAKIS / "powell.yaml", set={"x1": math.cos(0.1), "x2": math.sin(0.1)})

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 import nlpsolve
-from tests.tables.mahdavi_bartels import ROWS
+from tests.tables.mahdavi_bartels import BY_NUMBER, ROWS, as_published
 
-BY_NUMBER = {row.number: row for row in ROWS}
 # Printed values that are misprinted (23), infeasible (13, 42) or short of the minimum (1, 16, 49).
 NOT_THE_MINIMUM = {1, 13, 16, 23, 42, 49}
 
@@ -105,3 +104,34 @@ def test_a_step_out_of_a_residuals_domain_is_shortened():
     result = solve({"variables": {"x": 10}, "residuals": ["log(x) + 3"]}, option={"b0": 0})
     assert result.history[0].t < 1
     assert result.x["x"] == pytest.approx(math.exp(-3))
+
+
+def test_the_tests_on_change_hold_the_stop_back_until_x_has_settled():
+    """Problem 49's minimum is so flat that the gradient passes theta while x still moves by 0.01."""
+
+    def last_move(change_tests):
+        history = as_published(BY_NUMBER[49], change_tests=change_tests).history
+        return math.dist(history[-1].x.values(), history[-2].x.values())
+
+    assert last_move(True) < 1e-6 * math.sqrt(5) and last_move(False) > 1e-3
+
+
+def test_theta_sets_the_methods_own_stop_but_not_the_checks():
+    result = BY_NUMBER[1].solve(option={"theta": 0.1})
+    proposed = next(row for row in result.history if row.t is None)
+    assert 1e-6 < proposed.kkt <= 0.1 and proposed.k < result.iterations
+    assert result.x == pytest.approx(dict.fromkeys(result.x, 1), abs=1e-5)
+
+
+def test_the_footnotes_mu_sends_problem_16_to_its_corner():
+    """There x1 = -1/2 is at its bound, and x2 = sqrt(1/2) on the constraint x1 + x2**2 >= 0."""
+    corner = (100 * (math.sqrt(0.5) - 0.25) ** 2 + 1.5**2) / 2
+    assert as_published(BY_NUMBER[16]).objective == pytest.approx(corner)
+
+
+def test_b_starts_afresh_only_when_a_constraint_leaves():
+    def iterates(number, reset):
+        return [row.x for row in BY_NUMBER[number].solve(option={"reset": reset}).history]
+
+    assert iterates(1, True) == iterates(1, False)  # nothing is ever active
+    assert iterates(17, True) != iterates(17, False)

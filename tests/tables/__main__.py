@@ -1,18 +1,22 @@
 """Print each paper's tables, ours beside the published, from real runs."""
 
-from importlib import import_module
-
 import click
 
-PAPERS = ("liu-yuan", "han", "papadakis", "coleman-conn", "mahdavi-bartels")
+from tests.tables.markdown import counterpart
+from tests.tables.papers import PAPERS, page_of, tables_of
 
 
 @click.command(help=__doc__)
 @click.argument("papers", nargs=-1, type=click.Choice(PAPERS))
-def main(papers):
+@click.option("--write", is_flag=True, help="Put the tables in their pages under docs/methods too.")
+def main(papers, write):
     for paper in papers or PAPERS:
-        tables = import_module(f"tests.tables.{paper.replace('-', '_')}").tables()
-        click.echo(f"## {paper}\n\n{tables.strip()}\n")
+        click.echo(f"## {paper}\n")
+        for caption, table in tables_of(paper).items():
+            click.echo(f"{caption}:\n\n{table}\n")
+            if write:
+                page = page_of(paper).read_text()
+                page_of(paper).write_text(page.replace(counterpart(page, table), table))
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ def _steps(result):
     return text if result.status == "optimal" else f"{text}, {result.status}"
 
 
-def tables() -> str:
+def tables() -> dict[str, str]:
     rows = []
     for run in RUNS:
         fixed = {"r": PENALTIES[run.problem]}
@@ -21,4 +21,4 @@ def tables() -> str:
     caption = (
         "Iterations, with the shortened steps in brackets. The fixed r is 1 for maratos and 10 for powell"
     )
-    return f"{caption}:\n\n{table(headings, rows)}"
+    return {caption: table(headings, rows)}

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import nlpsolve
 from nlpsolve.methods.sqp import STOP_REFUSED
-from tests.tables.markdown import table
+from tests.tables.markdown import measured, table
 
 FOLDER = Path(__file__).parents[2] / "problems" / "liu-yuan"
 
@@ -32,11 +32,27 @@ TABLE_2 = {
     "hs086": ("4-7-5", 6.22e-5),
     "hs113": ("14-20-15", 4.07e-5),
 }
+# The same for Powell's VMCWD, which the paper ran for comparison.
+VMCWD = {
+    "hs007": ("12-14-14", 4.94e-8),
+    "hs014": ("5-6-6", 7.90e-11),
+    "hs022": ("5-7-7", 3.18e-10),
+    "hs038": ("81-104-104", 8.96e-4),
+    "hs043": ("12-15-15", 5.14e-6),
+    "hs052": ("5-9-9", 2.21e-5),
+    "hs063": ("8-9-9", 6.72e-7),
+    "hs076": ("5-6-6", 1.45e-4),
+    "hs086": ("4-6-6", 1.78e-4),
+    "hs113": ("12-17-17", 6.46e-6),
+    "sahba": ("fails", None),
+}
 EXAMPLES = [
-    ("example-2-2", {"x": 2}, "converges to 0"),
-    ("example-2-3", {"x": 2}, "infeasible, tends to 0"),
-    ("example-4-8", {"y1": 2, "y2": 0}, "ends at (1, 0)"),
-    ("example-4-8", {"y1": 1, "y2": 1}, ""),
+    ("example-2-2", {"x": 2}, {}, "converges to 0"),
+    ("example-2-2", {"x": -3}, {}, "converges to 0"),
+    ("example-2-3", {"x": 2}, {}, "infeasible, tends to 0"),
+    ("example-2-3", {"x": -3}, {}, "infeasible, tends to 0"),
+    ("example-4-8", {"y1": 2, "y2": 0}, {"restarts": 0}, "ends at (1, 0)"),
+    ("example-4-8", {"y1": 2, "y2": 0}, {}, ""),
 ]
 
 
@@ -92,19 +108,36 @@ def _table_2():
         ours, last = counts(result), until_stop(result)[-1]
         same = "yes" if ours == published else "no"
         verdict = f"{result.status} at row {result.iterations}"
-        rows.append([name, published, ours, same, f"{residual:.2e}", f"{last.kkt:.2e}", verdict])
+        rows.append([name, published, ours, same, f"{residual:.2e}", measured(last.kkt, ".2e"), verdict])
     return table(["problem", "NI-NF-NG", "ours", "same", "residual", "our R-KT", "status"], rows)
+
+
+def _vmcwd():
+    """Han's method with Powell's update, and full steps near the solution, is the nearest to VMCWD here."""
+    rows = []
+    for name, (published, residual) in VMCWD.items():
+        option = {"full_steps": True, "restarts": 0}
+        result = nlpsolve.solve(FOLDER / f"{name}.yaml", method="han", hessian="bfgs", option=option)
+        ours, kkt = f"{result.iterations}-{result.f_evals}-{result.g_evals}", result.history[-1].kkt
+        residuals = f"{residual:.2e}" if residual else "", "" if kkt is None else measured(kkt, ".2e")
+        rows.append([name, published, ours, *residuals, result.status])
+    return table(["problem", "VMCWD", "han", "its residual", "han's R-KT", "han's status"], rows)
 
 
 def _examples():
     rows = []
-    for name, start, published in EXAMPLES:
-        result = run(name, start)
-        end = _point((round(value, 4) + 0.0 for value in result.x.values()), "g")
-        rows.append([name, _point(start.values(), "g"), published, end, result.status, result.iterations])
+    for name, start, option, published in EXAMPLES:
+        result = run(name, start, option=option)
+        end = _point((round(value, 3) + 0.0 for value in result.x.values()), "g")
+        label = name + "".join(f", {key} = {value}" for key, value in option.items())
+        rows.append([label, _point(start.values(), "g"), published, end, result.status, result.iterations])
     return table(["problem", "start", "the paper", "our end", "status", "iterations"], rows)
 
 
-def tables() -> str:
-    parts = {"Table 1, Sahba's problem": _table_1(), "Table 2": _table_2(), "The examples": _examples()}
-    return "\n\n".join(f"{caption}:\n\n{body}" for caption, body in parts.items())
+def tables() -> dict[str, str]:
+    return {
+        "Table 1, Sahba's problem": _table_1(),
+        "Table 2, the paper's algorithm": _table_2(),
+        "Table 2, VMCWD, with han beside it": _vmcwd(),
+        "The examples": _examples(),
+    }

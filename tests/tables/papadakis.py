@@ -56,7 +56,7 @@ def full_from(result):
     return max(cut_steps(result), default=0) + 1
 
 
-def tables() -> str:
+def _tables_1_and_2():
     rows = []
     for run in RUNS:
         result = run.solve()
@@ -64,4 +64,18 @@ def tables() -> str:
         ours = result.iterations, full_from(result), result.f_evals, result.g_evals
         rows.append([run.label, *(figure for pair in zip(published, ours) for figure in pair), result.status])
     headings = ["run", "MI", "ours", "I*", "ours", "FE", "ours", "GE", "ours", "status"]
-    return f"Tables 1 and 2:\n\n{table(headings, rows)}"
+    return table(headings, rows)
+
+
+def _other_coefficients():
+    rows = []
+    for c in (0.5, 1, 2):
+        results = [run.solve(c=c) for run in RUNS]
+        same = sum(full_from(result) == run.full_from for run, result in zip(RUNS, results))
+        solved = sum(result.success for result in results)
+        rows.append([c, f"{same} of {len(RUNS)}", f"{solved} of {len(RUNS)}"])
+    return table(["c", "runs with the published I*", "solved"], rows)
+
+
+def tables() -> dict[str, str]:
+    return {"Tables 1 and 2": _tables_1_and_2(), "Section 5's other coefficients": _other_coefficients()}

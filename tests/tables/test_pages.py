@@ -1,0 +1,37 @@
+"""The pages of the five methods show what `make tables` prints. `python -m tests.tables --write` renews them."""
+
+import re
+
+import pytest
+
+from tests.tables.markdown import cells_of, counterpart
+from tests.tables.papers import PAPERS, page_of, tables_of
+
+NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[-+]\d+)?")
+
+
+def agree(shown, printed):
+    """Another machine's rounding may move a long run by a step or two, and with it a small residual."""
+    if NUMBER.sub("#", shown) != NUMBER.sub("#", printed):
+        return False
+    for old, new in zip(NUMBER.findall(shown), NUMBER.findall(printed)):
+        allowed = (
+            0.05 * int(old) if old.isdigit() else 1e-6 * float(old) if "e-" not in old else 0.05 * float(old)
+        )
+        if abs(float(old) - float(new)) > allowed:
+            return False
+    return True
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_the_page_has_every_table_as_it_comes_out(paper):
+    for table in tables_of(paper).values():
+        shown = cells_of(counterpart(page_of(paper).read_text(), table))
+        for old, new in zip(shown, cells_of(table), strict=True):
+            assert all(map(agree, old, new)), f"the page has {old}, but the run gives {new}"
+
+
+def test_a_stale_figure_is_noticed():
+    assert agree("48 (46)", "49 (47)") and agree("2.90e-05", "2.91e-05")
+    stale = [("9-18-10", "9-17-10"), ("680.6300574", "680.64"), ("1e-05", "1e-06"), ("optimal", "stalled")]
+    assert not any(agree(*pair) for pair in stale)
