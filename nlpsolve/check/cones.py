@@ -6,16 +6,20 @@ one of the whole problem if, for some choice of the multipliers, each norm press
     |v_k| <= dL/d|u_k|,        L = f - y'c.
 """
 
+from typing import Any
+
 import numpy as np
 
 from nlpsolve.check.judge import Verdict
 from nlpsolve.model.smooth_pieces import SmoothPieces
 from nlpsolve.numerics.arrays import Mask, Matrix, Vector
 from nlpsolve.numerics.bounded_least_squares import signed_least_squares
+from nlpsolve.numerics.deferred import sparse, sparse_linalg
 
 _MOST_CUTS = 40  # rounds of them
-_LARGEST_SEARCH = 1500  # variables
-_RANK_CUTOFF = 1e-12
+_LARGEST_SEARCH = 200_000  # entries of the first system of cuts
+_MOST_REWEIGHTINGS = 60
+_RANK_CUTOFF, _LEAST_WEIGHT, _BALANCED = 1e-13, 1e-4, 1e-6
 
 
 def tips_hold(pieces: SmoothPieces, verdict: Verdict, tips: Mask, tol: float) -> bool:
@@ -25,9 +29,46 @@ def tips_hold(pieces: SmoothPieces, verdict: Verdict, tips: Mask, tol: float) ->
     pulls, pressures = np.sqrt(pieces.by_kink(y[pieces.rows] ** 2)), pieces.pressures(piece, x, y)
     if (pulls <= (1 + tol) * pressures)[tips].all():
         return True
-    return piece.n <= _LARGEST_SEARCH and _other_multipliers_hold(
+    if (pressures[tips] > 0).all() and _load_can_be_shared(pieces, verdict, tips, (1 + tol) * pressures):
+        return True
+    return piece.n * (piece.n + piece.m) <= _LARGEST_SEARCH and _other_multipliers_hold(
         pieces, verdict, tips, pulls + abs(pressures), tol
     )
+
+
+def _load_can_be_shared(pieces: SmoothPieces, verdict: Verdict, tips: Mask, pressures: Vector) -> bool:
+    """Where the vectors u_k are dependent, as differences around a cycle are, their multipliers are not unique.
+
+    Lawson's (1961) reweighted least squares finds those with the least maximum of |v_k| over its pressure.
+    """
+    assert verdict.multipliers is not None
+    piece, x = verdict.candidate.model, verdict.candidate.x
+    in_tips = tips[pieces.owners]
+    rows, owners = pieces.rows[in_tips], pieces.owners[in_tips]
+    vectors = piece.sized_gradients(x)[1][rows] * pressures[owners, None]
+    shares = verdict.multipliers[rows] / pressures[owners]
+    vectors = vectors * (1 / np.maximum(np.sqrt(np.ones(len(rows)) @ (vectors * vectors)), 1e-150))
+    load, weights = shares @ vectors, np.ones(len(rows))
+    for _ in range(_MOST_REWEIGHTINGS):
+        shares = vectors @ _solve_semidefinite((vectors.T / weights) @ vectors, load) / weights
+        if abs(shares @ vectors - load).max() > _BALANCED * abs(load).max():
+            return False
+        lengths = np.sqrt(np.bincount(owners, shares**2))[owners]
+        if lengths.max() <= 1:
+            return True
+        if (
+            weights @ shares**2 > (weights / np.bincount(owners)[owners]).sum()
+        ):  # a lower bound on that maximum
+            return False
+        weights = np.maximum(weights * lengths / (weights * lengths).max(), _LEAST_WEIGHT)
+    return False
+
+
+def _solve_semidefinite(matrix: Any, right: Vector) -> Vector:
+    shift = _RANK_CUTOFF * np.maximum(matrix.diagonal(), 1.0)
+    if isinstance(matrix, np.ndarray):
+        return np.linalg.solve(matrix + np.diag(shift), right)
+    return sparse_linalg.spsolve((matrix + sparse.diags_array(shift)).tocsc(), right)
 
 
 def _other_multipliers_hold(
