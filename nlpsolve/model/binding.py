@@ -15,7 +15,16 @@ def bind(
     program: Program, overrides: Mapping[str, float], route: Route = Evaluator, held: Mapping[int, float] = {}
 ) -> Model:
     """Raises ProblemError for values that the problem cannot have."""
-    model = Model(program, overrides, route, held)
+    return _with_always_true_rows(Model(program, overrides, route, held))
+
+
+def rebind(model: Model, overrides: Mapping[str, float]) -> Model:
+    """What `bind` gives for the model's program, in far less time if only numbers differ."""
+    twin = model.rebound(overrides)
+    return _with_always_true_rows(twin) if twin else bind(model.layout.program, overrides)
+
+
+def _with_always_true_rows(model: Model) -> Model:
     if model.m and model.n:
         with np.errstate(all="ignore"):
             model.always_true = find_always_true_rows(model.recounted())

@@ -11,6 +11,7 @@ from nlpsolve.model.evaluator import Evaluator
 from nlpsolve.model.kernel import Kernel
 from nlpsolve.model.layout import Layout
 from nlpsolve.model.sparsity import Pattern
+from nlpsolve.model.twins import twin_of
 from nlpsolve.numerics.arrays import Indices, Matrix, Vector
 from nlpsolve.problem.limits import DERIVATIVE_ENTRIES
 
@@ -25,6 +26,13 @@ class Definitions:
         for at, family in enumerate(self.families):
             layout.constants.offsets["definition", at] = layout.links + self.size
             self.size += layout.constants.size(family.domain)
+
+    def rebound(self, layout: Layout) -> "Definitions":
+        """For a layout that `Layout.rebound` made from this one's, with the same free variables."""
+        twin = twin_of(self, _layout=layout)
+        if "_kernel" in vars(self):
+            vars(twin).update(_kernel=self._kernel.rebound(layout.constants, layout.changed))
+        return twin
 
     @cached_property
     def names(self) -> list[str]:

@@ -6,6 +6,7 @@ from nlpsolve.compiler.program.compiled import Routine, System
 from nlpsolve.model.chain_rule import Chain, Slots
 from nlpsolve.model.kernel import Kernel
 from nlpsolve.model.layout import Layout
+from nlpsolve.model.twins import twin_of
 from nlpsolve.numerics.arrays import Indices, Vector
 
 
@@ -34,6 +35,14 @@ class Evaluator:
         if links:
             self._chain = Chain(self.jacobian_slots, self.hessian_slots, n, links, len(order), may_lift)
             self.jacobian_slots, self.hessian_slots = self._chain.jacobian_slots, self._chain.hessian_slots
+
+    def rebound(self, layout: Layout) -> "Evaluator":
+        """For a layout that `Layout.rebound` made from this one's, with the same free variables."""
+        kernels = {name: part for name, part in vars(self).items() if isinstance(part, Kernel)}
+        return twin_of(
+            self,
+            **{name: kernel.rebound(layout.constants, layout.changed) for name, kernel in kernels.items()},
+        )
 
     def values(self, x: Vector) -> Vector:
         values = self._values(x)

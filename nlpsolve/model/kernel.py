@@ -2,7 +2,7 @@
 
 import marshal
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Set
 from functools import cached_property
 from operator import itemgetter
 from types import FunctionType
@@ -16,6 +16,7 @@ from nlpsolve.compiler.program.constants import Constants
 from nlpsolve.compiler.program.elementwise import ARRAY, SCALAR
 from nlpsolve.errors import ProblemError
 from nlpsolve.model import wide_arithmetic
+from nlpsolve.model.twins import twin_of
 from nlpsolve.model.wide_arithmetic import FUNCTIONS
 from nlpsolve.numerics.arrays import Indices, Mask, Vector
 from nlpsolve.numerics.small_arrays import all_finite
@@ -29,7 +30,7 @@ class Kernel:
     def __init__(self, routine: Routine, constants: Constants, fixed: Mask, trust_refusals: bool) -> None:
         """With `trust_refusals`, a scalar function's refusal of its operand is final: the outputs are NaN."""
         self._code = marshal.loads(routine.code)
-        self._fixed, self._trust_refusals = fixed, trust_refusals
+        self._fixed, self._trust_refusals, self._constants = fixed, trust_refusals, routine.constants
         self._uses_arrays = bool(routine.gathers or routine.extents or routine.array_outputs)
         self._globals = _bind_globals(routine, constants)
         self.size = self._scalars = len(routine.scalar_outputs[0])
@@ -47,6 +48,16 @@ class Kernel:
             self.slots[axis] = np.concatenate([scalars, *arrays])
         self._latest: tuple[bytes | None, Vector] = None, np.zeros(0)
         self._fast = FunctionType(self._code, {**_FUNCTIONS, **self._globals})
+
+    def rebound(self, constants: Constants, changed: Set[int]) -> "Kernel":
+        """For other values of the `changed` nodes, on which no index may depend."""
+        if changed.isdisjoint(self._constants):
+            return self
+        values = _bind_constants(constants, changed & {*self._constants})
+        twin = twin_of(self, _globals=self._globals | values, _latest=(None, np.zeros(0)))
+        vars(twin).pop("_wide", None)
+        vars(twin).update(_fast=FunctionType(self._code, self._fast.__globals__ | values))
+        return twin
 
     def __call__(self, x: Vector, weights: Vector | None = None) -> Vector:
         """Never raises or warns. What is undefined is NaN or infinite. The result is not to be changed."""
@@ -90,11 +101,13 @@ class Kernel:
         return FunctionType(self._code, {**FUNCTIONS, **arrays, **self._globals})
 
 
+def _bind_constants(constants: Constants, nodes: Iterable[int]) -> dict[str, Any]:
+    values = {f"k{node}": constants[node] for node in nodes}
+    return {name: value if np.ndim(value) else float(value) for name, value in values.items()}
+
+
 def _bind_globals(routine: Routine, constants: Constants) -> dict[str, Any]:
-    bound: dict[str, Any] = dict(_NUMBERS)
-    for node in routine.constants:
-        value = constants[node]
-        bound[f"k{node}"] = value if np.ndim(value) else float(value)
+    bound = _NUMBERS | _bind_constants(constants, routine.constants)
     for node in routine.gathers:
         bound[f"p{node}"] = _as_slice(constants[node])
     for domain, ancestor in routine.spreads:

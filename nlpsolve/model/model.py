@@ -14,6 +14,7 @@ from nlpsolve.model.evaluator import Evaluator
 from nlpsolve.model.layout import Layout
 from nlpsolve.model.routes import Route
 from nlpsolve.model.sparsity import Pattern, add_into
+from nlpsolve.model.twins import twin_of
 from nlpsolve.numerics.arrays import Indices, Mask, Matrix, Sparse, Vector
 from nlpsolve.numerics.deferred import load_sparse_libraries
 from nlpsolve.numerics.small_arrays import all_finite
@@ -61,12 +62,8 @@ class Model:
             fixed = np.flatnonzero(layout.lower == layout.upper)
             self._in_fixed = route(program.main._replace(hessian=None), layout, fixed) if len(fixed) else None
         self.n, self.m = len(self.free), len(layout.c_lower)
-        self.lower, self.upper = layout.lower[self.free], layout.upper[self.free]
-        self._bounded_below, self._bounded_above = (
-            np.isfinite(end).any() for end in (self.lower, self.upper)
-        )
-        self.c_lower, self.c_upper = layout.c_lower, layout.c_upper
-        self.limits = np.concatenate((self.c_lower, self.lower)), np.concatenate((self.c_upper, self.upper))
+        self.take_bounds()
+        self.take_limits(layout.c_lower, layout.c_upper)
         self.sign, self.has_corners = program.outline.sign, program.has_corners
         self.has_linear_rows = program.main.linear_rows
         self.has_residuals = self._fit is not None
@@ -74,15 +71,9 @@ class Model:
             self.has_residuals and self.n * layout.residual_count <= _DENSE_RESIDUAL_CELLS
         )
         self.is_large = self.n > _DENSE_VARIABLES or self.n * self.m > _DENSE_JACOBIAN_CELLS
-        self.user_rows, users = len(layout.constraint_names), len(layout.variable_names)
-        self.user_start, self.user_lower, self.user_upper = (
-            layout.user_start,
-            layout.lower[:users],
-            layout.upper[:users],
-        )
-        self.user_columns = int(np.count_nonzero(self.free < users))  # the user's variables within x
+        self.user_rows = layout.user_rows
+        self.user_columns = int(np.count_nonzero(self.free < layout.user_variables))  # those within x
         self.owners = np.searchsorted(self.free, layout.owners)  # the helper of each row past the user's
-        self.all_variables = None if self.n == layout.columns else layout.lower.copy()
         self._make_patterns()
         self.held = held
         self.slope_offset: Vector | None = None  # gradients are taken so far from x, beside a norm's tip
@@ -91,6 +82,20 @@ class Model:
         self._valued_at = self._differentiated_at = np.zeros(0)
         self.always_true: AlwaysTrueRows | None = None
         self.start = self.from_user(self.user_start)
+
+    def take_bounds(self) -> None:
+        layout, users = self.layout, self.layout.user_variables
+        self.lower, self.upper = layout.lower[self.free], layout.upper[self.free]
+        self._bounded_below, self._bounded_above = (
+            np.isfinite(end).any() for end in (self.lower, self.upper)
+        )
+        self.user_start = layout.user_start
+        self.user_lower, self.user_upper = layout.lower[:users], layout.upper[:users]
+        self.all_variables = None if self.n == layout.columns else layout.lower.copy()
+
+    def take_limits(self, c_lower: Vector, c_upper: Vector) -> None:
+        self.c_lower, self.c_upper = c_lower, c_upper
+        self.limits = np.concatenate((c_lower, self.lower)), np.concatenate((c_upper, self.upper))
 
     def _make_patterns(self) -> None:
         n, m = self.n, self.m
@@ -112,16 +117,35 @@ class Model:
 
     def recounted(self) -> "Model":
         """The same model with counters of its own, at zero."""
-        twin = object.__new__(Model)
-        twin.__dict__ = self.__dict__.copy()
-        twin.f_evals = twin.g_evals = twin.h_evals = 0
+        return twin_of(self, f_evals=0, g_evals=0, h_evals=0)
+
+    def rebound(self, overrides: Mapping[str, float]) -> "Model | None":
+        """The model for other values, sharing its patterns and code. None if its structure may differ."""
+        parts = {"_main": self._main, "_fit": self._fit, "_in_fixed": self._in_fixed}
+        compiled = {name: part for name, part in parts.items() if isinstance(part, Evaluator)}
+        if self.held or "_main" not in compiled:
+            return None
+        with np.errstate(all="ignore"):
+            layout = self.layout.rebound(overrides)
+            if layout is None:
+                return None
+            bounds_moved = layout.lower is not self.layout.lower
+            if bounds_moved and not np.array_equal(self.free, np.flatnonzero(layout.lower < layout.upper)):
+                return None
+            twin = twin_of(self, **{name: part.rebound(layout) for name, part in compiled.items()})
+        twin.layout, twin.definitions, twin.always_true = layout, self.definitions.rebound(layout), None
+        if bounds_moved:
+            twin.take_bounds()
+        twin.take_limits(layout.c_lower, layout.c_upper)
+        if bounds_moved or self.n > self.user_columns:
+            twin.start = twin.from_user(twin.user_start)
         return twin
 
     def with_controls(self, variables: Vector, c_lower: Vector, c_upper: Vector) -> "Model":
         """A copy with other limits on its rows, whose fixed variables take their values from `variables`."""
         twin = self.recounted()
-        twin.all_variables, twin.c_lower, twin.c_upper = variables, c_lower, c_upper
-        twin.limits = np.concatenate((c_lower, self.lower)), np.concatenate((c_upper, self.upper))
+        twin.all_variables = variables
+        twin.take_limits(c_lower, c_upper)
         return twin
 
     @contextmanager

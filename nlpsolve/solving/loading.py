@@ -7,16 +7,18 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import PurePath
 from types import ModuleType
 from typing import Any
 
 from nlpsolve.compiler.program.compiled import Program
 from nlpsolve.errors import ProblemError
-from nlpsolve.model.binding import bind
+from nlpsolve.model.binding import bind, rebind
 from nlpsolve.model.chain_rule import TooDense
 from nlpsolve.model.layout import AssumptionFailed
 from nlpsolve.model.model import Model
+from nlpsolve.model.twins import twin_of
 from nlpsolve.options import read_assignments, read_setting, read_solver_section
 from nlpsolve.problem.labels import element_name
 from nlpsolve.problem.nl.files import name_files
@@ -34,8 +36,18 @@ class Recipe:
     settings: Mapping[str, object] = field(default_factory=dict)  # as `--set` gives them
     as_squares: bool = False
 
-    def split_settings(self) -> tuple[dict[str, float], dict[str, str]]:
-        """Plain numbers need no compiling; expressions and lists do."""
+    @property
+    def numbers(self) -> dict[str, float]:
+        """The settings that need no compiling."""
+        return self._split_settings[0]
+
+    @property
+    def texts(self) -> dict[str, str]:
+        """The others: expressions and lists."""
+        return self._split_settings[1]
+
+    @cached_property
+    def _split_settings(self) -> tuple[dict[str, float], dict[str, str]]:
         numbers, texts = {}, {}
         for name, value in self.settings.items():
             name = element_name(name)
@@ -90,10 +102,19 @@ class Instance:
 
     def with_values(self, values: Mapping[Any, object]) -> "Instance":
         """The same problem with other values of parameters, or other starts. It is not compiled again."""
+        began, old = time.perf_counter(), self.recipe
         named = {str(name): value for name, value in values.items()}
-        recipe = replace(self.recipe, settings={**self.recipe.settings, **named})
-        same_text = recipe.split_settings()[1] == self.recipe.split_settings()[1]
-        return Instance(recipe, self.model.layout.program if same_text else None)
+        recipe = Recipe(old.source, old.use_cache, {**old.settings, **named}, old.as_squares)
+        if recipe.texts != old.texts:
+            return Instance(recipe)
+        try:
+            with faults_in(old.source.label, old.source.content):
+                model = rebind(self.model, recipe.numbers)
+                if self.header.expect and model.free is not self.model.free:
+                    check_names(self.header.expect, model.layout.variable_names)
+        except (AssumptionFailed, TooDense):
+            return Instance(recipe, self.model.layout.program)
+        return twin_of(self, recipe=recipe, model=model, compile_seconds=time.perf_counter() - began)
 
 
 def as_squares(problem: Instance) -> Instance:
@@ -132,10 +153,9 @@ def _build(recipe: Recipe, program: Program | None) -> tuple[Recipe, Model]:
 
 
 def _bind(recipe: Recipe, program: Program) -> Model:
-    numbers = recipe.split_settings()[0]
     while True:  # a second compilation mends its cause, so this ends
         try:
-            return bind(program, numbers)
+            return bind(program, recipe.numbers)
         except AssumptionFailed:
             program = _compile(recipe, program.sums_lifted)
         except TooDense:
@@ -145,7 +165,7 @@ def _bind(recipe: Recipe, program: Program) -> Model:
 def _program(recipe: Recipe, lift_sums: bool) -> Program:
     if not recipe.use_cache:
         return _compile(recipe, lift_sums)
-    source, choices = recipe.source, (recipe.split_settings()[1], recipe.as_squares, lift_sums)
+    source, choices = recipe.source, (recipe.texts, recipe.as_squares, lift_sums)
     key = cache.key(source.content, (choices, source.choice_of_data(), name_files(source)))
     program = cache.fetch(key)
     if program is None or not program.header.data_is_unchanged(source):
@@ -158,9 +178,8 @@ def _compile(recipe: Recipe, lift_sums: bool) -> Program:
     collecting = gc.isenabled()
     gc.disable()  # compiling makes a great many objects and no garbage, and collecting would double its time
     try:
-        numbers, texts = recipe.split_settings()
         return symbolic().compile_source(
-            recipe.source, texts, numbers, as_squares=recipe.as_squares, lift_sums=lift_sums
+            recipe.source, recipe.texts, recipe.numbers, as_squares=recipe.as_squares, lift_sums=lift_sums
         )
     finally:
         if collecting:
