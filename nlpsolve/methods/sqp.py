@@ -40,7 +40,7 @@ class Halt:
 
     row: Iterate
     reason: str
-    final: bool = False  # beginning afresh is no remedy
+    final: bool = False  # beginning afresh from the same point is no remedy
 
 
 # It yields a row without t where its stopping test holds, and is resumed there only if the check refuses.
@@ -54,8 +54,9 @@ def halt_at_qp(row: Iterate, qp: QPSolution) -> Halt:
 def with_restarts(loop: Callable[[Task[Any], StandardForm, Point], Loop], task: Task[Any]) -> Steps:
     """Departure: where a paper's loop stops or creeps short of a solution, run it again with fresh estimates.
 
-    A worn Hessian estimate or an inflated penalty is the usual cause. At a saddle, which first derivatives
-    cannot leave, the next run begins at the better point that the check found, and else within the bounds.
+    A worn Hessian estimate or an inflated penalty is the usual cause. At a saddle of the objective or the
+    violation, which first derivatives cannot leave, the next run begins at the better point that the check found,
+    and else within the bounds.
     """
     form, start = StandardForm(task.model), task.start
     for attempt in count():
@@ -64,7 +65,7 @@ def with_restarts(loop: Callable[[Task[Any], StandardForm, Point], Loop], task: 
         allowance = math.inf if last else 100 + 10 * form.n
         halt = yield from _until_verdict(rows, task, allowance, restarted=attempt > 0)
         verdict = task.judge(halt.row.x, halt.row.multipliers)
-        if verdict.status or halt.final or last:
+        if verdict.status or last or (halt.final and verdict.better_point is None):
             break
         x, inside = halt.row.x, task.model.within_bounds(halt.row.x)
         better = inside if verdict.better_point is None else verdict.better_point

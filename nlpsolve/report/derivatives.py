@@ -61,7 +61,8 @@ def _warning(differences: list[Difference]) -> str | None:
     if all(difference.agrees for difference in differences):
         return None
     worst = max(largest or 0.0 for difference in differences for largest in difference.largest)
-    return f"the two routes differ by up to {worst:.1e}; look for an expression that cancels or underflows, or a start on a corner"
+    advice = "look for an expression that cancels or underflows, or a start on a corner"
+    return f"the two routes differ by up to {worst:.1e}; {advice}"
 
 
 def _latex_label(label: str) -> str:

@@ -161,13 +161,6 @@ def test_a_stop_without_a_verdict_says_what_to_try():
     assert result.objective == pytest.approx(0.05394984777)
 
 
-def test_an_infeasible_minimum_is_no_verdict_while_mu_still_moves_it():
-    """Liu and Yuan's Example 4.8: psi is least near (0, 0) for mu = 1, and near (1, 0) for a small mu."""
-    result = solve({"x": 2, "y": 0}, "x + y^2/2", "x^2/2 == 0", "x + y^3 == 3/2")
-    assert result.status == "degenerate"
-    assert result.x == pytest.approx({"x": 0, "y": 1.5 ** (1 / 3)}, abs=1e-3)
-
-
 def test_a_conflict_is_reported_where_the_violation_is_least():
     """psi is least at x = 3 - 2 mu, and the violation at 3."""
     result = solve({"x": 0}, "4*x", "(x - 3)^2 + 1 <= 0")

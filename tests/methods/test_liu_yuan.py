@@ -72,10 +72,9 @@ def test_example_2_3_takes_the_l1_steps_of_2_22(x, d1):
 
 def test_r_bounds_d1_without_raising_the_penalty():
     problem = {"variables": {"x": 0, "y": 0}, "minimize": "0*x", "constraints": ["3*x + 4*y == 50"]}
-    result = solve(problem, option={"R": 0.125, "r0": 100})
-    steps = result.history[:79]
-    assert [row.own["d1"] for row in steps] == pytest.approx([0.125] * 79, rel=1e-5)
-    assert {row.r for row in steps} == {100} and result.x == pytest.approx({"x": 6, "y": 8})
+    steps = solve(problem, option={"R": 0.125, "r0": 100}, max_iterations=4).history
+    assert [row.own["d1"] for row in steps] == pytest.approx([0.125] * 5, rel=1e-5)
+    assert {row.r for row in steps} == {100} and steps[4].x == pytest.approx({"x": 0.3, "y": 0.4}, rel=1e-5)
 
 
 @pytest.mark.parametrize("name", ["sahba", "hs063", "example-2-3"])

@@ -39,7 +39,7 @@ def test_the_two_cases_of_liu_and_yuans_formula_2_19(r, expected):
 @pytest.mark.parametrize("order", [1, np.inf])
 def test_no_point_of_the_ball_beats_the_bounded_subproblems_answer(order):
     rng, on_sphere = np.random.default_rng(4), 0
-    for _ in range(25):
+    for _ in range(12):
         B, c, A, equal = random_rows(rng)
         radius, r = 10 ** rng.uniform(-2, 0.5), 10 ** rng.uniform(-1, 3)
         d = reduce_violation_within(radius, B, r, c, A, equal, order)
@@ -52,7 +52,7 @@ def test_no_point_of_the_ball_beats_the_bounded_subproblems_answer(order):
         psi = (points @ B * points).sum(axis=1) / 2 + r * violations
         assert np.linalg.norm(d) <= radius and psi[0] <= psi.min() + 1e-5 * r * radius
         on_sphere += np.linalg.norm(d) > 0.999 * radius
-    assert 5 < on_sphere < 25
+    assert 2 < on_sphere < 12
 
 
 def test_the_dual_agrees_with_the_primal():

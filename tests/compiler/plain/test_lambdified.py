@@ -160,5 +160,5 @@ def test_definitions_that_grow_when_written_out_are_refused(step, limit):
 
 
 def test_a_determinant_is_expanded():
-    matrix = {"M[i in 1..4, j in 1..4]": "1/(i + j + x) + Piecewise((y, i == j), (0, True))"}
+    matrix = {"M[i in 1..4, j in 1..4]": "Piecewise((x, i == j), (y, i + j == 5), (1/(i + 2*j), True))"}
     assert_routes_agree({"variables": {"x": 1, "y": 1}, "define": matrix, "minimize": "det(M)"})
