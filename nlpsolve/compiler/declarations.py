@@ -8,9 +8,9 @@ from nlpsolve.compiler.operands import Scope
 from nlpsolve.compiler.program.outline import ResidualFamily, RowFamily
 from nlpsolve.compiler.tables import Tables
 from nlpsolve.compiler.values import number_of
-from nlpsolve.errors import ProblemError
+from nlpsolve.errors import ProblemError, likely_slip
 from nlpsolve.problem import statement as stated
-from nlpsolve.problem.labels import Label, likely_slip, nearest_label
+from nlpsolve.problem.labels import Label, nearest_label
 from nlpsolve.problem.tables.column import label_of
 
 

@@ -1,7 +1,7 @@
-"""Labels, the names of elements that are made of them, and the guess at a mistyped word."""
+"""Labels, and the names of elements that are made of them."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from difflib import get_close_matches
 from typing import TypeAlias
 
@@ -12,7 +12,6 @@ IN_ORDER = "#"
 _QUOTED = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)')\s*(?:,|$)|([^,]*)(?:,|$)""")
 _LONGEST_COMPARED = 60
 _MOST_RANKED = 2_000  # labels that are ranked in full, when none is close
-_SHORTEST_MISTYPED, _SHORTEST_TWICE_MISTYPED = 4, 9  # in a shorter word, a change makes another word
 
 
 def split_labels(text: str) -> list[str]:
@@ -37,37 +36,3 @@ def nearest_label(label: Label | float, known: Sequence[Label]) -> Label | None:
     word = str(label)[:_LONGEST_COMPARED].casefold()
     ranked = get_close_matches(word, folded, 1) or get_close_matches(word, list(folded)[:_MOST_RANKED], 1, 0)
     return folded[ranked[0]] if ranked else None
-
-
-def likely_slip(word: str, known: Iterable[str]) -> str | None:
-    """The known word of which this is a typing error: another case, or a letter added, lost, changed or swapped."""
-    folded = word.casefold()
-    best: tuple[int, str] | None = None
-    for other in known:
-        longest = max(len(word), len(other))
-        allowed = (longest >= _SHORTEST_MISTYPED) + (longest >= _SHORTEST_TWICE_MISTYPED)
-        if other == word or abs(len(other) - len(word)) > allowed or longest > _LONGEST_COMPARED:
-            continue
-        edits = _edits(folded, other.casefold(), allowed)
-        if edits == 1 and sorted(folded) == sorted(other.casefold()):
-            allowed = 1  # two letters swapped
-        if edits <= allowed and _digits(word) == _digits(other) and (best is None or edits < best[0]):
-            best = edits, other
-    return best and best[1]
-
-
-def _digits(word: str) -> str:
-    return "".join(filter(str.isdigit, word))
-
-
-def _edits(a: str, b: str, most: int) -> int:
-    """The Damerau-Levenshtein distance, or more than `most`. One swap is always found."""
-    while a and b and a[0] == b[0]:
-        a, b = a[1:], b[1:]
-    if not a or not b:
-        return len(a) + len(b)
-    if a[:2] == b[1::-1] and a[2:] == b[2:]:
-        return 1
-    if most == 0:
-        return 2
-    return 1 + min(_edits(p, q, most - 1) for p, q in ((a[1:], b), (a, b[1:]), (a[1:], b[1:])))

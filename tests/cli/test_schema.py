@@ -7,6 +7,7 @@ import yaml
 from jsonschema import Draft7Validator
 
 from nlpsolve.cli.schema import SCHEMA
+from nlpsolve.problem.document.data_entries import TABLE_KEYS
 from nlpsolve.problem.document.sections import SECTIONS, SPELLINGS
 from tests.problem.reading import load, refusal
 
@@ -17,6 +18,8 @@ X = "variables: {x: 1}\n"
 def test_the_schema_is_valid_and_knows_every_key():
     Draft7Validator.check_schema(SCHEMA)
     assert set(SCHEMA["properties"]) == {*SECTIONS, *SPELLINGS}
+    table = SCHEMA["properties"]["data"]["anyOf"][0]["anyOf"][1]
+    assert set(table["properties"]) == set(TABLE_KEYS)
 
 
 def test_the_projects_problems_fit():
@@ -34,6 +37,9 @@ def test_the_projects_problems_fit():
         "variables: {x: {start: 1, upper: }}",
         X + "subject_to: [x <= 1, {a: x >= 0}]",
         X + "expect: {status: [optimal, degenerate], x: {x: 1}}",
+        X + "sets: {S: [NO, 7], P: [[a, b]], T: 1..3, U: t for t in T if t > 1}",
+        "sets: {S: [a, b]}\nvariables:\n  x[S]: {a: 1, b: 2}\n  y[S]: {upper: {a: 1, b: 2}}",
+        X + "sets: {P: [[a, b]]}\nparameters:\n  c[P]: {a: {b: 1}}\ndefine:\n  f(u): u*x",
     ],
 )
 def test_both_accept(text):
@@ -53,6 +59,9 @@ def test_both_accept(text):
         X + "solver: {tolerance: 1}",
         X + "expect: {status: good}",
         X + "data: [a, b]",
+        X + "data: {t: {index: id}}",
+        X + "data: {t: {file: a.csv, colour: red}}",
+        X + "sets: {S: {a: 1}}",
     ],
 )
 def test_both_refuse(text):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import sympy
 
-from nlpsolve.errors import Place, ProblemError
+from nlpsolve.errors import Place, ProblemError, suggestion
 from nlpsolve.problem import statement as stated
 from nlpsolve.problem.document.keyed import has_labels, read_keyed, read_members
 from nlpsolve.problem.document.lists import read_table
@@ -99,7 +99,7 @@ class Declarations(Texts):
         settable = [name for name, entry in self.entries.items() if entry.kind in (SET, PARAMETER, VARIABLE)]
         for name in self._overrides.keys() - settable:
             raise ProblemError(
-                f"cannot set '{name}': no such parameter or variable{hints.did_you_mean(name, settable)}"
+                f"cannot set '{name}': no such parameter or variable{suggestion(name, settable)}"
             )
         found: dict[str, stated.Declaration] = {}
         for name in self.entries:

@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from difflib import get_close_matches
 
-from nlpsolve.errors import Place, ProblemError
+from nlpsolve.errors import Place, ProblemError, likely_slip
 from nlpsolve.problem.decoding import decode
 from nlpsolve.problem.document.node import Node
 from nlpsolve.problem.document.settings import plain_key
 from nlpsolve.problem.document.yaml_text import parse_yaml
 from nlpsolve.problem.expressions.hints import ABOUT_KEYS
-from nlpsolve.problem.labels import likely_slip
 from nlpsolve.problem.limits import FILE_BYTES
 
 GOALS = ("minimize", "maximize", "log_likelihood", "residuals")

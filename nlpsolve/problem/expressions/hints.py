@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from nlpsolve.problem.labels import likely_slip
+from nlpsolve.errors import suggestion
 
 INTEGERS = "there are no integer variables; relax to {lower: 0, upper: 1} and round, or sweep over a few whole values"
 ODES = (
@@ -71,15 +71,10 @@ _KEYS = {
 ABOUT_KEYS = {word: advice for words, advice in _KEYS.items() for word in words.split()}
 
 
-def did_you_mean(word: str, known: Iterable[str]) -> str:
-    meant = likely_slip(word, known)
-    return f"; did you mean '{meant}'?" if meant else ""
-
-
 def about_function(word: str, known: Iterable[str]) -> str:
     """Advice to follow `there is no function 'word'`."""
     known = list(known)
     advice = _INSTEAD.get(word.lower())
     if advice and not any(word.lower() == name.lower() for name in known):
         return f"; {advice}"
-    return did_you_mean(word, known) or f"; your own go under `define`, as in {word}(x): x**2"
+    return suggestion(word, known) or f"; your own go under `define`, as in {word}(x): x**2"

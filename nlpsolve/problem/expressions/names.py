@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from unicodedata import normalize
 
-from nlpsolve.errors import Place, ProblemError
+from nlpsolve.errors import Place, ProblemError, suggestion
 from nlpsolve.problem.expressions import functions, hints
 from nlpsolve.problem.tables.column import Column
 from nlpsolve.problem.tables.table import DataTable
@@ -106,7 +106,7 @@ class Names:
             rate[1] or rate[2], _NONE
         ).kind == VARIABLE:
             return f"; {hints.ODES}"
-        if nearest := hints.did_you_mean(name, known[:_MOST_COMPARED] + ["pi"] * (len(name) > 1)):
+        if nearest := suggestion(name, known[:_MOST_COMPARED] + ["pi"] * (len(name) > 1)):
             return nearest
         if as_index:
             return (

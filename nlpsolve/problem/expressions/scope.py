@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import sympy
 
-from nlpsolve.errors import Place
+from nlpsolve.errors import Place, suggestion
 from nlpsolve.problem.expressions import hints
 from nlpsolve.problem.expressions.cursor import Cursor
 from nlpsolve.problem.expressions.functions import unevaluated
@@ -133,7 +133,7 @@ class ScopedCursor(Cursor, ABC):
     def _column(self, table: str, meaning: Meaning | None) -> str:
         column = self.texts[self.at][1:]
         if meaning is None or meaning.kind != TABLE:
-            hint = hints.did_you_mean(table, self.names.tables)
+            hint = suggestion(table, self.names.tables)
             if self.texts[self.at + 1] == "(" and meaning is None:
                 hint = "; functions are written without a prefix, as in sin(x)"
             elif column == "T":
