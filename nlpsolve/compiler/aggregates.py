@@ -45,7 +45,7 @@ def reduction(lowering: LoweringBase, expression: sympy.Basic, scope: Scope) -> 
         return special_forms.two_norm(graph, over_all("sum", _square(lowering, term)))
     # In `max(e for i in 1..n, j in i+1..n)` only the ranges together must hold an element.
     count = over_all("sum", ONE)
-    lowering.checked(graph.make("filled", (graph.select(scope.guard, count, ONE),), kind, SCALAR_DOMAIN))
+    lowering.require(count, scope.guard, f"this {kind} runs over an empty range")
     if kind == "mean":
         return graph.divide(over_all("sum", term), count)
     if kind == "logsumexp":

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import sympy
 from nlpsolve.compiler.lowering_base import LoweringBase
 from nlpsolve.compiler.operands import Operand, Scope, Single, has_text, node_of, parts_of
 from nlpsolve.compiler.program.graph import ONE, SCALAR_DOMAIN, Graph, Selection
+from nlpsolve.compiler.set_order import union
 from nlpsolve.errors import ProblemError
 from nlpsolve.numerics.arrays import Vector
 from nlpsolve.problem.expressions import nodes
@@ -68,10 +70,14 @@ def _is_plain(condition: sympy.Basic) -> bool:
     """Whether it is an equality or an `in` with no arithmetic in an index, which no other condition need guard."""
     if type(condition) is nodes.AnyOf:
         return all(map(_is_plain, condition.args))
-    elements = [part for part in sympy.preorder_traversal(condition) if type(part) is sympy.Indexed]
     return type(condition) in (sympy.Eq, nodes.Among) and not any(
-        i.args for e in elements for i in e.args[1:]
+        map(_may_need_a_guard, sympy.preorder_traversal(condition))
     )
+
+
+def _may_need_a_guard(part: sympy.Basic) -> bool:
+    is_shifted = type(part) is sympy.Indexed and any(index.args for index in part.args[1:])
+    return is_shifted or type(part) in (nodes.Call, nodes.Order)
 
 
 def listed_set(graph: Graph, columns: Sequence[Vector], has_texts: Sequence[bool], name: str) -> int:
@@ -103,6 +109,10 @@ def source_domain(
         return graph.domain(parent, first, last)
     if kind is nodes.SetName:
         return lowering.sets[source.name]
+    if kind is nodes.Union:
+        return reduce(
+            partial(union, lowering), [source_domain(lowering, part, scope) for part in source.args]
+        )
     if kind is nodes.ColumnsOf:
         return lowering.column_sets[source.name]()
     if kind is nodes.IndicesOf:

@@ -6,7 +6,7 @@ from functools import reduce
 
 import sympy
 
-from nlpsolve.compiler import aggregates, special_forms
+from nlpsolve.compiler import aggregates, set_order, special_forms
 from nlpsolve.compiler.loops import source_domain
 from nlpsolve.compiler.lowering_base import LoweringBase
 from nlpsolve.compiler.operands import Coded, Operand, Scope, Single, has_text, parts_of
@@ -67,6 +67,8 @@ class Lowering(LoweringBase):
                 return aggregates.reduction(self, expression, scope)
             case nodes.Form:
                 return aggregates.form(self, expression, scope)
+            case nodes.Order:
+                return set_order.by_order(self, expression, scope)
             case nodes.Length:
                 return aggregates.length(self, args[0], scope)
             case nodes.Call:

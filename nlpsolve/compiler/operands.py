@@ -152,6 +152,11 @@ class Operands:
         self.outline.checks.append(node)
         return node
 
+    def require(self, condition: int, guard: int, cause: str) -> None:
+        """Refuse the problem, when it is bound, unless the condition holds wherever the guard does."""
+        holds = self.graph.select(guard, condition, ONE)
+        self.checked(self.graph.make("required", (holds,), cause, SCALAR_DOMAIN))
+
     def own_indices(self, domain: int) -> list[Single]:
         """Those that the domain adds to its ancestors'."""
         graph, selection = self.graph, self.graph.domains[domain].selection

@@ -10,12 +10,12 @@ from nlpsolve.compiler.program.compiled import Program
 from nlpsolve.compiler.program.constants import Constants
 from nlpsolve.compiler.program.graph import SCALAR_DOMAIN
 from nlpsolve.compiler.program.outline import RowFamily, VariableFamily
-from nlpsolve.errors import Place, ProblemError, suggestion
+from nlpsolve.errors import Place, ProblemError
 from nlpsolve.model.dependents import Dependents, dependents_of
 from nlpsolve.model.memory import require_memory
+from nlpsolve.model.overrides import check_overrides
 from nlpsolve.model.states import States, state_helpers
 from nlpsolve.numerics.arrays import Indices, Vector
-from nlpsolve.problem.labels import nearest_label
 
 Family = VariableFamily | RowFamily
 
@@ -52,12 +52,11 @@ class Layout:
         self._place_columns()
         self.user_variables = sum(constants.size(family.domain) for family in outline.variables)
         self.user_rows = sum(constants.size(family.domain) for family in outline.constraints)
-        self._check_overrides(overrides)
+        check_overrides(outline, constants, overrides)
         self._limit_variables()
         self.states = States(outline, constants)
-        self.states.filled(
-            np.pad(self.user_start, (0, self.columns - self.user_variables))
-        )  # raises if one depends on itself
+        start = np.pad(self.user_start, (0, self.columns - self.user_variables))
+        self.states.filled(start)  # raises if a state depends on itself
         self.hides_states = self._can_hide_states()
         hidden = state_helpers(outline) if self.hides_states else []
         helpers = outline.helpers[len(hidden) :]
@@ -77,7 +76,7 @@ class Layout:
         """A copy for other values, which shares all that does not depend on them. None if that is too little."""
         before = self.constants.overrides
         if overrides.keys() - before.keys():
-            self._check_overrides(overrides)
+            check_overrides(self.program.outline, self.constants, overrides)
         names = frozenset(
             [
                 name.partition("[")[0]
@@ -184,42 +183,6 @@ class Layout:
 
     def _labels(self, families: Sequence[Family]) -> list[str]:
         return [label for family in families for label in self.names_in(family)]
-
-    def _check_overrides(self, overrides: Mapping[str, float]) -> None:
-        outline = self.program.outline
-        if not overrides:
-            return
-        domains = {name: self.program.nodes[node].domain for name, node in outline.parameters.items()}
-        domains |= {variable.name: variable.domain for variable in outline.variables if not variable.members}
-        known, elements = set(domains), dict[str, list[str]]()
-        for variable in outline.variables:
-            known.update(variable.members.names if variable.members else ())
-        for name in overrides:
-            base = name if name in known else name.partition("[")[0]
-            if base in outline.sets:
-                raise ProblemError(
-                    f"cannot set '{name}' to a number: give a set as a list, as in {base}=[1, 2]"
-                )
-            if base not in known:
-                raise ProblemError(
-                    f"cannot set '{name}': no such parameter or variable{suggestion(base, known)}"
-                )
-            if name != base:
-                elements.setdefault(base, []).append(name)
-        for base, names in elements.items():
-            found = self.constants.positions(base, domains[base], names) if domains.get(base) else {}
-            for name in names:
-                if name not in found:
-                    raise ProblemError(
-                        f"cannot set '{name}': {base} has no such element{self._nearest(name, domains)}"
-                    )
-
-    def _nearest(self, name: str, domains: Mapping[str, int]) -> str:
-        base = name.partition("[")[0]
-        if not domains.get(base) or self.constants.vocabulary.is_private:
-            return ""
-        nearest = nearest_label(name, self.constants.labels(base, domains[base]))
-        return "" if nearest is None else f"; the nearest is {nearest}"
 
     def _joined(self, families: Sequence[Family], values: list[Any]) -> Vector:
         if all(family.domain == SCALAR_DOMAIN for family in families):

@@ -32,3 +32,9 @@ def refusal(content, data=None):
     with pytest.raises(nlpsolve.ProblemError) as caught:
         load(content, data)
     return caught.value
+
+
+def with_tables(content, **tables):
+    """Each table is the content of NAME.csv."""
+    attachments = {f"{name}.csv": as_bytes(table) for name, table in tables.items()}
+    return nlpsolve.load(Source("p.yaml", as_bytes(content), attachments=attachments), cache=False)

@@ -78,10 +78,10 @@ def test_special_forms_read_back(text):
     assert objective(f"{HEAD}minimize: {printed(text)}") == objective(f"{HEAD}minimize: {text}")
 
 
-def mutated(rng, text):
+def mutated(rng, text, pieces=PIECES, most=3):
     parts = re.findall(r"\w+|\s+|.", text)
-    for _ in range(rng.randint(1, 3)):
-        parts[rng.randrange(len(parts))] = rng.choice(["", rng.choice(PIECES), rng.choice(parts)])
+    for _ in range(rng.randint(1, most)):
+        parts[rng.randrange(len(parts))] = rng.choice(["", rng.choice(pieces), rng.choice(parts)])
     return "".join(parts)
 
 

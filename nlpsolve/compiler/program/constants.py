@@ -208,9 +208,9 @@ class Constants(Domains):
                 return self._point[operands[0]]
             case "count":
                 return self.extent(data).counts.astype(float) if domain else float(self.size(data))
-            case "filled":
+            case "required":
                 if not np.all(operands[0]):
-                    raise ProblemError(f"this {data} runs over an empty range", self.places[node])
+                    raise ProblemError(data, self.places[node])
                 return 0.0
             case "locate":
                 return locate(self, node, operands[0], operands[1:])
@@ -254,7 +254,8 @@ class Constants(Domains):
             found = self.vocabulary.numbers(columns[-1])
         if op == "as_number" and (is_text := columns[0].astype(bool) & np.isnan(found)).any():
             label = self.vocabulary.quote(self.vocabulary.label(columns[1][np.argmax(is_text)]))
-            raise ProblemError(f"a number is needed here, but {label} is a label", self.places[node])
+            cause = f"a number is needed here, but {label} is a label"
+            raise ProblemError(f"{cause}; prev(m), next(m) and ord(m) go by a set's order", self.places[node])
         return found if domain else found[0]
 
     def _run(self, recurrence: Recurrence) -> list[Vector]:

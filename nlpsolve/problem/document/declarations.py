@@ -9,28 +9,26 @@ import sympy
 
 from nlpsolve.errors import Place, ProblemError, suggestion
 from nlpsolve.problem import statement as stated
-from nlpsolve.problem.document.keyed import has_labels, read_keyed, read_members
-from nlpsolve.problem.document.lists import read_table
 from nlpsolve.problem.document.node import Node
 from nlpsolve.problem.document.sections import could_be_key, read_keys
+from nlpsolve.problem.document.texts import Ranges, Texts
+from nlpsolve.problem.document.values import read_set, read_value
 from nlpsolve.problem.document.yaml_text import parse_yaml
-from nlpsolve.problem.expressions import functions, hints, nodes
+from nlpsolve.problem.expressions import hints, nodes
 from nlpsolve.problem.expressions.functions import unevaluated
-from nlpsolve.problem.expressions.loops import loop_over, read_ahead, read_ranges
+from nlpsolve.problem.expressions.loops import loop_over
 from nlpsolve.problem.expressions.names import (
     DEFINITION,
     FUNCTION,
     PARAMETER,
     SET,
-    TABLE,
     VARIABLE,
     Meaning,
     Names,
     Uses,
 )
-from nlpsolve.problem.expressions.parser import Parser
 from nlpsolve.problem.expressions.scope import ANY_WIDTH
-from nlpsolve.problem.expressions.tokens import IDENTIFIER, Tokens
+from nlpsolve.problem.expressions.tokens import IDENTIFIER
 from nlpsolve.problem.limits import FORWARD_REFERENCES
 
 VARIABLE_KEYS = ("start", "lower", "upper")
@@ -38,44 +36,12 @@ KINDS = {"sets": SET, "parameters": PARAMETER, "variables": VARIABLE, "define": 
 DECLARATION = re.compile(rf"\s*({IDENTIFIER})\s*(\[.*\]\s*)?", re.DOTALL)
 RELATION = re.compile("[<>=≤≥]")
 _FUNCTION = re.compile(rf"\s*({IDENTIFIER})\s*\(.*\)\s*", re.DOTALL)
-_WHOLE_FAMILY = re.compile(rf"\s*({IDENTIFIER})(\.{IDENTIFIER})?\s*")
-
-Ranges = tuple[stated.Range, ...]
 
 
 class Entry(NamedTuple):
     kind: str
     key: Node
     node: Node
-
-
-class Texts:
-    """Parses the expressions of one problem."""
-
-    def __init__(self, names: Names) -> None:
-        self.names = names
-
-    def parser(self, node: Node, what: str, ranges: Ranges = ()) -> Parser:
-        if not node.text(what).strip():
-            raise ProblemError(f"{what} is empty", node.place)
-        indices = {index: width for span in ranges for index, width in span.indices.items()}
-        return Parser(Tokens(node.value, node.locator()), self.names, indices)
-
-    def whole(self, node: Node, what: str, ranges: Ranges = (), constant: bool = False) -> stated.Formula:
-        parser = self.parser(node, what, ranges)
-        formula = parser.formula(what if constant else "")
-        parser.expect("")
-        return formula
-
-    def ranges_of(self, key: Node) -> Ranges:
-        if "[" not in key.value:
-            return ()
-        parser = self.parser(key, "a name")
-        parser.at = 2
-        ranges = read_ranges(parser, named=False)
-        parser.expect("]")
-        parser.expect("")
-        return ranges
 
 
 class Declarations(Texts):
@@ -93,7 +59,6 @@ class Declarations(Texts):
         self._arguments: dict[str, tuple[str, ...]] = {}
         self._sets: dict[str, stated.Set] = {}
         self._settling: list[str] = []
-        self._members: set[str] = set()  # the text labels of the listed sets
 
     def read(self) -> dict[str, stated.Declaration]:
         settable = [name for name, entry in self.entries.items() if entry.kind in (SET, PARAMETER, VARIABLE)]
@@ -114,7 +79,7 @@ class Declarations(Texts):
             kind = FUNCTION
         if not match:
             raise ProblemError(f"'{key.value[:40]}' is not a name; {_naming_hint(key.value)}", key.place)
-        self.names.announce(match[1], key.place)
+        self.names.announce(match[1], key.place, is_family="[" in key.value)
         self.entries[match[1]] = Entry(kind, key, node)
 
     @contextmanager
@@ -158,7 +123,7 @@ class Declarations(Texts):
             return len(self._arguments[name])
         if kind == SET:
             with self._given(name, node) as given:
-                self._sets[name] = self._set(name, key, given)
+                self._sets[name] = read_set(self, name, key, given)
             return self._sets[name].width
         ranges = self._ranges[name] = self.ranges_of(key)
         self.uses[name].ranges = self.uses[name].values | self.uses[name].sizes
@@ -179,33 +144,6 @@ class Declarations(Texts):
         parser.expect("")
         return tuple(arguments)
 
-    def _set(self, name: str, key: Node, node: Node) -> stated.Set:
-        if "[" in key.value:
-            cause = "a set takes no index; make it a set of pairs, and filter: `for (k, j) in arcs if k == i`"
-            raise ProblemError(cause, key.place)
-        if node.pairs is not None:
-            raise ProblemError(
-                f"a set is a list in square brackets, as in {name}: [Oslo, Bergen]", node.place
-            )
-        if node.items is not None:
-            members = read_members(node, name)
-            self._members.update(label for member in members for label in member if isinstance(label, str))
-            self.names.labels |= self._members
-            return stated.Set(name, members, None, (), len(members[0]) if members else 1, key.place)
-        parser = self.parser(node, f"the set {name}")
-        ranges, end = read_ahead(parser)
-        if end is None:
-            if -1 in parser.tokens.first_comma and ".." not in parser.kinds and not parser.meaning_at(0):
-                raise ProblemError(
-                    f"a set's labels stand in brackets, as in {name}: [Oslo, Bergen]", node.place
-                )
-            ranges = read_ranges(parser, named=False)
-            parser.expect("")
-            return stated.Set(name, None, None, ranges, sum(span.width for span in ranges), key.place)
-        member = parser.formula("a set", parser.item)
-        parser.expect("for")
-        return stated.Set(name, None, member, ranges, parser.width(member.expression), key.place)
-
     def _declaration(self, name: str) -> stated.Declaration:
         kind, key, node = self.entries[name]
         if kind == SET:
@@ -225,7 +163,7 @@ class Declarations(Texts):
             return self._variable(name, key, ranges)
         with self._given(name, node) as given:
             return stated.Parameter(
-                name, ranges, self._value(given, f"the parameter {name}", ranges), key.place
+                name, ranges, read_value(self, given, f"the parameter {name}", ranges), key.place
             )
 
     def _parts(self, name: str) -> list[Node]:
@@ -242,11 +180,11 @@ class Declarations(Texts):
             return False
         if type(ranges[0].loop.expression.args[1]) is nodes.Span:
             return all(word.lstrip("-")[:1].isdigit() for word in words)
-        return not any(could_be_key(word, VARIABLE_KEYS) and word not in self._members for word in words)
+        return not any(could_be_key(word, VARIABLE_KEYS) and word not in self.names.members for word in words)
 
     def _variable(self, name: str, key: Node, ranges: Ranges) -> stated.Variable:
         def value(node: Node, what: str) -> stated.Value | None:
-            return None if node.is_empty else self._value(node, f"the {what} of {name}", ranges)
+            return None if node.is_empty else read_value(self, node, f"the {what} of {name}", ranges)
 
         first, low, high = self._parts(name)
         with self._given(name, first) as given:
@@ -259,46 +197,6 @@ class Declarations(Texts):
                 stated.Range(stated.Formula(loop_over([], span), key.place), 1, {}) for span in spans
             )
         return stated.Variable(name, ranges, start, lower, upper, key.place)
-
-    def _value(self, node: Node, what: str, ranges: Ranges) -> stated.Value:
-        def entry(item: Node) -> stated.Formula:
-            return self._bare_label(item) or self.whole(item, "an entry", constant=True)
-
-        if has_labels(node):
-            if not ranges:
-                cause = f"{what} must be one value or a list; values by label need a set, as in cost[plants]"
-                raise ProblemError(cause, node.place)
-            keyed = read_keyed(node, [span.width for span in ranges], entry)
-            self.names.labels.update(step for path in keyed.paths for step in path if isinstance(step, str))
-            return keyed
-        if node.items is not None:
-            return read_table(node, entry)
-        found = self._bare_label(node) or self._like_another(node, what, ranges)
-        return found or self.whole(node, what, ranges, constant=True)
-
-    def _bare_label(self, node: Node) -> stated.Formula | None:
-        """`hub: Oslo`, where that is a member of a set and could be nothing else."""
-        text = node.value.strip()
-        if text not in self._members or text in self.names or text in functions.CONSTANTS:
-            return None
-        is_word = text[0].isalpha() and all(word not in self.names for word in re.findall(IDENTIFIER, text))
-        return stated.Formula(nodes.Quoted(text), node.place) if is_word else None
-
-    def _like_another(self, node: Node, what: str, ranges: Ranges) -> stated.Formula | None:
-        """`start: guess` stands for `start: guess[i]`, and `upper: bus.most` for `upper: bus.most[i]`."""
-        match = _WHOLE_FAMILY.fullmatch(node.value) if ranges else None
-        if not match or any(match[1] in span.indices for span in ranges):
-            return None
-        is_constant = match[1] in functions.CONSTANTS
-        if match[1] not in self.names and (is_constant or not self.names.column("", match[1])):
-            return None
-        parser = self.parser(node, what)
-        with parser.constant(what):
-            name, meaning = parser.declared_name()
-        if meaning.kind in (SET, TABLE, FUNCTION) or meaning.indices != sum(span.width for span in ranges):
-            return None
-        element = unevaluated(sympy.Indexed, functions.base(name), functions.symbol(nodes.EVERY_INDEX))
-        return stated.Formula(element, node.place)
 
 
 def _pairs(node: Node | None, section: str) -> Iterator[tuple[Node, Node]]:

@@ -9,12 +9,13 @@ from nlpsolve.errors import Place, ProblemError
 from nlpsolve.problem import statement as stated
 from nlpsolve.problem.decoding import is_legacy
 from nlpsolve.problem.document.data_section import read_tables
-from nlpsolve.problem.document.declarations import DECLARATION, RELATION, VARIABLE_KEYS, Declarations, Ranges
+from nlpsolve.problem.document.declarations import DECLARATION, RELATION, VARIABLE_KEYS, Declarations
 from nlpsolve.problem.document.expect import read_expectation
 from nlpsolve.problem.document.node import Node
 from nlpsolve.problem.document.ordering import in_order
 from nlpsolve.problem.document.sections import GOALS, SECTIONS, SPELLINGS, read_sections
 from nlpsolve.problem.document.settings import read_settings
+from nlpsolve.problem.document.texts import Ranges
 from nlpsolve.problem.expressions import hints
 from nlpsolve.problem.expressions.conditions import read_comparison
 from nlpsolve.problem.expressions.loops import read_ahead
@@ -23,10 +24,8 @@ from nlpsolve.problem.expressions.tokens import IDENTIFIER
 from nlpsolve.problem.header import Header
 from nlpsolve.problem.source import Source
 
-_KEYS = {*VARIABLE_KEYS, *SECTIONS, *SPELLINGS} - {
-    "sets",
-    "log_likelihood",
-}  # which older files may use freely
+_USABLE_AS_NAMES = {"sets", "log_likelihood"}  # files that are older than these keys may use them freely
+_KEYS = {*VARIABLE_KEYS, *SECTIONS, *SPELLINGS} - _USABLE_AS_NAMES
 _RECURSION_LIMIT = 6000  # parsing and lowering take several frames for each level of nesting
 _FUNCTION_HEAD = re.compile(r"\s*\w+\s*(\([\w, ]*\)\s*)?=[^=]")
 _INLINE_SET = re.compile(r"\bin\s*\[")

@@ -14,7 +14,17 @@ from nlpsolve.problem.expressions.tokens import DOTTED, NAME
 
 _REDUCTIONS = {name: name for name in nodes.REDUCTIONS} | {"Sum": "sum", "Product": "prod"}
 _REDUCTIONS |= {"Max": "max", "Min": "min"}
-_SPECIAL_FORMS = (*_REDUCTIONS, "Piecewise", "Rational", "hypot", "dot", "det", "interp", "spline")
+_SPECIAL_FORMS = (
+    *_REDUCTIONS,
+    "Piecewise",
+    "Rational",
+    "hypot",
+    "dot",
+    "det",
+    "interp",
+    "spline",
+    *nodes.ORDERS,
+)
 
 
 def read_call(parser: ScopedCursor, written: str, at: int) -> sympy.Basic:
@@ -34,6 +44,8 @@ def read_call(parser: ScopedCursor, written: str, at: int) -> sympy.Basic:
     opening = parser.at
     parser.at += 1
     kind = _REDUCTIONS.get(name)
+    if kind and parser.texts[parser.at] == "[" and parser.at in parser.tokens.first_for:
+        parser.fail(f"leave out the square brackets, as in {written}(x[i] for i in 1..N)")
     if kind and opening in parser.tokens.first_for:
         return _reduction(parser, kind, opening)
     if kind and kind != "len" and _is_whole(parser, ")"):
@@ -52,6 +64,8 @@ def _arguments(parser: ScopedCursor, name: str, at: int) -> sympy.Basic:
         return unevaluated(
             nodes.Length, read_source(parser)[0] if is_set else _whole(parser, only_its_size=True)
         )
+    if name in nodes.ORDERS:
+        return _order(parser, name)
     if name == "Piecewise":
         return unevaluated(sympy.Piecewise, *parser.listed(lambda: read_branch(parser)))
     if name in ("dot", "det", "interp", "spline"):
@@ -64,6 +78,20 @@ def _arguments(parser: ScopedCursor, name: str, at: int) -> sympy.Basic:
     if name in ("hypot", "norm", "logsumexp", "mean"):
         return unevaluated(nodes.Form, nodes.Name(name), *args)
     return _applied(parser, name, args, at)
+
+
+def _order(parser: ScopedCursor, name: str) -> sympy.Basic:
+    """`first(S)`, or `prev(m, S)`, whose set may be left out if `m` is an index over it."""
+    at = parser.at
+    asked = [] if name in ("first", "last") else [parser.expression()]
+    if asked and not parser.take(","):
+        source = parser.runs_over.get(parser.texts[at]) if parser.at == at + 1 else None
+    else:
+        source = read_source(parser)[0] if names_a_set(parser, parser.at) else None
+    if type(source) is not nodes.SetName or parser.names.declared[source.name].indices != 1:
+        example = f"{name}({'m, ' * len(asked)}months)"
+        parser.fail(f"{name} needs the name of a set of single labels, as in {example}", at)
+    return unevaluated(nodes.Order, nodes.Name(name), *asked, source)
 
 
 def _own_function(parser: ScopedCursor, at: int) -> sympy.Basic:
@@ -149,7 +177,7 @@ def _over_whole(parser: ScopedCursor, kind: str) -> sympy.Basic:
 
 def _reduction(parser: ScopedCursor, kind: str, opening: int) -> sympy.Basic:
     """`sum(e for i in a..b)`, or SymPy's `Sum(e, (i, a, b))`, in which the first range is innermost."""
-    outer, depth = dict(parser.indices), parser.depth
+    outer, depth = (dict(parser.indices), dict(parser.runs_over)), parser.depth
     parser.deeper()
     ranges, end = read_ahead(parser, opening)
     loops, stop = [span.loop.expression for span in ranges], "for"
@@ -160,7 +188,7 @@ def _reduction(parser: ScopedCursor, kind: str, opening: int) -> sympy.Basic:
     parser.depth = depth + len(loops)
     term = parser.item() if kind == "len" else parser.expression()
     parser.expect(stop)
-    parser.at, parser.indices, parser.depth = end, outer, depth
+    parser.at, (parser.indices, parser.runs_over), parser.depth = end, outer, depth
     return unevaluated(nodes.Reduction, nodes.Name(kind), term, *loops)
 
 
@@ -182,6 +210,6 @@ def _sympy_ranges(parser: ScopedCursor, opening: int) -> list[sympy.Basic]:
             ends.append(parser.formula("a range").expression)
         parser.expect(")")
         loops.append(loop_over([index], unevaluated(nodes.Span, *ends)))
-        parser.indices[index] = 1
+        parser.indices[index], parser.runs_over[index] = 1, loops[-1].args[1]
     parser.at = back
     return loops

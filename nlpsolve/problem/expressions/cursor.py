@@ -51,6 +51,8 @@ class Cursor:
         are_operands = kind in (NAME, NUMBER, "(") and before in (NAME, NUMBER, ")", "]")
         if are_operands and before == NUMBER and word in ("j", "J") and self._touches_previous():
             self.fail(f"write {previous}*{word} for a product; {hints.COMPLEX}")
+        if word in ("by", "step") and self.kinds[self.at + 1] in (NAME, NUMBER):
+            self.fail(hints.STEPS)
         if are_operands and word not in _KEYWORDS and previous not in _KEYWORDS:
             self.fail(f"an operator is missing before '{word}'; {self._missing_operator(previous, word)}")
         hint = _HINTS.get(word) or _HINTS_AFTER.get((before, kind))

@@ -13,6 +13,15 @@ COMPLEMENTARITY = "there are no complementarity constraints; write a >= 0, b >= 
 COMPLEX = "there are no complex numbers; give the real and the imaginary part a variable each"
 MATRICES = "there is no matrix algebra; write the sum, as in sum(A[i, j]*x[j] for j in 1..n)"
 CASES = "write Piecewise((a, condition), (b, True))"
+ONE_FORMULA = "A family has one formula, as in v[t in 0..N]: Piecewise((100, t == 0), (1.05*v[t-1], True))"
+STEPS = "a range has no step; filter it, as in `for t in 0..N if t % 5 == 0`"
+_SET_OPERATIONS = {
+    "union +": "write A | B",
+    "- diff": "write `a for a in A if a not in B`",
+    "& inter": "write `a for a in A if a in B`",
+    "* cross": "write `A, B` for all pairs",
+}
+AFTER_A_SET = {word: advice for words, advice in _SET_OPERATIONS.items() for word in words.split()}
 BOUNDS = "give each variable its own, as in x: {lower: 0, upper: 1}"
 
 _FUNCTIONS = {
@@ -37,6 +46,11 @@ _FUNCTIONS = {
     "softmax": "write exp(x[i] - logsumexp(x))",
     "var variance std stdev": "write mean((w[i] - mean(w))**2 for i in S) for the variance",
     "sumsq sumsqr sum_squares": "write sum(w[i]**2 for i in S)",
+    "any exists": "count, as in `if len(j for j in S if condition) > 0`",
+    "all forall": "count, as in `if len(j for j in S if not condition) == 0`",
+    "median quantile percentile sort sorted": "nothing sorts; a median m minimises sum(Abs(y[i] - m) for i in S)",
+    "argmax argmin": "filter, as in the set `i for i in S if y[i] == max(y)`",
+    "union": "write A | B",
     "cumsum": "write sum(w[j] for j in 1..i), or a recurrence under `define`",
     "normpdf": "write exp(-x**2/2)/sqrt(2*pi)",
     "deg2rad radians": "write x*pi/180",
@@ -53,6 +67,7 @@ _SYNONYMS = {
     "spline": "cubicspline", "Max": "maximum fmax", "Min": "minimum fmin", "Abs": "fabs", "sign": "sgn",
     "sigmoid": "logistic", "normcdf": "ndtr pnorm phi", "loggamma": "lgamma", "logsumexp": "logaddexp",
     "binomial": "comb choose", "besselj": "jv", "besseli": "iv", "Heaviside": "step", "tan": "tg",
+    "prev": "previous lag", "ord": "index position",
 }  # fmt: skip
 _INSTEAD = {word: advice for words, advice in _FUNCTIONS.items() for word in words.split()}
 _INSTEAD |= {word: f"write {name}(...)" for name, words in _SYNONYMS.items() for word in words.split()}

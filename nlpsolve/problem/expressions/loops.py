@@ -6,7 +6,7 @@ from nlpsolve.problem.expressions import functions, nodes
 from nlpsolve.problem.expressions.conditions import read_condition
 from nlpsolve.problem.expressions.functions import unevaluated
 from nlpsolve.problem.expressions.scope import ScopedCursor
-from nlpsolve.problem.expressions.sources import read_source
+from nlpsolve.problem.expressions.sources import read_union
 from nlpsolve.problem.limits import RANGES_TOGETHER
 from nlpsolve.problem.statement import Range
 
@@ -47,11 +47,12 @@ def _range(parser: ScopedCursor, named: bool, taken: list[str]) -> Range:
 
     def loop() -> sympy.Basic:
         nonlocal width
-        source, width = read_source(parser)
+        source, width = read_union(parser)
         if len(indices) not in (0, 1, width):
             parser.fail(f"there are {len(indices)} indices here, but each member has {width}", at)
         widths.update(dict.fromkeys(indices, width if len(indices) == 1 else 1))
         parser.indices |= widths
+        parser.runs_over |= dict.fromkeys(indices, source)
         conditions: list[sympy.Basic] = []
         while parser.take("if"):
             parser.names.has_filters = True

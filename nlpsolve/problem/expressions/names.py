@@ -41,6 +41,7 @@ class Names:
     tables: dict[str, DataTable] = field(default_factory=dict)
     columns: dict[str, tuple[str, Column]] = field(default_factory=dict)  # those in use, with their tables
     labels: set[str] = field(default_factory=set)  # all that the file writes
+    members: set[str] = field(default_factory=set)  # those of them that its sets list
     has_filters: bool = False  # or `present`
     used: set[str] = field(default_factory=set)
     reading: str | None = None  # the declaration in hand
@@ -48,13 +49,12 @@ class Names:
     # Definitions that stand where only a constant may: the name, what it stands in, and where.
     must_be_constant: list[tuple[str, str, Place]] = field(default_factory=list)
 
-    def announce(self, name: str, place: Place) -> None:
+    def announce(self, name: str, place: Place, is_family: bool = False) -> None:
         if name in RESERVED:
             raise ProblemError(f"'{name}' is part of the syntax, and cannot be a name", place)
         if name in self.places:
-            raise ProblemError(
-                f"'{name}' is declared twice; it is on line {self.places[name].line} too", place
-            )
+            cause = f"'{name}' is declared twice; it is on line {self.places[name].line} too"
+            raise ProblemError(f"{cause}. {hints.ONE_FORMULA}" if is_family else cause, place)
         self.places[name] = place
 
     def __contains__(self, name: str) -> bool:
@@ -81,10 +81,12 @@ class Names:
             self.declared[known_as] = Meaning(COLUMN, len(self.tables[table].index) or 1)
         return known_as
 
-    def why_unknown(self, name: str, indices: list[str], as_index: bool) -> str:
+    def why_unknown(self, name: str, indices: list[str], as_index: bool, is_compared: bool) -> str:
         if name in functions.BY_NAME or name in functions.OTHER_SPELLINGS:
             return f"'{name}' is a function; write {name}(x)"
-        return f"'{name[:40]}' is not declared{self._hint(name[:40], indices, as_index)}"
+        name = name[:40]
+        quote_it = f'; a label is quoted, as in "{name}"' if is_compared else ""
+        return f"'{name}' is not declared{self._hint(name, indices, as_index) or quote_it}"
 
     def _hint(self, name: str, indices: list[str], as_index: bool) -> str:
         bare = self.tables.get("")

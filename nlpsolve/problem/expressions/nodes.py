@@ -37,6 +37,14 @@ class Listed(sympy.Basic):
     """`[a, b, c]` as a set. Its members may be Tuples."""
 
 
+class Union(sympy.Basic):
+    """`a | b`, of sources."""
+
+
+class Order(sympy.Basic):
+    """A Name from `ORDERS`, the member that is asked about unless it is `first` or `last`, and a SetName."""
+
+
 class Loop(sympy.Basic):
     """`for (i, j) in source if a and b`: a Tuple of the indices (perhaps empty), the source, and the conditions."""
 
@@ -74,6 +82,7 @@ class AnyOf(sympy.Basic):
 
 
 REDUCTIONS = ("sum", "prod", "max", "min", "mean", "norm", "logsumexp", "len")
+ORDERS = ("first", "last", "ord", "prev", "next")
 
 
 def indices_of(loop: sympy.Basic) -> list[str]:

@@ -90,6 +90,8 @@ class Parser(ScopedCursor):
             self.fail(f"'{name}' is a tuple; name its parts, as in `for (i, j) in arcs`", at)
         if not wanted and self.texts[self.at] != "[":
             return functions.symbol(name)
+        if self._reads_a_column_by_name(name):
+            self.fail(f"write {name}.{self.texts[self.at + 1][1:-1]}[row] for a column's cell", at)
         given: list[sympy.Basic] = []
         while self.take("["):
             with self.constant("an index"):
@@ -99,6 +101,12 @@ class Parser(ScopedCursor):
         if (width != wanted and not (width == ANY_WIDTH and 0 < len(given) <= wanted)) or not wanted:
             self.fail(self._how_to_index(name, wanted), at)
         return self.placed(at, unevaluated(sympy.Indexed, functions.base(name), *given))
+
+    def _reads_a_column_by_name(self, name: str) -> bool:
+        """As in pandas' `table["column"][row]`, where the rows have no labels that this could be."""
+        table = None if name in self.indices else self.names.tables.get(name)
+        is_quoted = self.kinds[self.at : self.at + 3] == ["[", QUOTED, "]"]
+        return bool(table and is_quoted and not table.index and table.has(self.texts[self.at + 1][1:-1]))
 
     def _index(self) -> sympy.Basic:
         end = self.at

@@ -93,6 +93,8 @@ def _compound(kind: type, args: Sequence[sympy.Basic]) -> str:
             return texts[0] if texts[1:] == [nodes.EVERY_INDEX] else f"{texts[0]}[{', '.join(texts[1:])}]"
         case nodes.Span:
             return "..".join(texts)
+        case nodes.Union:
+            return " | ".join(texts)
         case nodes.Listed:
             return f"[{', '.join(texts)}]"
         case nodes.Loop:
@@ -112,7 +114,7 @@ def _compound(kind: type, args: Sequence[sympy.Basic]) -> str:
             return (
                 f"{args[0].name}({expression_text(args[1])} for {', '.join(map(expression_text, args[2:]))})"
             )
-        case nodes.Call | nodes.Form:
+        case nodes.Call | nodes.Form | nodes.Order:
             return f"{texts[0]}({', '.join(texts[1:])})"
     return f"{functions.NAME_OF.get(kind) or _CALLED.get(kind, '')}({', '.join(texts)})"
 

@@ -34,6 +34,7 @@ class ScopedCursor(Cursor, ABC):
         super().__init__(tokens)
         self.names = names
         self.indices = dict(indices)  # with the number of labels that each stands for
+        self.runs_over: dict[str, sympy.Basic] = {}  # each index's source
         self._must_be_constant = ""  # what is being read, if it may hold no variable
         self.depth = 0
         self._places: dict[int, Place] = {}
@@ -117,7 +118,9 @@ class ScopedCursor(Cursor, ABC):
         if self.kinds[self.at] == DOTTED:
             name = self._column(name, meaning)
         elif meaning is None and not names.column("", name):
-            self.fail(names.why_unknown(name, list(self.indices), self._must_be_constant == "an index"), at)
+            as_index = self._must_be_constant == "an index"
+            is_compared = bool(self._must_be_constant) and self.kinds[at - 1] in ("==", "!=")
+            self.fail(names.why_unknown(name, list(self.indices), as_index, is_compared), at)
         meaning = names.declared[name]
         if meaning.kind == COLUMN and "." not in name:
             names.column("", name)

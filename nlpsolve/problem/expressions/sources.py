@@ -2,11 +2,12 @@
 
 import sympy
 
-from nlpsolve.problem.expressions import nodes
+from nlpsolve.problem.expressions import hints, nodes
 from nlpsolve.problem.expressions.functions import unevaluated
 from nlpsolve.problem.expressions.names import SET, TABLE
 from nlpsolve.problem.expressions.scope import ANY_WIDTH, ScopedCursor
 from nlpsolve.problem.expressions.tokens import DOTTED, NAME
+from nlpsolve.problem.limits import RANGES_TOGETHER
 
 
 def read_source(parser: ScopedCursor) -> tuple[sympy.Basic, int]:
@@ -15,6 +16,25 @@ def read_source(parser: ScopedCursor) -> tuple[sympy.Basic, int]:
     with parser.constant("a range"):
         source, width = _source(parser)
     return parser.placed(at, source), width
+
+
+def read_union(parser: ScopedCursor) -> tuple[sympy.Basic, int]:
+    """A source, or several joined by `|`. In a condition that sign means `or`, so only a loop reads this."""
+    at, found = parser.at, [read_source(parser)]
+    while parser.take("|"):
+        found.append(read_source(parser))
+    sources, widths = zip(*found)
+    if type(sources[-1]) is nodes.SetName and (advice := hints.AFTER_A_SET.get(parser.texts[parser.at])):
+        parser.fail(f"sets are not joined by '{parser.texts[parser.at]}'; {advice}")
+    if len(found) == 1:
+        return found[0]
+    if len(found) > RANGES_TOGETHER:
+        parser.fail(f"there are more than {RANGES_TOGETHER} sets in this union", at)
+    if nodes.Span in map(type, sources):
+        parser.fail("give the range a name under `sets`, and use that in the union", at)
+    if len(set(widths)) > 1:
+        parser.fail("the members of these sets are tuples of different lengths", at)
+    return parser.placed(at, unevaluated(nodes.Union, *sources)), widths[0]
 
 
 def names_a_set(parser: ScopedCursor, at: int) -> bool:
@@ -65,6 +85,5 @@ def _refuse_a_family(parser: ScopedCursor) -> None:
     if meaning.indices and (parser.texts[end] in ("", ",", ")", "]") or parser.kinds[end] == NAME):
         whole = "".join(parser.texts[parser.at : end])
         over = word if meaning.kind == TABLE else f"1..len({word})"
-        parser.fail(
-            f"'{whole}' is not a set; the set of its values is `{whole}[i] for i in {over}`, under `sets`"
-        )
+        advice = f"use {whole}[i] with `for i in {over}`; under `sets`, that gives its distinct values"
+        parser.fail(f"'{whole}' is not a set; {advice}")

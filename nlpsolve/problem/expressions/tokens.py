@@ -32,7 +32,7 @@ _HINTS = {
     "}": "use round brackets",
     "√": "write sqrt(x)",
     "!": "write factorial(n) for n!",
-    ":": "a range is written 1..N",
+    ":": "a range is written 1..N, and a slice as sum(x[i, j] for j in 1..N)",
     ";": "give each relation its own line",
     "#": "a comment needs a space before it",
     ".": "functions are written without a prefix, as in sin(x)",

@@ -1,0 +1,61 @@
+"""A name is suggested only for a likely slip, and what we lack comes with the usual way around it."""
+
+import pytest
+
+from nlpsolve.errors import suggestion
+from tests.problem.reading import refusal
+
+HEAD = "sets: {S: [a, b], T: [a]}\nvariables:\n  speed: 1\n  x[1..2]: 1\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("minimize: sqtr(speed)", "did you mean 'sqrt'"),
+        ("minimize: Sigmoid(speed)", "did you mean 'sigmoid'"),
+        ("minimize: sped", "did you mean 'speed'"),
+        ("minimize: avg(x)", "write mean(...)"),
+        ("minimize: relu(speed)", "Max(x, 0)"),
+        ("minimize: inv(x)", "no matrix inverse"),
+        ("minimize: sum([x[i] for i in 1..2])", "leave out the square brackets"),
+        ("minimize: sum(x[:])", "a slice as sum("),
+        ("minimize: sum(i for i in 0..10 by 5)", "if t % 5 == 0"),
+        ("minimize: sum(1 for s in S - T)", "if a not in B"),
+        ("minimize: sum(1 for s in S union T)", "A | B"),
+        ("minimize: sum(1 for s in S if any(t == s for t in T))", "count, as in"),
+        ("minimize: speed if speed > 0 else 0", "Piecewise"),
+        ("minimize: speed + 2j", "no complex numbers"),
+        ("minimize: I*speed", "no complex numbers"),
+        ("  n: {lower: 0, integer: true}", "no integer variables; relax"),
+        ("constraints:\n  - speed in {0, 1}", "no integer variables; relax"),
+        ("constraints:\n  - diff(speed, t) == 1", "x[k+1] == x[k] + h*f(x[k])"),
+        ("constraints:\n  - speed' == 1", "differential equations"),
+        ("constraints:\n  - dspeed/dt == 1", "differential equations"),
+        ("constraints:\n  - x[1] >= 0 complements x[2] >= 0", "a*b <= 1e-8"),
+        ("constraints: [x[1] >= 1]", "put the expression in quotes"),
+    ],
+)
+def test_advice(text, advice):
+    fault = refusal(HEAD + text)
+    assert advice in fault.cause
+    assert fault.line == (HEAD + text).count("\n") + 1
+
+
+@pytest.mark.parametrize("call", ["cdf", "dog", "log3", "gauss", "huber", "modal"])
+def test_another_word_is_no_slip(call):
+    assert "did you mean" not in refusal(f"{HEAD}minimize: {call}(speed)").cause
+
+
+@pytest.mark.parametrize(
+    ("word", "meant"),
+    [
+        ("METHOD", "method"),
+        ("metohd", "method"),
+        ("max_iter", "max_iterations"),
+        ("max", None),
+        ("top", None),
+    ],
+)
+def test_a_slip_or_a_word_cut_short(word, meant):
+    found = suggestion(word, ["method", "max_iterations", "tol"])
+    assert found == (f"; did you mean '{meant}'?" if meant else "")
