@@ -16,6 +16,7 @@ from nlpsolve.model.memory import require_memory
 from nlpsolve.model.overrides import check_overrides
 from nlpsolve.model.states import States, state_helpers
 from nlpsolve.numerics.arrays import Indices, Vector
+from nlpsolve.problem.labels import element_name
 
 Family = VariableFamily | RowFamily
 
@@ -226,7 +227,7 @@ class Layout:
     def _overridden_start(self, variable: VariableFamily, start: Any) -> Any:
         if variable.members is None:
             return self.constants.overridden(variable.name, variable.domain, start)
-        names = variable.members.names
+        names = list(map(element_name, variable.members.names))
         return [self.constants.overrides.get(*pair) for pair in zip(names, np.full(len(names), start))]
 
     def _check_constants(self) -> None:

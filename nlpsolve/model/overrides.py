@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from nlpsolve.compiler.program.constants import Constants
 from nlpsolve.compiler.program.outline import Outline
 from nlpsolve.errors import ProblemError, suggestion
-from nlpsolve.problem.labels import nearest_label
+from nlpsolve.problem.labels import element_name, nearest_label
 
 
 def check_overrides(outline: Outline, constants: Constants, overrides: Mapping[str, float]) -> None:
@@ -15,7 +15,7 @@ def check_overrides(outline: Outline, constants: Constants, overrides: Mapping[s
     domains |= {variable.name: variable.domain for variable in outline.variables if not variable.members}
     known, elements = set(domains), dict[str, list[str]]()
     for variable in outline.variables:
-        known.update(variable.members.names if variable.members else ())
+        known.update(map(element_name, variable.members.names) if variable.members else ())
     for name in overrides:
         base = name if name in known else name.partition("[")[0]
         if base in outline.sets:

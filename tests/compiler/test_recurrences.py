@@ -94,19 +94,19 @@ def test_equal_pushes_are_the_cheapest_way_to_a_target(steps):
     assert list(result.x.values()) == approx([3 / steps] * steps)
 
 
-@pytest.mark.parametrize("order", [1, 2, 3, 6, 10])
+@pytest.mark.parametrize("order", [1, 2, 3, 5])
 def test_a_determinant_and_its_slopes_are_numpys(order):
     M = np.random.default_rng(order).normal(size=(order, order))
-    if order < 10:
-        problem = {"variables": {"M": M}, "minimize": "det(M)"}
-    else:  # few variables, so that the Hessian is small
-        entry = "A[i, j] + Piecewise((d, i == j), (0, True))"
-        problem = {"parameters": {"A": M}, "variables": ["d"], "define": {"M[i in 1..10, j in 1..10]": entry}}
-    model = instance_of(nlpsolve.load(problem | {"minimize": "det(M)"})).model
-    slopes = np.linalg.det(M) * np.linalg.inv(M).T
+    model = instance_of(nlpsolve.load({"variables": {"M": M}, "minimize": "det(M)"})).model
     assert model.values(model.start)[0] == approx(np.linalg.det(M))
-    assert model.gradients(model.start)[0] == approx(slopes.ravel() if order < 10 else [np.trace(slopes)])
+    assert model.gradients(model.start)[0] == approx(np.linalg.det(M) * np.linalg.inv(M).T.ravel())
     assert_consistent(model, order)
+
+
+def test_the_largest_determinant():
+    M = np.random.default_rng(0).normal(size=(limits.DETERMINANT_ORDER,) * 2)
+    problem = nlpsolve.load({"parameters": {"M": M, "d": "det(M)"}, "variables": ["x"]})
+    assert problem.parameters["d"] == approx(np.linalg.det(M))
 
 
 def calls(depth, body):

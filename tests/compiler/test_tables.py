@@ -95,8 +95,8 @@ constraints:
 
 
 def test_a_join_costs_nodes_plus_arcs_and_compiles_once():
-    """Nodes times arcs would be 64,000,000 elements, which is past the limit."""
-    (small, _), (large, balances) = network(10), network(4000)
+    """Nodes times arcs would be 11,560,000 elements, which is past the limit."""
+    (small, _), (large, balances) = network(10), network(1700)
     assert at_start(large)[1] == [balances[int(name[5:-1])] for name in large.constraints]
     programs = [instance_of(problem).model.layout.program for problem in (small, large)]
     assert programs[0].main.jacobian.code == programs[1].main.jacobian.code

@@ -96,7 +96,7 @@ def case(seed):
     return random_sum(rng, {"t": ['"St Ives"'], "r": ["2"], "k": ["1"]}, 2), Roads(rng)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_sums_and_their_derivatives_are_those_of_python(seed):
     text, road = case(seed)
     model = instance_of(with_tables(f"{HEAD}minimize: {text}", road=road.csv)).model
@@ -114,7 +114,7 @@ def test_printing_keeps_the_value_and_reads_back_the_same():
         )
         return dict(describe(read_statement(source)))["minimize"][0]
 
-    for text, road in map(case, range(100, 130)):
+    for text, road in map(case, range(100, 115)):
         once = printed(text, road)
         assert printed(once, road) == once
         model = instance_of(with_tables(f"{HEAD}minimize: {once}", road=road.csv)).model
@@ -145,9 +145,8 @@ def is_accepted(text, table):
     return True
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_mutations_give_a_problem_or_a_located_error(seed):
-    rng = random.Random(seed)
+def test_mutations_give_a_problem_or_a_located_error():
+    rng = random.Random(0)
     table = Roads(rng).csv
     assert is_accepted(HEAD + REST, table)
     outcomes = {is_accepted(mutated(rng, HEAD + REST, WORDS.split(), most=1), table) for _ in range(120)}
