@@ -49,16 +49,15 @@ def _load_can_be_shared(pieces: SmoothPieces, verdict: Verdict, tips: Mask, pres
     shares = verdict.multipliers[rows] / pressures[owners]
     vectors = vectors * (1 / np.maximum(np.sqrt(np.ones(len(rows)) @ (vectors * vectors)), 1e-150))
     load, weights = shares @ vectors, np.ones(len(rows))
-    for _ in range(_MOST_REWEIGHTINGS):
+    for _ in range(_MOST_REWEIGHTINGS):  # each gives an upper and a lower bound on the least maximum
         shares = vectors @ _solve_semidefinite((vectors.T / weights) @ vectors, load) / weights
         if abs(shares @ vectors - load).max() > _BALANCED * abs(load).max():
             return False
         lengths = np.sqrt(np.bincount(owners, shares**2))[owners]
         if lengths.max() <= 1:
             return True
-        if (
-            weights @ shares**2 > (weights / np.bincount(owners)[owners]).sum()
-        ):  # a lower bound on that maximum
+        lower_bound = weights @ shares**2 / (weights / np.bincount(owners)[owners]).sum()
+        if lower_bound > 1:
             return False
         weights = np.maximum(weights * lengths / (weights * lengths).max(), _LEAST_WEIGHT)
     return False

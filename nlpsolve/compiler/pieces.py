@@ -3,10 +3,11 @@
 import math
 from functools import reduce
 
-from nlpsolve.compiler.cones import Square, SquaredCone, squared_cone, squares_in
+from nlpsolve.compiler.cones import Square, SquaredCone, squared_cone
 from nlpsolve.compiler.program.graph import ONE, ZERO, Graph
 from nlpsolve.compiler.program.kinks import ABOVE, AT_TIP, BELOW, CONTROLS, Kind, KinkFamily
 from nlpsolve.compiler.program.outline import Outline, RowFamily, VariableFamily
+from nlpsolve.compiler.quadratic_forms import as_squares
 from nlpsolve.compiler.rewriting import rewrite
 from nlpsolve.compiler.signs import Signs
 from nlpsolve.errors import Place
@@ -79,8 +80,8 @@ class _Builder:
                 return self._largest(node, args[0], data)
             case "interp":
                 return self._lines(node, *args[:2])
-            case "sqrt" | "root" if squares := squares_in(graph, args[0]):
-                return self._norm(Kind.NORM, squares, graph.nodes[node].domain)[0]
+            case "sqrt" | "root" if squares := as_squares(graph, args[0]):
+                return self._norm(Kind.NORM, squares, args[0], graph.nodes[node].domain)[0]
         return node
 
     def unsquared(self, cone: SquaredCone, row: RowFamily) -> int:
@@ -91,7 +92,7 @@ class _Builder:
             squares = [*squares, Square(cone.weight, graph.scale(0.5, self._gap(first, second)), row.domain)]
         if not cone.is_one_sided:
             axis = self._larger(axis, graph.scale(-1, axis))
-        norm, controls = self._norm(Kind.SQUARED_CONE, squares, row.domain)
+        norm, controls = self._norm(Kind.SQUARED_CONE, squares, self._sum_of(squares, row.domain), row.domain)
         excess = self._gap(norm, graph.multiply(graph.apply("sqrt", cone.weight), axis))
         is_engaged = graph.apply("either", controls.is_rounded, controls.has(AT_TIP))
         return graph.select(is_engaged, graph.scale(cone.sign, excess), row.value)
@@ -173,11 +174,8 @@ class _Builder:
         rounded = graph.combine([(1.0, node), (0.5, graph.select(controls.is_rounded, bulge, ZERO))])
         return graph.select(graph.apply("both", controls.is_forced, is_across), carried_on, rounded)
 
-    def _norm(self, kind: Kind, squares: list[Square], domain: int) -> tuple[int, _Controls]:
-        graph, controls = self.graph, _Controls(self.graph, self.outline, domain)
-        components = [(graph.multiply(graph.apply("sqrt", s.weight), s.base), s.domain) for s in squares]
-        self._add(kind, controls, components)
-        terms = []
+    def _sum_of(self, squares: list[Square], domain: int) -> int:
+        graph, terms = self.graph, []
         for square in squares:
             term, level = (
                 graph.multiply(square.weight, graph.power(square.base, graph.number(2))),
@@ -186,7 +184,12 @@ class _Builder:
             while level != domain:
                 term, level = graph.reduce("sum", term, level), graph.domains[level].parent
             terms.append((1.0, term))
-        total = graph.combine(terms)
+        return graph.combine(terms)
+
+    def _norm(self, kind: Kind, squares: list[Square], total: int, domain: int) -> tuple[int, _Controls]:
+        graph, controls = self.graph, _Controls(self.graph, self.outline, domain)
+        components = [(graph.multiply(graph.apply("sqrt", s.weight), s.base), s.domain) for s in squares]
+        self._add(kind, controls, components)
         sharp = graph.apply("root", graph.select(controls.has(AT_TIP), ZERO, total))
         norm = graph.select(
             controls.is_rounded, self._gap(controls.rounded_root(total), controls.width), sharp

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nlpsolve.compiler.program import reductions
+from nlpsolve.compiler.program import matrices, reductions
 from nlpsolve.compiler.program.domains import Domains
 from nlpsolve.compiler.program.elementwise import ARRAY, describe_fault
 from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, Domain, Node
@@ -222,6 +222,8 @@ class Constants(Domains):
                 return operands[0]
             case "sum" | "product" | "largest" | "peak":
                 return reductions.BY_NAME[op](operands[0], self.extent(data))
+            case "transposed" | "matrix_root":
+                return matrices.BY_NAME[op](operands[0], self.extent(data))
             case "recurred":
                 return self._run(data[0])[data[1]]
         if op in _OF_SETS:

@@ -28,6 +28,7 @@ Domain 0 is a single point. Every other has a group of elements for each element
 | spread | node | | a node of an ancestor domain, repeated over this one |
 | sum, product, largest | term | domain | the term reduced over that domain, to its parent |
 | peak | term | | true at the first largest element of each group |
+| transposed, matrix_root | constant | domain | of a constant over pairs of indices; see `matrices` |
 | wrap | node | | the node itself, but a leaf to differentiation |
 | lin | terms | offset, coefficients | a linear combination |
 

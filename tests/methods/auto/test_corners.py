@@ -174,3 +174,16 @@ def test_the_low_side_of_a_jump():
 def test_the_subgradient_test_at_the_origin(objective, is_minimum):
     problem = {"variables": {"x": 1, "y": 1, "z": 1}, "minimize": "z", "constraints": [f"z == {objective}"]}
     assert verdict(problem, 0, 0, 0) == ("optimal" if is_minimum else None)
+
+
+def test_total_variation_levels_a_faint_image():
+    """Differences around a pixel are dependent, so the multipliers at their tips are not unique."""
+    image = np.random.default_rng(0).uniform(size=(5, 5))
+    image[4, 4] = 0.5  # no difference holds this pixel
+    problem = {
+        "parameters": {"d": image},
+        "variables": {"u[i in 1..5, j in 1..5]": "d[i,j]"},
+        "minimize": "sum((u[i,j] - d[i,j])**2 for i in 1..5, j in 1..5)"
+        " + 2*sum(hypot(u[i+1,j] - u[i,j], u[i,j+1] - u[i,j]) for i in 1..4, j in 1..4)",
+    }
+    solved(problem, 24 * image.ravel()[:24].var())
