@@ -5,6 +5,7 @@ the way in which they are cut into runs, which depends on timing, changes no row
 """
 
 import heapq
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -29,7 +30,7 @@ class Agenda:
     def __init__(self, jobs: Iterator[Job], deliver: Callable[[Row], None]) -> None:
         self.deliver = deliver
         self.issued = self.finished = 0
-        self._jobs, self._upcoming = jobs, list[Job]()
+        self._jobs, self._upcoming = jobs, deque[Job]()
         self._unfinished: dict[int, Job] = {}  # by ticket
         self._unassigned: set[int] = set()
         self._ready: list[int] = []  # a heap of tickets
@@ -53,6 +54,14 @@ class Agenda:
             if self._ready and (ticket := heapq.heappop(self._ready)) in self._unassigned:
                 return self._run_from(ticket)
         return None
+
+    def prepare(self) -> None:
+        """Make the next run's jobs while the workers are busy, so that none of them has to wait for that."""
+        upcoming = self._upcoming
+        while 0 < len(upcoming) < self._run_length and not upcoming[-1].is_last_of_source:
+            if not (job := next(self._jobs, None)):
+                return
+            upcoming.append(job)
 
     def put(self, ticket: int, result: Result) -> None:
         job = self._unfinished.pop(ticket)
@@ -105,7 +114,7 @@ class Agenda:
         has_room = self.issued - self._next < _MOST_ROWS and self._numbers < _MOST_NUMBERS
         if not (has_room and self._look_ahead()):
             return False
-        self._unfinished[self.issued] = self._upcoming.pop()
+        self._unfinished[self.issued] = self._upcoming.popleft()
         self._offer(self.issued)
         self.issued += 1
         return True

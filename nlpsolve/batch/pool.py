@@ -35,6 +35,7 @@ class Pool:
                 tick()
                 if agenda.is_done:
                     return
+                agenda.prepare()
                 self._collect(agenda)
         finally:
             for worker in [*self._busy, *self._idle]:

@@ -3,13 +3,17 @@
 import math
 import os
 import pickle
+import select
 import signal
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import fields, replace
+from functools import partial
 from multiprocessing.connection import Connection, wait
-from typing import NamedTuple
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 from nlpsolve.batch.agenda import Run
 from nlpsolve.batch.job import Job, Watch, start_after
@@ -19,10 +23,12 @@ from nlpsolve.result import Result
 
 _GRACE_SECONDS = 1.0  # past the limit, for the solve to return its best point
 _TICK_SECONDS = 0.1
+_RESULT_FIELDS = [field.name for field in fields(Result)]
+_values_of = attrgetter(*_RESULT_FIELDS)
 
 
 class _Report(NamedTuple):
-    result: Result
+    values: tuple[Any, ...]  # of a result, which pickles several times more slowly as a dataclass
     is_last: bool  # of its run
     is_in_time: bool
 
@@ -31,6 +37,7 @@ class Worker:
     def __init__(self, start_method: str = START_METHOD, watch: Watch | None = None) -> None:
         """A watched worker reports each iteration, and answers Ctrl-C with its best point."""
         self._process, self.connection = start_child(start_method, _serve, watch is not None)
+        self._has_message = _poller(self.connection)
         self.watch = watch
         self.run = Run(0, [])
         self.done = 0  # of the run's jobs
@@ -61,11 +68,11 @@ class Worker:
         """The next job's result if that has ended, one way or another. It does not wait."""
         job = self.run.jobs[self.done]
         try:
-            while self.connection.poll():
+            while self._has_message():
                 message = self.connection.recv()
                 if isinstance(message, _Report):
                     self.was_quick = message.is_in_time
-                    return self._count(message.result, message.is_last)
+                    return self._count(Result(**dict(zip(_RESULT_FIELDS, message.values))), message.is_last)
                 if isinstance(message, KeyboardInterrupt):
                     raise message
                 if message is None and job.time_limit:  # it has begun, so start-up is not counted
@@ -125,6 +132,15 @@ def solve_apart(job: Job, watch: Watch) -> Result:
         worker.stop()
 
 
+def _poller(connection: Connection) -> Callable[[], object]:
+    """`Connection.poll` builds a selector at every call, which costs more than reading a small result."""
+    if not hasattr(select, "poll"):
+        return connection.poll
+    poller = select.poll()
+    poller.register(connection, select.POLLIN)
+    return partial(poller.poll, 0)
+
+
 def _cause_of_death(code: int | None) -> str:
     if code is None or code >= 0:
         return f"the process that was solving it ended with code {code}"
@@ -150,7 +166,7 @@ def _serve(connection: Connection, watched: bool) -> None:
                 start = job.warm_start if job.neighbour is None else start
                 result = solver.solve(job, connection.send if watched else None, start)
                 start, is_in_time = start_after(result, start), time.monotonic() < until
-                connection.send(_Report(result, job is jobs[-1] or not is_in_time, is_in_time))
+                connection.send(_Report(_values_of(result), job is jobs[-1] or not is_in_time, is_in_time))
                 if not is_in_time:
                     break
     except KeyboardInterrupt as interrupt:
