@@ -29,7 +29,11 @@ _ALL = _COMMON | {
     "median": _Statistic(np.median, -6.0),
     "least": _Statistic(np.min, -6.0),
     "greatest": _Statistic(np.max, -6.0),
+    "count": _Statistic(len, -6.0),
     "standard deviation": _Statistic(lambda terms: float(np.std(terms, ddof=1)), -4.0),
+    "population standard deviation": _Statistic(np.std, -6.0),
+    "variance": _Statistic(lambda terms: float(np.var(terms, ddof=1)), -6.0),
+    "standard error": _Statistic(lambda terms: float(np.std(terms, ddof=1)) / math.sqrt(len(terms)), -6.0),
 }
 
 
@@ -37,6 +41,7 @@ class Agreement(NamedTuple):
     statistic: str
     bits: float
     is_finer: bool = False  # it has more decimals than any of the others, as 2.5 among whole numbers
+    alternatives: tuple[str, ...] = ()  # every statistic that it agrees with, the likeliest first
 
     @property
     def prior(self) -> float:
@@ -57,7 +62,8 @@ def agreement(value: float, terms: Vector, is_suspect: bool) -> Agreement | None
             found.append(Agreement(name, 0.0 if _goes_on(value, terms) else bits + _outsize(value, terms)))
         else:
             found.append(Agreement(name, bits, is_finer))
-    return max(found, key=lambda each: each.bits + each.prior, default=None)
+    found.sort(key=lambda each: -(each.bits + each.prior))
+    return found[0]._replace(alternatives=tuple(each.statistic for each in found)) if found else None
 
 
 def stale_total(value: float, terms: Vector) -> Agreement | None:

@@ -7,7 +7,9 @@ whatever it is called.
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +24,9 @@ _ENOUGH = 7.0
 _TEXT_AMONG_NUMBERS = 12.0
 _ODD_LABEL = 8.0  # `A Total` after `A`, `A`; `All` after `r1`, `r2`, `r3`; a blank
 _USUAL_WORD = 8.0
+_ENDS_A_GROUP = 4.0  # `Rome` after `Oslo`, `Oslo`, which the next group's first row would do as well
 _FINER_DIGITS = 4.0
+_ONE_STATISTIC_THROUGHOUT = 3.0  # in a row with an odd label, as when a formula is filled across
 _SET_APART = 3.0  # by an empty line, or by a gap in a column that has no other
 _AT_THE_TOP = -2.0
 _NO_LABELS = -4.0
@@ -35,7 +39,7 @@ _MOST_CANDIDATES = 40
 _NEAR_ROWS = 50  # of a block, which stand for all of it where patterns are looked for
 _FURTHER_GROUPS = 3  # whose subtotals are taken as more evidence for the first
 _WORDS = re.compile(
-    r"\b((sub|grand)?totals?|sum|summe|gesamt|mean|average|avg|median|min|max|std|stdev|sd)\b|[Σ∑]",
+    r"\b((sub|grand)?totals?|sum|summe|gesamt|mean|average|avg|median|min(imum)?|max(imum)?|count|std|stdev|sd)\b|[Σ∑]",
     re.IGNORECASE,
 )
 
@@ -64,6 +68,7 @@ class _Table:
         self.lines, self.size = lines, len(lines)
         self.numeric = [column for column in columns if column.is_numeric]
         self.labels = [column.cells for column in columns if not column.is_numeric and any(column.cells)]
+        self.subjects = _subjects(self.labels)
         self.values = np.column_stack([column.numbers for column in self.numeric])
         self.values[np.isinf(self.values)] = np.nan
         filled = ~np.isnan(self.values)
@@ -97,12 +102,15 @@ class _Table:
         found = agreeing.values()
         if not (is_suspect or any(e.statistic == "sum" or e.is_finer or e.bits > _ENOUGH for e in found)):
             return -math.inf, ""  # a round mean, such as a design's centre or a survey's middle answer
+        likeliest = max(found, key=lambda each: each.bits)
+        shared = [name for name in likeliest.alternatives if all(name in e.alternatives for e in found)]
         if is_suspect:  # a total's row may also hold ratios, which are no statistic of their columns
             bits = sum(each.bits for each in found) + _DISAGREEING_COLUMN * disagreeing / len(agreeing)
+            bits += _ONE_STATISTIC_THROUGHOUT * bool(shared and len(found) > 1 and not disagreeing)
         else:
             bits = self._independent_bits(agreeing, row, block) + _DISAGREEING_COLUMN * disagreeing
         bits += max(each.prior for each in found) + _FINER_DIGITS * any(each.is_finer for each in found)
-        statistic = max(found, key=lambda each: each.bits).statistic
+        statistic = shared[0] if shared else likeliest.statistic
         return bits + of_label + self._further_groups(row, agreeing), statistic
 
     def _roughly_agrees(self, starts: NDArray[np.intp]) -> NDArray[np.bool_]:
@@ -175,7 +183,12 @@ class _Table:
         near = block[-_NEAR_ROWS:]
         has_no_gaps = self.counts[near.stop] - self.counts[near.start] == len(near)
         lone_gaps = np.isnan(self.values[row]) & has_no_gaps
-        verdicts = [_label_verdict(cells[row], cells[near.start : near.stop]) for cells in self.labels]
+        verdicts = [
+            _REPEATED_LABEL
+            if cells[row] in self.subjects
+            else _label_verdict(cells[row], cells[near.start : near.stop])
+            for cells in self.labels
+        ]
         first_column = self.values[near.start : near.stop, 0]
         if row == block.stop and len(near) > 2 and is_next_step(self.values[row, 0], first_column):
             verdicts.append(_NEXT_IN_SERIES)
@@ -203,6 +216,13 @@ def _holds_text(column: Column, row: int) -> bool:
     return bool(column.present[row]) and column.cells[row] not in column.doubtful
 
 
+def _subjects(columns: list[list[str]]) -> set[str]:
+    """Labels that name things: they head a group of rows, or stand in two columns, as a network's nodes do."""
+    in_runs = {label for cells in columns for label, after in pairwise(cells) if label == after}
+    in_columns = Counter(label for cells in columns for label in {*cells[:-1]})
+    return (in_runs | {label for label, count in in_columns.items() if count > 1}) - {""}
+
+
 def _group_starts(labels: list[str]) -> NDArray[np.intp]:
     """For each row, where the run of equal labels that ends above it began."""
     changes = [0, 0, *(at * (labels[at] != labels[at - 1]) for at in range(1, len(labels) - 1))]
@@ -222,7 +242,9 @@ def _label_verdict(label: str, others: list[str]) -> float:
         return 0.0
     if _shape(label) in shapes:
         return _NEXT_IN_SERIES
-    return _ODD_LABEL if len(others) > 2 or is_group else _SET_APART
+    if is_group:
+        return _ENDS_A_GROUP
+    return _ODD_LABEL if len(others) > 2 else _SET_APART
 
 
 def _shape(label: str) -> str:

@@ -158,7 +158,7 @@ class DataTable:
         column = Column(
             f"column {name}", self.origin, cells, numbers, present, lead >= 0 and has_numbers, doubtful
         )
-        if texts[:1] == [0] and self.origin.lines and len(texts) == 1:
+        if texts == [0] and self.origin.lines and not cells[0][0].isdigit():
             return replace(
                 column, first_row_hint="; a row of units must have them in brackets, or use `skip`"
             )

@@ -1,5 +1,6 @@
 """Summary rows are told by their arithmetic, and honest rows that happen to add up are left alone."""
 
+import itertools
 import random
 import statistics
 
@@ -27,8 +28,14 @@ def summary_line(text, layout=""):
     (RUNS + "/Keskiarvo,2.5,6", 6),
     (RUNS + "/r5,5,11/Moyenne,3,7", 7),
     (RUNS + "/Alle,2.5,24", 6),
-    (RUNS + "/n,4,4/Razem,10,24", 7),
+    (RUNS + "/n,4,4/Razem,10,24", 6),
     (RUNS + "/Max,4,9", 6),
+    (RUNS + "/Suurin,4,9", 6),
+    (RUNS + "/Anzahl,4,4", 6),
+    (RUNS + "/Varianz,1.667,6.667", 6),
+    (RUNS + "/SEM,0.645,1.291", 6),
+    (RUNS + "/Streuung,1.118,2.236", 6),
+    ("run,t,y/r1,1,3/r2,2,5/r3,3,7/Moyenne,2,5", 5),
     (RUNS + "/Total,9,22", 6),  # the rows above were edited afterwards
     (RUNS + "/Kaikki,10,24/Source: made up", 6),
     ("run,t,y/Alla,10,24/r1,1,3/r2,2,5/r3,3,7/r4,4,9", 2),
@@ -39,6 +46,9 @@ def summary_line(text, layout=""):
     ("run,t,y/A,1,3/A,2,5/A Ergebnis,3,8/B,3,7/B,4,9/B Ergebnis,7,16", 4),
     ("run,t,y/A,1,3/A,2,5/,3,8/B,3,7/B,4,9/,7,16", 4),
     ("run,t,y/r1,1,3/r2,2,5/Delsumma,3,8/r3,3,7/r4,4,9/Delsumma,7,16", 4),
+    ("town,t,y/Oslo,1,3/Oslo,2,5/Summa,3,8/Rome,3,7/Rome,4,9/Summa,7,16", 4),
+    ("town,t,y/Oslo,1,3.1/Oslo,2,5.2/Snitt,1.5,4.15/Rome,3,7/Rome,4,9/Snitt,3.5,8", 4),
+    ("town,kind,y/Oslo,tea,12/Oslo,rye,31/Oslo,Summa,43/Rome,tea,17/Rome,rye,9/Rome,Summa,26", 4),
     ("run,t,y/A,1,3/B,2,5/B,3,7/B,4,9/B yht.,9,21", 6),
     ("run,t,y/A,1,3/A,2,5/A snitt,1.5,4/B,3,7/B,4,9/B snitt,3.5,8", 4),
     ("run,t,y/A,1,3.1/A,2,5.2/A,4,8.7/A,7,17/B,3,7.3/B,5,9.1/B,8,16.4", 5),
@@ -75,6 +85,7 @@ def test_a_summary_is_refused_in_any_language(text, line):
     "run,t,y/A,1,2/A,2,4/A,3,6/B,1,3/B,2,6/B,3,9/C,1,5/C,2,10/C,3,15",
     "run,t,y/low,1,3/high,3,7/middle,2,5",
     "run,t,y/s1,1,4/s2,2,6/s3,5,5/control,0,5",
+    "run,t,y/s1,1,4/s2,2,6/s3,5,5/control,1,6",
     "town,y/Oslo,20/Bergen,30/New York,50",
     "town,y/Oslo,10/Bergen,20/Bodø,30/New York,60",
     "town,t,y/Oslo,70,3/Bergen,50,8/Bodø,20,4/New York,140,6",
@@ -108,6 +119,17 @@ def as_text(labels, columns):
     rows = zip(*([labels] if labels else []), *columns)
     header = ["name"] * bool(labels) + ["t", "y", "z"][: len(columns)]
     return "/".join(",".join(map(str, row)) for row in [header, *rows])
+
+
+def test_a_network_with_small_whole_numbers_is_data():
+    rng = random.Random(4)
+    arcs = list(itertools.permutations(["Oslo", "Rome", "Lyon", "Graz"], 2))
+    for _ in range(200):
+        tolls, width = rng.choice([["", "1", "2"], "1234"]), rng.randint(1, 2)
+        chosen = sorted(rng.sample(arcs, rng.randint(5, 9)))
+        rows = [["tail", "head", *"ty"[:width]], *([*arc, *rng.choices(tolls, k=width)] for arc in chosen)]
+        text = "/".join(map(",".join, rows))
+        assert summary_line(text) is None, text
 
 
 def test_how_often_it_errs_on_random_tables():
