@@ -50,5 +50,10 @@ class Header:
     # By constraint, with a result's signs.
     starting_multipliers: dict[str, float] = field(default_factory=dict)
 
+    @property
+    def has_private_data(self) -> bool:
+        """Then no message may quote a label, as it may come from that data."""
+        return any(stamp.is_private for stamp in self.data)
+
     def data_is_unchanged(self, source: Source) -> bool:
         return all(stamp.is_current(source) for stamp in self.data)

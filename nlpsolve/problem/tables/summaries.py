@@ -88,8 +88,9 @@ class _Table:
             yield row, range(start, row), -math.log2(self.size)  # there are that many chances
         for end in range(max(self.size - _FOOT_ROWS, 2), self.size):
             for row in range(end, self.size):
-                if end == last or self._label_evidence(row, range(end)) > _SET_APART:
-                    yield row, range(end), 0.0
+                if end != last and self._label_evidence(row, range(end)) <= _SET_APART:
+                    break  # a row of data, so the foot does not begin here
+                yield row, range(end), 0.0
         yield 0, range(1, self.size), _AT_THE_TOP
 
     def evidence(self, row: int, block: range) -> tuple[float, str]:

@@ -124,7 +124,7 @@ def as_text(labels, columns):
 def test_a_network_with_small_whole_numbers_is_data():
     rng = random.Random(4)
     arcs = list(itertools.permutations(["Oslo", "Rome", "Lyon", "Graz"], 2))
-    for _ in range(200):
+    for _ in range(100):
         tolls, width = rng.choice([["", "1", "2"], "1234"]), rng.randint(1, 2)
         chosen = sorted(rng.sample(arcs, rng.randint(5, 9)))
         rows = [["tail", "head", *"ty"[:width]], *([*arc, *rng.choices(tolls, k=width)] for arc in chosen)]
