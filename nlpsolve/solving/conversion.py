@@ -1,5 +1,6 @@
 """A problem as the text of another kind of file."""
 
+import math
 from pathlib import PurePath
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from nlpsolve.compiler.flat.unrolling import Unrolled
 from nlpsolve.compiler.program.graph import SCALAR_DOMAIN
 from nlpsolve.errors import Place
+from nlpsolve.model.states import state_helpers
 from nlpsolve.problem.document.flat_reader import DOUBTFUL_NAMES
 from nlpsolve.problem.flat.printing import as_yaml
 from nlpsolve.problem.flat.statement import FlatStatement, Named, Row, Variable
@@ -19,21 +21,33 @@ _NOWHERE = Place(1)  # the writer refuses nothing, and so names no place
 
 def to_nl(problem: Instance) -> dict[str, str]:
     """The texts of the .nl, .col and .row files, by their endings. Corners are written as they stand."""
-    model, layout = problem.model, problem.model.layout
+    layout = problem.model.layout
     outline = layout.program.written
+    steps = [
+        helper.rows[0] for helper in state_helpers(outline)
+    ]  # of recurrences: each is a variable and a row
+    families = [*outline.constraints, *steps]
     with faults_in(problem.file), np.errstate(all="ignore"):
-        unrolled = Unrolled(
-            layout.constants, [outline.objective, *(row.value for row in outline.constraints)]
-        )
-        bodies = [body for row in outline.constraints for body in unrolled.over(row.value, row.domain)]
+        unrolled = Unrolled(layout.constants, [outline.objective, *(row.value for row in families)])
+        bodies = [body for row in families for body in unrolled.over(row.value, row.domain)]
         (objective,) = unrolled.over(outline.objective, SCALAR_DOMAIN)
-    columns = (model.user_start.tolist(), model.user_lower.tolist(), model.user_upper.tolist())
-    limits = (layout.c_lower.tolist(), layout.c_upper.tolist())
+    starts = layout.states.filled(
+        np.pad(layout.user_start, (0, layout.columns - len(layout.user_start)))
+    ).tolist()
+    columns = zip(problem.variables, starts, layout.lower.tolist(), layout.upper.tolist())
+    limited = zip(problem.constraints, bodies, layout.c_lower.tolist(), layout.c_upper.tolist())
+    variables, rows = (
+        [Variable(*each, _NOWHERE) for each in columns],
+        [Row(*each, _NOWHERE) for each in limited],
+    )
+    states = [name for step in steps for name in layout.names_in(step)]
+    for name, start, body in zip(states, starts[len(variables) :], bodies[len(rows) :]):
+        variables.append(
+            Variable(name, start if math.isfinite(start) else None, -math.inf, math.inf, _NOWHERE)
+        )
+        rows.append(Row(f"{name}.definition", body, 0.0, 0.0, _NOWHERE))
     statement = FlatStatement(
-        variables=[Variable._make([*fields, _NOWHERE]) for fields in zip(problem.variables, *columns)],
-        definitions=unrolled.definitions,
-        rows=[Row._make([*fields, _NOWHERE]) for fields in zip(problem.constraints, bodies, *limits)],
-        maximizes=outline.sign < 0,
+        variables=variables, definitions=unrolled.definitions, rows=rows, maximizes=outline.sign < 0
     )
     if outline.objective_place:
         statement.objective = Named("", ("neg", objective) if statement.maximizes else objective, _NOWHERE)

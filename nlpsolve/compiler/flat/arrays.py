@@ -8,7 +8,6 @@ import numpy as np
 from nlpsolve.compiler.flat.terms import CONSTANT, LONG_SUM, VARIABLE, Form, Sum, Term
 from nlpsolve.compiler.lowering import Lowering
 from nlpsolve.compiler.program.graph import ONE, SCALAR_DOMAIN, Graph
-from nlpsolve.errors import Place
 from nlpsolve.numerics.arrays import Indices, Vector
 
 # Costs are in operations on floats.
@@ -65,7 +64,7 @@ class ArrayBuilder:
             if len(terms) == 1 or not self._gathers([group]):
                 parts += [self._terms([term], SCALAR_DOMAIN) for term in terms]
             else:
-                domain = gathered(graph, [graph.place] * len(terms))
+                domain = graph.gathered([graph.place] * len(terms))
                 parts.append(graph.reduce("sum", self._terms(terms, domain), domain))
         return self._added([*parts, graph.number(total.offset)])
 
@@ -204,7 +203,3 @@ def operation(graph: Graph, op: str, operands: Sequence[int]) -> int:
     if op == "Min":
         return graph.scale(-1, graph.apply("Max", *[graph.scale(-1, operand) for operand in operands]))
     return graph.apply(op, *operands)
-
-
-def gathered(graph: Graph, places: Sequence[Place | None]) -> int:
-    return graph.domain(SCALAR_DOMAIN, ONE, graph.number(len(places)))

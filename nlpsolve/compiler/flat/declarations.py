@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from nlpsolve.compiler.flat.arrays import ArrayBuilder, gathered, operation
+from nlpsolve.compiler.flat.arrays import ArrayBuilder, operation
 from nlpsolve.compiler.flat.terms import Splitter, Sum
 from nlpsolve.compiler.lowering import Lowering
 from nlpsolve.compiler.program.graph import SCALAR_DOMAIN
@@ -41,7 +41,7 @@ class _Parts:
     def __init__(self, statement: FlatStatement, lowering: Lowering, arrays: bool) -> None:
         self.graph, self.outline = lowering.graph, lowering.outline
         self.splitter = Splitter(statement, self.fold)
-        self.variable_domain = gathered(self.graph, [variable.place for variable in statement.variables])
+        self.variable_domain = self.graph.gathered([variable.place for variable in statement.variables])
         nonnegative = [isinstance(v.lower, float) and v.lower >= 0 for v in statement.variables]
         self.builder = ArrayBuilder(lowering, self.variable_domain, nonnegative, arrays)
 
@@ -98,7 +98,7 @@ class _Parts:
         _, values, places = zip(*residuals)
         sums = [self.split(*pair) for pair in zip(values, places)]
         if self.builder.chooses_array(sums):
-            domain = gathered(self.graph, places)
+            domain = self.graph.gathered(places)
             self.outline.residuals = [ResidualFamily(domain, self.builder.array(sums, domain), places[0])]
         else:
             self.outline.residuals = [
@@ -117,18 +117,18 @@ class _Parts:
             if builder.chooses_array(sums):
                 self.outline.constraints.append(self.row_family(run, sums))
                 continue
-            for (name, _, lower, upper, place), total in zip(run, sums):
+            for (name, _, lower, upper, place, negated), total in zip(run, sums):
                 graph.place = place
                 nodes = builder.scalar(total), self.scalar(lower, place), self.scalar(upper, place)
-                self.outline.constraints.append(RowFamily(name, SCALAR_DOMAIN, *nodes, place))
+                self.outline.constraints.append(RowFamily(name, SCALAR_DOMAIN, *nodes, place, None, negated))
 
     def row_family(self, rows: Sequence[Row], sums: Sequence[Sum]) -> RowFamily:
-        names, _, lower, upper, places = zip(*rows)
+        names, _, lower, upper, places, negated = zip(*rows)
         self.graph.place = places[0]
-        domain = gathered(self.graph, places)
+        domain = self.graph.gathered(places)
         value = self.builder.array(sums, domain)
         low, high = (self.constants(limits, places, domain) for limits in (lower, upper))
-        return RowFamily("", domain, value, low, high, places[0], Members(names, places))
+        return RowFamily("", domain, value, low, high, places[0], Members(names, places), negated)
 
 
 def _start(variable: Variable) -> Expression:

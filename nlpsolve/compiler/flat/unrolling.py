@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -30,11 +31,13 @@ class Unrolled:
         self.definitions: list[Named] = []
         self._elements: dict[int, list[Expression]] = {}  # of the nodes that vary
         self._sizes: dict[int, float] = {}  # about how many operations each of a node's elements has
-        self._written = 0.0
+        self._written = 0
         in_order = reachable(nodes, roots)
         uses = Counter(roots)
         for op, args, _, domain in map(nodes.__getitem__, in_order):
-            repeats = op in ("spread", "take", *_CURVES) or (op in REWRITES and op not in ("div", "root"))
+            repeats = op in ("spread", "take", "det", *_CURVES) or (
+                op in REWRITES and op not in ("div", "root")
+            )
             for arg in args:
                 uses[arg] += 1 + (repeats or (nodes[arg].domain == SCALAR_DOMAIN and domain != SCALAR_DOMAIN))
         for node in in_order:
@@ -58,9 +61,7 @@ class Unrolled:
         constants = self._constants
         op, args, data, domain = constants.nodes[node]
         count = constants.size(domain)
-        self._written += constants.size(data) if op in REDUCTIONS else count * len(args)
-        if self._written > NL_LINES:
-            raise ProblemError(f"written out, the problem has more than {NL_LINES:,} operations")
+        self._count(constants.size(data) if op in REDUCTIONS else count * len(args))
         size = 1 + sum(self._sizes.get(arg, 1) for arg in args)
         size *= constants.size(data) / max(count, 1) if op in REDUCTIONS else 1
         elements = self._operation(node)
@@ -73,6 +74,27 @@ class Unrolled:
             return expression
         self.definitions.append(Named(f"d{len(self.definitions) + 1}", expression, place))
         return self.definitions[-1].name
+
+    def _determinant(self, entries: Sequence[Expression], place: Place) -> Expression:
+        """By Laplace's expansion, with each minor of the last rows defined once."""
+        order = math.isqrt(len(entries))
+        minors: dict[tuple[int, ...], Expression] = {(): 1.0}
+        for size in range(1, order + 1):
+            row = entries[(order - size) * order :]
+            self._count(size * math.comb(order, size))
+            for columns in combinations(range(order), size):
+                terms = [
+                    _product(row[c], minors[columns[:at] + columns[at + 1 :]]) for at, c in enumerate(columns)
+                ]
+                minors[columns] = self._defined(
+                    _linear(0.0, [(-1.0) ** at for at in range(size)], terms), place
+                )
+        return minors[tuple(range(order))]
+
+    def _count(self, operations: int) -> None:
+        self._written += operations
+        if self._written > NL_LINES:
+            raise ProblemError(f"written out, the problem has more than {NL_LINES:,} operations")
 
     def _operation(self, node: int) -> list[Any]:
         constants = self._constants
@@ -90,24 +112,19 @@ class Unrolled:
             terms, extent, (joined, identity) = self.over(args[0], data), constants.extent(data), _REDUCED[op]
             groups = zip(extent.starts.tolist(), (extent.starts + extent.counts).tolist())
             return [_joined(joined, terms[first:end], identity) for first, end in groups]
-        if op not in (*CODES, *REWRITES, "lin"):
+        if op not in (*CODES, *REWRITES, "lin", "det"):
             raise ProblemError(
                 f".nl files have no function {op}, nor a way to spell it", constants.places[node]
             )
         operands = zip(*(self.over(arg, domain) for arg in args))
+        if op == "det":
+            return [self._determinant(entries, constants.places[node] or Place(1)) for entries in operands]
         if op == "lin":
             return [_linear(data[0], data[1], terms) for terms in operands]
         if op == "select":
             return [(a if c else b) if isinstance(c, float) else ("select", c, a, b) for c, a, b in operands]
         if op == "mul":
-            return [
-                _scaled(a, b)
-                if isinstance(a, float)
-                else _scaled(b, a)
-                if isinstance(b, float)
-                else (op, a, b)
-                for a, b in operands
-            ]
+            return [_product(*pair) for pair in operands]
         return [REWRITES[op](*each) if op in REWRITES else (op, *each) for each in operands]
 
 
@@ -123,6 +140,12 @@ def _scaled(coefficient: float, term: Expression) -> Expression:
     if abs(coefficient) == 1:
         return term if coefficient == 1 else ("neg", term)
     return ("mul", coefficient, term) if coefficient else 0.0
+
+
+def _product(left: Expression, right: Expression) -> Expression:
+    if isinstance(left, float):
+        return _scaled(left, right)
+    return _scaled(right, left) if isinstance(right, float) else ("mul", left, right)
 
 
 def _linear(offset: float, coefficients: Sequence[float], terms: Sequence[Expression]) -> Expression:

@@ -110,7 +110,7 @@ class _Reader:
         if len(sides) == 2:
             value, limit = _against_a_limit(*sides[0], *sides[1])
             lower, upper = -math.inf if relation == "<=" else limit, math.inf if relation == ">=" else limit
-            return Row(name, value, lower, upper, node.place)
+            return Row(name, value, lower, upper, node.place, negated=sides[1][1] and not sides[0][1])
         # Over several lines, three sides may be two relations that YAML has run together.
         if len(sides) > 3 or relation == "==" or node.lines or sides[0][1] or sides[2][1]:
             raise NotFlat

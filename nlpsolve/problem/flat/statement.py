@@ -44,6 +44,7 @@ class Row(NamedTuple):
     lower: Expression
     upper: Expression
     place: Place
+    negated: bool = False  # whether `value` is minus the side that holds the variables, as in `5 <= x + y`
 
 
 @dataclass
