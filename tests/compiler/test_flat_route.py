@@ -1,0 +1,202 @@
+"""The flat route against the ordinary one, which differentiates every term on its own."""
+
+import random
+
+import numpy as np
+import pytest
+
+import nlpsolve
+from nlpsolve.api import instance_of
+from nlpsolve.compiler import routes
+from nlpsolve.compiler.flat import arrays
+from nlpsolve.model.undefined_values import locate_undefined
+from nlpsolve.problem.document.flat_reader import read_flat
+
+N = 150
+
+
+@pytest.fixture
+def both(monkeypatch):
+    """The text by the flat route, and by the ordinary one."""
+
+    def load(text, **settings):
+        flat = nlpsolve.load(text, cache=False, set=settings)
+        assert is_flat(flat)
+        with monkeypatch.context() as patch:
+            patch.setattr(routes, "read_flat", lambda content: None)
+            return flat, nlpsolve.load(text, cache=False, set=settings)
+
+    return load
+
+
+@pytest.fixture
+def free_arrays(monkeypatch):
+    """Even small problems are gathered."""
+    monkeypatch.setattr(routes, "_SMALLEST_FLAT_FILE", 0)
+    monkeypatch.setattr(arrays, "_ARRAY_COST", 0)
+    monkeypatch.setattr(arrays, "_COST_OF_ANY_ARRAYS", -1)
+
+
+def is_flat(problem):
+    return model_of(problem).layout.program.outline.variables[0].members is not None
+
+
+def model_of(problem):
+    return instance_of(problem).model
+
+
+def document(rows=(), n=N, bounds="{start: 0.5, lower: 0.1, upper: 3}", **sections):
+    lines = ["variables:", *(f"  x{i}: {bounds}" for i in range(n))]
+    for key, value in sections.items():
+        lines += [f"{key}: {value}"] if isinstance(value, str) else [f"{key}:", *(f"  {v}" for v in value)]
+    return "\n".join([*lines, "constraints:", *(f"  - {row}" for row in rows)]) + "\n"
+
+
+def assert_same_functions(flat, ordinary):
+    assert (flat.variables, flat.constraints) == (ordinary.variables, ordinary.constraints)
+    a, b = model_of(flat), model_of(ordinary)
+    for name in ("lower", "upper", "c_lower", "c_upper", "start", "sign"):
+        np.testing.assert_allclose(getattr(a, name), getattr(b, name), rtol=1e-14)
+    generator = np.random.default_rng(0)
+    x, y = generator.uniform(0.2, 0.9, a.n), generator.normal(size=a.m)
+    for ours, theirs in zip(*((*m.values(x), *m.gradients(x), m.hessian(x, y)) for m in (a, b))):
+        assert np.isfinite(theirs).all()
+        np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-10 * np.abs(theirs).max(initial=1))
+
+
+def chain(i):
+    return f"{1 + i / 50}*x{i}*x{i + 1}*cos(x{i} - x{i + 1}) - x{i}**2"
+
+
+def template(generator, depth):
+    """An expression that is defined for positive variables, with @ for each and # for a number."""
+    if depth == 0:
+        return generator.choice(["@", "@", "#*@", "#", "p", "@/#", "d", "0*@"])
+    forms = ["A + B", "A - (B)", "-(A)*(B)", "(A)/(2 + (B)**2)", "sin(A)", "#*(A + B)", "(A)**2", "(A)^3"]
+    forms += ["@**#", "#**@", "exp(-(A)**2)", "log(@ + #)", "sqrt(@)*(A)", "atan2(A, @)", "(A)**1", "@**-2"]
+    text = generator.choice(forms)
+    return text.replace("A", template(generator, depth - 1)).replace("B", template(generator, depth - 1))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_terms_have_the_same_values_and_derivatives(seed, both, free_arrays):
+    generator = random.Random(seed)
+    forms = [template(generator, 2) for _ in range(4)]
+
+    def total(count):
+        text = " + ".join(generator.choices(forms, k=count))
+        fill = {"@": lambda: f"x{generator.randrange(8)}", "#": lambda: str(generator.choice([1, 2, 0.5, 1.7]))}
+        return "".join(fill[c]() if c in fill else c for c in text)
+
+    relations = ["{} <= 4", "{} == x3", "2*p >= x0 + {}", "-9 <= {} <= p", "9 >= {} >= -9", "x1 > {}"]
+    rows = [generator.choice(relations).format(total(generator.randint(1, 3))) for _ in range(10)]
+    rows += [f"sin({total(25)})*x1 <= 1", f"0.3*({total(22)}) >= 0", "1 <= 2"]
+    sections = {"parameters": ["p: 3/2"], "define": ["d: x0*x1 + p"], "maximize": total(6)}
+    assert_same_functions(*both(document(rows, 8, **sections), p=1.25))
+
+
+def test_many_rare_forms_are_added_among_themselves(both, free_arrays, monkeypatch):
+    monkeypatch.setattr(arrays, "_MANY_ROWS", 10)
+    rows = [f"x{i % 7}**{i // 2 + 2} + sin(x{i % 5})**{i % 23 + 2} + {i}*x0 <= 9" for i in range(60)]
+    flat, ordinary = both(document(rows, 7))
+    assert max(domain.depth for domain in model_of(flat).layout.program.domains) > 2
+    assert_same_functions(flat, ordinary)
+
+
+def test_the_program_does_not_grow_with_the_file():
+    programs = [
+        model_of(nlpsolve.load(document([f"{chain(i)} <= 1" for i in range(n - 1)], n))).layout.program
+        for n in (N, 3 * N)
+    ]
+    assert len(programs[0].nodes) == len(programs[1].nodes) < 100
+
+
+def test_small_and_irregular_problems_keep_scalar_code():
+    assert not is_flat(nlpsolve.load(document([f"{chain(i)} <= 1" for i in range(10)], 60)))
+    assert not is_flat(nlpsolve.load(document([f"x{i}**{i + 2} <= 1" for i in range(80)], 80)))
+
+
+def test_results_are_the_same_to_the_sign(both):
+    kinds = ["{0} >= {1}", "{1} <= {0}", "n{2}: {0} == {1}", "{1} <= {0} <= 9"]
+    rows = [kinds[i % 4].format(f"x{i} + x{i + 1}**2/4", 1.5 + i / 200, i) for i in range(N - 1)]
+    cost = " + ".join(f"(x{i} - {i / 400})**2" for i in range(N))
+    text = document(rows, define=[f"cost: {cost}", "half: cost/2"], maximize="-cost")
+    flat, ordinary = map(nlpsolve.solve, both(text, x3=2))
+    assert flat.status == ordinary.status == "optimal"
+    assert flat.active == ordinary.active
+    assert flat.definitions["half"] == pytest.approx(-flat.objective / 2)
+    for field in ("x", "multipliers", "constraint_values", "definitions"):
+        assert getattr(flat, field) == pytest.approx(getattr(ordinary, field), abs=1e-5)
+
+
+def test_corners_are_lifted_as_they_are_one_by_one(both, free_arrays):
+    terms = [f"{(1, 2, -0.01)[i % 3]}*Abs(x{i} - {1 + i / 10})" for i in range(12)]
+    rows = [f"Max(x{i}, 2*x{i + 1}) <= 5" for i in range(4)] + [f"Abs(x{i}) >= 0.2" for i in range(4)]
+    rows += ["0 <= Abs(x1 - x2) <= 1", "x1 + x2 <= 9", "Min(x4, x5) >= 0.3", "Abs(x6) == x7"]
+    flat, ordinary = map(model_of, both(document(rows, 12, minimize=" + ".join(terms))))
+    assert (flat.n, flat.m) == (ordinary.n, ordinary.m)
+    assert flat.n > 12
+    assert flat.values(flat.start)[0] == pytest.approx(ordinary.values(ordinary.start)[0])
+
+
+def test_a_corner_is_lifted_by_the_bound_of_its_own_factor(both, free_arrays):
+    text = "variables: {a: {lower: 0}, b: 1, x: 1, y: 1}\nminimize: a*Abs(x) + b*Abs(y)\n"
+    assert [model_of(problem).n for problem in both(text)] == [5, 5]
+
+
+def test_a_fit_written_out_has_the_same_errors(both):
+    residuals = [f"- {2 + i / 20 + (-1) ** i / 9} - (x0 + x1*exp({i / 100}*x2))" for i in range(400)]
+    flat, ordinary = map(nlpsolve.solve, both(document(n=3, bounds="1", residuals=residuals)))
+    assert flat.x == pytest.approx(ordinary.x, rel=1e-5)
+    assert flat.fit.standard_errors == pytest.approx(ordinary.fit.standard_errors, rel=1e-4)
+
+
+def test_definitions_that_double_are_shared(both, free_arrays):
+    doubling = ["d0: x0*x1", *(f"d{k + 1}: sin(d{k}) + cos(d{k})/3" for k in range(70))]
+    assert_same_functions(*both(document(["d70*x0 <= 1", "d70*x1 <= 1"], 2, define=doubling, minimize="d69")))
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        "x1 + nothing <= 1", "x1 + <= 1", "2x1 <= 1", "x1 + log(-1) <= 1", "x1/0 <= 1", "3 <= x1 <= 1",
+        "x1 != 2", "x1 <= 1 >= x2", "x1 + 1e999 <= 0", "c1: x1 <= 1", "x1(2) <= 1", "x1 <= -oo", "x1", "",
+    ],
+)  # fmt: skip
+def test_faults_read_the_same(row, monkeypatch, free_arrays):
+    text = document([*(f"{chain(i)} <= 1" for i in range(4)), row, "x0 <= 2"], 5)
+    with pytest.raises(nlpsolve.ProblemError) as flat:
+        nlpsolve.load(text, cache=False)
+    monkeypatch.setattr(routes, "read_flat", lambda content: None)
+    with pytest.raises(nlpsolve.ProblemError) as ordinary:
+        nlpsolve.load(text, cache=False)
+    assert str(flat.value) == str(ordinary.value)
+    assert flat.value.line == 12
+
+
+@pytest.mark.parametrize("term", ["log(x{} - {})", "sqrt(x{} - {}/2)"])
+def test_an_undefined_value_names_its_row_and_line(term, both, free_arrays):
+    rows = [f"{term.format(i, 1 if i == 3 else 0.1)} + x0 <= 1" for i in range(6)]
+    models = map(model_of, both(document(rows, 6)))
+    (cause, place), (usual_cause, usual_place) = (locate_undefined(m, m.start) for m in models)
+    assert cause.startswith("constraint c4")
+    assert (cause, place.line) == (usual_cause, usual_place.line)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "variables: {x: [1, 2]}",
+        "variables: {x: 0, lower: 1}",
+        "variables: {x: 0}\nminimize: sum(x*i for i in 1..3)",
+        "variables: {x: 0, sin: 1}\nminimize: sin(x)",
+        "variables: {x: 0, y: 0}\nconstraints: [y <= x <= 2*y]",
+        "variables: {x: 0}\nminimize: x % 2",
+        "variables: {x: 0}\nminimize: 1_000*x",
+        "variables: {x: 0}\nminimize: " + "(" * 200 + "x" + ")" * 200,
+        "variables: {x: 0}\nminimize: " + "2**" * 2000 + "x",
+    ],
+    ids=lambda text: text[-30:],
+)
+def test_what_is_unusual_is_left_to_the_full_reader(text):
+    assert read_flat(text.encode()) is None

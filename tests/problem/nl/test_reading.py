@@ -1,0 +1,172 @@
+import math
+import random
+import struct
+
+import numpy as np
+import pytest
+
+import nlpsolve
+from nlpsolve import ProblemError
+from nlpsolve.api import instance_of
+from tests.problem.nl.samples import DISC, STORED, load, nl_text, objective_of
+
+BINARY = (STORED / "disc.nl").read_bytes()
+X, Y = 0.3, 1.7
+OF_ONE = {
+    13: math.floor, 14: math.ceil, 15: abs, 37: math.tanh, 38: math.tan, 39: math.sqrt, 40: math.sinh,
+    41: math.sin, 42: math.log10, 43: math.log, 44: math.exp, 45: math.cosh, 46: math.cos, 47: math.atanh,
+    49: math.atan, 50: math.asinh, 51: math.asin, 53: math.acos,
+}  # fmt: skip
+VALUES = {
+    **{f"o{code} v0": function(X) for code, function in OF_ONE.items()},
+    "o0 v0 v1": X + Y, "o1 v0 v1": X - Y, "o2 v0 v1": X * Y, "o3 v0 v1": X / Y, "o5 v0 v1": X**Y,
+    "o6 v1 v0": Y - X, "o6 v0 v1": 0, "o11 3 v1 v0 n1": X, "o12 3 v0 v1 n1": Y, "o16 v0": -X,
+    "o48 v0 v1": math.atan2(X, Y), "o52 v1": math.acosh(Y), "o54 3 v0 o0 v1 s2 l70000": X + Y + 70002,
+    "o76 v0 n3": X**3, "o77 v0": X**2, "o78 n3 v0": 3**X, "o2 o3 n2 v0 o2 v1 o1 v1 v0": 2 / X * Y * (Y - X),
+    "o64 3 n-1 n-2 n2 n1 n5 v1": 2 * 1 + 5 * (Y - 1), "o3 n1 v0": 1 / X, "o2 n0 o43 o16 v0": 0,
+}  # fmt: skip
+TRUE, FALSE = "o22 v0 v1", "o29 v0 v1"
+CONDITIONS = {
+    TRUE: True, FALSE: False, "o23 v0 v0": True, "o28 v0 v1": False, "o24 v0 v1": False, "o30 v0 v1": True,
+    f"o20 {FALSE} {TRUE}": True, f"o21 {FALSE} {TRUE}": False, f"o34 {TRUE}": False, "n1": True,
+    f"o70 3 {TRUE} {TRUE} {FALSE}": False, f"o71 3 {FALSE} {FALSE} {TRUE}": True,
+    f"o72 {FALSE} {TRUE} n0": False, f"o73 {FALSE} {FALSE}": True, "o34 " * 75 + TRUE: False,
+}  # fmt: skip
+
+
+def value_at_the_point(model):
+    return model.values(model.from_user(np.array([X, Y])))[0]
+
+
+@pytest.mark.parametrize("expression", VALUES)
+def test_each_operator_has_its_value(expression):
+    assert value_at_the_point(objective_of(expression)) == pytest.approx(VALUES[expression], rel=1e-14)
+
+
+@pytest.mark.parametrize("condition", CONDITIONS, ids=lambda text: text[:40])
+def test_each_condition_chooses_its_branch(condition):
+    assert value_at_the_point(objective_of(f"o35 {condition} v0 v1")) == (X if CONDITIONS[condition] else Y)
+
+
+def test_depth_needs_no_recursion():
+    assert value_at_the_point(objective_of("o1 " * 8000 + "v1" + " v0" * 8000)) == pytest.approx(Y - 8000 * X)
+    with pytest.raises(ProblemError, match="nests more than 100,000"):
+        objective_of("o16 " * 100_001 + "v0")
+
+
+@pytest.mark.parametrize("content", [DISC, DISC.replace("\n", "\t# note\r\n"), BINARY], ids=["text", "crlf", "binary"])
+def test_a_whole_file_is_solved(content):
+    problem = load(content)
+    result = nlpsolve.solve(problem)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(math.sqrt(7))
+    assert result.x == pytest.approx({"x1": math.sqrt(7), "x2": 1})
+    assert result.multipliers == pytest.approx({"c1": 0.5 / math.sqrt(7), "c2": 0})
+    assert instance_of(problem).model.user_start.tolist() == [1, 0.5]
+    assert instance_of(problem).header.starting_multipliers == {"c1": 0.25}
+    assert not result.definitions
+
+
+def test_big_endian_numbers():
+    opening = nl_text("", variables=1).rstrip().replace("g3", "b3").replace(" 0 0 0 1", " 0 0 2 1") + "\n"
+    body = struct.pack(">cii ci ci ch ccd", b"O", 0, 0, b"o", 5, b"v", 0, b"s", 2, b"b", b"2", 3.0)
+    assert nlpsolve.solve(load(opening.encode() + body)).objective == pytest.approx(9)
+
+
+def test_without_an_objective_any_feasible_point_will_do():
+    result = nlpsolve.solve(load(nl_text("C0; o44; v0; r; 4 2; b; 3", 1, constraints=1, objectives=0)))
+    assert (result.status, result.x["x1"]) == ("optimal", pytest.approx(math.log(2)))
+
+
+def test_of_several_objectives_the_first_is_taken():
+    text = nl_text("O0 0; o77; v0; O1 1; v0; b; 0 2 5", 1, objectives=2)
+    assert nlpsolve.solve(load(text)).objective == pytest.approx(4)
+
+
+def test_names_come_from_the_files_beside_it_and_are_never_stale(tmp_path):
+    (path := tmp_path / "disc.nl").write_text(DISC)
+    assert nlpsolve.load(path).variables == ["x1", "x2"]
+    (tmp_path / "disc.col").write_text("flow['a',1]\nflow['a',2]\n")
+    (tmp_path / "disc.row").write_text("ring\ngap\nprofit\n")
+    problem = nlpsolve.load(path, set={"flow['a',1]": 2, "flow['a',2]": "1/4"})
+    assert (problem.variables, problem.constraints) == (["flow['a',1]", "flow['a',2]"], ["ring", "gap"])
+    assert instance_of(problem).model.user_start.tolist() == [2, 0.25]
+    (tmp_path / "disc.col").write_text("only\n")
+    with pytest.raises(ProblemError, match=r"disc\.col:2: a name is missing"):
+        nlpsolve.load(path)
+
+
+def test_a_link_to_a_file_elsewhere_gives_no_names(tmp_path):
+    (tmp_path / "notes").write_text("not\nshown\n")
+    (folder := tmp_path / "received").mkdir()
+    (folder / "disc.nl").write_text(DISC)
+    (folder / "disc.col").symlink_to(tmp_path / "notes")
+    assert nlpsolve.load(folder / "disc.nl").variables == ["x1", "x2"]
+
+
+@pytest.mark.parametrize(
+    ("text", "line", "cause"),
+    [
+        (nl_text("O0 0; v0; b; 3; 3", discrete="1 0 0 0 0"), 7, "x2 is an integer variable"),
+        (nl_text("O0 0; v0; b; 3; 3", discrete="0 0 2 0 0"), 7, "x1 and 1 more are integer variables"),
+        (nl_text("F0 1 -1 steam; O0 0; v0; b; 3; 3"), 11, "external function 'steam'"),
+        (nl_text("O0 0; f0 1; v0; b; 3; 3"), 12, "external function"),
+        (nl_text("L0; o22; v0; v1"), 11, "logical constraint"),
+        (nl_text("C0; v0; r; 5 1 2", constraints=1), 14, "c1 is a complementarity constraint"),
+        (nl_text("S0 1 sosno; 0 1"), 11, "special ordered set"),
+        (nl_text("O0 0; o57; v0; n2"), 12, "'round'"),
+        (nl_text("O0 0; o9; v0"), 12, "no operator o9"),
+        (nl_text("O0 0; o16; o22; v0; v1"), 13, "makes a condition"),
+        (nl_text("O0 0; v7"), 12, "v7 is not among the 2 variables"),
+        (nl_text("V2 0 0; v2", defined=1), 12, "nor defined above"),
+        (nl_text("O0 0; n1,5"), 12, "a number should stand here, not '1,5'"),
+        (nl_text("O0 0; nnan"), 12, "NaN"),
+        (nl_text("O0 0; v0; O0 0; v1"), 13, "repeated"),
+        (nl_text("O0 0; o54; 999999999999; v0"), 14, "cut off"),
+        (nl_text("O0 0; o43; n-1; b; 3; 3"), 11, r"log\(-1\) is undefined"),
+        (nl_text("O0 0; v0; b; 3; 0 2 1"), 15, "the bounds of x2 cross"),
+        (nl_text("O0 0; v0"), 12, "without the segment b"),
+        (nl_text("b", variables=1_000_000), 2, "too short for 1,000,000 variables"),
+        (nl_text("b", variables=10**12), 2, "the limit is 2,000,000"),
+        ("variables: {x: 0}\n", 1, "begins with 'g'"),
+        ("", 1, "empty"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
+)
+def test_a_refusal_gives_the_line_and_the_cause(text, line, cause):
+    with pytest.raises(ProblemError, match=cause) as fault:
+        load(text)
+    assert (fault.value.file, fault.value.line) == ("model.nl", line)
+
+
+@pytest.mark.parametrize("content", [DISC.encode(), BINARY], ids=["text", "binary"])
+def test_a_file_cut_anywhere_is_refused(content):
+    for length in range(len(content)):
+        with pytest.raises(ProblemError) as fault:
+            load(content[:length])
+        assert fault.value.line
+
+
+def damaged(content, generator):
+    words = [b"o%d" % generator.randrange(90), b"v%d" % generator.randrange(-1, 4), b"n1e308", b"ninf", b"n0"]
+    words += [b"-1", b"9" * 30, b"\n", b" ", b"\xff\xff\xff\x7f", b"\0", bytes([generator.randrange(256)])]
+    lines, at = content.split(b"\n"), generator.randrange(len(content))
+    line, other = generator.randrange(len(lines)), generator.randrange(len(lines))
+    if generator.random() < 0.5:
+        return content[:at] + generator.choice(words) + content[at + generator.randrange(5) :]
+    lines[line : line + generator.randrange(2)] = generator.choice([[], [lines[other]], [generator.choice(words)]])
+    return b"\n".join(lines)
+
+
+def test_damage_never_gives_anything_but_a_problem_or_a_refusal():
+    generator = random.Random(0)
+    every_operator = f"O0 0 o54 {len(VALUES) + 1} {' '.join(VALUES)} o35 o73 {TRUE} {FALSE} v0 v1".replace(" ", ";")
+    files = [DISC.encode(), BINARY, nl_text(every_operator.replace(";", " ", 1) + "; b; 3; 3").encode()]
+    loaded = 0
+    for _ in range(700):
+        content = damaged(generator.choice(files), generator)
+        try:
+            loaded += bool(load(content).variables)
+        except ProblemError as fault:
+            assert fault.line, (fault, content)
+    assert 20 < loaded < 600
