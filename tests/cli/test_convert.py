@@ -47,7 +47,9 @@ def test_rows_keep_their_names_limits_and_multipliers():
 
 
 def test_the_opening_lines_count_what_other_solvers_rely_on():
-    converted("variables: [line, goal, row, both]\nminimize: goal**2*both + line\nconstraints: [line <= 1, row*both == 2]")
+    converted(
+        "variables: [line, goal, row, both]\nminimize: goal**2*both + line\nconstraints: [line <= 1, row*both == 2]"
+    )
     opening = [line.partition("#")[0].split() for line in Path("p.nl").read_text().splitlines()]
     assert Path("p.col").read_text().split() == ["both", "row", "goal", "line"]
     assert [opening[at] for at in (1, 2, 4, 7)] == [[*"42101"], [*"11"], [*"231"], [*"33"]]
@@ -55,12 +57,21 @@ def test_the_opening_lines_count_what_other_solvers_rely_on():
 
 
 def test_functions_that_the_format_lacks_keep_their_values():
-    operands = {"asec": "2 + y", "acsc": "2 + y", "acoth": "2 + y", "log2": "y", "Mod": "x, y", "xlogy": "x, y"}
+    operands = {
+        "asec": "2 + y",
+        "acsc": "2 + y",
+        "acoth": "2 + y",
+        "log2": "y",
+        "Mod": "x, y",
+        "xlogy": "x, y",
+    }
     calls = [f"{name}({operands.get(name, 'x')})" for name in REWRITES.keys() - {"div", "root"}]
     calls += ["hypot(x, y)", "interp(x, t, u)", "spline(y, t, u)", "Piecewise((x, x < 0), (y, x >= 0))"]
     calls += ["-(x - y)**2/(-y)", "(-x)**2 - -x", "Min(x, y, 0.1) - Abs(x)", "(y**x)**y", "x/(x*y)/y"]
     rows = "".join(f"  - {call} <= 99\n" for call in calls)
-    converted(f"parameters: {{t: [-1, 0, 1, 3], u: [2, 0, 1, 5]}}\nvariables: {{x: 0.5, y: 1}}\nconstraints:\n{rows}")
+    converted(
+        f"parameters: {{t: [-1, 0, 1, 3], u: [2, 0, 1, 5]}}\nvariables: {{x: 0.5, y: 1}}\nconstraints:\n{rows}"
+    )
     for point in ({"x": -0.7, "y": 0.4}, {"x": 1.3, "y": 2.5}):
         for path in ("p.nl", "back.yaml"):
             assert functions_at(path, point) == pytest.approx(functions_at("p.yaml", point), rel=1e-12)

@@ -11,6 +11,7 @@ from nlpsolve.compiler import routes
 from nlpsolve.compiler.flat import arrays
 from nlpsolve.model.undefined_values import locate_undefined
 from nlpsolve.problem.document.flat_reader import read_flat
+from nlpsolve.problem.flat.patterns import Filled
 
 N = 150
 
@@ -85,7 +86,10 @@ def test_random_terms_have_the_same_values_and_derivatives(seed, both, free_arra
 
     def total(count):
         text = " + ".join(generator.choices(forms, k=count))
-        fill = {"@": lambda: f"x{generator.randrange(8)}", "#": lambda: str(generator.choice([1, 2, 0.5, 1.7]))}
+        fill = {
+            "@": lambda: f"x{generator.randrange(8)}",
+            "#": lambda: str(generator.choice([1, 2, 0.5, 1.7])),
+        }
         return "".join(fill[c]() if c in fill else c for c in text)
 
     relations = ["{} <= 4", "{} == x3", "2*p >= x0 + {}", "-9 <= {} <= p", "9 >= {} >= -9", "x1 > {}"]
@@ -93,6 +97,33 @@ def test_random_terms_have_the_same_values_and_derivatives(seed, both, free_arra
     rows += [f"sin({total(25)})*x1 <= 1", f"0.3*({total(22)}) >= 0", "1 <= 2"]
     sections = {"parameters": ["p: 3/2"], "define": ["d: x0*x1 + p"], "maximize": total(6)}
     assert_same_functions(*both(document(rows, 8, **sections), p=1.25))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rows_of_one_shape_may_differ_in_form(seed, both, free_arrays):
+    """Zeros, whole exponents and constant parts are met while the rows are split together."""
+    generator = random.Random(seed)
+    forms = [
+        "-#*@**# + (# - #)*@ <= #",
+        "# <= @/# + exp(#)*d*@ <= 9",
+        "-# >= #*@ - p*Abs(@ - #)",
+        "0*@ + # == @",
+    ]
+    fill = {
+        "@": lambda: f"x{generator.randrange(8)}",
+        "#": lambda: generator.choice(["2", "2", "2.0", "1.7"]),
+    }
+    rows = ["".join(fill[c]() if c in fill else c for c in form) for form in forms[:2] * 30 + forms[2:] * 17]
+    text = document(rows, 8, parameters=["p: -1"], define=["d: x0*x1"])
+    assert sum(isinstance(row.value, Filled) for row in read_flat(text.encode()).rows) == len(rows) - 4 * 8
+    assert_same_functions(*both(text))
+
+
+def test_a_fault_among_rows_of_one_shape_has_its_own_line():
+    rows = [f"x{i}*log({1 if i < 40 else 3} - 2*{1 if i == 30 else 0.1}) <= 1" for i in range(N)]
+    with pytest.raises(nlpsolve.ProblemError, match="undefined") as fault:
+        nlpsolve.load(document(rows), cache=False)
+    assert fault.value.line == N + 33
 
 
 def test_many_rare_forms_are_added_among_themselves(both, free_arrays, monkeypatch):
@@ -145,7 +176,7 @@ def test_a_corner_is_lifted_by_the_bound_of_its_own_factor(both, free_arrays):
 
 
 def test_a_fit_written_out_has_the_same_errors(both):
-    residuals = [f"- {2 + i / 20 + (-1) ** i / 9} - (x0 + x1*exp({i / 100}*x2))" for i in range(400)]
+    residuals = [f"- {2 + 2 ** (i / 99) + (-1) ** i / 9} - (x0 + x1*exp({i / 99}*x2))" for i in range(300)]
     flat, ordinary = map(nlpsolve.solve, both(document(n=3, bounds="1", residuals=residuals)))
     assert flat.x == pytest.approx(ordinary.x, rel=1e-5)
     assert flat.fit.standard_errors == pytest.approx(ordinary.fit.standard_errors, rel=1e-4)

@@ -1,6 +1,7 @@
 """Sums of terms as nodes of the graph. The terms of one form become one term over a domain."""
 
 from collections.abc import Hashable, Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from nlpsolve.compiler.flat.terms import CONSTANT, LONG_SUM, VARIABLE, Form, Sum, Term
 from nlpsolve.compiler.lowering import Lowering
 from nlpsolve.compiler.program.graph import ONE, SCALAR_DOMAIN, Graph
+from nlpsolve.errors import Place
 from nlpsolve.numerics.arrays import Indices, Vector
 
 # Costs are in operations on floats.
@@ -48,9 +50,13 @@ class ArrayBuilder:
         """Whether all that has been built is evaluated sooner than it would be without any array."""
         return self._saved > _COST_OF_ANY_ARRAYS
 
-    def chooses_array(self, sums: Sequence[Sum]) -> bool:
-        """Whether these sums are to be one array, as they are then evaluated sooner than one by one."""
-        return len(sums) > 1 and self._gathers(self._groups(sums))
+    def gathered(self, sums: Sequence[Sum], places: Sequence[Place]) -> tuple[int, int] | None:
+        """A domain, and the sums as one array over it. None if they are evaluated sooner one by one."""
+        if len(sums) < 2 or not self._gathers(groups := self._groups(sums)):
+            return None
+        self.graph.place = places[0]
+        domain = self.graph.gathered(places)
+        return domain, self._array(sums, groups, domain)
 
     def _gathers(self, groups: list[_Group]) -> bool:
         saving = sum(_saving(group.terms) for group in groups) if self._may_gather else 0
@@ -68,9 +74,9 @@ class ArrayBuilder:
                 parts.append(graph.reduce("sum", self._terms(terms, domain), domain))
         return self._added([*parts, graph.number(total.offset)])
 
-    def array(self, sums: Sequence[Sum], domain: int) -> int:
+    def _array(self, sums: Sequence[Sum], groups: list[_Group], domain: int) -> int:
         """One of the sums for each element of the domain."""
-        parts = self._by_owner(self._groups(sums), domain, len(sums))
+        parts = self._by_owner(groups, domain, len(sums))
         return self._added([*parts, self.column(np.array([total.offset for total in sums]), domain)])
 
     def column(self, values: Vector, domain: int) -> int:
@@ -131,11 +137,15 @@ class ArrayBuilder:
             variables = [self._scalar_variable(position) for position in first.variables]
             sums = [self.scalar(total) for total in first.sums]
         else:
-            table = np.array([(*term.numbers, term.coefficient) for term in terms])
-            numbers = [self.column(values, domain) for values in table.T]
-            positions = np.array([term.variables for term in terms], float)
-            variables = [self._variable(self.column(values + 1, domain)) for values in positions.T]
-            sums = [self.array(column, domain) for column in zip(*(term.sums for term in terms))]
+            table = [
+                *_columns([term.numbers for term in terms]),
+                np.array([term.coefficient for term in terms]),
+            ]
+            numbers = [self.column(values, domain) for values in table]
+            positions = _columns([term.variables for term in terms])
+            variables = [self._variable(self.column(values + 1, domain)) for values in positions]
+            inner = zip(*(term.sums for term in terms)) if first.sums else ()
+            sums = [self._array(column, self._groups(column), domain) for column in inner]
         return self._operand(first.form, _Columns(iter(numbers), iter(variables), iter(sums)))
 
     def _scalar_variable(self, position: int) -> int:
@@ -181,6 +191,10 @@ class ArrayBuilder:
                 product, node = narrow(product), narrow(node)
             product = graph.divide(product, node) if divides else graph.multiply(product, node)
         return product
+
+
+def _columns(rows: Sequence[Sequence[float]]) -> Vector:
+    return np.fromiter(chain.from_iterable(rows), float).reshape(len(rows), len(rows[0])).T
 
 
 def _saving(terms: Sequence[Term]) -> int:

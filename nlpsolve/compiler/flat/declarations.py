@@ -97,9 +97,8 @@ class _Parts:
     def residuals(self, residuals: Sequence[Named]) -> None:
         _, values, places = zip(*residuals)
         sums = [self.split(*pair) for pair in zip(values, places)]
-        if self.builder.chooses_array(sums):
-            domain = self.graph.gathered(places)
-            self.outline.residuals = [ResidualFamily(domain, self.builder.array(sums, domain), places[0])]
+        if array := self.builder.gathered(sums, places):
+            self.outline.residuals = [ResidualFamily(*array, places[0])]
         else:
             self.outline.residuals = [
                 ResidualFamily(SCALAR_DOMAIN, self.scalar(value, place), place)
@@ -114,19 +113,16 @@ class _Parts:
         split = [(row, self.split(row.value, row.place)) for row in rows]
         for _, neighbours in groupby(split, lambda pair: _lifting_class(*pair)):
             run, sums = zip(*neighbours)
-            if builder.chooses_array(sums):
-                self.outline.constraints.append(self.row_family(run, sums))
+            if array := builder.gathered(sums, [row.place for row in run]):
+                self.outline.constraints.append(self.row_family(run, *array))
                 continue
             for (name, _, lower, upper, place, negated), total in zip(run, sums):
                 graph.place = place
                 nodes = builder.scalar(total), self.scalar(lower, place), self.scalar(upper, place)
                 self.outline.constraints.append(RowFamily(name, SCALAR_DOMAIN, *nodes, place, None, negated))
 
-    def row_family(self, rows: Sequence[Row], sums: Sequence[Sum]) -> RowFamily:
+    def row_family(self, rows: Sequence[Row], domain: int, value: int) -> RowFamily:
         names, _, lower, upper, places, negated = zip(*rows)
-        self.graph.place = places[0]
-        domain = self.graph.gathered(places)
-        value = self.builder.array(sums, domain)
         low, high = (self.constants(limits, places, domain) for limits in (lower, upper))
         return RowFamily("", domain, value, low, high, places[0], Members(names, places), negated)
 

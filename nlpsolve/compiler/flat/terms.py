@@ -14,13 +14,21 @@ ExaModels, where the user states the forms.
 | `(op, a, ...)` | the operation, of the operands |
 
 An operand is a form times the number that follows those inside it.
+
+The instances of a pattern are split together, with arrays in place of their numbers and variables.
 """
 
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
+from itertools import repeat
+from operator import attrgetter
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+
+from nlpsolve.errors import ProblemError
+from nlpsolve.problem.flat.patterns import FEWEST_ALIKE, Filled, Pattern, fill
 from nlpsolve.problem.flat.statement import Expression, FlatStatement, parts_of
 
 Form: TypeAlias = Any
@@ -35,9 +43,9 @@ _LARGEST_REPEATED, _DEEPEST_WRITTEN_OUT, _MOST_REPEATED_IN_ALL = 100, 60, 2_000_
 class Term(NamedTuple):
     coefficient: float
     form: Form
-    numbers: list[float]
-    variables: list[int]
-    sums: "list[Sum]"
+    numbers: Sequence[float]
+    variables: Sequence[int]
+    sums: "Sequence[Sum]"
     has_corner: bool
 
     @property
@@ -49,11 +57,18 @@ class Term(NamedTuple):
 
 class Sum(NamedTuple):
     offset: float
-    terms: list[Term]
+    terms: Sequence[Term]
 
     @property
     def has_corner(self) -> bool:
-        return any(term.has_corner for term in self.terms)
+        return any(map(attrgetter("has_corner"), self.terms))
+
+
+class _Unlike(Exception):
+    """The instances of a pattern have different forms. Those of one kind agree so far."""
+
+    def __init__(self, kinds: Any) -> None:
+        self.kinds = kinds
 
 
 class Splitter:
@@ -62,19 +77,25 @@ class Splitter:
         self._fold = fold
         self.written_out = _worth_writing_out(statement)
         self.shared_corners: set[str] = set()  # the shared definitions that hold a corner
-        self._numbers: list[float] = []
+        self._instances: dict[Pattern, dict[int, Sum]] = {}  # those that could be split together
+        self._numbers: list[Any] = []
         self._variables: list[int] = []
         self._sums: list[Sum] = []
         self._has_corner = False
 
     def split(self, expression: Expression) -> Sum:
         """A short bracket with a coefficient is not opened: `1e9*(x - y)` would lose digits."""
-        offset, terms = 0.0, []
+        offset = 0.0
+        terms: list[Term] = []
         pending = [(1.0, expression)]
         while pending:
             sign, part = pending.pop()
             if type(part) is int:
-                terms.append(Term(sign, VARIABLE, [], [part], [], False))
+                terms.append(Term(sign, VARIABLE, (), (part,), (), False))
+            elif type(part) is Filled:
+                instance = self._instance(part)
+                offset += instance.offset
+                terms += instance.terms
             elif type(part) is tuple and part[0] == "add":
                 pending += [(sign, addend) for addend in part[:0:-1]]
             elif type(part) is tuple and part[0] == "neg":
@@ -91,12 +112,32 @@ class Splitter:
                 terms.append(term)
         return Sum(offset, terms)
 
+    def _instance(self, instance: Filled) -> Sum:
+        if (sums := self._instances.get(pattern := instance.pattern)) is None:
+            sums = self._instances[pattern] = {}
+            columns = [np.array(column) for column in zip(*pattern.fillings)]
+            self._split_together(pattern.template, columns, np.arange(len(pattern.fillings)), sums)
+        return sums.pop(instance.at, None) or self.split(instance.written_out())
+
+    def _split_together(self, template: Any, columns: list[Any], chosen: Any, sums: dict[int, Sum]) -> None:
+        if len(chosen) < FEWEST_ALIKE:
+            return
+        filling = [_one_if_all_same(column[chosen]) for column in columns]
+        try:
+            sums.update(zip(chosen.tolist(), _each_sum(self.split(fill(template, filling)), len(chosen))))
+        except _Unlike as unlike:
+            kinds, counts = np.unique(unlike.kinds, return_counts=True)
+            for kind in kinds[counts >= FEWEST_ALIKE]:
+                self._split_together(template, columns, chosen[unlike.kinds == kind], sums)
+        except ProblemError:
+            pass  # each instance will raise it with its own line
+
     def _term(self, sign: float, expression: Expression) -> Term:
         self._numbers, self._variables, self._sums, self._has_corner = [], [], [], False
         coefficient, form = self._scaled_form(expression)
         return Term(sign * coefficient, form, self._numbers, self._variables, self._sums, self._has_corner)
 
-    def _scaled_form(self, expression: Any) -> tuple[float, Form]:
+    def _scaled_form(self, expression: Any) -> tuple[Any, Form]:
         kind = type(expression)
         if kind is int:
             self._variables.append(expression)
@@ -108,6 +149,11 @@ class Splitter:
                 return self._scaled_form(self.written_out[expression])
             self._has_corner |= expression in self.shared_corners
             return 1.0, expression
+        if kind is np.ndarray:
+            if expression.dtype == float:
+                return expression, CONSTANT
+            self._variables.append(expression)
+            return 1.0, VARIABLE
         op = expression[0]
         if op == "mul":
             return self._product(expression[1:])
@@ -128,14 +174,15 @@ class Splitter:
             if not divides:
                 coefficient *= scale
             elif form is CONSTANT:
-                quotient = coefficient / scale if scale else math.nan
-                coefficient = quotient if math.isfinite(quotient) else self._fold("div", (coefficient, scale))
+                quotient = math.nan if _agreed(scale == 0) else coefficient / scale
+                is_finite = _agreed(abs(quotient) < math.inf)
+                coefficient = quotient if is_finite else self._folded("div", (coefficient, scale))
             else:
                 self._numbers.append(scale)
                 form = ("inv", form)
             if form is not CONSTANT:
                 forms.append(form)
-        if coefficient == 0 or not forms:
+        if not forms or _agreed(coefficient == 0):
             del self._numbers[marks[0] :], self._variables[marks[1] :], self._sums[marks[2] :]
             return coefficient, CONSTANT
         return coefficient, forms[0] if len(forms) == 1 else ("mul", *forms)
@@ -171,12 +218,47 @@ class Splitter:
             numbers.append(scale)
             forms.append(form)
         if forms.count(CONSTANT) == len(forms):
-            return self._fold(op, [numbers.pop() for _ in forms][::-1]), CONSTANT
+            return self._folded(op, [numbers.pop() for _ in forms][::-1]), CONSTANT
         # A whole power has a wider domain than others, and it and the square root have quicker code.
-        if op == "pow" and forms[1] is CONSTANT and (numbers[-1].is_integer() or numbers[-1] == 0.5):
-            forms[1] = numbers.pop()
+        if op == "pow" and forms[1] is CONSTANT and _agreed((numbers[-1] % 1 == 0) | (numbers[-1] == 0.5)):
+            forms[1] = _agreed(numbers.pop())
         self._has_corner |= op in _CORNERS
         return 1.0, (op, *forms)
+
+    def _folded(self, op: str, operands: Sequence[Any]) -> float:
+        return self._fold(op, [_agreed(operand) for operand in operands])
+
+
+def _agreed(value: Any) -> Any:
+    """One on which the form depends, and which all the instances of a pattern must therefore share."""
+    if type(value) is not np.ndarray:
+        return value
+    if (value != value[0]).any():
+        raise _Unlike(value)
+    return value[0].item()
+
+
+def _one_if_all_same(column: Any) -> Any:
+    return column[0].item() if (column == column[0]).all() else column
+
+
+def _each_sum(together: Sum, count: int) -> list[Sum]:
+    """From a sum that holds arrays, the sum of each element."""
+
+    def each(value: Any) -> Any:
+        return value.tolist() if type(value) is np.ndarray else repeat(value, count)
+
+    def across(columns: list[Any]) -> Any:
+        return zip(*columns) if columns else repeat((), count)
+
+    terms = [
+        map(
+            Term, each(coefficient), each(form), across([*map(each, numbers)]), across([*map(each, variables)]),
+            across([_each_sum(inner, count) for inner in sums]), each(has_corner),
+        )
+        for coefficient, form, numbers, variables, sums, has_corner in together.terms
+    ]  # fmt: skip
+    return list(map(Sum, each(together.offset), across(terms)))
 
 
 def _worth_writing_out(statement: FlatStatement) -> dict[str, Expression]:

@@ -2,16 +2,19 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator
 
 from nlpsolve.errors import ProblemError
 from nlpsolve.problem.document.expect import read_expectation
 from nlpsolve.problem.document.node import Node
-from nlpsolve.problem.document.sections import SECTIONS, SPELLINGS, read_sections
+from nlpsolve.problem.document.plain_blocks import read_long_sections
+from nlpsolve.problem.document.sections import SECTIONS, SPELLINGS
 from nlpsolve.problem.document.settings import read_settings
 from nlpsolve.problem.expressions.names import RESERVED
 from nlpsolve.problem.expressions.tokens import IDENTIFIER
-from nlpsolve.problem.flat.parser import FlatParser, NotFlat
+from nlpsolve.problem.flat.parser import FlatParser, NotFlat, tokens_of
+from nlpsolve.problem.flat.patterns import FEWEST_ALIKE, Pattern, fill
 from nlpsolve.problem.flat.statement import Expression, FlatStatement, Named, Row, Variable
 from nlpsolve.problem.header import Header
 
@@ -28,7 +31,7 @@ _NAME = re.compile(IDENTIFIER)
 def read_flat(content: bytes) -> FlatStatement | None:
     """None if the file is not flat, or has a fault."""
     try:
-        return _Reader(read_sections(content)).statement()
+        return _Reader(read_long_sections(content)).statement()
     except (NotFlat, ProblemError):
         return None
 
@@ -44,6 +47,8 @@ class _Reader:
             raise NotFlat
         self.parser = FlatParser(frozenset(names))
         self.constants: dict[str, Expression] = {}  # by their text, as bounds repeat
+        self.shapes: Counter[tuple[str, ...]] = Counter()  # of the rows
+        self.templates: dict[tuple[str, ...], tuple[Row, Pattern, list[int]]] = {}
 
     def statement(self) -> FlatStatement:
         sections, statement = self.sections, FlatStatement(self.header())
@@ -106,7 +111,22 @@ class _Reader:
         return Variable(key.value, given.get("start"), lower, upper, key.place)
 
     def row(self, name: str, node: Node) -> Row:
-        sides, relation = self.parser.comparison(node.value)
+        shape = self.parser.shape(tokens := tokens_of(node.value))
+        if node.lines or (found := self.templates.get(shape)) is None:
+            row = self.parsed_row(name, tokens, node)
+            self.shapes[shape] += 1
+            if self.shapes[shape] == FEWEST_ALIKE:
+                tokens, blanks = self.parser.with_blanks(shape)
+                template = self.parsed_row(name, tokens, node)
+                self.templates[shape] = template, Pattern(template.value), blanks
+            return row
+        template, pattern, blanks = found
+        filling = self.parser.filling(tokens, blanks)
+        lower, upper = fill(template.lower, filling), fill(template.upper, filling)
+        return Row(name, pattern.filled(filling), lower, upper, node.place, template.negated)
+
+    def parsed_row(self, name: str, tokens: list[str], node: Node) -> Row:
+        sides, relation = self.parser.comparison(tokens)
         if len(sides) == 2:
             value, limit = _against_a_limit(*sides[0], *sides[1])
             lower, upper = -math.inf if relation == "<=" else limit, math.inf if relation == ">=" else limit

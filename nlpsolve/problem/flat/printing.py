@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 
 from nlpsolve.problem.expressions.functions import BY_NAME
+from nlpsolve.problem.flat.patterns import Filled
 from nlpsolve.problem.flat.statement import Expression, FlatStatement, Row, Variable
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)  # how tightly a piece of text holds together
@@ -107,6 +108,8 @@ class _Printer:
         return text if strength >= at_least else f"({text})"
 
     def _spelled(self, expression: Expression) -> tuple[str, int]:
+        if isinstance(expression, Filled):
+            return self._spelled(expression.written_out())
         if isinstance(expression, str):
             return self._renamed.get(expression, expression), _ATOM
         if isinstance(expression, int):

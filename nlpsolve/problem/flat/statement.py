@@ -8,6 +8,7 @@
 | `("add", a, b, ...)`, `("neg", a)` | a sum; a negation |
 | `("mul", a, b, ...)` | a product, in which a factor `("inv", b)` divides by b |
 | `(op, a, ...)` | `pow`, `Min`, or an operation of `compiler.program.elementwise` |
+| a `Filled` | an instance of a pattern; only as a row's value, or as a term of that |
 """
 
 from collections.abc import Iterator
@@ -15,9 +16,10 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
 from nlpsolve.errors import Place
+from nlpsolve.problem.flat.patterns import Filled
 from nlpsolve.problem.header import Header
 
-Expression: TypeAlias = float | int | str | tuple[Any, ...]
+Expression: TypeAlias = float | int | str | tuple[Any, ...] | Filled
 
 DEEPEST_NESTING = 30  # of a flat expression, which lets it be walked by recursion
 
@@ -69,9 +71,14 @@ class FlatStatement:
 
 
 def parts_of(expression: Expression) -> Iterator[Expression]:
-    """The expression and all that is inside it, in the order written. Definitions are not opened."""
+    """The expression and all that is inside it, in the order written. Definitions are not opened.
+
+    An instance of a pattern gives its template's parts.
+    """
     pending = [expression]
     while pending:
         yield (part := pending.pop())
         if isinstance(part, tuple):
             pending += part[:0:-1]
+        elif isinstance(part, Filled):
+            pending.append(part.pattern.template)

@@ -1,9 +1,14 @@
 """An .nl file's expressions, which are in prefix order, as flat expressions. Nothing here recurses."""
 
+import itertools
+from collections import Counter
+from collections.abc import Hashable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from nlpsolve.errors import Place
+from nlpsolve.errors import Place, ProblemError
+from nlpsolve.problem.flat.patterns import FEWEST_ALIKE, Blank, Pattern
 from nlpsolve.problem.flat.statement import Expression, Named
 from nlpsolve.problem.nl.limits import NL_DEPTH
 from nlpsolve.problem.nl.operators import (
@@ -33,6 +38,9 @@ class ExpressionReader:
         self._records, self._variables = records, variables
         self.definitions: list[Named] = []
         self.defined: dict[int, str] = {}  # the file's defined variables, by their numbers
+        self._shapes: Counter[Hashable] = Counter()
+        self._patterns: dict[Hashable, Pattern] = {}
+        self._blanks: Iterator[Any] | None = None  # the leaves, while a template is read
 
     def define(self, value: Expression, place: Place) -> str:
         self.definitions.append(Named(f"d{len(self.definitions) + 1}", value, place))
@@ -44,6 +52,30 @@ class ExpressionReader:
         if number not in self.defined:
             self._records.fail(f"v{number} is not among the {self._variables:,} variables, nor defined above")
         return self.defined[number]
+
+    def read_row(self) -> Expression:
+        """As `read`, but one that has the shape of many before it only fills their pattern."""
+        records = self._records
+        if (skimmed := records.skim()) is None:
+            return self.read()
+        shape, filling, end = skimmed
+        if pattern := self._patterns.get(shape):
+            records.move_to(end)
+            return pattern.filled(filling)
+        start, definitions = records.offset, len(self.definitions)
+        expression = self.read()
+        self._shapes[shape] += 1
+        if self._shapes[shape] == FEWEST_ALIKE and (records.offset, len(self.definitions)) == (
+            end,
+            definitions,
+        ):
+            records.move_to(start)
+            self._blanks = map(Blank, itertools.count())
+            with suppress(ProblemError):  # a breakpoint cannot be left blank
+                self._patterns[shape] = Pattern(self.read())
+            self._blanks = None
+            records.move_to(end)
+        return expression
 
     def read(self) -> Expression:
         stack: list[_Open] = []
@@ -69,6 +101,8 @@ class ExpressionReader:
                 return done
 
     def _leaf(self, letter: str, number: Any) -> Expression:
+        if self._blanks:
+            return next(self._blanks)
         if letter == "v":
             return self.variable(number)
         if letter == "f":

@@ -9,6 +9,7 @@ from nlpsolve.problem.decoding import decode
 from nlpsolve.problem.flat.parser import FlatParser, NotFlat
 from nlpsolve.problem.flat.statement import Expression, FlatStatement, Named, Row, Variable
 from nlpsolve.problem.header import Header
+from nlpsolve.problem.labels import element_name
 from nlpsolve.problem.nl.expressions import ExpressionReader
 from nlpsolve.problem.nl.files import name_file, name_files
 from nlpsolve.problem.nl.preamble import read_preamble
@@ -27,7 +28,9 @@ Limits = tuple[float, float, Place]
 def read_nl(source: Source, starts: Mapping[str, str] = {}) -> FlatStatement:
     """`starts` are texts that replace the starts of variables. Of several objectives the first is taken."""
     statement = _Reader(source).statement()
-    positions = {variable.name: at for at, variable in enumerate(statement.variables)} if starts else {}
+    positions = (
+        {element_name(variable.name): at for at, variable in enumerate(statement.variables)} if starts else {}
+    )
     for name, text in starts.items():
         if name not in positions:
             raise ProblemError(f"cannot set '{name}': no such variable{suggestion(name, positions)}")
@@ -136,7 +139,10 @@ class _Reader:
         number, place = self.number_of(letter, number, self.nonlinear[letter]), self.records.place
         if sense and number == 0:
             self.maximizes = sense[0] != 0
-        self.nonlinear[letter][number] = self.expressions.read(), place
+        self.nonlinear[letter][number] = (
+            self.expressions.read() if sense else self.expressions.read_row(),
+            place,
+        )
 
     def linear_part(self, letter: str) -> None:
         number, count = self.records.fields("ii")
@@ -147,7 +153,7 @@ class _Reader:
     def linear_terms(self, count: int) -> list[Expression]:
         terms: list[Expression] = []
         for _ in range(count):
-            number, coefficient = self.records.record("id")
+            number, coefficient = self.records.pair()
             variable = self.expressions.variable(number)
             if math.isinf(coefficient):
                 self.records.fail("this coefficient is infinite")
@@ -186,7 +192,7 @@ class _Reader:
     def pairs(self, count: int, total: int) -> dict[int, float]:
         found = {}
         for _ in range(count):
-            number, value = self.records.record("id")
+            number, value = self.records.pair()
             if not 0 <= number < total:
                 self.records.fail(f"{number} is out of range: there are {total:,}, counted from 0")
             if math.isinf(value):

@@ -4,12 +4,18 @@ A layout spells the fields: `i` a whole number, `h` a short one, `d` a real numb
 """
 
 import io
+import math
+import re
 import struct
 from abc import ABC, abstractmethod
-from typing import Any, NoReturn
+from collections.abc import Callable, Hashable
+from functools import cache
+from operator import call
+from typing import Any, NamedTuple, NoReturn
 
 from nlpsolve.errors import Place, ProblemError
 from nlpsolve.problem.nl.limits import NL_LINES
+from nlpsolve.problem.nl.operators import COUNTED, OPERATORS
 from nlpsolve.problem.nl.preamble import LINES, Preamble
 
 _CUT_OFF = "the file is cut off here"
@@ -17,7 +23,62 @@ _NODE_FIELDS = {"o": "i", "v": "i", "n": "d", "s": "h", "l": "i", "f": "i"}
 _WORDS = {"i": "a whole number", "h": "a whole number", "d": "a number", "s": "a name"}
 
 
+class Skimmed(NamedTuple):
+    """What looks like one expression."""
+
+    shape: Hashable  # all but its numbers and variables
+    filling: list[Any]  # those
+    end: int
+
+
+class _Leaves(dict[bytes, Any]):
+    """Finite numbers, and variables' positions, by their records. Any other record is a ValueError."""
+
+    def __init__(self, number_in: Callable[[bytes], Any], variables: int) -> None:
+        self._number_in, self._variables = number_in, variables
+
+    def __missing__(self, record: bytes) -> Any:
+        number, is_variable = self._number_in(record), record.startswith(b"v")
+        if not (0 <= number < self._variables if is_variable else math.isfinite(number)):
+            raise ValueError
+        return self.setdefault(record, number if is_variable else float(number))
+
+
 class Records(ABC):
+    def __init__(
+        self, content: bytes, preamble: Preamble, operator: bytes, leaf: bytes, rest: bytes = b""
+    ) -> None:
+        """The last three are regular expressions: for an operator, a leaf, and what follows a leaf."""
+        self._content, self._leaves = content, _Leaves(self._number_in, preamble.variables)
+        self._up_to_a_leaf = re.compile(b"((?:%b)*+)(%b)%b" % (operator, leaf, rest))
+        self._expression = re.compile(b"(?=o)(?:(?:%b)*+(?:%b)%b)++" % (operator, leaf, rest))
+
+    @property
+    @abstractmethod
+    def offset(self) -> int:
+        """Of the next record."""
+
+    @abstractmethod
+    def move_to(self, offset: int) -> None: ...
+
+    @abstractmethod
+    def _number_in(self, leaf: bytes) -> Any: ...
+
+    def skim(self) -> Skimmed | None:
+        """The operators, variables and numbers that come next. They are neither checked nor passed."""
+        if (found := self._expression.match(self._content, self.offset)) is None:
+            return None
+        parts = self._up_to_a_leaf.split(found[0])
+        try:
+            filling = list(map(self._leaves.__getitem__, parts[2::3]))
+        except ValueError:
+            return None
+        return Skimmed((*parts[1::3], *map(type, filling)), filling, found.end())
+
+    def pair(self) -> Any:
+        """The record of a position and a number."""
+        return self.record("id")
+
     @abstractmethod
     def letter(self) -> str:
         """Begin a record. It is empty at the end of the file."""
@@ -63,7 +124,8 @@ class _Text(Records):
     def __init__(self, content: bytes, preamble: Preamble) -> None:
         if content.count(b"\n") > NL_LINES:
             raise ProblemError(f"the file has more than {NL_LINES:,} lines", Place(1))
-        stream = io.BytesIO(content)
+        super().__init__(content, preamble, rb"[o0-9].*+\n", rb"[nv][^\s#]++", rb".*+\n")
+        self._stream = stream = io.BytesIO(content)
         stream.seek(preamble.length)
         self._next_line, self._line_number = stream.readline, LINES
         self._rest = b""
@@ -72,6 +134,29 @@ class _Text(Records):
     @property
     def place(self) -> Place:
         return Place(self._line_number)
+
+    @property
+    def offset(self) -> int:
+        return self._stream.tell()
+
+    def move_to(self, offset: int) -> None:
+        here, count = self._stream.tell(), self._content.count
+        self._line_number += count(b"\n", here, offset) if offset > here else -count(b"\n", offset, here)
+        self._stream.seek(offset)
+
+    def _number_in(self, leaf: bytes) -> Any:
+        return int(leaf[1:]) if leaf.startswith(b"v") else float(leaf[1:])
+
+    def pair(self) -> Any:
+        self._rest = line = self._next_line()
+        self._line_number += bool(line)
+        try:
+            position, number = line.split()
+            if (value := float(number)) == value and line.endswith(b"\n"):
+                return int(position), value
+        except ValueError:
+            pass  # there is a comment, or a fault
+        return self.fields("id")
 
     def letter(self) -> str:
         while (line := self._next_line()).isspace():
@@ -94,13 +179,13 @@ class _Text(Records):
         text = self._rest.partition(b"#")[0]
         words = text.split(None, len(layout))
         try:
-            values = [_CONVERSIONS[kind](word) for kind, word in zip(layout, words)]
+            values = list(map(call, _conversions(layout), words))
         except ValueError:
             values = []
         if len(values) < len(layout):
             wanted = " and ".join(_WORDS[kind] for kind in layout)
             self.fail(f"{wanted} should stand here, not {text.strip()[:40].decode('latin-1')!r}")
-        return self._defined(values)
+        return self._defined(values) if "d" in layout else values
 
     def node(self) -> tuple[str, Any]:
         if found := self._nodes.get(line := self._next_line()):
@@ -114,15 +199,34 @@ def _name(word: bytes) -> str:
     return word.decode(errors="replace")
 
 
-_CONVERSIONS: dict[str, Any] = {"i": int, "h": int, "d": float, "s": _name}
+@cache
+def _conversions(layout: str) -> list[Any]:
+    return [{"i": int, "h": int, "d": float, "s": _name}[kind] for kind in layout]
 
 
 class _Binary(Records):
     def __init__(self, content: bytes, preamble: Preamble) -> None:
-        self._content, self._at, self._began = content, preamble.length, preamble.length
-        self._formats = {
-            kind: struct.Struct((">" if preamble.is_big_endian else "<") + kind) for kind in "ihd"
-        }
+        self._at = self._began = preamble.length
+        order = ">" if preamble.is_big_endian else "<"
+        self._format = cache(lambda layout: struct.Struct(order + layout))
+        with_a_count = b"|".join(
+            re.escape(self._format("i").pack(code))
+            for code, each in OPERATORS.items()
+            if each.operands == COUNTED
+        )
+        super().__init__(
+            content, preamble, b"(?s:o(?:%b)?+.{4})" % with_a_count, b"(?s:n.{8}|[vl].{4}|s.{2})"
+        )
+
+    @property
+    def offset(self) -> int:
+        return self._at
+
+    def move_to(self, offset: int) -> None:
+        self._at = offset
+
+    def _number_in(self, leaf: bytes) -> Any:
+        return self._format(_NODE_FIELDS[chr(leaf[0])]).unpack_from(leaf, 1)[0]
 
     @property
     def place(self) -> Place:
@@ -141,14 +245,11 @@ class _Binary(Records):
         return self.fields(layout)
 
     def fields(self, layout: str) -> list[Any]:
-        return self._defined([self._string() if kind == "s" else self._number(kind) for kind in layout])
-
-    def _number(self, kind: str) -> Any:
-        form = self._formats[kind]
-        return form.unpack_from(self._content, self._pass(form.size))[0]
-
-    def _string(self) -> str:
-        return _name(self._content[self._pass(self._number("i")) : self._at])
+        if layout.endswith("s"):  # a name is last, and follows its length
+            *numbers, length = self.fields(f"{layout[:-1]}i")
+            return [*numbers, _name(self._content[self._pass(length) : self._at])]
+        form = self._format(layout)
+        return self._defined(list(form.unpack_from(self._content, self._pass(form.size))))
 
     def _pass(self, length: int) -> int:
         """Returns where those bytes begin."""

@@ -66,7 +66,9 @@ def test_an_earlier_answer_does_not_outlive_an_unreadable_file():
 
 
 def test_options_come_in_each_of_the_usual_spellings():
-    options, outlev, cache = read_choices('tol 1e-4 max_iter = 7 Method="han" wantsol=1', ["tol=1e-8", "outlev=0"])
+    options, outlev, cache = read_choices(
+        'tol 1e-4 max_iter = 7 Method="han" wantsol=1', ["tol=1e-8", "outlev=0"]
+    )
     assert (options.tol, options.max_iterations, options.method, outlev, cache) == (1e-8, 7, "han", 0, False)
     with pytest.raises(ProblemError, match="'tol' has no value"):
         read_choices("tol", [])
@@ -81,4 +83,7 @@ def test_the_environment_gives_options(monkeypatch, capsys):
 
 
 def test_the_options_are_listed():
-    assert "max_iterations" in subprocess.run([*COMMAND, "-="], capture_output=True, text=True, check=True).stdout
+    assert (
+        "max_iterations"
+        in subprocess.run([*COMMAND, "-="], capture_output=True, text=True, check=True).stdout
+    )

@@ -46,7 +46,9 @@ def test_maximising_with_a_named_expression(solver):
     assert pyo.check_optimal_termination(solver.solve(model, symbolic_solver_labels=True))
     assert (model.x.value, model.y.value) == pytest.approx((math.sqrt(7), 1))
     assert (model.dual[model.ring], model.dual[model.loose]) == pytest.approx((0.5 / math.sqrt(7), 0))
-    assert (model.ipopt_zL_out[model.y], model.ipopt_zU_out[model.y]) == pytest.approx((0, 1 - 1 / math.sqrt(7)))
+    assert (model.ipopt_zL_out[model.y], model.ipopt_zU_out[model.y]) == pytest.approx(
+        (0, 1 - 1 / math.sqrt(7))
+    )
 
 
 def test_infeasible(solver):

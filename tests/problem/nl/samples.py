@@ -9,7 +9,9 @@ from nlpsolve.problem.source import Source
 STORED = Path(__file__).parent / "stored"
 
 
-def nl_text(segments, variables=2, constraints=0, objectives=1, entries=(0, 0), defined=0, discrete="0 0 0 0 0"):
+def nl_text(
+    segments, variables=2, constraints=0, objectives=1, entries=(0, 0), defined=0, discrete="0 0 0 0 0"
+):
     """`segments` has a record between each two semicolons."""
     opening = [
         "g3 1 1 0", f" {variables} {constraints} {objectives} 0 0", f" {constraints} {objectives}", " 0 0",

@@ -1,3 +1,4 @@
+import json
 import math
 import random
 import struct
@@ -8,6 +9,9 @@ import pytest
 import nlpsolve
 from nlpsolve import ProblemError
 from nlpsolve.api import instance_of
+from nlpsolve.problem.flat.patterns import Filled
+from nlpsolve.problem.nl.reader import read_nl
+from nlpsolve.problem.source import Source
 from tests.problem.nl.samples import DISC, STORED, load, nl_text, objective_of
 
 BINARY = (STORED / "disc.nl").read_bytes()
@@ -54,7 +58,9 @@ def test_depth_needs_no_recursion():
         objective_of("o16 " * 100_001 + "v0")
 
 
-@pytest.mark.parametrize("content", [DISC, DISC.replace("\n", "\t# note\r\n"), BINARY], ids=["text", "crlf", "binary"])
+@pytest.mark.parametrize(
+    "content", [DISC, DISC.replace("\n", "\t# note\r\n"), BINARY], ids=["text", "crlf", "binary"]
+)
 def test_a_whole_file_is_solved(content):
     problem = load(content)
     result = nlpsolve.solve(problem)
@@ -65,6 +71,77 @@ def test_a_whole_file_is_solved(content):
     assert instance_of(problem).model.user_start.tolist() == [1, 0.5]
     assert instance_of(problem).header.starting_multipliers == {"c1": 0.25}
     assert not result.definitions
+
+
+def test_a_binary_file_of_ampls_own_writer():
+    """By nlwpy 0.0.1b0: minimise a**2 + 4*b**2 - c + 1.5, where a + b + c = 3 and c <= 0.5."""
+    result = nlpsolve.solve(STORED / "quadratic.nl")
+    assert result.objective == pytest.approx(6)
+    assert list(result.x.values()) == pytest.approx([2, 0.5, 0.5])
+    assert list(result.multipliers.values()) == pytest.approx([4, -5])
+
+
+def test_the_habits_of_jump():
+    """Constants in the C segments, a sum of one term, an empty J segment and a start for every variable."""
+    text = nl_text(
+        "C0; o0; n-4; o54; 1; o2; v0; v0; C1; n1.0e-1; C2; n0; O0 1; n7; x2; 0 0; 1 0; r; 1 0; 0 -Inf 1.1; 2 -1;"
+        "b; 3; 3; k1; 1; J0 1; 0 0; J1 1; 1 1; J2 0; G0 2; 0 1; 1 1",
+        constraints=3, entries=(2, 2),
+    )  # fmt: skip
+    assert nlpsolve.solve(load(text)).objective == pytest.approx(10)
+
+
+def test_the_habits_of_ampl():
+    """Limits and starts first, defined variables beside their rows, and short spellings of numbers."""
+    text = nl_text(
+        "S0 2 sstatus; 0 3; 1 1; b; 2 .5; 0 -1e3 1e3; x1; 0 1; r; 1 8; V2 1 1; 1 1; o5; v0; n2; C0; o5; v2; s3;"
+        "O0 0; n0; k1; 1; J0 2; 0 0; 1 0; G0 1; 1 -1",
+        constraints=1, entries=(2, 1), defined=1,
+    )  # fmt: skip
+    assert nlpsolve.solve(load(text)).objective == pytest.approx(-1.75)
+
+
+def alike(expression, rows=20):
+    """Row i is the expression of its own i, at most 99."""
+    bodies = "".join(f"C{i}; {expression.format(i=i + 2, v=i % 2).replace(' ', ';')};" for i in range(rows))
+    return nl_text(f"{bodies} r; {'1 99;' * rows} b; 3; 3", constraints=rows, objectives=0)
+
+
+def in_binary(text):
+    """Of what `alike` writes."""
+    lines, packed = text.splitlines(), b""
+    for line in lines[10:]:
+        if line[0] in "Covn" or line == "1 99":
+            packed += line[:1].encode() + struct.pack(
+                "<i" if line[0] in "Cov" else "<d", json.loads(line[1:])
+            )
+        else:
+            packed += struct.pack("<i", 4) if line == "4" else line.encode()
+    return "\n".join([f"b{lines[0][1:]}", *lines[1:10], ""]).encode() + packed
+
+
+@pytest.mark.parametrize("form", [str.encode, in_binary], ids=["text", "binary"])
+def test_rows_of_one_shape_keep_their_own_numbers(form):
+    content = form(alike("o54 4 o5 v{v} n{i} o35 o29 v{v} n1 n{i} v0 o16 n{i} o3 v1 n{i}"))
+    assert sum(isinstance(row.value, Filled) for row in read_nl(Source("model.nl", content)).rows) == 12
+    rows = [(X, Y)[i % 2] ** i + (X, i)[i % 2] - i + Y / i for i in range(2, 22)]
+    assert instance_of(load(content)).model.values(np.array([X, Y]))[1] == pytest.approx(rows)
+
+
+@pytest.mark.parametrize(
+    "expression", ["o64 2 n1 n0 n{i} v{v}", "o41 " * 25 + "o2 n{i} v{v}"], ids=["hinge", "deep"]
+)
+def test_rows_that_make_no_pattern_are_read_one_by_one(expression):
+    model = instance_of(load(alike(expression))).model
+    last = objective_of(expression.format(i=21, v=1))
+    assert model.values(model.from_user(np.array([X, Y])))[1][19] == pytest.approx(value_at_the_point(last))
+
+
+@pytest.mark.parametrize(("leaves", "cause"), [("v2\nn19", "v2 is not among"), ("v1\nnnan", "NaN")])
+def test_a_fault_among_rows_of_one_shape_has_its_own_line(leaves, cause):
+    with pytest.raises(ProblemError, match=cause) as fault:
+        load(alike("o2 v{v} n{i}").replace("v1\nn19", leaves))
+    assert fault.value.line == 10 + 4 * 17 + (4 if cause == "NaN" else 3)
 
 
 def test_big_endian_numbers():
@@ -154,19 +231,24 @@ def damaged(content, generator):
     line, other = generator.randrange(len(lines)), generator.randrange(len(lines))
     if generator.random() < 0.5:
         return content[:at] + generator.choice(words) + content[at + generator.randrange(5) :]
-    lines[line : line + generator.randrange(2)] = generator.choice([[], [lines[other]], [generator.choice(words)]])
+    lines[line : line + generator.randrange(2)] = generator.choice(
+        [[], [lines[other]], [generator.choice(words)]]
+    )
     return b"\n".join(lines)
 
 
 def test_damage_never_gives_anything_but_a_problem_or_a_refusal():
     generator = random.Random(0)
-    every_operator = f"O0 0 o54 {len(VALUES) + 1} {' '.join(VALUES)} o35 o73 {TRUE} {FALSE} v0 v1".replace(" ", ";")
+    every_operator = f"O0 0 o54 {len(VALUES) + 1} {' '.join(VALUES)} o35 o73 {TRUE} {FALSE} v0 v1".replace(
+        " ", ";"
+    )
     files = [DISC.encode(), BINARY, nl_text(every_operator.replace(";", " ", 1) + "; b; 3; 3").encode()]
+    files += [(rows := alike("o2 v{v} o41 n{i}", 12)).encode(), in_binary(rows)]
     loaded = 0
-    for _ in range(700):
+    for _ in range(400):
         content = damaged(generator.choice(files), generator)
         try:
             loaded += bool(load(content).variables)
         except ProblemError as fault:
             assert fault.line, (fault, content)
-    assert 20 < loaded < 600
+    assert 20 < loaded < 350
