@@ -10,8 +10,8 @@ from nlpsolve.batch.job import explain
 from nlpsolve.cli.ampl.keywords import ENVIRONMENT, read_choices
 from nlpsolve.cli.convert import write_whole
 from nlpsolve.errors import ProblemError
-from nlpsolve.problem.nl.preamble import Preamble, read_preamble
-from nlpsolve.problem.nl.solution import solution_text
+from nlpsolve.problem.nl.preamble import read_preamble
+from nlpsolve.problem.nl.solution import Solution, solution_text
 from nlpsolve.problem.source import Source
 from nlpsolve.report.progress import tell
 from nlpsolve.report.sink import Sink
@@ -29,24 +29,30 @@ INTERRUPTED = 402
 _SOLVER = f"nlpsolve {__version__}"
 
 
-def answer(stub: str, arguments: Sequence[str]) -> None:
-    """A refusal is an answer too. Only a file whose sizes cannot be read raises ProblemError."""
+def answer(stub: str, arguments: Sequence[str], answer_path: str | None = None) -> bool:
+    """A refusal is an answer too. Only a file whose sizes cannot be read raises ProblemError.
+
+    A client that names the answer's file may ask for values alone. Returns False if they are no solution.
+    """
     has_ending = stub.lower().endswith(".nl") and not os.path.exists(f"{stub}.nl")
-    path, answer_path = (stub, f"{stub[:-3]}.sol") if has_ending else (f"{stub}.nl", f"{stub}.sol")
+    path, is_named = stub if has_ending else f"{stub}.nl", answer_path is not None
+    answer_path = answer_path or f"{path[:-3]}.sol"
     source = Source.from_path(path)
     with suppress(OSError):
         os.remove(answer_path)  # an earlier answer must not pass for this one
     with faults_in(path):
         sizes = read_preamble(source.content)
     try:
-        text = _solved(source, sizes, arguments)
+        solution = _solved(source, arguments)
     except Exception as fault:
         tell(f"error: {(cause := explain(fault, path))}")
-        text = solution_text(sizes, printable(f"{_SOLVER}: error. {cause}"), RESULT_NUMBERS["error"])
-    write_whole(answer_path, text)
+        solution = Solution(printable(f"{_SOLVER}: error. {cause}"), RESULT_NUMBERS["error"])
+    with_status = sizes.wants_suffixes or not is_named
+    write_whole(answer_path, solution_text(sizes, solution, with_status))
+    return with_status or solution.code < RESULT_NUMBERS["infeasible"]
 
 
-def _solved(source: Source, sizes: Preamble, arguments: Sequence[str]) -> str:
+def _solved(source: Source, arguments: Sequence[str]) -> Solution:
     try:
         options, outlev, cache = read_choices(os.environ.get(ENVIRONMENT, ""), arguments)
     except ProblemError as fault:
@@ -64,7 +70,7 @@ def _solved(source: Source, sizes: Preamble, arguments: Sequence[str]) -> str:
     values = [result.x[name] for name in problem.variables] if result.x else []
     duals = [result.multipliers[name] for name in problem.constraints] if result.multipliers else []
     duals = duals if all(map(math.isfinite, duals)) else []
-    return solution_text(sizes, message, number, values, duals, _bound_multipliers(problem, result))
+    return Solution(message, number, values, duals, _bound_multipliers(problem, result))
 
 
 def _message(result: Result, status: str) -> str:

@@ -1,16 +1,23 @@
 """The protocol's command line, which click cannot parse: it has no command, and flags such as `-=`."""
 
+import sys
+
 import click
 
 from nlpsolve import __version__
 from nlpsolve.cli.ampl.keywords import KEYWORDS, SYNONYMS
 from nlpsolve.errors import ProblemError
 
-_SOLVE, _VERSION, _KEYWORDS = "-AMPL", "-v", "-="
+_SOLVE, _VERSION, _KEYWORDS, _ANSWER_TO = "-AMPL", "-v", "-=", "-o"
 
 
 def is_protocol(arguments: list[str]) -> bool:
-    return _SOLVE in arguments[:2] or arguments in ([_VERSION], [_KEYWORDS])
+    return _SOLVE in arguments[:2] or arguments in ([_VERSION], [_KEYWORDS]) or _names_the_answer(arguments)
+
+
+def _names_the_answer(arguments: list[str]) -> bool:
+    """`-oFILE.sol STUB`, which is how CasADi calls."""
+    return len(arguments) > 1 and arguments[0].startswith(_ANSWER_TO) and arguments[0].endswith(".sol")
 
 
 class _Unparsed(click.Command):
@@ -30,6 +37,8 @@ def protocol(arguments: list[str]) -> None:
     else:
         from nlpsolve.cli.ampl.answer import answer  # noqa: PLC0415 (-v needs no NumPy)
 
+        answer_path = arguments.pop(0).removeprefix(_ANSWER_TO) if _names_the_answer(arguments) else None
         if not (words := [word for word in arguments if word != _SOLVE]):
             raise ProblemError(f"name the .nl file, as in: nlpsolve STUB {_SOLVE} [key=value ...]")
-        answer(words[0], words[1:])
+        if not answer(words[0], words[1:], answer_path):
+            sys.exit(1)

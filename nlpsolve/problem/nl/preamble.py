@@ -17,6 +17,7 @@ class Preamble:
     is_binary: bool
     is_big_endian: bool
     options: tuple[str, ...]  # for the .sol file to repeat
+    wants_suffixes: bool  # in the .sol file, and the status, which is one of them
     length: int  # in bytes
     variables: int
     constraints: int
@@ -55,6 +56,7 @@ def read_preamble(content: bytes) -> Preamble:
         is_binary=first[0] == "b",
         is_big_endian=kinds[2] == _BIG_ENDIAN,
         options=tuple(first[1:].split()),
+        wants_suffixes=bool(kinds[3] & 1),
         length=sum(len(line) + 1 for line in lines[:LINES]),
         variables=sizes[0],
         constraints=sizes[1],
