@@ -52,7 +52,7 @@ def read_choices(environment: str, arguments: Sequence[str]) -> Choices:
             for spec in dataclasses.fields(methods.find(options.method or "auto").constants)
         }
         for key in constants.keys() - known:
-            hint = suggestion(key, [*KEYWORDS, *known]) or "; `nlpsolve -=` lists the options"
+            hint = suggestion(key, [*KEYWORDS, *SYNONYMS, *known]) or "; `nlpsolve -=` lists the options"
             raise ProblemError(f"there is no option '{key[:40]}'{hint}")
         options = dataclasses.replace(options, option={known[key]: value for key, value in constants.items()})
     return Choices(options, outlev, cache)

@@ -10,8 +10,8 @@ import pytest
 
 def solve(**limits):
     x = casadi.SX.sym("x", 2)
-    shared = casadi.exp(x[0] - x[1])
-    problem = {"x": x, "f": x[0] + x[1] + shared + 1 / shared, "g": x[0] ** 2 + x[1] ** 2}
+    shared = x[0] - x[1]
+    problem = {"x": x, "f": x[0] + x[1] + casadi.exp(shared) - shared, "g": x[0] ** 2 + x[1] ** 2}
     command = str(Path(sys.executable).with_name("nlpsolve"))
     return casadi.nlpsol("solver", "ampl", problem, {"solver": command})(x0=[1, 0], ubg=1, **limits)
 
@@ -23,5 +23,5 @@ def test_values_and_multipliers_come_back():
 
 
 def test_a_failure_does_not_pass_for_a_solution():
-    with pytest.raises(RuntimeError):
+    with pytest.raises(RuntimeError, match="ret ?== ?0"):
         solve(lbx=2)
