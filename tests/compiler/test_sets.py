@@ -141,7 +141,24 @@ def test_a_cycle_is_refused(text):
     assert "depends on itself, through" in refusal(f"{text}\nvariables: [x]").cause
 
 
-@pytest.mark.parametrize("word", ["if", "not", "or", "norm", "mean", "dot", "det", "present", "columns", "sets", "first", "next", "interp"])
+@pytest.mark.parametrize(
+    "word",
+    [
+        "if",
+        "not",
+        "or",
+        "norm",
+        "mean",
+        "dot",
+        "det",
+        "present",
+        "columns",
+        "sets",
+        "first",
+        "next",
+        "interp",
+    ],
+)
 def test_a_new_word_gives_way_to_a_declared_name(word):
     text = (
         f"parameters: {{{word}: 3}}\nvariables: {{x: 2}}\nminimize: {word}*x + sum({word} for i in 1..{word})"
