@@ -28,7 +28,12 @@ class Family(NamedTuple):
     kind: Kind
     name: str
     elements: list[str]  # as the result names them: `ship[Oslo,Rome]`
-    indices: list[tuple[Index, ...]]  # of each element: ("Oslo", "Rome")
+    columns: list[list[Index]]  # for each index, its value in each element
+
+    @property
+    def indices(self) -> list[tuple[Index, ...]]:
+        """Of each element: ("Oslo", "Rome"). Made on request, as a tuple for each is a cost to a large solve."""
+        return list(zip(*self.columns))
 
 
 @dataclass(frozen=True, slots=True)
@@ -176,6 +181,8 @@ class Result:
         parts = [f"{self.status} by {self.method}"]
         if self.objective is not None:
             parts.append(f"objective {self.objective:.10g}")
+        if self.diverging:
+            parts.append("no finite optimum")
         if len(self.x) > _MOST_IN_REPR:
             parts.append(f"{len(self.x):,} variables")
         else:

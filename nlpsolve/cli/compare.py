@@ -29,6 +29,7 @@ _DEFAULT = "auto,liu-yuan,han,papadakis,coleman-conn"  # those that take any pro
     help="The cost that the performance profile compares.",
 )  # fmt: skip
 @shared_flags
+@click.option("-q", "--quiet", is_flag=True, help="In a table, only the totals and the profile.")
 def compare(method: tuple[str, ...], metric: str, **flags: Any) -> None:
     """Solve each PATH by each method, and give a table with totals and a performance profile.
 
@@ -43,10 +44,12 @@ def compare(method: tuple[str, ...], metric: str, **flags: Any) -> None:
     runner, sink = choose_runner(call), Sink(call.output, call.format or "table")
     shape = plan.shape()
     report = data_report(sink.format, shape) or ComparisonReport(
-        sink.style(), Labels(plan.files, shape), names, metric
+        sink.style(), Labels(plan.files, shape), names, metric, call.quiet
     )
     scores = Scores(names, metric)
-    Delivery(plan, sink, report, scores.add).run_batch(runner)
+    delivery = Delivery(plan, sink, report, scores.add)
+    delivery.progress.wanted &= not call.quiet
+    delivery.run_batch(runner)
     if call.plot and scores.any_solved:
         from nlpsolve.report import plots  # noqa: PLC0415 (an extra)
 

@@ -20,6 +20,7 @@ from nlpsolve.result import Fit
 DEFAULT_CONFIDENCE = 0.95
 _MOST_VARIABLES, _MOST_CELLS = 1000, 50_000_000
 _MOST_CORRELATED, _MOST_NAMED = 100, 8
+_ONE_SIDED = "the fit lies on a corner, and its standard errors are those of one side"
 
 
 class _Estimate(NamedTuple):
@@ -90,9 +91,7 @@ def _least_squares(verdict: Verdict, absolute_sigma: bool) -> _Estimate:
         "reduced_chi_square": chi_square / freedom if freedom else None, "r_squared": _r_squared(model, x, r),
     }  # fmt: skip
     if absolute_sigma or freedom:
-        caution = "the fit lies on a corner, and its standard errors are those of one side" * _on_corner(
-            verdict
-        )
+        caution = _ONE_SIDED if _on_corner(verdict) else ""
         return _Estimate(spread, 1.0 if absolute_sigma else deviation, goodness, caution)
     return _Estimate(
         spread, None, goodness, "there are no degrees of freedom left, and so no standard errors"

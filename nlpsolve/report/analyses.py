@@ -24,7 +24,7 @@ def error_cells(result: Result, name: str) -> list[str]:
     if (fit := result.fit) is None:
         return []
     error = fit.error_of(name)
-    words = "not identified" if name in fit.unidentified else "diverging" if name in result.diverging else ""
+    words = "not identified" if name in fit.unidentified else ""
     ends = fit.confidence_intervals.get(name, (None, None))
     cells = [figure(end, ".6g") if end is not None or error is None else "none" for end in ends]
     return [words or figure(error, ".6g"), *(cells if name in fit.confidence_intervals else ["", ""])]

@@ -68,8 +68,12 @@ class Scores:
 class ComparisonReport:
     """The methods side by side, as the papers print them; or, where a terminal is too narrow, a line for each."""
 
-    def __init__(self, style: Style, labels: Labels, names: Sequence[str], metric: str) -> None:
-        self.style, self.labels, self.scores = style, labels, Scores(names, metric)
+    def __init__(
+        self, style: Style, labels: Labels, names: Sequence[str], metric: str, quiet: bool = False
+    ) -> None:
+        """A quiet one has only the totals and the profile."""
+        self.style, self.labels, self.scores, self.quiet = style, labels, Scores(names, metric), quiet
+        self._has_diverging = False
         each = [
             Column("NI-NF-NG", width=14), Column("objective ", width=14), Column("residual", width=8),
             Column("status", False, STATUS_WIDTH),
@@ -85,6 +89,9 @@ class ComparisonReport:
         if not (group := self.scores.add(row)):
             return ""
         head = self.style.head(self.columns, self.groups) if self.scores.problems == 1 else ""
+        if self.quiet:
+            return head
+        self._has_diverging |= any(each.diverging for each in group)
         by_method = [_cells(*pair) for pair in zip(group, _at_best_objective(group))]
         if self.side_by_side:
             return head + self._side_by_side(self.labels.cells(row), by_method)
@@ -111,8 +118,10 @@ class ComparisonReport:
         notes = style.paragraph(
             "NI-NF-NG: iterations, function evaluations, gradient evaluations. Their totals cover the"
             f" {count(scores.solved_by_all, 'problem')} that every method solved.",
-            "An asterisk marks the best objective among the solutions, and those that match it to four digits.",
-            "The residual is the larger of the KKT residual and the violation.",
+            "An asterisk marks the best objective among the solutions, and those that match it to four digits."
+            * (not self.quiet),
+            "The residual is the larger of the KKT residual and the violation." * (not self.quiet),
+            "Diverging: the objective only approaches that value as variables run off." * self._has_diverging,
         )
         return totals + style.foot() + notes + self._profile()
 
@@ -153,9 +162,10 @@ def _joined(counts: list[int]) -> str:
 def _cells(result: Result, is_best: bool) -> list[str]:
     residuals = [value for value in (result.kkt, result.violation) if value is not None]
     objective = figure(result.objective, ".7g")
+    status = "diverging" if result.diverging and result.status in SOLVED else result.status
     return [
         _joined(_work(result)) if result.x else "", Figure(objective and objective + ("*" if is_best else " ")),
-        figure(max(residuals, default=None), ".1e"), StatusWord(result.status),
+        figure(max(residuals, default=None), ".1e"), StatusWord(status),
     ]  # fmt: skip
 
 

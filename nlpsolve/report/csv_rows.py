@@ -7,6 +7,7 @@ problem that has no column goes to `other`, as a JSON object.
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 from nlpsolve.report.json_rows import ITERATION_FIELDS, RESULT_FIELDS, iteration_record
@@ -18,14 +19,8 @@ from nlpsolve.result import Result
 _ENDING_FIELDS = ("status", "expected", "message")  # in a problem's last iteration alone
 _MOST_WAITING = 1000
 FIT_FIGURES = (
-    "observations",
-    "chi_square",
-    "reduced_chi_square",
-    "r_squared",
-    "log_likelihood",
-    "aic",
-    "bic",
-)
+    "observations", "chi_square", "reduced_chi_square", "r_squared", "log_likelihood", "aic", "bic",
+)  # fmt: skip
 
 
 class CsvReport:
@@ -109,12 +104,14 @@ class CsvReport:
         return values | (self._derived(result) if shown else {})
 
     def _derived(self, result: Result) -> dict[str, Any]:
-        """Scalar definitions, and how good a fit is."""
+        """Scalar definitions, how good a fit is, and the variables that run off."""
         names, fit = scalar_definitions(result), result.fit
         values = {self._column(name, "define"): finite(result.definitions[name]) for name in names}
         if fit:
             values |= {f"stderr({name})": finite(fit.error_of(name)) for name in names}
             values |= {f"fit.{name}": finite(getattr(fit, name)) for name in FIT_FIGURES}
+        if result.diverging:
+            values["diverging.variables"] = json.dumps(result.diverging, ensure_ascii=False)
         return values
 
     def _column(self, name: str, prefix: str = "x") -> str:
@@ -133,7 +130,12 @@ def csv_line(cells: Iterable[object]) -> str:
 
 def _cell(value: object) -> str:
     if isinstance(value, str):
-        text = text_cell(value)
-        # Where `;` separates cells, an unquoted one would start a cell that no apostrophe guards.
-        return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',";') else text
+        return _quoted(value)
     return "" if value is None or (isinstance(value, float) and math.isnan(value)) else str(value)
+
+
+@lru_cache(maxsize=256)  # a sweep repeats the same few texts in every row
+def _quoted(value: str) -> str:
+    text = text_cell(value)
+    # Where `;` separates cells, an unquoted one would start a cell that no apostrophe guards.
+    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',";') else text

@@ -29,7 +29,7 @@ class ListingReport:
     def add(self, row: Row) -> str:
         result = row.result
         self.tally.add(result)
-        if self.shape.quiet and result.success:
+        if self.shape.quiet and _is_unremarkable(result):
             return ""
         has_extras = self.shape.with_x or self.shape.analyses
         if not self.table and has_extras and not (result.x and len(self._extras(result)) <= _MOST_EXTRAS):
@@ -78,8 +78,10 @@ class ListingReport:
         ]
 
     def _status(self, result: Result) -> str:
-        unmet = self.style.for_papers and result.expected == "fail"  # there is no column for the note
-        return f"{result.status}, not as expected" if unmet else StatusWord(result.status)
+        remarks = ["diverging"] * bool(result.diverging) + ["not as expected"] * (result.expected == "fail")
+        if remarks and self.style.for_papers:  # there is no column for the note
+            return ", ".join([result.status, *remarks])
+        return StatusWord(result.status)
 
 
 def _value(name: str, result: Result) -> str:
@@ -95,5 +97,9 @@ def _solutions(result: Result) -> str:
 
 
 def _note(result: Result) -> str:
+    return StatusWord(result.expected or "") if _is_unremarkable(result) else result.message
+
+
+def _is_unremarkable(result: Result) -> bool:
     """A solution whose variables run off is a success that must not pass in silence."""
-    return StatusWord(result.expected or "") if result.success and not result.diverging else result.message
+    return result.success and not result.diverging

@@ -80,11 +80,18 @@ class SolutionReport:
 def _variables(tables: ElementTables, result: Result) -> str:
     def cells(name: str) -> list[str]:
         bound = [result.active_bounds.get(name, ""), figure(result.bound_multipliers.get(name), ".6g")]
-        return [_value(result.x, name), *error_cells(result, name), *bound]
+        return [_value(result.x, name), *error_cells(result, name), *bound, "diverging" * (name in diverging)]
 
+    diverging = set(result.diverging)
     bound = [Column("at bound", False), Column("multiplier")]
-    columns = [Column("variable", False), Column("value"), *error_columns(result.fit), *bound]
-    return tables.table(columns, result.x, cells)
+    columns = [
+        Column("variable", False),
+        Column("value"),
+        *error_columns(result.fit),
+        *bound,
+        Column("note", False),
+    ]
+    return tables.table(columns, result.x, cells, notable={"diverging": diverging} if diverging else None)
 
 
 def _definitions(tables: ElementTables, result: Result) -> str:

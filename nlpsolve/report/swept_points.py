@@ -7,7 +7,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from nlpsolve.report.rows import Point, Row
-from nlpsolve.result import SOLVED
+from nlpsolve.result import SOLVED, Index
 
 MOST_CURVES = 10  # elements of a family that are each drawn against the parameter
 _MOST_SAMPLES = 200  # of a longer family
@@ -17,9 +17,7 @@ _MOST_SCALARS = 200
 class Profile(NamedTuple):
     """Evenly spaced elements of a long family."""
 
-    places: Sequence[
-        float
-    ]  # their index if they have just one, a whole number, and else their place in order
+    places: Sequence[float]  # their index, if that is one whole number, and else their place in order
     values: Sequence[float]
     by_index: bool
 
@@ -30,10 +28,8 @@ class SweptPoint(NamedTuple):
     data: tuple[str, ...]
     point: Point
     has_result: bool
-    is_solved: bool
-    values: dict[
-        str, float
-    ]  # the objective, scalars, and the elements of short families or that were asked for
+    is_solved: bool  # at a finite point
+    values: dict[str, float]  # the objective, scalars, and elements of short families or that were asked for
     members: dict[str, list[str]]  # for each name, its keys in `values`; none for a long family
     profiles: dict[str, Profile]
 
@@ -42,7 +38,7 @@ def swept_point(row: Row, asked_for: Sequence[str]) -> SweptPoint:
     result = row.result
     values = {"objective": math.nan if result.objective is None else result.objective}
     members, profiles = {"objective": ["objective"]}, {}
-    indices = {family.name: family.indices for family in result.families[::-1]}
+    indices = {family.name: family.columns for family in result.families[::-1]}
     sources = [(result.x, True), (result.definitions, True), (result.constraint_values, False)]
     for source, by_default in sources if asked_for else sources[:2]:
         for name, run in groupby(source, lambda key: key.partition("[")[0]):
@@ -56,17 +52,16 @@ def swept_point(row: Row, asked_for: Sequence[str]) -> SweptPoint:
                 members[name] = keys
                 values |= {key: source[key] for key in keys}
         values |= {name: source[name] for name in asked_for if name in source and name not in values}
-    known = result.objective is not None, result.status in SOLVED
+    known = result.objective is not None, result.status in SOLVED and not result.diverging
     return SweptPoint(
         result.name, result.file, tuple(row.data.values()), row.point, *known, values, members, profiles
     )
 
 
-def _profile(values: list[float], indices: Sequence[tuple[int | str, ...]]) -> Profile:
+def _profile(values: list[float], columns: list[list[Index]]) -> Profile:
     count = min(len(values), _MOST_SAMPLES)
     chosen = [at * (len(values) - 1) // (count - 1) for at in range(count)]
-    by_index = len(indices) == len(values) and all(
-        len(each) == 1 and isinstance(each[0], int) for each in indices
-    )
-    places = [float(indices[at][0]) if by_index else at + 1 for at in chosen]
+    index = columns[0] if len(columns) == 1 else []
+    by_index = len(index) == len(values) and all(isinstance(each, int) for each in index)
+    places = [float(index[at]) if by_index else at + 1 for at in chosen]
     return Profile(array("d", places), array("d", [values[at] for at in chosen]), by_index)

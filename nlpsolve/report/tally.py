@@ -11,7 +11,7 @@ class Tally:
         self.statuses: Counter[str] = Counter()
         self.expected: Counter[str | None] = Counter()
         self.methods: Counter[str] = Counter()
-        self.failures = 0
+        self.failures = self.diverging = 0
         self.compile_seconds = self.solve_seconds = 0.0
 
     def add(self, result: Result) -> None:
@@ -19,6 +19,7 @@ class Tally:
         self.expected[result.expected] += 1
         self.methods[result.method] += 1
         self.failures += not result.success
+        self.diverging += bool(result.diverging)
         self.compile_seconds += result.compile_seconds
         self.solve_seconds += result.solve_seconds
 
@@ -32,6 +33,7 @@ class Tally:
         used = ", ".join(filter(None, self.methods))
         return [
             f"{count(self.statuses.total(), 'problem')}{used and ', by '}{used}: {found}.",
+            f"No finite optimum was found for {count(self.diverging, 'problem')}." if self.diverging else "",
             f"Expectations met: {self.expected['pass']:,} of {checked:,}." if checked else "",
             f"Seconds, summed: {self.compile_seconds:.2f} compiling, {self.solve_seconds:.2f} solving.",
         ]

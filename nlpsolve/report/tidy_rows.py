@@ -58,6 +58,9 @@ def _elements(result: Result) -> Iterator[_Element]:
             key, None if key in result.active_bounds else between_bounds
         )
         yield _with_errors(line._replace(multiplier=multiplier), key, result)
+    yield from (
+        line for _, line in lines("variable", {key: result.x[key] for key in result.diverging}, "diverging")
+    )
     for key, line in lines("definition", result.definitions):
         yield _with_errors(line, key, result)
     for key, line in lines("constraint", result.constraint_values):

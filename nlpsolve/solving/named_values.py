@@ -9,7 +9,7 @@ from nlpsolve.check.candidate import Candidate
 from nlpsolve.check.judge import Verdict
 from nlpsolve.compiler.program.graph import SCALAR_DOMAIN
 from nlpsolve.model.layout import Layout
-from nlpsolve.result import SOLVED, Family, Kind
+from nlpsolve.result import SOLVED, Family, Index, Kind
 
 _MOST_DEFINED = 10_000  # elements of one definition, unless the problem itself is larger
 
@@ -51,7 +51,9 @@ def _definitions(candidate: Candidate, most: float) -> tuple[dict[str, float], l
         names = constants.labels(family.name, family.domain)
         named.update(zip(names, values[first:end].tolist()))
         if family.domain != SCALAR_DOMAIN:
-            families.append(Family("definition", family.name, names, constants.elements(family.domain)))
+            families.append(
+                Family("definition", family.name, names, _index_columns(model.layout, family.domain))
+            )
     return named, families, omitted
 
 
@@ -75,12 +77,17 @@ def _active_set(verdict: Verdict) -> dict[str, Any]:
         near |= verdict.involved
     multipliers = [] if verdict.multipliers is None else (model.sign * verdict.multipliers + 0.0).tolist()
     active, active_bounds, bound_multipliers = {}, {}, {}
+    is_lower, is_equal = (
+        (candidate.above <= candidate.below).tolist(),
+        (candidate.lower == candidate.upper).tolist(),
+    )
+    free, constraints, first_bound, columns = model.free.tolist(), len(rows), model.m, model.user_columns
     for at in near.nonzero()[0].tolist():
-        side = "lower" if candidate.above[at] <= candidate.below[at] else "upper"
-        if at < len(rows):
-            active[rows[at]] = "equal" if candidate.lower[at] == candidate.upper[at] else side
-        elif 0 <= at - model.m < model.user_columns:
-            active_bounds[name := names[model.free[at - model.m]]] = side
+        side = "lower" if is_lower[at] else "upper"
+        if at < constraints:
+            active[rows[at]] = "equal" if is_equal[at] else side
+        elif 0 <= at - first_bound < columns:
+            active_bounds[name := names[free[at - first_bound]]] = side
             if multipliers:
                 bound_multipliers[name] = multipliers[at]
     if model.user_columns < len(names):
@@ -110,6 +117,10 @@ def _families(layout: Layout) -> list[Family]:
             first, end = end, end + layout.constants.size(family.domain)
             if family.domain != SCALAR_DOMAIN and not family.members:
                 found.append(
-                    Family(kind, family.name, names[first:end], layout.constants.elements(family.domain))
+                    Family(kind, family.name, names[first:end], _index_columns(layout, family.domain))
                 )
     return found
+
+
+def _index_columns(layout: Layout, domain: int) -> list[list[Index]]:
+    return [layout.constants.vocabulary.labels(key) for key in layout.constants.keys(domain)]

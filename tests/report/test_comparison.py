@@ -17,8 +17,8 @@ RUNS = {
 }
 
 
-def compared(style, sense="minimize"):
-    report = ComparisonReport(style, Labels(list(RUNS), Shape()), "ABC", "iterations")
+def compared(style, sense="minimize", quiet=False):
+    report = ComparisonReport(style, Labels(list(RUNS), Shape()), "ABC", "iterations", quiet)
     text = ""
     for file, runs in RUNS.items():
         for method, run in zip("ABC", runs):
@@ -50,6 +50,12 @@ def test_the_best_is_marked_though_most_reach_another():
 def test_a_narrow_terminal_gets_a_line_for_each_method():
     text = compared(Style(line_width=80))[1]
     assert re.search(r"^-- q -+\nA +8-2-1 +0\* +optimal\nB .*\nC +4-2-1 +5 +optimal\n", text, re.M)
+
+
+def test_a_quiet_comparison_has_the_totals_alone():
+    text = compared(Style(line_width=80), quiet=True)[1]
+    assert re.match(r"method .*\n-- total -+\nA +18-4-2 +3 best +3 of 4 solved\n", text)
+    assert "optimal" not in text and "Performance profile" in text
 
 
 def test_every_latex_row_has_the_declared_columns():

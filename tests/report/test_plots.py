@@ -93,7 +93,8 @@ def test_runs_are_named_by_their_labels_and_gaps_are_left_out():
     ]
     write({"obs.csv": "\n".join(["run,t,y", *rows])})
     drawn = lines(panels(
-        "data: {obs: {file: obs.csv, summaries: keep}}\nsets:\n  runs: obs.run[i] for i in obs\nvariables:\n  a[runs]: 1\n  q: 1\n"
+        "data: {obs: {file: obs.csv, summaries: keep}}\n"
+        "sets:\n  runs: obs.run[i] for i in obs\nvariables:\n  a[runs]: 1\n  q: 1\n"
         "residuals:\n  - obs.y[i] - a[obs.run[i]]*q**obs.t[i] for i in obs if present(obs.y[i])"
     )["obs.y"])  # fmt: skip
     assert drawn["B b"][:, 0] == approx([0, 1, 3, 4])
@@ -108,6 +109,14 @@ def test_a_state_is_drawn_at_every_step_between_its_observations():
     )
     t, fitted = lines(found["y"])["fit"].T
     assert len(set(t)) == 21 and fitted == approx(0.9 ** (10 * t), rel=1e-5)
+
+
+def test_values_in_no_order_are_not_joined():
+    found = panels(
+        "variables: {'smooth[1..50]': 0, 'rough[1..50]': 0}\n"
+        "minimize: sum((smooth[i] - sin(i/9))**2 + (rough[i] - sin(i**2))**2 for i in 1..50)"
+    )
+    assert [found[name].lines[0].get_linestyle() for name in ("smooth", "rough")] == ["-", "None"]
 
 
 def test_labels_get_bars():

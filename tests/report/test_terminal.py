@@ -45,6 +45,7 @@ COMMANDS = [
     "compare a wide.yaml -j1",
     "compare wide.yaml -m auto,han --sweep third_coefficient=1,2 -j1",
     "check wide.yaml",
+    "check valley.yaml --derivatives",
     "methods",
     "solve valley.yaml -m han --max-iterations 300",
     "solve valley.yaml --quiet",

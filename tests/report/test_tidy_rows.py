@@ -51,7 +51,7 @@ def test_a_batch_has_one_header_and_loses_no_problem():
 
 def test_labels_with_commas_can_be_split_again():
     indices = ('Paris, "Texas"', "a]b")
-    family = Family("variable", "ship", ['ship[Paris, "Texas",a]b]'], [indices])
+    family = Family("variable", "ship", ['ship[Paris, "Texas",a]b]'], [[index] for index in indices])
     result = Result(
         file="", name="", method="", status="optimal", x={family.elements[0]: 1.0}, families=[family]
     )

@@ -16,6 +16,7 @@ from nlpsolve.result import Index, axes_of
 _MOST_CURVES, _MOST_MARKERS, _MOST_BARS, _MOST_TICKS = 10, 60, 30, 25
 _FEW_STEPS = 8  # indices; with no more, a second index of labels is better shown by bars
 _LEAST_FILLED = 0.05  # of a map's cells
+_LEAST_VON_NEUMANN_RATIO = 0.8  # which is 2 for values in random order, and near 0 for a curve
 
 
 class _Abscissa(NamedTuple):
@@ -105,6 +106,8 @@ def _curves(family: Indexed, abscissa: _Abscissa, axes: Axes) -> None:
         is_sequence &= family.errors is None or len(places) > _FEW_STEPS  # a few coefficients form no curve
         style = "o" if not is_sequence else ".-" if len(places) <= _MOST_MARKERS else "-"
         at, values = abscissa.values[places], family.values[places]
+        if abscissa.is_index and len(places) > _MOST_BARS and _is_unordered(values):
+            style = "."
         (line,) = axes.plot(at, values, style, label=label(f"{family.name}[{name}]"))
         if family.errors is not None and len(places) <= _MOST_MARKERS:
             axes.errorbar(at, values, family.errors[places], fmt="none", color=line.get_color())
@@ -113,6 +116,11 @@ def _curves(family: Indexed, abscissa: _Abscissa, axes: Axes) -> None:
     axes.set(xlabel=label(abscissa.name), ylabel=label(family.name))
     if 1 < len(curves) <= _MOST_CURVES:
         axes.legend(fontsize="small")
+
+
+def _is_unordered(values: Vector) -> bool:
+    """Whether neighbours are hardly more alike than any two, as the rows of a table are."""
+    return bool(np.mean(np.diff(values) ** 2) > _LEAST_VON_NEUMANN_RATIO * np.var(values))
 
 
 def _bars(family: Indexed, axes: Axes) -> None:

@@ -30,9 +30,8 @@ class Quantities:
     def __init__(self, result: Result, model: Model) -> None:
         self.result, self.model = result, model
         self.x = model.from_user(np.array(list(result.x.values())))
-        self._families = {
-            family.name: family for family in result.families[::-1]
-        }  # a variable before a constraint
+        # Of two with one name, the variable wins over the constraint.
+        self._families = {family.name: family for family in result.families[::-1]}
         program = model.layout.program
         parameters = program.outline.parameters.items()
         self._lists = {name: node for name, node in parameters if program.nodes[node].domain != SCALAR_DOMAIN}

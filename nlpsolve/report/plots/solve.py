@@ -30,6 +30,7 @@ def draw_solve(result: Result, problem: Instance, x: str | None = None, y: Seque
             along = _find(quantities, "--plot-x", x, []) if x else None
             panels, omitted = (_chosen(quantities, along, y), []) if y else _usual(quantities, along, problem)
         outcome = f"{result.status} by {result.method}, objective {result.objective:.8g}"
+        outcome += " (no finite optimum)" * bool(result.diverging)
         return compose(f"{label(result.name)}: {outcome}", panels, left_out(omitted))
 
 
