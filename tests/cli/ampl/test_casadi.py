@@ -10,8 +10,8 @@ import pytest
 
 def solve(**limits):
     x = casadi.SX.sym("x", 2)
-    shared = x[0] - x[1]
-    problem = {"x": x, "f": x[0] + x[1] + casadi.exp(shared) - shared, "g": x[0] ** 2 + x[1] ** 2}
+    # No part is used twice: CasADi 3.8 numbers its defined variables wrongly.
+    problem = {"x": x, "f": x[0] + x[1] + casadi.cosh(x[0] - x[1]), "g": x[0] ** 2 + x[1] ** 2}
     command = str(Path(sys.executable).with_name("nlpsolve"))
     return casadi.nlpsol("solver", "ampl", problem, {"solver": command})(x0=[1, 0], ubg=1, **limits)
 
