@@ -175,6 +175,44 @@ def test_a_corner_is_lifted_by_the_bound_of_its_own_factor(both, free_arrays):
     assert [model_of(problem).n for problem in both(text)] == [5, 5]
 
 
+@pytest.mark.parametrize(
+    ("term", "other", "at"),
+    [
+        ("(1 - exp(-{c}*x{i}))/({c}*x{i})", "(2 - exp(-{c}*x{i}))/({c}*x4)", 0),
+        ("(x{i} - x5)/log(x{i}/x5)", "(x{i} - x5)/log(x4/x5)", 1),
+        ("log(1 - erf({c}*x{i}))", "log(1 + erf({c}*x{i}))", 30),
+        ("log(1 + exp({c}*x{i}))", "log(2 + {c}*exp(x{i}/9))", 900),
+    ],
+    ids=["removable", "mean", "tail", "overflow"],
+)
+def test_stable_forms_are_found_among_others_of_their_form(term, other, at, both, free_arrays):
+    terms = [form.format(i=i, c=1.5 + i) for i in range(4) for form in (term, other)]
+    x = np.array([at, at, at, at, 2, 1], float)
+    flat, ordinary = map(model_of, both(document(n=6, bounds="1", minimize=" + ".join(terms))))
+    assert np.isfinite(ordinary.values(x)[0])
+    assert flat.values(x)[0] == pytest.approx(ordinary.values(x)[0], rel=1e-12)
+    assert flat.gradients(x)[0] == pytest.approx(ordinary.gradients(x)[0], rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("term", "rows"),
+    [
+        ("sqrt((x{i} - {c})**2 + {c}*x{j}**2) + sqrt((x{i} - 1)**2 + x{j}**2 + 1)/9", []),
+        ("x{k} + (x{j} - 0.1)**2", ["(x{i} - {c})**2 + {c}*x{j}**2 <= x{k}**2", "x{k} >= 0"]),
+    ],
+    ids=["norm", "squared cone"],
+)
+def test_tips_are_found_among_other_terms_and_rows(term, rows, both, free_arrays):
+    fills = [{"i": i, "j": i + 2, "k": i + 4, "c": 1.5 + i} for i in range(2)]
+    listed = [row.format(**fill) for row in rows for fill in fills]
+    text = document(listed, 6 if rows else 4, "1", minimize=" + ".join(term.format(**fill) for fill in fills))
+    problems = both(text)
+    assert all(model_of(problem).layout.program.pieces for problem in problems)
+    flat, ordinary = map(nlpsolve.solve, problems)
+    assert flat.status == ordinary.status in ("optimal", "degenerate")
+    assert flat.objective == pytest.approx(ordinary.objective, abs=1e-6)
+
+
 def test_a_fit_written_out_has_the_same_errors(both):
     residuals = [f"- {2 + 2 ** (i / 99) + (-1) ** i / 9} - (x0 + x1*exp({i / 99}*x2))" for i in range(300)]
     flat, ordinary = map(nlpsolve.solve, both(document(n=3, bounds="1", residuals=residuals)))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nlpsolve.compiler.flat.likeness import kinds_of
 from nlpsolve.compiler.flat.terms import CONSTANT, LONG_SUM, VARIABLE, Form, Sum, Term
 from nlpsolve.compiler.lowering import Lowering
 from nlpsolve.compiler.program.graph import ONE, SCALAR_DOMAIN, Graph
@@ -50,9 +51,14 @@ class ArrayBuilder:
         """Whether all that has been built is evaluated sooner than it would be without any array."""
         return self._saved > _COST_OF_ANY_ARRAYS
 
-    def gathered(self, sums: Sequence[Sum], places: Sequence[Place]) -> tuple[int, int] | None:
-        """A domain, and the sums as one array over it. None if they are evaluated sooner one by one."""
-        if len(sums) < 2 or not self._gathers(groups := self._groups(sums)):
+    def gathered(
+        self, sums: Sequence[Sum], places: Sequence[Place], by_position: bool = False
+    ) -> tuple[int, int] | None:
+        """A domain, and the sums as one array over it. None if they are evaluated sooner one by one.
+
+        `by_position` is for sums whose forms agree in order, and keeps the terms of each sum apart.
+        """
+        if len(sums) < 2 or not self._gathers(groups := self._groups(sums, by_position)):
             return None
         self.graph.place = places[0]
         domain = self.graph.gathered(places)
@@ -84,21 +90,28 @@ class ArrayBuilder:
             return self.graph.number(float(values[0]))
         return self.graph.make("table", (), (values.tobytes(), (), values.shape), domain)
 
-    def _groups(self, sums: Sequence[Sum]) -> list[_Group]:
+    def _signed_column(self, values: Vector, domain: int) -> int:
+        """With its sign outside, so that c and -c are known to be one table, as they are in an indexed file."""
+        sign = -1.0 if values[np.argmax(values != 0)] < 0 else 1.0
+        return self.graph.scale(sign, self.column(sign * values + 0.0, domain))
+
+    def _groups(self, sums: Sequence[Sum], by_position: bool = False) -> list[_Group]:
         found: dict[Hashable, tuple[list[Term], list[int]]] = {}
         for owner, total in enumerate(sums):
-            for term in total.terms:
-                key = (term.form, self._signs(term)) if term.has_corner else term.form
-                if (group := found.get(key)) is None:
+            for position, term in enumerate(total.terms):
+                if (group := found.get(key := position if by_position else term.form)) is None:
                     group = found[key] = [], []
                 group[0].append(term)
                 group[1].append(owner)
-        return [_Group(terms, np.array(owners)) for terms, owners in found.values()]
+        return [part for terms, owners in found.values() for part in self._by_kind(terms, np.array(owners))]
 
-    def _signs(self, term: Term) -> Hashable:
-        """Whether a corner can be lifted depends on these, and an array is lifted whole or not at all."""
-        numbers = [(number > 0) - (number < 0) for number in (term.coefficient, *term.numbers)]
-        return *numbers, *(self._nonnegative[position] for position in term.variables)
+    def _by_kind(self, terms: list[Term], owners: Indices) -> list[_Group]:
+        if len(terms) == 1 or (kinds := kinds_of(terms, self._nonnegative)) is None:
+            return [_Group(terms, owners)]
+        members: dict[Hashable, list[int]] = {}
+        for at, kind in enumerate(kinds):
+            members.setdefault(kind, []).append(at)
+        return [_Group([terms[at] for at in chosen], owners[chosen]) for chosen in members.values()]
 
     def _by_owner(self, groups: list[_Group], domain: int, size: int) -> list[int]:
         """Nodes over the domain, which add up to each owner's terms."""
@@ -141,7 +154,7 @@ class ArrayBuilder:
                 *_columns([term.numbers for term in terms]),
                 np.array([term.coefficient for term in terms]),
             ]
-            numbers = [self.column(values, domain) for values in table]
+            numbers = [self._signed_column(values, domain) for values in table]
             positions = _columns([term.variables for term in terms])
             variables = [self._variable(self.column(values + 1, domain)) for values in positions]
             inner = zip(*(term.sums for term in terms)) if first.sums else ()

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Hashable, Sequence
 from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 
 from nlpsolve.compiler.flat.arrays import ArrayBuilder, operation
+from nlpsolve.compiler.flat.likeness import cone_kind
 from nlpsolve.compiler.flat.terms import Splitter, Sum
 from nlpsolve.compiler.lowering import Lowering
 from nlpsolve.compiler.program.graph import SCALAR_DOMAIN
@@ -19,6 +21,9 @@ from nlpsolve.compiler.program.outline import (
 )
 from nlpsolve.errors import Place
 from nlpsolve.problem.flat.statement import Expression, FlatStatement, Named, Row, Variable
+
+# Cones that alternate with other rows more often than this are taken for ordinary rows, or none would be an array.
+_MOST_RUNS_OF_CONES = 500
 
 
 def declare_flat(statement: FlatStatement, lowering: Lowering, arrays: bool) -> bool:
@@ -111,9 +116,13 @@ class _Parts:
         """Rows keep their order, so only neighbours can be one family."""
         graph, builder = self.graph, self.builder
         split = [(row, self.split(row.value, row.place)) for row in rows]
-        for _, neighbours in groupby(split, lambda pair: _lifting_class(*pair)):
-            run, sums = zip(*neighbours)
-            if array := builder.gathered(sums, [row.place for row in run]):
+        cones = [_cone_class(*pair) for pair in split]
+        if sum(kind is not None for kind, _ in groupby(cones)) > _MOST_RUNS_OF_CONES:
+            cones = [None] * len(rows)
+        classes = [(cone, _lifting_class(*pair)) for cone, pair in zip(cones, split)]
+        for (cone, _), neighbours in groupby(zip(classes, split), itemgetter(0)):
+            run, sums = zip(*(pair for _, pair in neighbours))
+            if array := builder.gathered(sums, [row.place for row in run], by_position=cone is not None):
                 self.outline.constraints.append(self.row_family(run, *array))
                 continue
             for (name, _, lower, upper, place, negated), total in zip(run, sums):
@@ -134,6 +143,12 @@ def _start(variable: Variable) -> Expression:
     if isinstance(lower, float) and isinstance(upper, float):
         return max(lower, min(0.0, upper))
     return ("Max", lower, ("Min", 0.0, upper))
+
+
+def _cone_class(row: Row, total: Sum) -> Hashable:
+    if row.lower == -math.inf and row.upper == 0:
+        return cone_kind(total, 1)
+    return cone_kind(total, -1) if row.lower == 0 and row.upper == math.inf else None
 
 
 def _lifting_class(row: Row, total: Sum) -> Hashable:
