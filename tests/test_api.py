@@ -101,7 +101,7 @@ def test_ctrl_c_carries_the_best_point_so_far():
     ("options", "cause"),
     [
         ({"method": "liu-yan"}, "did you mean 'liu-yuan'"),
-        ({"method": "liu-yuan", "option": {"r_0": 1}}, "did you mean 'r0'"),
+        ({"method": "liu-yuan", "option": {"restart": 1}}, "did you mean 'restarts'"),
         ({"method": "liu-yuan", "option": {"r0": -1}}, "must be above 0"),
         ({"hessian": "dfp"}, "it offers exact"),
         ({"confidence": 95}, "between 0 and 1"),

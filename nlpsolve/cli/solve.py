@@ -41,7 +41,7 @@ _FILE_CHOICES: dict[str, Callable[[object], Any]] = {
     "format": lambda value: read_choice(value, FORMATS),
     "iterations": read_switch,
     "with_x": read_switch,
-    "jobs": lambda value: read_whole(value, 1),
+    "jobs": lambda value: min(read_whole(value, 1), os.cpu_count() or 1),  # the file may be someone else's
     "no_cache": read_switch,
     "sweep": _sweeps,
     "warm": read_switch,
