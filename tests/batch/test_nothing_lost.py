@@ -27,13 +27,14 @@ else:
 """
 
 
-@pytest.mark.parametrize("flag", ["", "--resume"])
-def test_a_second_run_on_one_file_is_refused_until_the_first_is_gone(flag):
+def test_a_second_run_on_one_file_is_refused_until_the_first_is_gone():
     write({"a.yaml": NEAREST, "b.yaml": ENDLESS, "c.yaml": NEAREST})
     with started("solve a.yaml b.yaml -o out.csv") as first:
         eventually(lambda: lines_in("out.csv") == 2)
-        before, second = Path("out.csv").read_text(), run(f"solve c.yaml -o out.csv {flag}")
-        assert second.exit_code == 2 and "another run is writing" in second.stderr
+        before = Path("out.csv").read_text()
+        for flag in ("", "--resume"):
+            second = run(f"solve c.yaml -o out.csv {flag}")
+            assert second.exit_code == 2 and "another run is writing" in second.stderr
         assert Path("out.csv").read_text() == before
         workers = first.children()
         first.kill()
@@ -77,7 +78,6 @@ def test_only_two_sections_of_a_large_file_are_parsed_for_a_preview():
 def test_the_time_limit_covers_the_whole_of_a_files_own_sweep(flags):
     write({"p.yaml": NEAREST + "solver: {sweep: {a: '0:1:1000000', c: '0:1:1000000'}}"})
     for _ in range(2):  # the second time, it goes on
-        with started(f"solve p.yaml --time-limit 0.3 -o out.csv --resume {flags}") as process:
-            assert process.wait(timeout=60) == 1
+        assert run(f"solve p.yaml --time-limit 0.2 -o out.csv --resume --jobs 1 {flags}").exit_code == 1
     last = csv_rows(Path("out.csv").read_text())[-1]
     assert last["status"] == "time_limit" and "a file's own sweep" in last["message"]

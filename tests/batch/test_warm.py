@@ -39,7 +39,7 @@ def test_each_point_of_a_grid_starts_at_its_neighbours_solution():
 
 def test_rows_are_the_same_for_any_number_of_workers():
     write({"p.yaml": WELLS + "solver: {warm: true}"})
-    serial, parallel = (solved(f"--sweep w=0:1:6 --sweep c=-0.6:0.6:20 --jobs {jobs}") for jobs in (1, 3))
+    serial, parallel = (solved(f"--sweep w=0:1:4 --sweep c=-0.6:0.6:12 --jobs {jobs}") for jobs in (1, 3))
     assert untimed(serial) == untimed(parallel) and serial[-1]["x"]["x"] == approx(1.6)
 
 

@@ -220,7 +220,9 @@ def _holds_text(column: Column, row: int) -> bool:
 def _subjects(columns: list[list[str]]) -> set[str]:
     """Labels that name things: they head a group of rows, or stand in two columns, as a network's nodes do."""
     in_runs = {label for cells in columns for label, after in pairwise(cells) if label == after}
-    in_columns = Counter(label for cells in columns for label in {*cells[:-1]})
+    last = {cells[-1] for cells in columns} - {""}
+    end = None if len(last) == len(columns) else -1  # a grand total repeats its word, or leaves labels out
+    in_columns = Counter(label for cells in columns for label in {*cells[:end]})
     return (in_runs | {label for label, count in in_columns.items() if count > 1}) - {""}
 
 

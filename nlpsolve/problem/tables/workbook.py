@@ -13,10 +13,11 @@ from nlpsolve.problem.tables.column import Origin
 from nlpsolve.problem.tables.header_row import find_header
 from nlpsolve.problem.tables.in_memory import cell_text
 from nlpsolve.problem.tables.layout import Layout
-from nlpsolve.problem.tables.rows import Grid, Row
+from nlpsolve.problem.tables.rows import Grid, Row, identifier
 
 UNPACKED_BYTES = 4 * DATA_BYTES
 _MOST_CELLS = 10_000_000  # empty ones too: one cell far out makes a small file a huge sheet
+_MOST_LISTED = 20
 _NO_VALUE = "=formula without a saved value"
 
 
@@ -30,7 +31,7 @@ def read_workbook(content: bytes, wanted: Set[str], layout: Layout, origin: Orig
             _check_archive(content)
             with closing(openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)) as book:
                 sheet = _choose_sheet(book, layout.sheet, origin)
-                values = list(_values(sheet))
+                values, titles = list(_values(sheet)), [each.title for each in book.worksheets]
             if any(_NO_VALUE in row for row in values):
                 with closing(openpyxl.load_workbook(io.BytesIO(content), read_only=True)) as book:
                     _keep_only_formulas(values, book[sheet.title])
@@ -49,8 +50,12 @@ def read_workbook(content: bytes, wanted: Set[str], layout: Layout, origin: Orig
             f"the sheet {origin.quote(sheet.title)} is empty; choose one with `sheet`", Place(1)
         )
     has_decimals = any(isinstance(value, float) for row in values for value in row)
-    header = find_header(rows[:1000], wanted, layout).row
-    return Grid(rows, header, f"sheet {origin.quote(sheet.title)}", certain_decimal="." * has_decimals)
+    heading = find_header(rows[:1000], wanted, layout)
+    lacks_columns = not heading.found and wanted - {*map(identifier, layout.index)}  # a corner may be empty
+    if layout.sheet is None and len(titles) > 1 and not layout.columns and (lacks_columns or len(rows) == 1):
+        cause = f"the table is not on the workbook's first sheet; choose one with `sheet`{_listed(titles, origin)}"
+        raise ProblemError(cause, Place(1))
+    return Grid(rows, heading.row, f"sheet {origin.quote(sheet.title)}", certain_decimal="." * has_decimals)
 
 
 def _check_archive(content: bytes) -> None:
@@ -71,8 +76,12 @@ def _choose_sheet(book: Any, name: str | None, origin: Origin) -> Any:
             return sheet
     if name in map(str, range(1, len(sheets) + 1)):
         return sheets[int(name) - 1]
-    known = "" if origin.is_private else f"; it has {', '.join(origin.quote(s.title) for s in sheets[:20])}"
+    known = _listed([sheet.title for sheet in sheets], origin)
     raise ProblemError(f"this workbook has no sheet '{name[:40]}'{known}")
+
+
+def _listed(titles: list[str], origin: Origin) -> str:
+    return "" if origin.is_private else f"; it has {', '.join(map(origin.quote, titles[:_MOST_LISTED]))}"
 
 
 def _values(sheet: Any) -> Iterator[list[object]]:

@@ -241,6 +241,13 @@ def test_a_workbook_gives_exact_numbers_from_the_chosen_sheet():
     assert "it has 'Notes', 'Runs'" in refusal(content, "sheet: Risk").cause
 
 
+def test_the_other_sheets_are_named_if_the_first_lacks_the_columns():
+    content = workbook(Notes=[["Made up"], ["in May"]], Runs=[["t", "y"], [1, 2]])
+    assert "choose one with `sheet`; it has 'Notes', 'Runs'" in refusal(content).cause
+    matrix = workbook(Risk=[[None, "Gold"], ["Gold", 1]], Notes=[["Made up"]])
+    assert table(matrix, "index: asset", "d[a, b]").keys == [("Gold",)]
+
+
 def test_a_formula_that_was_never_calculated_is_no_gap():
     column = table(workbook(S=[["t", "y"], [1, 2], [2, "=A3*2"], [4, None], [5, 1]])).column("y")
     assert column.present.tolist() == [True, True, False, True]
