@@ -39,7 +39,8 @@ def test_named_tables_are_replaced_in_every_combination():
         run("solve two.yaml --data obs=runs/[13].csv --data gain=[gh]*.csv --format json").stdout
     )
     assert [(row["data.obs"], row["data.gain"], row["x"]["b"]) for row in rows] == [
-        (f"runs/{n}.csv", gain, approx(n * factor)) for n in (1, 3) for gain, factor in (("gain.csv", 1), ("half.csv", 2))
+        (f"runs/{n}.csv", gain, approx(n * factor))
+        for n in (1, 3) for gain, factor in (("gain.csv", 1), ("half.csv", 2))
     ]  # fmt: skip
 
 
