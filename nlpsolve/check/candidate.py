@@ -17,9 +17,19 @@ __all__ = ["EPSILON", "LARGEST_REFIT", "Candidate"]
 
 LARGEST_REFIT = 1000  # variables, past which no dense matrix is factorised
 
+_LARGEST_SCALE = 1e150  # whose square does not overflow
+_TOUCHED, _LARGEST_TOUCHED_GAP, _TOUCHED_AT_ZERO = 1e-7, 1e-6, 1e-13  # of the level; absolute; of the scale
+# These are in units of tol.
+_NEGLIGIBLE_MISS = 1e-5  # of the limit's scale
+_MISS_OF_A_CONSTANT = 1e-8  # absolute, for a row that has no gradient
+_MISS_OF_A_TINY_LIMIT = 100.0  # of the limit and the row's terms
+
 
 class Candidate:
-    """Constraints and bounds are handled alike, as *limits*: the m rows, then the n variables."""
+    """Constraints and bounds are handled alike, as *limits*: the m rows, then the n variables.
+
+    A *large step* changes each variable by its `size`. A function's *scale* is its change over such a step.
+    """
 
     def __init__(self, model: Model, x: Vector) -> None:
         self.model, self.x = model, x
@@ -27,22 +37,24 @@ class Candidate:
         self.f, self.c = model.values(x)
         self.J: Any  # dense or sparse
         self.g, self.J = model.sized_gradients(x)
-        self.size = np.maximum(abs(x), 1.0)  # the length of a step that counts as large
+        self.size = np.maximum(abs(x), 1.0)
         self.levels = np.concatenate((self.c, x))
         self.above, self.below = self.levels - self.lower, self.upper - self.levels  # negative where violated
         self.slack = np.minimum(self.above, self.below)
         self.violation = max(float(largest(-self.slack)), 0.0) + 0.0
         self.defined = math.isfinite(self.f) and all_finite(self.levels)
-        self.steepness, self.slopes = abs(self.J), abs(self.g)
-        # How much each limit's level, and the objective, change over a large step.
-        self.reach = np.concatenate((self.steepness.dot(self.size), self.size))
-        self.objective_reach = self.slopes.dot(self.size)
-        self.differentiable = math.isfinite(self.objective_reach) and largest(self.reach) < 1e150
+        self.abs_J, self.abs_g = abs(self.J), abs(self.g)
+        self.limit_scales = self.reach = np.concatenate((self.abs_J.dot(self.size), self.size))
+        self.objective_scale = self.abs_g.dot(self.size)
+        self.differentiable = (
+            math.isfinite(self.objective_scale) and largest(self.limit_scales) < _LARGEST_SCALE
+        )
 
     @cached_property
     def terms(self) -> Vector:
-        """The size of each level and of what it is made of. Unlike `reach`, this assumes no units for x."""
-        return abs(self.levels) + np.concatenate((self.steepness.dot(abs(self.x)), abs(self.x)))
+        """The size of each level and of what it is made of. Unlike its scale, this assumes no units for x."""
+        own = abs(self.x)
+        return abs(self.levels) + np.concatenate((self.abs_J.dot(own), own))
 
     @cached_property
     def rounding(self) -> Vector:
@@ -54,32 +66,38 @@ class Candidate:
         """A bound on the objective's rounding error."""
         return rounding_errors(self.model, self.x, with_rows=False)[0]
 
+    @cached_property
+    def c_errors(self) -> Vector:
+        """Bounds on the rows' rounding errors. Unlike `rounding`, they are slow, and see terms that cancel."""
+        return np.maximum(2 * rounding_errors(self.model, self.x)[1], self.rounding[: self.model.m])
+
     @property
     def touched(self) -> Mask:
         """The limits that are reached, whether or not they press."""
-        return abs(self.slack) <= 1e-7 * np.minimum(abs(self.levels), 10.0) + 1e-13 * self.reach
+        gaps = np.minimum(_TOUCHED * abs(self.levels), _LARGEST_TOUCHED_GAP)
+        return abs(self.slack) <= gaps + _TOUCHED_AT_ZERO * self.limit_scales
 
     def is_feasible(self, tol: float) -> bool:
-        """Within tol; within tol of a large step, for a row in tiny units; and near a tiny limit."""
+        """Within tol; within tol of its scale, for a row in tiny units; and near a tiny limit."""
         if self.violation == 0:
             return True
-        unresolved = 1e-5 * tol * self.reach
-        if self.violation <= tol and largest(-self.slack - unresolved) <= 0:
+        negligible = _NEGLIGIBLE_MISS * tol * self.limit_scales
+        if self.violation <= tol and largest(-self.slack - negligible) <= 0:
             return True
-        allowed = np.minimum(tol * self.reach + 1e-8 * tol, tol)
+        allowed = tol * np.minimum(self.limit_scales + _MISS_OF_A_CONSTANT, 1.0)
         limits = abs(np.where(self.above < 0, self.lower, self.upper))
-        np.fmin(allowed, 100 * tol * (limits + self.terms) + unresolved, out=allowed, where=limits > 0)
+        near_the_limit = _MISS_OF_A_TINY_LIMIT * tol * (limits + self.terms) + negligible
+        np.fmin(allowed, near_the_limit, out=allowed, where=limits > 0)
         if self.violation > tol:  # a huge limit cannot be met more closely than to its own last digits
             allowed = np.fmax(allowed, 4 * EPSILON * np.where(self.slack < 0, abs(self.levels), 0.0))
         return bool(largest(-self.slack - allowed) <= 0)
 
     def is_feasible_but_for_rounding(self, tol: float) -> bool:
         """Whether each row that is missed by more than tol has terms too large to be met more closely."""
-        m, misses = self.model.m, -self.slack
-        if self.violation <= tol or largest(misses - tol * self.reach) > 0 or largest(misses[m:]) > 0:
+        m, misses, relative = self.model.m, -self.slack, tol * self.limit_scales
+        if self.violation <= tol or largest(misses - relative) > 0 or largest(misses[m:]) > 0:
             return False
-        errors = np.maximum(2 * rounding_errors(self.model, self.x)[1], self.rounding[:m])
-        return bool((misses[:m] <= np.maximum(errors, np.minimum(tol * self.reach[:m], tol))).all())
+        return bool((misses[:m] <= np.maximum(self.c_errors, np.minimum(relative[:m], tol))).all())
 
     def normals(self, limits: Mask) -> Matrix:
         """The gradients of the chosen limits, as rows of a dense matrix."""
@@ -92,6 +110,17 @@ class Candidate:
         x = self.x if x is None else x
         if not self.model.is_large:
             return self.model.finite_hessian(x, y, objective_weight)
+        triangle = self._triangle(x, y, objective_weight)
+        return (triangle + sparse.tril(triangle, -1).T).tocsr()
+
+    def hessian_times(self, vector: Vector, y: Vector, x: Vector) -> Vector:
+        """`hessian` at x times the vector, which costs less than the matrix."""
+        if not self.model.is_large:
+            return self.model.finite_hessian(x, y).dot(vector)
+        triangle = self._triangle(x, y, 1.0)
+        return triangle @ vector + vector @ triangle - triangle.diagonal() * vector
+
+    def _triangle(self, x: Vector, y: Vector, objective_weight: float) -> Any:
         triangle = self.model.sparse_hessian(x, y, objective_weight)
         triangle.data[~np.isfinite(triangle.data)] = 0.0
-        return (triangle + sparse.tril(triangle, -1).T).tocsr()
+        return triangle

@@ -23,7 +23,7 @@ _INWARDS = (0.5, 0.1, 1e-2, 1e-3, 1e-5, 1e-8)
 _MOVING = 1e-3  # the least rate, beside the fastest, of a variable that takes part
 _EXTREME = 1e3  # a variable this far from 1, either way, may be running off to infinity or to 0
 _LEVEL = 1e-2  # the share of the whole fall that the last stretch may have
-_AIM = 1e-9  # the relative error of a direction that is found by solving with the Hessian
+_RAY_ERROR = 1e-9  # the relative error of a direction that is found by solving with the Hessian
 _LONGEST_DETOUR = 0.1  # from the path to the constraints, relative to each variable
 _POSSIBLY, _CLEARLY = 4.0, 100.0  # times its rounding, for a change of the objective
 
@@ -34,38 +34,70 @@ class _Path:
     rise: float = 0.0  # of the objective over a doubling, that the error of a ray's direction may cause
 
 
-def diverging_variables(newton: NewtonStep, is_settled: bool, allowed: float) -> Mask | None:
-    """`allowed` is the most that the objective may still gain. Settled variables can only run along a flat."""
-    candidate, x = newton.candidate, newton.candidate.x
-    way = newton.flat_part(x) if is_settled else newton.step
-    rates = way / np.copysign(newton.scales, x)
-    fastest, paths = largest(rates), []
-    if all_finite(rates) and fastest > (_MOVING if is_settled else newton.tolerance):
-        moving = abs(rates) > _MOVING * fastest
-        outward = rates > fastest / 2
-        ray = way * moving / largest(way[outward] / np.where(x == 0, newton.scales, x)[outward])
-        several = np.count_nonzero(moving) > 1
-        rise = several * _AIM**2 * float(abs(ray) @ (abs(newton.H) @ abs(ray)))
-        paths.append(_Path(lambda factor: x + (factor - 1) * ray, rise))
-        if several:  # all may grow alike, or keep a product as it is
-            powers = np.round(2 * np.divide(ray, x, out=np.zeros(len(x)), where=x != 0)) / 2
-            paths += [_by_powers(x, 1.0 * moving), _by_powers(x, powers)]
+def diverging_along_the_step(newton: NewtonStep, allowed: float) -> Mask | None:
+    """Where Newton's step is still long. `allowed` is the most that the objective may yet gain."""
+    x, paths = newton.candidate.x, _paths_along(newton, newton.step, newton.tolerance)
+    # Far out, rounding may have spoilt the step. Then the other variables must at least be settled.
+    if norm(newton.errors[_extremes(x) == 0]) <= newton.tolerance:
+        paths += _paths_of_extremes(x)
+    return _first_found(newton, paths, allowed, 0.0)
+
+
+def diverging_along_a_flat(newton: NewtonStep, insensitive: Mask, allowed: float) -> Mask | None:
+    """Where Newton's step is short, but perhaps only because the slope is lost in rounding."""
+    x = newton.candidate.x
+    paths = _paths_along(newton, newton.flat_part(x), _MOVING)
+    if insensitive.any():
+        paths.append(_by_powers(x, 1.0 * insensitive))
+    return _first_found(newton, paths, allowed, newton.gain)
+
+
+def diverging_so_far(newton: NewtonStep, earlier: Vector) -> Mask | None:
+    """Where a method has stopped short, having come from `earlier`. The objective may still gain any amount."""
+    x = newton.candidate.x
+    paths = [*_paths_along(newton, newton.step, newton.tolerance), *_paths_of_extremes(x)]
+    growth = np.log(np.where(x * earlier > 0, x / earlier, 1.0))
+    if largest(growth) > _MOVING:
+        paths.append(_by_powers(x, _in_halves(growth / largest(growth))))
+    return _first_found(newton, paths, math.inf, 0.0)
+
+
+def _first_found(newton: NewtonStep, paths: list[_Path], allowed: float, explained: float) -> Mask | None:
     for path in paths:
-        if (found := _along(candidate, path, newton.held, allowed, newton.gain * is_settled)) is not None:
+        if (found := _along(newton.candidate, path, newton.held, allowed, explained)) is not None:
             return found
-    # Far out, rounding may have spoilt Newton's step. Then the other variables must at least be settled.
-    if not is_settled and norm(newton.errors[_extremes(x) == 0]) <= newton.tolerance:
-        return extreme_variables_diverge(candidate, newton.held, allowed)
     return None
 
 
-def extreme_variables_diverge(candidate: Candidate, held: Mask, allowed: float) -> Mask | None:
-    """Along the path on which the huge variables grow, and perhaps the tiny ones shrink as fast."""
-    powers = _extremes(candidate.x)
-    for chosen in [powers, np.maximum(powers, 0.0)][: 1 + (powers < 0).any()] if (powers > 0).any() else ():
-        if (found := _along(candidate, _by_powers(candidate.x, chosen), held, allowed, 0.0)) is not None:
-            return found
-    return None
+def _paths_along(newton: NewtonStep, direction: Vector, least_rate: float) -> list[_Path]:
+    """The ray, if it leads outwards; and curves on which the variables grow alike, or keep a product as it is."""
+    x = newton.candidate.x
+    rates = direction / np.copysign(newton.scales, x)
+    if not (all_finite(rates) and (fastest := largest(rates)) > least_rate):
+        return []
+    moving, outward = abs(rates) > _MOVING * fastest, rates > fastest / 2
+    ray = direction * moving / largest(direction[outward] / np.where(x == 0, newton.scales, x)[outward])
+    if np.count_nonzero(moving) == 1:
+        return [_Path(lambda factor: x + (factor - 1) * ray)]
+    rise = _RAY_ERROR**2 * float(abs(ray) @ (abs(newton.H) @ abs(ray)))
+    powers = _in_halves(np.divide(ray, x, out=np.zeros(len(x)), where=x != 0))
+    return [
+        _Path(lambda factor: x + (factor - 1) * ray, rise),
+        _by_powers(x, 1.0 * moving),
+        _by_powers(x, powers),
+    ]
+
+
+def _paths_of_extremes(x: Vector) -> list[_Path]:
+    """The huge variables grow, and perhaps the tiny ones shrink as fast."""
+    powers = _extremes(x)
+    if not (powers > 0).any():
+        return []
+    return [_by_powers(x, powers), *([_by_powers(x, np.maximum(powers, 0.0))] if (powers < 0).any() else [])]
+
+
+def _in_halves(powers: Vector) -> Vector:
+    return np.round(2 * powers) / 2
 
 
 def _extremes(x: Vector) -> Vector:
@@ -79,9 +111,11 @@ def _by_powers(x: Vector, powers: Vector) -> _Path:
 def _along(candidate: Candidate, path: _Path, held: Mask, allowed: float, explained: float) -> Mask | None:
     """`explained` is a gain that the other variables' errors account for."""
     model = candidate.model
-    growing = abs(path.at(_OUTWARDS[-1])) > _EXTREME * candidate.size
-    fall = _fall(candidate, path, held, allowed) if growing.any() else None
-    if fall is None:
+    end = path.at(_OUTWARDS[-1])
+    growing = abs(end) > _EXTREME * candidate.size
+    if not growing.any() or (model.within_bounds(end) != end)[growing].any():
+        return None
+    if (fall := _fall(candidate, path, held, allowed)) is None:
         return None
     least = _CLEARLY * (explained + EPSILON * abs(candidate.f))
     if fall > least and fall > _CLEARLY * candidate.f_error:
@@ -96,13 +130,15 @@ def _fall(candidate: Candidate, path: _Path, held: Mask, allowed: float) -> floa
     model, f, drop, is_legible = candidate.model, candidate.f, 0.0, True
     for factor in _OUTWARDS:
         x = path.at(factor)
-        if not all_finite(model.values(x)[1]) and factor > _EXTREME:
+        if model.m and not all_finite(model.values(x)[1]) and factor > _EXTREME:
             break
         if (feasible := _on_the_constraints(candidate, x, held)) is None:
             return None
         if not is_legible:  # but a limit may still be in the way
             continue
         further, noise = model.values(feasible)[0], _POSSIBLY * EPSILON * abs(f)
+        if factor == _OUTWARDS[0] and further - f > _CLEARLY * min(allowed, max(1.0, abs(f))):
+            return None
         if not -noise <= f - further <= min(allowed, drop or math.inf):
             noise += _POSSIBLY * rounding_errors(model, feasible, with_rows=False)[0] + path.rise * factor**2
         is_lost = noise > min(allowed, max(1.0, abs(f))) or (math.isnan(further) and factor > _EXTREME)

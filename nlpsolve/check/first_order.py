@@ -12,6 +12,8 @@ from nlpsolve.numerics.arrays import Vector
 from nlpsolve.numerics.small_arrays import largest
 
 _SHARPLY = 100.0  # how much more the constraints bend than the objective slopes, at a singular point
+_LAST_DIGITS = 20 * EPSILON  # of x
+_UNNOTICED = 1e-2  # the share of the gain allowed that those digits may be worth
 _SLIGHT = 1e-3  # a share of the tolerance for which it is not worth allowing for rounding
 
 
@@ -21,7 +23,7 @@ class FirstOrder:
         self.balance = found = balance(candidate, y)
         self.y = found.multipliers[: candidate.model.m]
         self._sizes, self._residual = abs(found.multipliers), abs(found.residual)
-        self._slope, self._allowed = max(1.0, largest(candidate.slopes)), tolerances.gain(candidate.f)
+        self._slope, self._allowed = max(1.0, largest(candidate.abs_g)), tolerances.gain(candidate.f)
         # What closing the limits' gaps would gain, and what violating them has gained.
         self.complementarity = self.violation_gain = self._sizes.dot(abs(found.gaps))
         if self.complementarity > _SLIGHT * tolerances.tol:
@@ -48,14 +50,13 @@ class FirstOrder:
     def _is_lost_in_rounding(self) -> bool:
         """A gradient cannot be smaller than the last digit of its terms, or its change over that of x."""
         candidate, residual, least = self.candidate, self._residual, self.tolerances.tol * self._slope
-        beyond = residual - 4 * EPSILON * (abs(self.y) @ candidate.steepness)
+        beyond = residual - 4 * EPSILON * (abs(self.y) @ candidate.abs_J)
         # Dependent constraints admit multipliers so huge that their rounding would hide any slope.
         if largest(beyond) <= least and residual.dot(candidate.size) <= self._allowed:
             return True
-        digits = 20 * EPSILON * abs(candidate.x)
-        if (
-            not residual @ digits <= 1e-2 * self._allowed
-        ):  # beside a pole, the objective changes that fast too
+        digits = _LAST_DIGITS * abs(candidate.x)
+        # Beside a pole, the objective changes that fast too.
+        if not residual @ digits <= _UNNOTICED * self._allowed:
             return False
         return bool((residual <= least + abs(self._objective_hessian) @ digits).all())
 
@@ -72,8 +73,8 @@ class FirstOrder:
         candidate, size = self.candidate, self.candidate.size
         if candidate.model.has_linear_rows or not np.count_nonzero(self.y):
             return False
-        slope = candidate.objective_reach
-        uphill = candidate.g * size * size / largest(candidate.slopes * size)
+        slope = candidate.objective_scale
+        uphill = candidate.g * size * size / largest(candidate.abs_g * size)
         bending = abs(self.H @ uphill).dot(size)
         if not bending > _SHARPLY * slope:
             return False

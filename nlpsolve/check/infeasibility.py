@@ -13,18 +13,21 @@ import numpy as np
 
 from nlpsolve.check.candidate import Candidate
 from nlpsolve.check.curvature import curvature
+from nlpsolve.check.less_violation import point_with_less_violation
+from nlpsolve.check.linear_conflict import linear_conflict
 from nlpsolve.check.multipliers import Balance, balance, scaled_normals
 from nlpsolve.check.reduced_hessian import Curvature
 from nlpsolve.check.signed_fit import signed_fit
-from nlpsolve.check.trial_points import everyday_directions, shortest_step, trial_points
+from nlpsolve.check.trial_points import everyday_directions, trial_points
 from nlpsolve.model.linear_rows import linear_rows
 from nlpsolve.numerics.arrays import Mask, Vector
 from nlpsolve.numerics.deferred import sparse
 from nlpsolve.numerics.small_arrays import all_finite
 
 # Lengths of trial steps, in large steps.
-_SHORT = tuple(3.0**-power for power in range(20))
-_LONG = tuple(3.0**power for power in range(1, 60))
+_STRIDE = 3.0
+_SHORT = tuple(_STRIDE**-power for power in range(20))
+_LONG = tuple(_STRIDE**power for power in range(1, 60))
 _AROUND = (1.0, 0.1)
 
 # Slopes of the weighted violation, which is scaled to 1, over a large step; in units of tol.
@@ -33,18 +36,18 @@ _REACHED = 1e-6  # a limit this near, in large steps, may block the way
 _LEAST_SINGULAR_VALUE = 1e-13
 _HOLDING = 1e-4  # the least force of a limit that holds the point
 _NAMED = 1e-6  # the least share of a limit that is said to be in the conflict
-_WORTHWHILE = 1e-4  # the least relative fall of the violation that counts
-_OVERSHOOT = 10.0  # a fall of the weighted violation, taken with its signs, that is far past the limits
 _FADED = 0.75  # of the curvature, after Newton's step, at an inflection
 _NOISE_LEVELS = (0.0, 1e-13, 1e-9, 1e-5)  # of weights, relative to the largest
 _CANCELLED_EXACTLY, _CANCELLED = 1e-10, 1e-3  # what may be left of a variable's slopes: linear rows, others
-_CORRECTIONS, _MOST_WAYS_OUT, _MOST_ALONE = 3, 6, 8
+_MOST_ALONE = 8  # variables that are tried one by one
 
 
 @dataclass(frozen=True, slots=True)
 class Conflict:
     limits: Mask | None = None  # those in conflict, if the point is a local minimiser of the violation
-    way_out: Vector | None = None  # at any other stationary point of the violation, a point that has less
+    better_point: Vector | None = (
+        None  # at any other stationary point of the violation, a point that has less
+    )
     final: bool = False  # the limits are linear, so that the minimiser is a global one
 
 
@@ -56,7 +59,7 @@ def find_conflict(candidate: Candidate, hint: Vector | None, tol: float) -> Conf
         if missed > 0 and slack <= _STATIONARY * tol * missed:
             scaled = Balance(found.multipliers / missed, found.residual / missed, found.gaps)
             conflict = _examine(candidate, scaled, tol)
-            if conflict.limits is not None or conflict.way_out is not None:
+            if conflict.limits is not None or conflict.better_point is not None:
                 return conflict
     return Conflict()
 
@@ -72,7 +75,7 @@ def _weights(candidate: Candidate, hint: Vector | None) -> Iterator[Vector]:
 
 def _fitted_weights(candidate: Candidate) -> Vector:
     """Those that best cancel the gradients, while they weigh the misses up to 1."""
-    near = candidate.slack <= _REACHED * candidate.reach
+    near = candidate.slack <= _REACHED * candidate.limit_scales
     sides = np.where(candidate.above <= candidate.below, 1.0, -1.0)[near]
     misses = -candidate.slack[near]
     signed = (candidate.lower != candidate.upper)[near] | (misses > _REACHED * candidate.violation)
@@ -86,45 +89,51 @@ def _fitted_weights(candidate: Candidate) -> Vector:
 
 def _examine(candidate: Candidate, found: Balance, tol: float) -> Conflict:
     """`found` is scaled so that the weighted violation is 1."""
-    m = candidate.model.m
-    y, downhill = found.multipliers[:m], -found.residual * candidate.size**2
-    slope = float(np.linalg.norm(found.residual * candidate.size))
+    m, weights = candidate.model.m, found.multipliers
+    downhill, slope = (
+        -found.residual * candidate.size**2,
+        float(np.linalg.norm(found.residual * candidate.size)),
+    )
     if not slope <= _STEEPEST_CURVED * tol:
         return Conflict()
-    H = candidate.hessian(y, objective_weight=0.0)
+    H = candidate.hessian(weights[:m], objective_weight=0.0)
     if not slope**4 <= 2 * tol * (downhill @ H @ downhill):  # no curvature is about to stop the slope
         if slope > _STATIONARY * tol:
             return Conflict()
         if not _cancels(candidate, found):  # it is slight only because the answer is far away
-            lengths = tuple(length for length in _LONG if length * slope <= 3)
-            return Conflict(way_out=_way_out(candidate, found, trial_points(candidate, [downhill], lengths)))
-    share = abs(found.multipliers) * (candidate.reach + abs(found.gaps))
+            lengths = tuple(length for length in _LONG if length * slope <= _STRIDE)
+            return Conflict(better_point=point_with_less_violation(candidate, weights, [downhill], lengths))
+    share = abs(weights) * (candidate.limit_scales + abs(found.gaps))
     limits = share > _NAMED * share.max()
-    held = abs(found.multipliers) * candidate.reach > max(_HOLDING, _STATIONARY * slope)
-    if held[:m].any() and linear_rows(candidate.model)[limits[:m]].all():
+    held = abs(weights) * candidate.limit_scales > max(_HOLDING, _STATIONARY * slope)
+    linear = linear_rows(candidate.model)
+    is_linear = bool(linear[limits[:m]].all())
+    if is_linear and held[:m].any():
         return Conflict(limits, final=True)
+    if (among_the_linear := linear_conflict(candidate, linear, tol)) is not None:
+        return Conflict(among_the_linear, final=True)
     # One row's gradient is that of the others but for the residual, which must not pass for a constraint.
     independent = held.copy()
     independent[np.argmax(share[:m] * held[:m])] = False
-    shape = curvature(candidate, H, independent, found.residual)
-    for points in _searches(candidate, found, H, shape, held):
-        if (way_out := _way_out(candidate, found, points)) is not None:
-            return Conflict(way_out=way_out)
+    shape = curvature(candidate, H, independent)
+    for directions, lengths in _searches(candidate, found, H, shape, held):
+        if (x := point_with_less_violation(candidate, weights, directions, lengths)) is not None:
+            return Conflict(better_point=x)
     falls = any(d @ H @ d < -_STATIONARY * tol * abs(d / candidate.size).max() ** 2 for d in shape.negative)
     # A tiny miss with no gradient behind it may be rounding.
     if falls or (candidate.violation <= tol and not (held[:m].any() or shape.positive)):
         return Conflict()
-    return Conflict(limits, final=bool(linear_rows(candidate.model)[limits[:m]].all()))
+    return Conflict(limits, final=is_linear)
 
 
 def _searches(
     candidate: Candidate, found: Balance, H: Any, shape: Curvature, held: Mask
-) -> Iterator[Iterable[Vector]]:
-    """Lots of points that may have less violation. Where there is no curvature, nothing tells how far to go."""
+) -> Iterator[tuple[Iterable[Vector], tuple[float, ...]]]:
+    """Directions in which the violation may fall, and lengths. Without curvature, nothing tells how far to go."""
     model, y = candidate.model, found.multipliers[: candidate.model.m]
-    yield trial_points(candidate, shape.negative, _SHORT)
+    yield shape.negative, _SHORT
     if model.has_corners or not (held[: model.m].any() or shape.positive):
-        yield trial_points(candidate, everyday_directions(candidate), _AROUND)
+        yield everyday_directions(candidate), _AROUND
     doubtful = list(shape.flat)
     step = shape.newton_step(found.residual)
     ahead = candidate.hessian(y, objective_weight=0.0, x=model.within_bounds(candidate.x + step))
@@ -132,13 +141,12 @@ def _searches(
     doubtful += [fading, step] if step @ ahead @ step < _FADED * (step @ H @ step) else [fading]
     if not shape.positive:  # in a mixture, one variable's rise may hide another's fall
         beside = next(trial_points(candidate, [candidate.size], _AROUND[1:]))
-        wakes = (abs(y) @ abs(model.sized_gradients(beside)[1]) > 0) & (
-            held[: model.m] @ candidate.steepness == 0
-        )
-        silent = np.flatnonzero(wakes & (H.diagonal() <= 0))[:_MOST_ALONE]
-        doubtful += [1.0 * (np.arange(model.n) == j) for j in silent]
-    yield trial_points(candidate, doubtful, _SHORT)
-    yield trial_points(candidate, [*shape.negative, *doubtful], _LONG)
+        matters_beside = abs(y) @ abs(model.sized_gradients(beside)[1]) > 0
+        is_flat_here = (held[: model.m] @ candidate.abs_J == 0) & (H.diagonal() <= 0)
+        alone = np.flatnonzero(matters_beside & is_flat_here)[:_MOST_ALONE]
+        doubtful += [1.0 * (np.arange(model.n) == j) for j in alone]
+    yield doubtful, _SHORT
+    yield [*shape.negative, *doubtful], _LONG
 
 
 def _cancels(candidate: Candidate, found: Balance) -> bool:
@@ -147,48 +155,11 @@ def _cancels(candidate: Candidate, found: Balance) -> bool:
     In a chain such as x[k+1] == 2*x[k], the weights dwindle but the last link is never balanced.
     """
     model = candidate.model
-    force = (abs(found.multipliers) * (candidate.reach + abs(found.gaps)))[: model.m]
+    force = (abs(found.multipliers) * (candidate.limit_scales + abs(found.gaps)))[: model.m]
     left = _CANCELLED_EXACTLY if model.has_linear_rows and not model.is_large else _CANCELLED
     for noise in _NOISE_LEVELS:
         y = found.multipliers[: model.m] * (force >= noise * force.max(initial=0.0))
         residual = balance(candidate, y, with_objective=False).residual
-        if (abs(residual) <= left * (abs(y) @ candidate.steepness)).all():
+        if (abs(residual) <= left * (abs(y) @ candidate.abs_J)).all():
             return True
     return False
-
-
-def _way_out(candidate: Candidate, found: Balance, points: Iterable[Vector]) -> Vector | None:
-    """Of the first few points that have less violation, the one with the lowest objective."""
-    better = []
-    for trial in points:
-        if (x := _with_less_violation(candidate, found, trial)) is not None:
-            better.append(x)
-            if len(better) == _MOST_WAYS_OUT:
-                break
-    return min(better, key=lambda x: candidate.model.values(x)[0], default=None)
-
-
-def _with_less_violation(candidate: Candidate, found: Balance, x: Vector) -> Vector | None:
-    """x; or, if it only trades one miss for another at a profit, a point beside it that shares the profit out."""
-    model, y = candidate.model, found.multipliers[: candidate.model.m]
-    before = np.maximum(-candidate.slack[: model.m], 0.0)
-    for _ in range(_CORRECTIONS):
-        f, c = model.values(x)
-        profit = y @ (c - candidate.c)
-        if not (np.isfinite(f) and profit > _WORTHWHILE):
-            break
-        after = np.maximum(np.maximum(model.c_lower - c, c - model.c_upper), 0.0)
-        if abs(y) @ after < (1 - _WORTHWHILE) * (abs(y) @ before) and after.sum() < before.sum():
-            return x
-        if profit > _OVERSHOOT:
-            break
-        within = np.clip(candidate.c, model.c_lower, model.c_upper)
-        targets = candidate.c + min(profit, 1.0) * (within - candidate.c)
-        targets = np.where((y != 0) | (before > 0), targets, np.clip(c, model.c_lower, model.c_upper))
-        rows = np.flatnonzero((targets != c) | (model.c_lower == model.c_upper))
-        units = np.where(found.multipliers[model.m :] != 0, 0.0, candidate.size)
-        step = units * shortest_step(model.sized_gradients(x)[1][rows] * units, (targets - c)[rows])
-        if not all_finite(step):
-            break
-        x = model.within_bounds(x + step)
-    return None

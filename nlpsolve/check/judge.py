@@ -3,24 +3,24 @@
 A verdict depends on the point and on `tol`, and not on the start or on the way there.
 """
 
-import math
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from nlpsolve.check.candidate import Candidate
-from nlpsolve.check.divergence import diverging_variables, extreme_variables_diverge
+from nlpsolve.check.deadline import OutOfTime
+from nlpsolve.check.divergence import diverging_so_far
+from nlpsolve.check.first_order import FirstOrder
 from nlpsolve.check.infeasibility import Conflict, find_conflict
-from nlpsolve.check.multipliers import balance
+from nlpsolve.check.multipliers import balance, given_multipliers
 from nlpsolve.check.newton_step import NewtonStep
 from nlpsolve.check.optimality import judge_optimality
 from nlpsolve.check.tolerances import Tolerances
 from nlpsolve.check.unboundedness import runaway_variables
 from nlpsolve.check.verdict import Verdict
 from nlpsolve.model.model import Model
-from nlpsolve.model.usable_starts import own_sizes
 from nlpsolve.numerics.arrays import Mask, Vector
+from nlpsolve.numerics.small_arrays import all_finite
 
 __all__ = ["Judge", "Verdict"]
 
@@ -38,9 +38,13 @@ class Judge:
         for judged, verdict in self._verdicts:
             if judged is x or verdict.candidate.x is x:
                 return verdict
-        verdict = self._judge(candidate := self._candidate(x), multipliers)
-        if not (verdict.status or verdict.feasible) and candidate.defined and candidate.x is not x:
-            verdict = self._shared_conflict(candidate, Candidate(self.model, x), multipliers) or verdict
+        candidate = self._candidate(x)
+        try:
+            verdict = self._judge(candidate, multipliers)
+            if not (verdict.status or verdict.feasible) and candidate.defined and candidate.x is not x:
+                verdict = self._shared_conflict(candidate, Candidate(self.model, x), multipliers) or verdict
+        except OutOfTime:
+            verdict = self._unfinished(candidate, multipliers)
         self._verdicts = [(x, verdict), *self._verdicts[: _REMEMBERED - 1]]
         return verdict
 
@@ -51,24 +55,22 @@ class Judge:
             None if variables is None else Verdict("unbounded", self._candidate(x), True, involved=variables)
         )
 
-    def diverging(self, verdict: Verdict) -> Mask | None:
-        """For a feasible point without a status: the variables that seem to be on their way to infinity."""
+    def diverging(self, verdict: Verdict, earlier: Vector) -> Mask | None:
+        """For a feasible point without a status: the variables that seem to be on their way to infinity.
+
+        `earlier` is a point on the way to it.
+        """
         candidate = verdict.candidate
-        if not candidate.differentiable or verdict.better_point is not None or verdict.dead is not None:
-            return None
+        if not all_finite(candidate.g) or verdict.better_point is not None or verdict.plateau is not None:
+            return verdict.diverging
         y = np.zeros(self.model.m) if verdict.multipliers is None else verdict.multipliers[: self.model.m]
-        newton = NewtonStep(candidate, balance(candidate, y), candidate.hessian(y), self.tolerances.distance)
-        found = diverging_variables(newton, False, math.inf)
-        return extreme_variables_diverge(candidate, newton.held, math.inf) if found is None else found
-
-    @cached_property
-    def start_objective(self) -> float:
-        f = self.model.values(self.model.within_bounds(self.model.start))[0]
-        return f if math.isfinite(f) else 0.0
-
-    def variation(self, x: Vector, f: float, g: Vector) -> float:
-        sizes = np.maximum(abs(x), own_sizes(self.model.start, at_zero=1e-6))
-        return max(abs(self.start_objective - f), abs(g).dot(sizes))
+        try:
+            H = candidate.hessian(y)
+            return diverging_so_far(
+                NewtonStep(candidate, balance(candidate, y), H, self.tolerances.distance), earlier
+            )
+        except OutOfTime:
+            return None
 
     def _candidate(self, x: Vector) -> Candidate:
         return Candidate(self.model, self.model.settled(x))
@@ -88,9 +90,14 @@ class Judge:
         conflict = find_conflict(candidate, hint, self.tol)
         if conflict.limits is not None:
             return _infeasible(candidate, conflict)
-        if conflict.way_out is not None:
-            return Verdict(None, candidate, False, better_point=conflict.way_out)
+        if conflict.better_point is not None:
+            return Verdict(None, candidate, False, better_point=conflict.better_point)
         return judge_optimality(candidate, hint, self.tolerances, feasible=False)
+
+    def _unfinished(self, candidate: Candidate, hint: Vector | None) -> Verdict:
+        found = FirstOrder(candidate, given_multipliers(candidate, hint), self.tolerances)
+        feasible = candidate.is_feasible(self.tol)
+        return Verdict(None, candidate, feasible, found.kkt, found.balance.multipliers, out_of_time=True)
 
     def _shared_conflict(
         self, candidate: Candidate, unsettled: Candidate, hint: Vector | None

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from nlpsolve.check.deadline import require_time
 from nlpsolve.numerics.arrays import Matrix, Vector
 from nlpsolve.numerics.deferred import sparse
 from nlpsolve.numerics.saddle_system import SaddleSystem
@@ -68,6 +69,7 @@ class _Dense:
 
 class _Sparse:
     def __init__(self, H: Any, J: Any, units: Vector, stiffness: Vector, give: Vector) -> None:
+        require_time()
         triangle, J = sparse.tril(H).tocoo(), J.tocoo()
         slopes = J.data * units[J.col]
         self._units, self._stiffness = units, stiffness
@@ -80,6 +82,7 @@ class _Sparse:
         self._is_factored = False
 
     def factor(self, shift: Vector) -> bool:
+        require_time()
         diagonal = (self._stiffness + shift) * self._units**2
         shifts = _PIVOT_SHIFTS if len(self._give) else _PIVOT_SHIFTS[:1]
         self._is_factored = any(self._system.factor(diagonal, self._give, pivots) for pivots in shifts)

@@ -10,7 +10,7 @@ from nlpsolve.check.signed_fit import signed_fit
 from nlpsolve.check.tolerances import NEAR
 from nlpsolve.numerics.arrays import Mask, Vector
 from nlpsolve.numerics.deferred import sparse
-from nlpsolve.numerics.small_arrays import largest
+from nlpsolve.numerics.small_arrays import all_finite, largest
 
 _WELL_CONDITIONED, _ANY_CONDITION = 1e-7, 1e-15  # the least singular value that a fit uses, of the largest
 _NO_ROOM = 1e-12  # between a row's two limits, relative to its change over a large step
@@ -38,6 +38,12 @@ def balance(candidate: Candidate, y: Vector, with_objective: bool = True) -> Bal
     return Balance(multipliers, unbalanced - multipliers[m:], gaps)
 
 
+def given_multipliers(candidate: Candidate, hint: Vector | None) -> Vector:
+    """The method's, unless they are missing or there is no slope for them to balance."""
+    is_usable = hint is not None and candidate.objective_scale and all_finite(hint)
+    return hint if hint is not None and is_usable else np.zeros(candidate.model.m)
+
+
 def fitted_multipliers(candidate: Candidate, well_conditioned: bool) -> Vector:
     """The rows' multipliers that best balance the gradient, each paying for the slack of its limit.
 
@@ -45,12 +51,14 @@ def fitted_multipliers(candidate: Candidate, well_conditioned: bool) -> Vector:
     sides of a cusp apart.
     """
     rounding = candidate.rounding
-    near = candidate.slack <= NEAR * candidate.reach + rounding
+    near = candidate.slack <= NEAR * candidate.limit_scales + rounding
     multipliers = np.zeros(len(near))
     if near[: candidate.model.m].any():
         sides = np.where(candidate.above <= candidate.below, 1.0, -1.0)[near]
         room = np.maximum(candidate.above, candidate.below)
-        signed = ((room > _NO_ROOM * candidate.reach + rounding) & (candidate.lower != candidate.upper))[near]
+        signed = (
+            (room > _NO_ROOM * candidate.limit_scales + rounding) & (candidate.lower != candidate.upper)
+        )[near]
         costs = np.where(signed, np.maximum(candidate.slack - rounding, 0.0)[near], 0.0)
         columns, target = scaled_normals(candidate, near, sides).T, candidate.g * candidate.size
         if not well_conditioned:

@@ -21,12 +21,14 @@ _WEAK_FORCE = 1e-10  # a multiplier's share below which it holds nothing
 _CLEAR_CURVATURE = 1e-9  # more than rounding could make
 _SLOPE_DAMPING, _CURVATURE_DAMPING = 1e-5, 1e-11  # keep the step finite where there is no curvature
 _RIGID = 1e14  # the stiffness of a bound that is reached
-# These are relative to the lightest variable of the objective, and serve variables that have no terms at all.
+# These are relative to the least term of a variable in the objective, and serve variables that have no terms at all.
 _LEAST_WEIGHT, _LEAST_CURVATURE, _LEAST_DAMPING = 1e-8, 1e-11, 1e-15
 
 _MOST_ROUNDS = 5  # of corrections to the active set
-_MOST_CONVEXIFICATIONS = 7  # of a sparse system, each a hundred times the last
-_BORROWED = 1e-3  # the share of its scale against which the error of a smaller variable is measured
+_MOST_CONVEXIFICATIONS, _GROWTH = 7, 100.0  # of a sparse system, and each over the last
+_LEEWAY = 0.1  # the share of the tolerance by which the step may pass a limit
+_TINY, _UNDERFLOW = 1e-250, 1e-300
+_LEAST_ERROR_SCALE = 1e-3  # the share of its scale against which the error of a smaller variable is measured
 _LOST = 100.0  # a scale so many times a variable comes from the other terms of its equations
 _COLLAPSE = 0.5  # a multiplier that the step shrinks below this share was no guide
 
@@ -36,11 +38,13 @@ class NewtonStep:
 
     def __init__(self, candidate: Candidate, found: Balance, H: Any, tolerance: float) -> None:
         self.candidate, self.tolerance, self.H = candidate, tolerance, H
-        self._bends = abs(H)
+        self.abs_H = abs(H)
         forces = self._forces(found.multipliers)
-        self.scales = variable_scales(candidate, self._bends, forces)
-        self._yardsticks = np.maximum(abs(candidate.x), np.maximum(_BORROWED * self.scales, LEAST_SCALE))
-        self._reach = np.concatenate((candidate.steepness @ self.scales, self.scales))
+        self.scales = variable_scales(candidate, self.abs_H, forces)
+        self._error_scales = np.maximum(
+            abs(candidate.x), np.maximum(_LEAST_ERROR_SCALE * self.scales, LEAST_SCALE)
+        )
+        self._level_scales = np.concatenate((candidate.abs_J @ self.scales, self.scales))
         self._equalities = candidate.lower == candidate.upper
         self._weigh(forces)
         self.held = self._pressing(found.multipliers, found.gaps)
@@ -76,7 +80,7 @@ class NewtonStep:
 
     def is_short(self) -> bool:
         tolerance = self.tolerance
-        if not (self.is_consistent or norm(self.residual * self.scales / self._energies) <= tolerance):
+        if not (self.is_consistent or norm(self.residual * self.scales / self._term_sizes) <= tolerance):
             return False
         return self.distance <= tolerance or self._ends_at_zero(~(self.errors <= tolerance), tolerance)
 
@@ -89,22 +93,25 @@ class NewtonStep:
 
     def _forces(self, multipliers: Vector) -> Vector:
         candidate = self.candidate
-        return candidate.slopes + abs(multipliers[: candidate.model.m]) @ candidate.steepness
+        return candidate.abs_g + abs(multipliers[: candidate.model.m]) @ candidate.abs_J
 
     def _weigh(self, forces: Vector) -> None:
-        """A variable's energy is the size of its terms in the Lagrangian, over a step of its scale."""
-        self._pulls, self._springs = forces * self.scales, (self._bends @ self.scales) * self.scales
-        energies = self._pulls + self._springs
-        counted = energies[self.candidate.model.in_objective & (energies > 0)]
-        self._lightest = max(counted[counted.argmin()], 1e-250) if len(counted) else 1.0
-        self._energies = energies + _LEAST_WEIGHT * self._lightest
+        """The size of each variable's terms in the Lagrangian, over a step of its scale."""
+        self._slope_terms, self._curvature_terms = (
+            forces * self.scales,
+            (self.abs_H @ self.scales) * self.scales,
+        )
+        term_sizes = self._slope_terms + self._curvature_terms
+        counted = term_sizes[self.candidate.model.in_objective & (term_sizes > 0)]
+        self._least_term = max(counted[counted.argmin()], _TINY) if len(counted) else 1.0
+        self._term_sizes = term_sizes + _LEAST_WEIGHT * self._least_term
 
     def _pressing(self, multipliers: Vector, gaps: Vector) -> Mask:
         """The equalities, and the limits whose multiplier is larger than their gap, each in its own measure."""
         candidate, model = self.candidate, self.candidate.model
         held = self._equalities.copy()
         if np.count_nonzero(multipliers * ~held):
-            shares, gaps = self._shares(multipliers), gaps / candidate.reach
+            shares, gaps = self._shares(multipliers), gaps / candidate.limit_scales
             held |= (shares > np.maximum(gaps, _WEAK_FORCE)) & (gaps <= NEAR)
         if len(model.owners):  # a helper that nothing presses on follows one of its pieces
             rows = np.arange(model.user_rows, model.m)
@@ -113,12 +120,12 @@ class NewtonStep:
         return held
 
     def _shares(self, multipliers: Vector) -> Vector:
-        """Each multiplier's term in the Lagrangian, over the mean energy of its limit's variables."""
-        weighted = self._energies * self.scales
+        """Each multiplier's term in the Lagrangian, over the mean term of its limit's variables."""
+        weighted = self._term_sizes * self.scales
         return (
             abs(multipliers)
-            * self._reach**2
-            / np.concatenate((self.candidate.steepness @ weighted, weighted))
+            * self._level_scales**2
+            / np.concatenate((self.candidate.abs_J @ weighted, weighted))
         )
 
     def _adopt(self, multipliers: Vector, earlier: Vector) -> None:
@@ -128,7 +135,7 @@ class NewtonStep:
         if np.count_nonzero(multipliers[:m] != earlier[:m]):
             if not candidate.model.has_linear_rows:
                 self.H = candidate.hessian(multipliers[:m])
-                self._bends = abs(self.H)
+                self.abs_H = abs(self.H)
             self._weigh(self._forces(multipliers))
         self.residual = candidate.g - multipliers[:m] @ candidate.J - multipliers[m:]
 
@@ -136,14 +143,18 @@ class NewtonStep:
         candidate, m = self.candidate, self.candidate.model.m
         self._rows = self._active[:m].nonzero()[0]
         self._squares = self.scales * self.scales
-        weights = self._energies / self._squares
+        weights = self._term_sizes / self._squares
         # Linearised complementarity: a limit with a gap yields by gap/multiplier.
         yields = ~self._equalities & (self._gaps > 0) & (self._from != 0)
         give = np.divide(self._gaps, abs(self._from), out=np.zeros(len(yields)), where=yields)
         self._stiffness = self._active[m:] / (give[m:] + 1 / (_RIGID * weights))
         self._system = kkt_system(self.H, candidate.J[self._rows], weights, self._stiffness, give[self._rows])
         self._offsets, self._is_damped = self._sides * self._gaps, False
-        least = (_CLEAR_CURVATURE * self._energies + _LEAST_CURVATURE * self._lightest) / self._squares
+        if np.count_nonzero(weights < _UNDERFLOW):  # as the curvature of 1/x does long before x overflows
+            self.is_strict, self.step = False, np.full(candidate.model.n, np.nan)
+            self.errors = self.step
+            return
+        least = (_CLEAR_CURVATURE * self._term_sizes + _LEAST_CURVATURE * self._least_term) / self._squares
         self.is_strict = try_strict and self._system.factor(-least)
         if self.is_strict:  # less curvature only lengthens the step, so a short one needs no second solve
             self._solve()
@@ -155,19 +166,19 @@ class NewtonStep:
     def _factor_damped(self) -> None:
         if self._is_damped:
             return
-        damping = _SLOPE_DAMPING * self._pulls + _CURVATURE_DAMPING * self._springs
-        damping = (damping + _LEAST_DAMPING * self._lightest) / (self.scales * self._yardsticks)
+        damping = _SLOPE_DAMPING * self._slope_terms + _CURVATURE_DAMPING * self._curvature_terms
+        damping = (damping + _LEAST_DAMPING * self._least_term) / (self.scales * self._error_scales)
         self._damping, self._is_damped = damping, True
-        extra = _CURVATURE_DAMPING * self._energies / self._squares
+        extra = _CURVATURE_DAMPING * self._term_sizes / self._squares
         for _ in range(_MOST_CONVEXIFICATIONS):
             if self._system.factor(self._damping) or not self.candidate.model.is_large:
                 return
-            self._damping = self._damping + (extra := 100 * extra)
+            self._damping = self._damping + (extra := _GROWTH * extra)
 
     def _solve(self) -> None:
         self.step, self.multipliers = self._solution(self.residual, self._offsets)
         m, moves = self.candidate.model.m, abs(self.step)
-        self.errors = moves / self._yardsticks
+        self.errors = moves / self._error_scales
         if np.count_nonzero(pinned := self._active[m:]):  # rows that disagree in their last digits move these
             self.errors[pinned] = (np.minimum(moves, abs(self._gaps[m:])) / self.scales)[pinned]
 
@@ -207,23 +218,23 @@ class NewtonStep:
         released = self._active & ~self._equalities & (pressure <= _COLLAPSE * abs(self._from))
         if np.count_nonzero(released):
             pulling = (pressure < 0) & (self._shares(multipliers) > _WEAK_FORCE)
-            released &= pulling | ((self._gaps > self.tolerance * self._reach) & (self._from != 0))
+            released &= pulling | ((self._gaps > self.tolerance * self._level_scales) & (self._from != 0))
         if not len(self._rows):
             return released, False
-        lost = (abs(self._from[:m]) - abs(multipliers[:m])) @ candidate.steepness * self.scales
-        return released, bool(largest(candidate.model.in_objective & (lost > _COLLAPSE * self._energies)))
+        lost = (abs(self._from[:m]) - abs(multipliers[:m])) @ candidate.abs_J * self.scales
+        return released, bool(largest(candidate.model.in_objective & (lost > _COLLAPSE * self._term_sizes)))
 
     def _crossed(self) -> Mask:
         """The limits that the step passes: those nearby and, of the others, the first."""
         candidate = self.candidate
         moves = np.concatenate((candidate.J @ self.step, self.step))
-        leeway = 0.1 * self.tolerance * self._reach
+        leeway = _LEEWAY * self.tolerance * self._level_scales
         under, over = candidate.above + moves < -leeway, candidate.below - moves < -leeway
         crossed = (under | over) & ~self._active
         if np.count_nonzero(crossed):
             gaps = np.where(under, candidate.above, candidate.below)
             shares = np.where(crossed, np.maximum(gaps, 0.0) / abs(moves), np.inf)
-            crossed &= (gaps <= NEAR * self._reach) | ~(shares > 2 * shares.min())
+            crossed &= (gaps <= NEAR * self._level_scales) | ~(shares > 2 * shares.min())
             self._sides = np.where(crossed, np.where(under, 1.0, -1.0), self._sides)
             self._gaps = np.where(crossed, gaps, self._gaps)
         return crossed
@@ -246,5 +257,5 @@ class NewtonStep:
         unbalanced = there.g - self.multipliers[:m] @ there.J
         pressed = self._active[m:] & (self._sides[m:] * unbalanced > 0)
         onward = self._solution(unbalanced * ~pressed, offsets)[0]
-        floors = np.where(self.scales > _LOST * abs(x), self._yardsticks, LEAST_SCALE)
+        floors = np.where(self.scales > _LOST * abs(x), self._error_scales, LEAST_SCALE)
         return bool((abs(onward) <= tolerance * np.where(unsettled, floors, self.scales)).all())

@@ -8,14 +8,15 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from nlpsolve.check import plateaus
 from nlpsolve.check.candidate import Candidate
-from nlpsolve.check.divergence import diverging_variables
+from nlpsolve.check.divergence import diverging_along_a_flat, diverging_along_the_step
 from nlpsolve.check.first_order import FirstOrder
-from nlpsolve.check.multipliers import fitted_multipliers
+from nlpsolve.check.multipliers import fitted_multipliers, given_multipliers
 from nlpsolve.check.newton_step import NewtonStep
 from nlpsolve.check.noise import find_noise
 from nlpsolve.check.second_order import SecondOrderTest
@@ -33,6 +34,7 @@ def judge_optimality(
 ) -> Verdict:
     """A point that is not `feasible` gets its KKT residual, and if it is close, a next point."""
     is_noisy, quieter = find_noise(candidate, tolerances) if feasible else (False, None)
+    is_close = feasible or largest(-candidate.slack - tolerances.rough * candidate.limit_scales) <= 0
     tried: list[FirstOrder] = []
     found: Verdict | None = None
     for y in _multipliers(candidate, hint):
@@ -43,6 +45,8 @@ def judge_optimality(
             # Other multipliers may be bounded where these are not, but would give the same Newton step.
             if not conditions.is_singular or verdict.better_point is not None:
                 break
+        elif not is_close:
+            break
         elif candidate.model.is_large and conditions.kkt <= tolerances.rough:
             break  # Newton's step mends the multipliers for less than a fit does
     if found:
@@ -51,7 +55,7 @@ def judge_optimality(
     verdict = Verdict(None, candidate, feasible, best.kkt, best.balance.multipliers, noisy=is_noisy)
     if is_noisy:
         verdict.next_point = quieter
-    elif best.kkt <= tolerances.rough and largest(-candidate.slack - tolerances.rough * candidate.reach) <= 0:
+    elif is_close and best.kkt <= tolerances.rough:
         _offer_step(verdict, NewtonStep(candidate, best.balance, best.H, tolerances.distance))
     return verdict
 
@@ -59,10 +63,7 @@ def judge_optimality(
 def _multipliers(candidate: Candidate, hint: Vector | None) -> Iterator[Vector]:
     """The method's multipliers, then well-conditioned ones of our own, then any at all."""
     model = candidate.model
-    if hint is not None and candidate.objective_reach and all_finite(hint):
-        yield hint
-    else:
-        yield np.zeros(model.m)
+    yield given_multipliers(candidate, hint)
     if model.m:
         yield fitted_multipliers(candidate, well_conditioned=True)
         if not model.is_large:
@@ -77,13 +78,14 @@ def _examine(conditions: FirstOrder, may_revise: bool = True) -> Verdict:
     verdict.involved, verdict.distance, allowed = newton.held, newton.distance, tolerances.gain(candidate.f)
     if not all_finite(newton.step):
         return verdict
+    verdict.gain_left = newton.gain + conditions.complementarity
     is_settled = newton.is_roughly_short(tolerances.rough) if singular else newton.is_short()
     if is_settled and newton.has_revised_rows and may_revise:
         revised = FirstOrder(candidate, newton.multipliers[: candidate.model.m], tolerances)
         if revised.holds():
             return _examine(revised, may_revise=False)
     if not (is_settled and (singular or newton.gain <= allowed)):
-        verdict.diverging = diverging_variables(newton, False, allowed)
+        verdict.diverging = diverging_along_the_step(newton, allowed)
         if verdict.diverging is None:
             _offer_step(verdict, newton)
             return verdict
@@ -91,20 +93,26 @@ def _examine(conditions: FirstOrder, may_revise: bool = True) -> Verdict:
     if verdict.diverging is None and test.is_proven:
         verdict.status, verdict.strict = "optimal", True
         return verdict
-    verdict.better_point = test.lower_point(tolerances.tol, conditions.complementarity, verdict.diverging)
-    if verdict.better_point is not None:
-        verdict.diverging = None
-        return verdict
-    if verdict.diverging is None and (not test.is_strict or test.idle.any()):
-        verdict.diverging = diverging_variables(newton, True, allowed)
+    return _search_around(verdict, test, conditions)
+
+
+def _search_around(verdict: Verdict, test: SecondOrderTest, conditions: FirstOrder) -> Verdict:
+    """For a KKT point whose curvature leaves a doubt."""
+    candidate, tolerances, newton = conditions.candidate, conditions.tolerances, test.newton
+    diverging, allowed = verdict.diverging, tolerances.gain(candidate.f)
+    lower = test.lower_point(tolerances.tol, conditions.complementarity, diverging)
+    if lower is not None:
+        return replace(verdict, better_point=lower, diverging=None)
+    if diverging is None and (not test.is_strict or test.insensitive.any()):
+        diverging = diverging_along_a_flat(newton, test.insensitive, allowed)
     # A term of a fit that has died away may well belong somewhere that no search has found.
-    may_be_dead = verdict.diverging is None or candidate.model.has_residuals
-    if may_be_dead and (dead := plateaus.dead_variables(candidate, newton.H, test.idle, allowed)).any():
-        verdict.dead, verdict.diverging = dead, None
-        return verdict
-    verdict.status = "degenerate" if singular and verdict.diverging is None else "optimal"
-    verdict.strict = verdict.diverging is None and test.is_strict
-    return verdict
+    if diverging is None or candidate.model.has_residuals:
+        plateau = plateaus.plateau_variables(candidate, newton.H, test.insensitive, allowed)
+        if plateau.any():
+            return replace(verdict, plateau=plateau, diverging=diverging)
+    if diverging is not None:
+        return replace(verdict, status="optimal", diverging=diverging)
+    return replace(verdict, status="degenerate" if test.singular else "optimal", strict=test.is_strict)
 
 
 def _offer_step(verdict: Verdict, newton: NewtonStep) -> None:

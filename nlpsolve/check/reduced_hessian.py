@@ -14,4 +14,3 @@ class Curvature:
     newton_step: Callable[[Vector], Vector] = np.zeros_like  # for a gradient, where the curvature is positive
     negative: Sequence[Vector] = ()  # directions; a few of the steepest
     flat: Sequence[Vector] = ()  # directions; a few mixtures
-    slide: Vector | None = None  # the way downhill where no curvature would stop a step

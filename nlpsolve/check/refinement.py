@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from nlpsolve.check.judge import Judge, Verdict
 
 _MOST_STEPS = 100
+_NEARER = 0.9  # of the least distance so far
 _PATIENCE = 4  # steps in a row that neither bring the KKT point nearer nor lower the objective
 
 
@@ -18,5 +19,5 @@ def refinements(judge: Judge, verdict: Verdict) -> Iterator[Verdict]:
         yield (verdict := judge(verdict.next_point, verdict.next_multipliers))
         distance = math.inf if verdict.distance is None else verdict.distance
         f = verdict.candidate.f if verdict.feasible else math.inf
-        setbacks = 0 if distance < 0.9 * nearest or f < lowest else setbacks + 1
+        setbacks = 0 if distance < _NEARER * nearest or f < lowest else setbacks + 1
         nearest, lowest = min(nearest, distance), min(lowest, f)

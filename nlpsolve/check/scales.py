@@ -11,19 +11,19 @@ from nlpsolve.numerics.small_arrays import largest
 LEAST_SCALE = 1e-9  # which makes errors of 1e-13 pass, as the rounding of a zero among numbers near 1
 
 
-def variable_scales(candidate: Candidate, bends: Any, forces: Vector) -> Vector:
+def variable_scales(candidate: Candidate, abs_H: Any, forces: Vector) -> Vector:
     """|x|, or more where x is lost beside the other terms of an equation, as a zero is; but then 1 at most.
 
-    The equations are the constraints and stationarity, whose terms are `bends` = |H| times |x|, and `forces`.
+    The equations are the constraints and stationarity, whose terms are `abs_H` = |H| times |x|, and `forces`.
     """
     model, own = candidate.model, abs(candidate.x)
     if not largest(own < 1):
         return own
-    scales = _largest_ratios(forces + bends @ own, bends)
+    scales = _largest_ratios(forces + abs_H @ own, abs_H)
     if model.m:
-        scales = np.maximum(scales, _largest_ratios(candidate.terms[: model.m], candidate.steepness))
+        scales = np.maximum(scales, _largest_ratios(candidate.terms[: model.m], candidate.abs_J))
     # The gradient's own terms may cancel, as they do at the mean of data that are centred.
-    curvatures = bends.diagonal()
+    curvatures = abs_H.diagonal()
     cancelling = np.sqrt(np.divide(abs(candidate.f), curvatures, out=np.zeros(model.n), where=curvatures > 0))
     scales = np.maximum(scales, LEAST_SCALE * np.maximum(cancelling, 1.0))
     return np.maximum(own, np.minimum(np.minimum(scales, 1.0), model.upper - model.lower))

@@ -23,6 +23,8 @@ _PAST_A_PINCH = (1e-2,)
 _STEP_MULTIPLES = (4.0, 30.0, 1e3)  # of Newton's step, where the curvature fades along it
 _FIT_SHARES = (1.0, 1e-2, 1e-4)  # of Gauss-Newton's step
 
+_LAST_DIGITS = 16 * EPSILON
+_SHORTEST_COLUMN, _RANK_CUTOFF = 1e-150, 1e-14  # of the residuals' Jacobian
 _NO_STEP = 1e-13  # relative to a variable's scale
 _FADING = 0.25  # the change of the curvature over Newton's step, past which that step proves nothing
 
@@ -37,7 +39,7 @@ class SecondOrderTest:
     def is_proven(self) -> bool:
         """Whether the factorisation for Newton's step has settled everything, as it does at most solutions."""
         is_smooth = not (self.singular or self.candidate.model.has_corners)
-        return self.newton.is_strict and is_smooth and self._fading is None
+        return self.newton.is_strict and is_smooth and self._fading is None and not self.insensitive.any()
 
     @property
     def is_strict(self) -> bool:
@@ -47,24 +49,24 @@ class SecondOrderTest:
             return True
         # The curvature of a variable that the constraints determine does not matter.
         candidate, step = self.candidate, self.newton.step
-        unheld = self.held[: candidate.model.m] @ candidate.steepness == 0
+        unheld = self.held[: candidate.model.m] @ candidate.abs_J == 0
         bending = step @ (self.newton.H @ step)
         return not (self._fading[unheld].any() or step @ self._change < -_FADING * abs(bending))
 
     @cached_property
-    def idle(self) -> Mask:
-        return plateaus.idle_variables(self.candidate, self.newton.H, self.held)
+    def insensitive(self) -> Mask:
+        return plateaus.insensitive_variables(self.candidate, self.newton.abs_H, self.held)
 
     def lower_point(self, tol: float, first_order_gain: float, diverging: Mask | None) -> Vector | None:
         """A gain counts if neither the error that x is allowed nor the `diverging` variables explain it."""
         candidate, newton = self.candidate, self.newton
         balanced = abs(candidate.g - newton.residual).dot(newton.scales)
         margin = newton.gain + first_order_gain + tol * min(balanced, max(1.0, abs(candidate.f)))
-        margin += 16 * EPSILON * abs(candidate.f)
-        idle = self.idle
+        margin += _LAST_DIGITS * abs(candidate.f)
+        insensitive = self.insensitive
         if diverging is not None:
-            margin, idle = margin + tol * max(1.0, abs(candidate.f)), idle | diverging
-        for points, kept in self._searches(idle):
+            margin, insensitive = margin + tol * max(1.0, abs(candidate.f)), insensitive | diverging
+        for points, kept in self._searches(insensitive):
             if (lower := lower_point(candidate, points, self.y, kept, margin)) is not None:
                 return lower
         return None
@@ -73,9 +75,9 @@ class SecondOrderTest:
     def _shape(self) -> Curvature:
         if self.newton.is_strict:
             return Curvature(True)
-        return curvature(self.candidate, self.newton.H, self.held, self.newton.residual)
+        return curvature(self.candidate, self.newton.H, self.held)
 
-    def _searches(self, idle: Mask) -> Iterator[tuple[Iterable[Vector], Mask]]:
+    def _searches(self, insensitive: Mask) -> Iterator[tuple[Iterable[Vector], Mask]]:
         """Points that may be lower, each lot with the limits to keep."""
         candidate, shape, held, model = self.candidate, self._shape, self.held, self.candidate.model
         equalities = candidate.lower == candidate.upper
@@ -91,20 +93,22 @@ class SecondOrderTest:
         if not shape.positive:
             yield self._points_of_a_better_fit(), held
             yield self._points_along_the_valley(), held
-        if idle.any():
-            yield plateaus.points_in_other_units(candidate, idle), held
+            yield plateaus.points_back_from_afar(candidate), held
+        if insensitive.any():
+            yield plateaus.points_out_of_saturation(candidate, insensitive), held
+            yield plateaus.points_in_other_units(candidate, insensitive), held
         if model.has_corners and shape.flat:
             yield plateaus.points_past_the_kinks(candidate, shape.flat), held
 
     def _fading_step(self) -> Vector | None:
         """Newton's step in the variables whose curvature changes over it, as x**3's does near 0, or at a pole."""
         newton = self.newton
-        if not (moving := newton.errors > _NO_STEP).any():
+        if not np.count_nonzero(moving := newton.errors > _NO_STEP):
             return None
         y = self.y * self.held[: len(self.y)]
-        self._change = (self.candidate.hessian(y, x=newton.point) - newton.H) @ newton.step
-        fading = moving & (abs(self._change) > _FADING * (abs(newton.H) @ abs(newton.step)))
-        return newton.step * fading if fading.any() else None
+        self._change = self.candidate.hessian_times(newton.step, y, newton.point) - newton.H.dot(newton.step)
+        fading = moving & (abs(self._change) > _FADING * newton.abs_H.dot(abs(newton.step)))
+        return newton.step * fading if np.count_nonzero(fading) else None
 
     def _points_along_the_valley(self) -> Iterator[Vector]:
         """A valley may bend so that every straight line climbs out of it: Peano's (y - x**2)*(y - 2*x**2)."""
@@ -122,6 +126,6 @@ class SecondOrderTest:
             and model.n <= LARGEST_REFIT
             and all_finite(J := model.residual_jacobian(x))
         ):
-            units = ~self.held[model.m :] / np.maximum(np.linalg.norm(J, axis=0), 1e-150)
-            step = units * np.linalg.lstsq(J * units, -model.residuals(x), rcond=1e-14)[0]
+            units = ~self.held[model.m :] / np.maximum(np.linalg.norm(J, axis=0), _SHORTEST_COLUMN)
+            step = units * np.linalg.lstsq(J * units, -model.residuals(x), rcond=_RANK_CUTOFF)[0]
             yield from (model.within_bounds(x + share * step) for share in _FIT_SHARES)

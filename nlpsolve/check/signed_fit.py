@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from nlpsolve.check.deadline import require_time
 from nlpsolve.numerics.arrays import Mask, Vector
 from nlpsolve.numerics.bounded_least_squares import signed_least_squares
 from nlpsolve.numerics.deferred import sparse
@@ -20,6 +21,7 @@ def signed_fit(A: Any, b: Vector, signed: Mask, costs: Vector, cutoff: float) ->
 
     Singular values below `cutoff`, relative to the largest, count as zero.
     """
+    require_time()
     if not isinstance(A, np.ndarray):
         return _sparse_fit(sparse.csc_array(A), b, signed, costs, cutoff)
     penalties = np.diag(costs)[costs > 0]
@@ -38,6 +40,7 @@ def _sparse_fit(A: Any, b: Vector, signed: Mask, costs: Vector, cutoff: float) -
     ridge, free = (costs / lengths) ** 2 + cutoff**2, np.ones(width, bool)
     w, least = np.zeros(width), cutoff * np.linalg.norm(b)
     for _ in range(_MOST_EXCHANGES):
+        require_time()
         if not system.factor(1.0, np.where(free, ridge, _FIXED), _PIVOT_SHIFT):
             break
         solution = system.solve(np.concatenate((b, np.zeros(width))))[0]

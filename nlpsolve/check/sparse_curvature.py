@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from nlpsolve.check.candidate import Candidate
+from nlpsolve.check.deadline import require_time
 from nlpsolve.check.reduced_hessian import Curvature
 from nlpsolve.numerics.arrays import Mask, Vector
 from nlpsolve.numerics.deferred import sparse
@@ -12,10 +13,14 @@ from nlpsolve.numerics.quasi_random import scattered
 from nlpsolve.numerics.saddle_system import SaddleSystem
 
 _FLAT = 1e-10
+_SHIFT_GROWTH, _LARGEST_SHIFT = 10.0, 10.0  # of H, in units that bring its rows' sums to 1 at most
+_FEW_ITERATIONS, _MANY_ITERATIONS, _SMALL_SHIFT = 3, 30, 100 * _FLAT  # a small shift makes them converge fast
+_NO_FREEDOM = 1e-4  # what is left of a unit vector after the inverse
+_TINY = 1e-300
 _GIVES = (1e-11, 1e-15)  # how far the constraints yield: dependent ones need much, and long chains little
 
 
-def sparse_curvature(candidate: Candidate, H: Any, held: Mask, residual: Vector) -> Curvature:
+def sparse_curvature(candidate: Candidate, H: Any, held: Mask) -> Curvature:
     m, n = candidate.model.m, candidate.model.n
     free = np.flatnonzero(~held[m:])
     if len(free) == 0:
@@ -27,7 +32,7 @@ def sparse_curvature(candidate: Candidate, H: Any, held: Mask, residual: Vector)
     triangle = sparse.tril(H).tocoo()
     J = candidate.J[np.flatnonzero(held[:m])][:, free].tocoo()
     slopes = J.data * units[J.col]
-    slopes /= np.maximum(np.sqrt(np.bincount(J.row, slopes**2, J.shape[0])), 1e-300)[J.row]
+    slopes /= np.maximum(np.sqrt(np.bincount(J.row, slopes**2, J.shape[0])), _TINY)[J.row]
     system = SaddleSystem(len(free), J.shape[0], (triangle.row, triangle.col), (J.row, J.col))
     system.fill(triangle.data * units[triangle.row] * units[triangle.col], slopes)
 
@@ -44,18 +49,20 @@ def sparse_curvature(candidate: Candidate, H: Any, held: Mask, residual: Vector)
 
     added = _FLAT
     while not any(system.factor(added, give, 0.0) for give in _GIVES):
-        if added > 10:
+        require_time()
+        if added > _LARGEST_SHIFT:
             return Curvature(False)
-        added *= 10
+        added *= _SHIFT_GROWTH
     lowest = scattered(0, len(free))
-    for _ in range(3 if added <= 100 * _FLAT else 30):
+    for _ in range(_FEW_ITERATIONS if added <= _SMALL_SHIFT else _MANY_ITERATIONS):
+        require_time()
         lowest = inverse(lowest)
         length = float(np.linalg.norm(lowest))
-        if length < 1e-4:  # the limits leave no freedom
+        if length < _NO_FREEDOM:
             return Curvature(True, newton_step)
         lowest /= length
     bending = float((lowest * units) @ (H @ (lowest * units)))
     if bending > _FLAT:
         return Curvature(True, newton_step)
     negative, flat = ([whole(lowest)], []) if bending < -_FLAT else ([], [whole(lowest)])
-    return Curvature(False, newton_step, negative, flat, newton_step(residual))
+    return Curvature(False, newton_step, negative, flat)

@@ -10,13 +10,23 @@ from nlpsolve.model.unstable_forms import unstable_form
 from nlpsolve.model.usable_starts import is_usable
 from nlpsolve.numerics.arrays import Mask
 from nlpsolve.numerics.small_arrays import norm
+from nlpsolve.result import SOLVED
 
 _MOST_NAMES = 8
+_VISIBLE_MISS = 1e-6  # of a row, that is worth excusing
+_MISSED, _MISSED_BESIDE_WORST = 1e-9, 1e-6  # a miss that is named: absolute, or of a tiny violation
+_LARGE_MULTIPLIER = 1e-2  # of the largest
+_SHORT_STEP, _SLOPE_JUMP = 1e-7, 0.5  # of a large step; of the gradient
 _UNSETTLED = 1e-4  # a relative Newton step that is worth telling
 
 
 def explain(verdict: Verdict) -> str:
     """For a verdict that has a status."""
+    rounding = _rounded_row(verdict) if verdict.status in SOLVED else ""
+    return f"{_claim(verdict)}; {rounding}" if rounding else _claim(verdict)
+
+
+def _claim(verdict: Verdict) -> str:
     model = verdict.candidate.model
     extreme = "minimum" if model.sign > 0 else "maximum"
     if verdict.status == "infeasible":
@@ -50,7 +60,7 @@ def explain(verdict: Verdict) -> str:
 
 def doubt(verdict: Verdict) -> str:
     """Why a point got no status, and what to write instead if a form has lost its digits there."""
-    form = unstable_form(verdict.candidate.model, verdict.candidate.x)
+    form = None if verdict.out_of_time else unstable_form(verdict.candidate.model, verdict.candidate.x)
     if form is None and verdict.noisy:
         form = "write it so that no huge terms cancel, or bound the variables"
     return f"{_finding(verdict)}; {form}" if form else _finding(verdict)
@@ -58,10 +68,10 @@ def doubt(verdict: Verdict) -> str:
 
 def _finding(verdict: Verdict) -> str:
     candidate = verdict.candidate
-    if not (candidate.defined and candidate.differentiable):
-        return f"at the point returned, {explain_undefined(candidate.model, candidate.x) or 'the numbers overflow'}"
     if verdict.diverging is not None:
         return _divergence(verdict, verdict.diverging, "goes on improving, ever more slowly,")
+    if not (candidate.defined and candidate.differentiable):
+        return f"at the point returned, {explain_undefined(candidate.model, candidate.x) or 'the numbers overflow'}"
     if verdict.noisy:
         return (
             f"at the point returned the objective may be rounding noise, with an error of up to"
@@ -70,11 +80,17 @@ def _finding(verdict: Verdict) -> str:
     if verdict.better_point is not None:
         what = "objective" if verdict.feasible else "violation"
         return f"the point returned is stationary but is a saddle or a plateau: the {what} improves nearby"
-    if verdict.dead is not None:
-        return f"the point returned is on a plateau, where {_variables(verdict, verdict.dead)} can change nothing"
+    if verdict.plateau is not None:
+        return f"the point returned is on a plateau, where {_variables(verdict, verdict.plateau)} can change nothing"
     if not verdict.feasible:
+        if rounding := _rounded_row(verdict):
+            return (
+                f"at the point returned, {rounding}; write it so that no huge terms cancel, or loosen --tol"
+            )
         worst = int(np.argmin(candidate.slack))
         return f"the point returned misses {_limit_name(verdict, worst) or 'a constraint'} by {candidate.violation:.3g}"
+    if verdict.out_of_time:
+        return f"the point returned is feasible, with a KKT residual of {verdict.kkt:.2g}, but was not checked in full"
     if corner := _corner_lines(verdict):
         return f"the point returned lies on a corner ({corner}), and is not shown to be a solution there"
     if verdict.distance is not None and verdict.distance > _UNSETTLED:
@@ -88,6 +104,20 @@ def _finding(verdict: Verdict) -> str:
     return finding + _roughness(verdict.candidate)
 
 
+def _rounded_row(verdict: Verdict) -> str:
+    """About the row that is missed most, if rounding explains that."""
+    candidate = verdict.candidate
+    if candidate.violation <= _VISIBLE_MISS:
+        return ""
+    worst = int(np.argmin(candidate.slack))
+    if worst >= candidate.model.user_rows or candidate.violation > candidate.c_errors[worst]:
+        return ""
+    return (
+        f"{_limit_name(verdict, worst)} is missed by {candidate.violation:.2g},"
+        f" which is within the rounding of its terms ({candidate.c_errors[worst]:.1g})"
+    )
+
+
 def _corner_lines(verdict: Verdict) -> str:
     lines = sorted({place.line for place in verdict.corners}) if isinstance(verdict, CornerVerdict) else []
     return f"line{'s' * (len(lines) > 1)} {_listed(list(map(str, lines)))}" if lines else ""
@@ -96,10 +126,14 @@ def _corner_lines(verdict: Verdict) -> str:
 def _roughness(candidate: Candidate) -> str:
     """What a very short step downhill runs into, if anything."""
     model = candidate.model
-    x = model.within_bounds(candidate.x - 1e-7 * candidate.size * np.sign(candidate.g))
+    x = model.within_bounds(candidate.x - _SHORT_STEP * candidate.size * np.sign(candidate.g))
     if not is_usable(model, x):
         return "; it lies at the edge of a function's domain, which is best stated as a bound"
-    if model.has_corners or norm(model.sized_gradients(x)[0] - candidate.g) > 0.5 * norm(candidate.g) > 1e-3:
+    expected = candidate.g + candidate.hessian_times(x - candidate.x, np.zeros(model.m), candidate.x)
+    if (
+        model.has_corners
+        or norm(model.sized_gradients(x)[0] - expected) > _SLOPE_JUMP * norm(candidate.g) > _UNSETTLED
+    ):
         return "; it may lie at a corner or a jump of the functions"
     return ""
 
@@ -107,7 +141,7 @@ def _roughness(candidate: Candidate) -> str:
 def _conflict(verdict: Verdict) -> str:
     assert verdict.involved is not None
     slack, parts = verdict.candidate.slack, []
-    missed = slack < -1e-9 * min(1.0, 1e3 * verdict.candidate.violation)
+    missed = slack < -min(_MISSED, _MISSED_BESIDE_WORST * verdict.candidate.violation)
     for limit in sorted(np.flatnonzero(verdict.involved).tolist(), key=lambda limit: not missed[limit]):
         if name := _limit_name(verdict, limit):
             parts.append(f"{name} (missed by {-slack[limit]:.3g})" if missed[limit] else name)
@@ -145,7 +179,7 @@ def _singularity(verdict: Verdict) -> str:
     sizes = abs(verdict.multipliers)
     names = [
         name
-        for limit in np.flatnonzero(sizes > 1e-2 * sizes.max()).tolist()
+        for limit in np.flatnonzero(sizes > _LARGE_MULTIPLIER * sizes.max()).tolist()
         if (name := _limit_name(verdict, limit))
     ]
     cause = "are dependent" if len(names) > 1 else "vanishes"

@@ -12,6 +12,9 @@ from nlpsolve.numerics.quasi_random import scattered
 from nlpsolve.numerics.small_arrays import all_finite
 
 _SAMPLES = 8
+_LONG_STEP, _SHORT_STEP = 0.1, 1e-9  # relative to each variable
+_NOISE_SPREAD = 1e3  # the most that long steps may change a row, over what short ones do
+_ON_LIMIT, _LAST_DIGITS = 100.0, 1e-14  # a row's distance from its limit: over its noise; over the limit
 
 
 def find_always_true_rows(model: Model) -> AlwaysTrueRows | None:
@@ -25,20 +28,20 @@ def find_always_true_rows(model: Model) -> AlwaysTrueRows | None:
     if not len(rows):
         return None
     points = [_beside(model, x, k) for k in range(_SAMPLES)]
-    twins = [model.within_bounds(point * (1 + 1e-9 * scattered(1, model.n))) for point in points]
+    twins = [model.within_bounds(point * (1 + _SHORT_STEP * scattered(1, model.n))) for point in points]
     here, there = (np.array([model.values(point)[1][rows] for point in lot]) for lot in (points, twins))
     spread = np.fmax.reduce(here) - np.fmin.reduce(here)
     jitter = np.fmax.reduce(abs(here - there))
     # Rounding is coarse: a few samples may show it in long steps alone, but then as very few distinct values.
     repeats = np.count_nonzero(np.diff(np.sort(here, axis=0), axis=0) == 0, axis=0)
-    is_noise = (spread <= 1e3 * jitter) | (repeats >= _SAMPLES // 2)
+    is_noise = (spread <= _NOISE_SPREAD * jitter) | (repeats >= _SAMPLES // 2)
     if model.has_corners:  # what is exactly level may be one side of a corner
         is_noise &= spread + jitter > 0
-    on_limit = abs(c - limits)[rows] <= 100 * (spread + jitter) + 1e-14 * abs(limits[rows])
+    on_limit = abs(c - limits)[rows] <= _ON_LIMIT * (spread + jitter) + _LAST_DIGITS * abs(limits[rows])
     rows = rows[is_noise & on_limit & (spread <= ROW_NOISE)]
     return AlwaysTrueRows(rows, limits[rows]) if len(rows) else None
 
 
 def _beside(model: Model, x: Vector, k: int) -> Vector:
     size = np.minimum(own_sizes(x), model.upper - model.lower)
-    return moved_inside(model, x, 0.1 * size * scattered(k, model.n))
+    return moved_inside(model, x, _LONG_STEP * size * scattered(k, model.n))

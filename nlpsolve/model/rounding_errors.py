@@ -14,7 +14,9 @@ from nlpsolve.model.point_values import PointValues
 from nlpsolve.numerics.arrays import Vector
 
 UNIT_ROUNDOFF = float(np.finfo(float).eps) / 2
-_DIFFERENCE = 1e-9  # relative step by which an operation's sensitivity to an operand is measured
+_DIFFERENCE = (
+    256 * UNIT_ROUNDOFF
+)  # the least relative step by which an operation's sensitivity to an operand is measured
 _STEPS = frozenset(("sign", "floor", "ceiling", "Mod", "peak", "shift"))  # their operands' errors do not pass
 
 
@@ -47,7 +49,8 @@ class _ValuesAndErrors(PointValues):
             return reductions.add_up(errors[0] + UNIT_ROUNDOFF * np.abs(self[args[0]]), self.extent(data))
         if op == "lin":
             terms = zip(data[1], args, errors)
-            return sum(abs(c) * (error + UNIT_ROUNDOFF * np.abs(self[arg])) for c, arg, error in terms)
+            own = UNIT_ROUNDOFF * abs(data[0])
+            return sum((abs(c) * (error + UNIT_ROUNDOFF * np.abs(self[a])) for c, a, error in terms), own)
         passed_on = (self._passed_on(node, at) for at, arg in enumerate(args) if arg in self.errors)
         return UNIT_ROUNDOFF * np.abs(value) + (sum(passed_on) if op in ARRAY else 0.0)
 

@@ -1,14 +1,15 @@
 """A result against the file's `expect`, which no method ever sees."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 
 from nlpsolve.errors import ProblemError, suggestion
 from nlpsolve.problem.header import Expectation
-from nlpsolve.problem.labels import IN_ORDER, nearest_label
+from nlpsolve.problem.labels import IN_ORDER, element_name, nearest_label
 from nlpsolve.result import SOLVED
 
 
-def check_names(expect: Expectation, variables: list[str]) -> None:
+def check_names(expect: Expectation, variables: list[str], is_private: bool = False) -> None:
+    """Where the data `is_private`, the error quotes none of its labels."""
     known = set(variables) if expect.x else set()
     for (written, (_, place)), name in zip(expect.x.items(), _names(expect, variables)):
         family, in_order, _ = written.partition(IN_ORDER) if "[" not in written else ("", "", "")
@@ -19,17 +20,21 @@ def check_names(expect: Expectation, variables: list[str]) -> None:
             nearest = (
                 f"; the nearest is {nearest_label(name, kin)}" if kin else suggestion(name, variables[:1000])
             )
-            raise ProblemError(f"expect names '{name}', which is no variable{nearest}", place)
+            raise ProblemError(
+                f"expect names '{name}', which is no variable{'' if is_private else nearest}", place
+            )
 
 
-def _names(expect: Expectation, variables: Iterable[str]) -> list[str]:
+def _names(expect: Expectation, variables: Collection[str]) -> list[str]:
     """The variable that each expected value is for."""
     listed = {name.partition(IN_ORDER)[0] for name in expect.x if IN_ORDER in name and "[" not in name}
     by_position = {}
     for family in listed:
         elements = [name for name in variables if name.startswith(f"{family}[")]
         by_position |= {f"{family}{IN_ORDER}{at}": name for at, name in enumerate(elements)}
-    return [by_position.get(name, name) for name in expect.x]
+    # A label may hold a comma and a space, which `expect` reads as a mere separator.
+    spaced = {element_name(name): name for name in variables if ", " in name} if expect.x else {}
+    return [by_position.get(name) or spaced.get(name, name) for name in expect.x]
 
 
 def unmet(expect: Expectation, status: str, objective: float | None, x: Mapping[str, float]) -> str | None:

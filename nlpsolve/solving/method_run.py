@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from nlpsolve.check.comparison import is_better, is_clearly_below
+from nlpsolve.check.deadline import checking_until
 from nlpsolve.check.judge import Verdict
 from nlpsolve.check.refinement import refinements
 from nlpsolve.insight.explanations import doubt, explain
@@ -18,12 +20,16 @@ from nlpsolve.result import SOLVED, Iteration, Status
 
 MOST_VARIABLES_IN_HISTORY = 20
 _FAR = 1e6  # times the start's size, past which x may be running away
+_GROWTH = 1e3  # of x out there, between checks
 _BOTTOMLESS = -1e100  # an objective that may be, too
 _LONGEST_POLISH = 0.05  # of a large step
 _MOST_RETURNS = 2  # to a feasible point that is better than the solution found
-_CLEARLY = 3.0  # times the tolerance on the objective, for one point to be better than another
+_GRACE_SECONDS, _GRACE_SHARE = 0.25, 0.02  # past the time limit, for the check of the last point
 
 _POLISHED = "Newton's method added the last digits to the method's point"
+_OUT_OF_TIME = (
+    "no verdict in the time allowed; raise --time-limit, or go on from this point with --start-from"
+)
 _PASSED_BY = "the method keeps leaving its best feasible point for a worse local solution; try --starts"
 
 
@@ -52,7 +58,9 @@ class _Trail:
     best: Iterate
     least: Iterate  # in violation
     previous: Vector
+    milestones: tuple[Vector, Vector]  # the best points at the last two iterations that are powers of 2
     anchor: Vector | None = None  # the first feasible point, if it is of moderate size
+    asked_at: float = 0.0  # the size of x at which it was last seen not to diverge
     best_rank: tuple[float, float] = (math.inf, math.inf)
     history: list[Iteration] = field(default_factory=list)
 
@@ -67,6 +75,8 @@ class _Trail:
             and (rank := (max(iterate.violation, self.tol), iterate.f)) <= self.best_rank
         ):
             self.best, self.best_rank = iterate, rank
+        if len(self.history).bit_count() == 1:
+            self.milestones = self.milestones[1], self.best.x
         if self.anchor is None and iterate.violation <= self.tol and not self.is_far():
             self.anchor = iterate.x
 
@@ -84,20 +94,22 @@ def run_method(
     """
     unvisited = Iterate(task.start, math.inf, math.inf)
     far = _FAR**2 * max(1.0, task.start.dot(task.start))
-    trail = _Trail(task.tol, far, unvisited, unvisited, unvisited, task.start)
+    trail = _Trail(task.tol, far, unvisited, unvisited, unvisited, task.start, (task.start, task.start))
+    now = time.perf_counter()
     try:
-        outcome = _follow(method, task, trail, limits, on_iteration)
-        for returns_left in range(_MOST_RETURNS, -1, -1):
-            if (better := _better_point_seen(task, trail, outcome)) is None:
-                break
-            if not returns_left:
-                return _without_status(better, trail, "stalled", _PASSED_BY)
-            again = replace(task, start=better.candidate.x, start_multipliers=None)
-            outcome = _follow(method, again, trail, limits, on_iteration)
+        with checking_until(now + _GRACE_SECONDS + (1 + _GRACE_SHARE) * max(limits.deadline - now, 0.0)):
+            outcome = _follow(method, task, trail, limits, on_iteration)
+            for _ in range(_MOST_RETURNS):
+                if (better := _better_point_seen(task, trail, outcome)) is None:
+                    return outcome
+                again = replace(task, start=better.candidate.x, start_multipliers=None)
+                outcome = _follow(method, again, trail, limits, on_iteration)
+            better = _better_point_seen(task, trail, outcome)
+            return outcome if better is None else _without_status(better, trail, "stalled", _PASSED_BY)
     except KeyboardInterrupt:
-        verdict = task.judge(trail.best.x, trail.best.multipliers)
+        with checking_until(time.perf_counter() + _GRACE_SECONDS):
+            verdict = task.judge(trail.best.x, trail.best.multipliers)
         return Outcome("stalled", verdict, "interrupted; this is the best point so far", trail.history, True)
-    return outcome
 
 
 def _follow(
@@ -113,6 +125,8 @@ def _follow(
         try:
             iterate = next(steps)
         except StopIteration as stop:
+            if time.perf_counter() > limits.deadline:
+                return _conclude(task, trail, "time_limit", _OUT_OF_TIME)
             return _conclude(task, trail, "stalled", stop.value)
         except (ArithmeticError, np.linalg.LinAlgError):
             return _conclude(task, trail, "stalled", "the numbers overflowed; try bounds on the variables")
@@ -123,15 +137,14 @@ def _follow(
         trail.history.append(_row(task, iterate, len(trail.history)))
         if on_iteration:
             on_iteration(trail.history[-1])
-        if outcome := outcome or (_runaway(task, trail) if trail.is_far() else None):
+        if outcome := outcome or (_far_out(task, trail) if trail.is_far() else None):
             return outcome
         if len(trail.history) > limits.iterations:
             advice = "raise --max-iterations, or go on from this point with --start-from"
             reason = f"no verdict in {limits.iterations} iterations; {advice}"
             return _conclude(task, trail, "iteration_limit", reason)
         if time.perf_counter() > limits.deadline:
-            advice = "raise --time-limit, or go on from this point with --start-from"
-            return _conclude(task, trail, "time_limit", f"no verdict in the time allowed; {advice}")
+            return _conclude(task, trail, "time_limit", _OUT_OF_TIME)
 
 
 def _only_point(task: Task[Any]) -> Steps:
@@ -163,6 +176,22 @@ def _polished(task: Task[Any], verdict: Verdict) -> Verdict | None:
     return None
 
 
+def _far_out(task: Task[Any], trail: _Trail) -> Outcome | None:
+    """A method that runs off may never meet its own test. So the check is asked whenever x has grown much."""
+    if outcome := _runaway(task, trail):
+        return outcome
+    last = trail.last
+    if (
+        last is not trail.best
+        or last.violation > task.tol
+        or (size := norm(last.x)) < _GROWTH * trail.asked_at
+    ):
+        return None
+    trail.asked_at = size
+    outcome = _outcome_at(task, trail, last, may_polish=False)
+    return outcome if outcome and outcome.verdict.diverging is not None else None
+
+
 def _runaway(task: Task[Any], trail: _Trail) -> Outcome | None:
     verdict = None if trail.anchor is None else task.judge.runaway(trail.anchor, trail.previous, trail.last.x)
     return verdict and Outcome("unbounded", verdict, explain(verdict), trail.history)
@@ -183,8 +212,8 @@ def _conclude(task: Task[Any], trail: _Trail, status: Status, reason: str) -> Ou
         return outcome
     if best.noisy and best.next_point is not None:  # it is the best only by its noise
         best = replace(task.judge(best.next_point), status=None, strict=False)
-    if best.feasible and status != "time_limit":
-        best = replace(best, diverging=task.judge.diverging(best))
+    if best.feasible and best.diverging is None:
+        best = replace(best, diverging=task.judge.diverging(best, trail.milestones[0]))
     return _without_status(best, trail, status, reason)
 
 
@@ -194,23 +223,13 @@ def _without_status(verdict: Verdict, trail: _Trail, status: Status, reason: str
 
 
 def _better_point_seen(task: Task[Any], trail: _Trail, outcome: Outcome) -> Verdict | None:
-    """One that is lower than a solution by more than its own violation or rounding could explain."""
-    solution, best = outcome.verdict, trail.best
-    if outcome.status not in SOLVED or best.violation > task.tol or solution.multipliers is None:
+    solution, best, tolerances = outcome.verdict, trail.best, task.judge.tolerances
+    if outcome.status not in SOLVED or best.violation > task.tol:
         return None
-    gain, allowed = solution.candidate.f - best.f, task.judge.tolerances.gain(best.f)
-    if not gain > _CLEARLY * allowed:
+    if not is_clearly_below(best.f, solution, tolerances):
         return None
     seen = task.judge(best.x, best.multipliers)
-    if not seen.feasible or seen.noisy:
-        return None
-    misses = np.maximum(-seen.candidate.slack, 0.0)
-    worth = abs(solution.multipliers) @ misses
-    if seen.multipliers is not None:
-        worth = max(worth, abs(seen.multipliers) @ misses)
-    if outcome.status == "degenerate":  # there a violation buys its own root
-        worth = max(worth, np.cbrt(seen.candidate.violation) * solution.candidate.objective_reach)
-    return seen if gain > _CLEARLY * (allowed + worth) else None
+    return seen if is_better(seen, solution, tolerances) else None
 
 
 def _row(task: Task[Any], iterate: Iterate, k: int) -> Iteration:

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from nlpsolve.check.comparison import is_better
+from nlpsolve.check.tolerances import Tolerances
 from nlpsolve.methods.protocol import Method, Task
 from nlpsolve.model.model import Model
 from nlpsolve.model.usable_starts import usable_start
@@ -15,7 +17,10 @@ from nlpsolve.options import Options
 from nlpsolve.result import SOLVED, Iteration, Minimum
 from nlpsolve.solving.method_run import Limits, Outcome, run_method
 
-_REACH = 5.0  # without a bound, starts lie within this many times the given start's size of it
+_WIDE_RANGE = 1e3  # a ratio of positive bounds past which starts are spread by decades
+_SAME_POINT, _SAME_VALUE = 1e-4, 1e-6  # relative
+_SHARE_OF_FALL = 1e-3  # of the objective's fall from the start, against which values near 0 are compared
+_SPREAD = 5.0  # without a bound, starts lie within this many times the given start's size of it
 
 
 def run_from_many(
@@ -31,14 +36,19 @@ def run_from_many(
     found = [[best]] if best.status in SOLVED else []
     iterations, tried, interrupted = len(best.history) - 1, 1, best.interrupted
     for point in latin_hypercube(model, task.start, (options.starts or 1) - 1, options.seed or 0):
-        if interrupted or best.status == "unbounded" or time.perf_counter() > limits.deadline:
+        if (
+            interrupted
+            or best.status == "unbounded"
+            or best.verdict.final
+            or time.perf_counter() > limits.deadline
+        ):
             break
         tried += 1
         if (start := usable_start(model, model.settled(point))) is None:
             continue
         outcome = run_method(method, replace(task, start=start, start_multipliers=None), limits, None)
         iterations, interrupted = iterations + len(outcome.history) - 1, outcome.interrupted
-        best = min(best, outcome, key=_rank)
+        best = _better(best, outcome, task.judge.tolerances)
         if outcome.status in SOLVED:
             group = next((group for group in found if _is_same(group[0], outcome)), None)
             found.append([outcome]) if group is None else group.append(replace(outcome, history=[]))
@@ -54,15 +64,23 @@ def latin_hypercube(model: Model, centre: Vector, count: int, seed: int) -> Iter
     """Each variable's range is cut into `count` parts, and each part holds one start."""
     generator = np.random.default_rng(seed)
     centre = model.within_bounds(centre)
-    reach = _REACH * np.maximum(abs(centre), 1.0)
-    low = np.where(np.isfinite(model.lower), model.lower, centre - reach)
-    high = np.where(np.isfinite(model.upper), model.upper, centre + reach)
-    by_decades = (low > 0) & (high > 1e3 * low) & np.isfinite(model.upper)
+    spread = _SPREAD * np.maximum(abs(centre), 1.0)
+    low = np.where(np.isfinite(model.lower), model.lower, centre - spread)
+    high = np.where(np.isfinite(model.upper), model.upper, centre + spread)
+    by_decades = (low > 0) & (high > _WIDE_RANGE * low) & np.isfinite(model.upper)
     for parts in generator.permuted(np.tile(np.arange(count, dtype=np.int32)[:, None], model.n), axis=0):
         share = (parts + generator.random(model.n)) / count
         yield model.within_bounds(
             np.where(by_decades, low * (high / low) ** share, low + share * (high - low))
         )
+
+
+def _better(one: Outcome, other: Outcome, tolerances: Tolerances) -> Outcome:
+    """A solution gives way to a feasible point that has no status, if that is clearly lower."""
+    first, second = sorted((one, other), key=_rank)
+    return (
+        second if first.status in SOLVED and is_better(second.verdict, first.verdict, tolerances) else first
+    )
 
 
 def _rank(outcome: Outcome) -> tuple[int, float]:
@@ -75,11 +93,11 @@ def _rank(outcome: Outcome) -> tuple[int, float]:
 def _is_same(one: Outcome, other: Outcome) -> bool:
     """Minima that are not strict are found only roughly, or form a continuum: their value tells them apart."""
     a, b = one.verdict.candidate, other.verdict.candidate
-    scale = max(abs(a.f), abs(b.f), 1e-3 * abs(one.history[0].objective - a.model.sign * a.f), 1e-300)
+    scale = max(abs(a.f), abs(b.f), _SHARE_OF_FALL * abs(one.history[0].objective - a.model.sign * a.f))
     if not (one.verdict.strict or other.verdict.strict):
-        return abs(a.f - b.f) <= 1e-6 * max(scale, min(1.0, 1e3 * scale))
+        return abs(a.f - b.f) <= _SAME_VALUE * max(scale, min(1.0, scale / _SHARE_OF_FALL))
     typical = np.where(a.model.start == 0, 1.0, np.minimum(abs(a.model.start), 1.0))
-    return bool((abs(a.x - b.x) <= 1e-4 * np.maximum(abs(a.x), typical)).all())
+    return bool((abs(a.x - b.x) <= _SAME_POINT * np.maximum(abs(a.x), typical)).all())
 
 
 def _minimum(group: list[Outcome]) -> Minimum:
