@@ -54,7 +54,7 @@ def fit_statistics(
         correlations = _correlations(found.covariance, free, (deviations > 0) & ~undetermined & ~diverging)
         if definitions:
             definition_errors |= _definition_errors(verdict, found, diverging, definitions)
-    fields = found.goodness | {
+    fields: dict[str, Any] = found.goodness | {
         "standard_errors": errors, "definition_errors": definition_errors, "correlations": correlations,
         "unidentified": unidentified, "note": _unidentified_note(unidentified) or found.note,
     }  # fmt: skip

@@ -111,6 +111,17 @@ def test_a_state_is_drawn_at_every_step_between_its_observations():
     assert len(set(t)) == 21 and fitted == approx(0.9 ** (10 * t), rel=1e-5)
 
 
+def test_a_fit_through_a_recurrence_is_drawn_against_time():
+    axes = panels(
+        "parameters: {dt: 0.1}\nvariables: {k: 0.5}\ndefine:\n"
+        "  u[t in 0..40]: Piecewise((1, t == 0), (u[t-1] - dt*k*u[t-1], True))\n"
+        "residuals:\n  - 0.9**(10*j) - u[10*j] for j in 1..4",
+    )["function of index"]
+    time, fitted = lines(axes)["fit"].T
+    assert axes.get_xlabel() == "time (index × dt)" and lines(axes)["data"][:, 0] == approx([1, 2, 3, 4])
+    assert fitted == approx(0.9 ** (10 * time))
+
+
 def test_values_in_no_order_are_not_joined():
     found = panels(
         "variables: {'smooth[1..50]': 0, 'rough[1..50]': 0}\n"

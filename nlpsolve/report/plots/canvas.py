@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from nlpsolve.insight.time_step import TimeStep
 from nlpsolve.numerics.arrays import Vector
 from nlpsolve.report.sink import OutputLost
 from nlpsolve.report.text import printable
@@ -26,6 +27,10 @@ def label(text: str, longest: int = _LONGEST_LABEL) -> str:
     text = printable(text)
     text = text if len(text) <= longest else "..." + text[-longest:]
     return " " * text.startswith("_") + text.replace("$", r"\$")
+
+
+def time_label(step: TimeStep) -> str:
+    return f"time (index × {step.formula})"
 
 
 def whole_ticks() -> MaxNLocator:

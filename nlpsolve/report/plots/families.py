@@ -9,13 +9,14 @@ from matplotlib.axes import Axes
 from nlpsolve.errors import ProblemError
 from nlpsolve.insight.time_step import time_step
 from nlpsolve.numerics.arrays import Vector
-from nlpsolve.report.plots.canvas import Panel, label, whole_ticks
+from nlpsolve.report.plots.canvas import Panel, label, time_label, whole_ticks
 from nlpsolve.report.plots.quantities import Indexed, Quantities
 from nlpsolve.result import Index, axes_of
 
 _MOST_CURVES, _MOST_MARKERS, _MOST_BARS, _MOST_TICKS = 10, 60, 30, 25
 _FEW_STEPS = 8  # indices; with no more, a second index of labels is better shown by bars
 _LEAST_FILLED = 0.05  # of a map's cells
+_LEAST_UNORDERED = 20  # values; fewer may be a coarse curve
 _LEAST_VON_NEUMANN_RATIO = 0.8  # which is 2 for values in random order, and near 0 for a curve
 
 
@@ -59,9 +60,7 @@ class FamilyPanels:
             and index
             and any(abs(len(axes[index.axis or 0]) - steps) <= 1 for steps in self.step.counts)
         ):
-            return _Abscissa(
-                f"time (index × {self.step.formula})", index.values * self.step.length, index.axis
-            )
+            return _Abscissa(time_label(self.step), index.values * self.step.length, index.axis)
         return None
 
 
@@ -106,7 +105,7 @@ def _curves(family: Indexed, abscissa: _Abscissa, axes: Axes) -> None:
         is_sequence &= family.errors is None or len(places) > _FEW_STEPS  # a few coefficients form no curve
         style = "o" if not is_sequence else ".-" if len(places) <= _MOST_MARKERS else "-"
         at, values = abscissa.values[places], family.values[places]
-        if abscissa.is_index and len(places) > _MOST_BARS and _is_unordered(values):
+        if abscissa.is_index and len(places) > _LEAST_UNORDERED and _is_unordered(values):
             style = "."
         (line,) = axes.plot(at, values, style, label=label(f"{family.name}[{name}]"))
         if family.errors is not None and len(places) <= _MOST_MARKERS:

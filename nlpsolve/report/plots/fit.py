@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 
 from nlpsolve.insight.fitted_curves import FittedSeries, Input, Run
 from nlpsolve.insight.observations import observed_series
+from nlpsolve.insight.time_step import time_step
 from nlpsolve.numerics.arrays import Vector
-from nlpsolve.report.plots.canvas import Panel, label, spans_decades
+from nlpsolve.report.plots.canvas import Panel, label, spans_decades, time_label
 from nlpsolve.report.plots.quantities import Indexed, Quantities
 
 _MANY_POINTS, _MOST_ERROR_BARS, _MOST_IN_LEGEND = 500, 200, 10
@@ -76,6 +77,10 @@ def _arranged(series: FittedSeries, quantities: Quantities, chosen: Indexed | No
         return _Arrangement(other.name, at, runs, _rescaled(curves, runs, along, at) if is_rescaled else None)
     if along is None:
         return _Arrangement("observation", np.arange(1.0, len(rows) + 1), runs, None)
+    step = time_step(quantities.model, quantities.x) if along.is_index and not chosen else None
+    if step and along.values.max() <= max(step.counts) + 1:
+        in_time = curves and [(grid * step.length, heights) for grid, heights in curves]
+        return _Arrangement(time_label(step), along.values * step.length, runs, in_time)
     if curves or len(inputs) == 1 or (chosen and chosen.name == along.name):
         return _Arrangement(along.name, along.values, runs, curves)
     diagonal = np.array([series.fitted.min(), series.fitted.max()])
