@@ -47,6 +47,9 @@ class Task(Generic[Constants]):
     # By time.perf_counter. The driver ends the run at the first iterate past it, so it concerns only steps that
     # may be long: they should be cut short.
     deadline: float = math.inf
+    stated_start: Vector | None = (
+        None  # the very array `start`, if that is the file's own and has no multipliers
+    )
 
 
 @dataclass(frozen=True, slots=True)

@@ -60,9 +60,8 @@ def run(
             method.max_iterations if options.max_iterations is None else options.max_iterations,
             began + (options.time_limit or math.inf) - problem.compile_seconds,
         )
-        task = Task(
-            model, start, constants, hessian, tol, judge_for(model, tol), multipliers, limits.deadline
-        )
+        judge, stated = judge_for(model, tol), start if multipliers is None else None
+        task = Task(model, start, constants, hessian, tol, judge, multipliers, limits.deadline, stated)
         extras: dict[str, Any] = {}
         if (options.starts or 1) > 1:
             outcome, extras = run_from_many(method, task, limits, options, on_iteration)

@@ -10,40 +10,59 @@ from nlpsolve.methods.protocol import Iterate
 # It yields the points that it steps from, and returns the last.
 Attempt: TypeAlias = Generator[Iterate, None, Iterate]
 
-_PATIENCE = 0.1  # the share of its steps that a run may take in a row without progress
-_VIOLATION_FALL, _OBJECTIVE_FALL = 0.2, 1e-6  # the least shares that count as progress
+_MOST_STEPS = 2500
+_PATIENCE = 0.6  # the share of a window that a run may take in a row without progress
+# The least shares by which the violation or the objective must fall: to be progress, and over a window.
+_VIOLATION_FALL, _OBJECTIVE_FALL = 0.2, 1e-6
+_VIOLATION_HEADWAY, _OBJECTIVE_HEADWAY = 0.5, 0.05
 _FEASIBLE = 1e-9  # a smaller violation counts as none
 
 
 class Budget:
-    """One run's label for the table, and the steps that it may take.
+    """One run's label for the table, and the steps that it may take: any number, unless it stalls or crawls.
 
-    Progress is a point that passes a filter (Fletcher and Leyffer, 2002): beside each earlier one it has a
-    clearly lower objective or a clearly lower violation.
+    It has stalled if it finds no point that passes a filter (Fletcher and Leyffer, 2002), with a lower
+    objective or a lower violation than each earlier one. It crawls if neither falls far in a `window` of steps.
     """
 
-    def __init__(self, name: str, steps: int) -> None:
-        self.label = {"attempt": name, "mu": None}
-        self._left, self._patience, self._without_progress = steps, _PATIENCE * steps, 0
+    def __init__(
+        self, name: str, window: int, most_steps: int = _MOST_STEPS, to_beat: float = math.inf
+    ) -> None:
+        """A run that converges to an objective of `to_beat` or more need not ask the check."""
+        self.name, self.label, self.to_beat = name, {"attempt": name, "mu": None}, to_beat
+        self._window, self._most_steps, self._steps, self._progressed_at = window, most_steps, 0, 0
         self._filter: list[tuple[float, float]] = []  # what the objective or the violation must be below
+        self._least_violation = math.inf
+        self._before_window = math.inf, math.inf  # the objective, and the least violation
 
     def is_spent(self, f: float, violation: float) -> bool:
         """Count a step."""
-        self._left -= 1
-        self._without_progress += 1
+        self._steps += 1
         violation = max(violation, _FEASIBLE)
+        self._least_violation = min(self._least_violation, violation)
+        if self._passes_filter(f, violation):
+            self._progressed_at = self._steps
+        if self._steps % self._window == 0 and not self._has_made_headway(f):
+            return True
+        return self._steps > self._most_steps or self._steps - self._progressed_at > _PATIENCE * self._window
+
+    def _passes_filter(self, f: float, violation: float) -> bool:
+        """If so, the point joins it."""
         for highest_f, highest_violation in self._filter:
             if not (f < highest_f or violation < highest_violation):
-                break
-        else:
-            f = f - _OBJECTIVE_FALL * abs(f) if f < math.inf else math.inf
-            violation *= 1 - _VIOLATION_FALL
-            self._filter = [
-                (f, violation),
-                *(old for old in self._filter if old[0] < f or old[1] < violation),
-            ]
-            self._without_progress = 0
-        return self._left < 0 or self._without_progress > self._patience
+                return False
+        f, violation = _lowered(f, _OBJECTIVE_FALL), _lowered(violation, _VIOLATION_FALL)
+        self._filter = [(f, violation), *(old for old in self._filter if old[0] < f or old[1] < violation)]
+        return True
+
+    def _has_made_headway(self, f: float) -> bool:
+        (old_f, old_violation), self._before_window = self._before_window, (f, self._least_violation)
+        is_lower = f < _lowered(old_f, _OBJECTIVE_HEADWAY) and old_f < math.inf
+        return is_lower or self._least_violation < _lowered(old_violation, _VIOLATION_HEADWAY)
+
+
+def _lowered(value: float, share: float) -> float:
+    return value - share * abs(value) if value < math.inf else math.inf
 
 
 def ends_iteration(verdict: Verdict) -> bool:

@@ -1,8 +1,10 @@
 """`auto` itself: a sequence of different attempts, each carried on for as long as the check shows a way."""
 
+import math
 import time
 from collections.abc import Generator
 
+from nlpsolve.check.candidate import Candidate
 from nlpsolve.check.judge import Verdict
 from nlpsolve.check.refinement import refinements
 from nlpsolve.methods.auto.choice import relative_cost_of_sqp
@@ -23,6 +25,11 @@ def auto(task: Task[Constants]) -> Steps:
     for plan in plans(task, record):
         if record.endings:
             yield record.endings[-1].row
+        elif plan.start is not task.start:  # the table begins where the user did
+            f, c = task.model.values(task.start)
+            yield Iterate(
+                task.start, f, task.model.violation(task.start, c), own={"attempt": plan.name, "mu": None}
+            )
         record.endings.append((yield from _attempt(task, plan, record)))
         if time.perf_counter() > task.deadline:
             break
@@ -38,6 +45,10 @@ def _attempt(task: Task[Constants], plan: Plan, record: Record) -> Generator[Ite
     for _ in range(_MOST_RUNS):
         record.runs.append(plan)
         end = yield from run(task, plan)
+        if not endings and _has_lost(task, plan, end):
+            return Ending(end, Verdict(None, Candidate(task.judge.model, end.x), False), plan.kind)
+        if plan.kind == "crossover":
+            plan = plan._replace(kind="sqp")
         own = Ending(end, task.judge(end.x, end.multipliers), plan.kind)
         refined = yield from _refine(task, own)
         endings = [refined, own, *endings]  # the latest first, as it wins a tie
@@ -46,6 +57,13 @@ def _attempt(task: Task[Constants], plan: Plan, record: Record) -> Generator[Ite
         yield refined.row
         plan = sequel
     return endings[0] if endings[0].verdict.status else best_of(endings)
+
+
+def _has_lost(task: Task[Constants], plan: Plan, end: Iterate) -> bool:
+    """Whether a run that was to improve on a solution has not, so that the check can be spared."""
+    return plan.to_beat < math.inf and not (
+        end.f < plan.to_beat and end.violation <= task.judge.tolerances.rough
+    )
 
 
 def _refine(task: Task[Constants], ending: Ending) -> Generator[Iterate, None, Ending]:

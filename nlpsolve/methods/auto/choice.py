@@ -1,4 +1,4 @@
-"""Which kinds of iteration suit a problem, from an estimate of their costs."""
+"""Which kinds of iteration suit a problem, and how long each may crawl, from an estimate of their costs."""
 
 from nlpsolve.methods.auto.record import Kind
 from nlpsolve.model.model import Model
@@ -10,12 +10,17 @@ _BARRIER_ITERATIONS = 3.0  # for each of SQP's
 _CHEAP_ANYWAY = 40  # variables; their sparsity is not even looked at
 _AFFORDABLE = 20.0  # SQP's cost over the interior-point method's, up to which it is a second resort
 _LARGEST_FIT = 500  # variables
+_MOST_DENSE_CELLS = 3e7  # in the Hessian and the Jacobian, past which SQP is not run even on request
+
+# Steps within which a run must make headway.
+_USUAL_WINDOW = {"sqp": 40, "crossover": 40, "interior": 60, "fit": 120}
+_SHORTEST_WINDOW, LONGEST_WINDOW = 15, 500
 
 
-def kinds_in_order(model: Model, first: str, warm: bool) -> list[Kind]:
-    """`first` is the option's value. A `warm` start is near a solution, where both need few iterations."""
-    ratio = relative_cost_of_sqp(model, warm)
-    if first == "sqp" or (first == "choose" and ratio <= 1):
+def kinds_in_order(model: Model, first: str) -> list[Kind]:
+    """`first` is the option's value."""
+    ratio, fits_in_memory = relative_cost_of_sqp(model), model.n * (model.n + model.m) <= _MOST_DENSE_CELLS
+    if (first == "sqp" and fits_in_memory) or (first == "choose" and ratio <= 1):
         kinds: list[Kind] = ["sqp", "interior"]
     else:
         kinds = ["interior", "sqp"] if ratio <= _AFFORDABLE else ["interior"]
@@ -23,7 +28,14 @@ def kinds_in_order(model: Model, first: str, warm: bool) -> list[Kind]:
     return ["fit", *kinds] if first == "choose" and is_plain_fit else kinds
 
 
-def relative_cost_of_sqp(model: Model, warm: bool = False) -> float:
+def window(model: Model, kind: Kind) -> int:
+    """The dearer a kind of iteration is beside the other, the sooner it gives way."""
+    ratio = max(relative_cost_of_sqp(model), 1.0)
+    steps = _USUAL_WINDOW[kind] * (ratio if kind in ("interior", "fit") else 1 / ratio)
+    return round(min(max(steps, _SHORTEST_WINDOW), LONGEST_WINDOW))
+
+
+def relative_cost_of_sqp(model: Model) -> float:
     """Of a whole run, over the interior-point method's."""
     n, m = model.n, model.m
     if n <= _CHEAP_ANYWAY and not model.is_large:

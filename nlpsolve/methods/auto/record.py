@@ -1,5 +1,6 @@
 """What `auto` has tried and found so far, and which of its findings is the best."""
 
+import math
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -8,19 +9,20 @@ from nlpsolve.check.judge import Verdict
 from nlpsolve.methods.protocol import Iterate
 from nlpsolve.numerics.arrays import Mask, Vector
 
-Kind: TypeAlias = Literal["sqp", "interior", "fit"]
+Kind: TypeAlias = Literal["sqp", "interior", "crossover", "fit"]
 
 _SAME_POINT = 1e-9  # relative
-_VIOLATION_PRICE = 10.0  # times the multipliers, which give the price to first order only
+VIOLATION_PRICE = 10.0  # times the multipliers, which give the price to first order only
 
 
 class Plan(NamedTuple):
     name: str  # in the table
     kind: Kind
     start: Vector
-    steps: int
     multipliers: Vector | None = None
     ignored: Mask | None = None  # rows
+    is_patient: bool = False  # it may crawl for long, as the alternatives have been tried
+    to_beat: float = math.inf  # an objective, at or above which its end is not worth checking
 
 
 class Ending(NamedTuple):
@@ -61,7 +63,7 @@ def best_of(endings: list[Ending]) -> Ending:
             return (2 if verdict.status else 3, candidate.violation) if candidate.defined else (4, 0.0)
         if verdict.status is None:
             return 1, candidate.f
-        return 0, candidate.f + _VIOLATION_PRICE * gain_from_violation(verdict)
+        return 0, candidate.f + VIOLATION_PRICE * gain_from_violation(verdict)
 
     return endings[0] if len(endings) == 1 else min(endings, key=rank)
 

@@ -8,6 +8,7 @@ from numpy.linalg import LinAlgError
 
 from nlpsolve.check.judge import Judge, Verdict
 from nlpsolve.methods.auto.attempt import Attempt, Budget
+from nlpsolve.methods.auto.choice import LONGEST_WINDOW, window
 from nlpsolve.methods.auto.record import Kind, Plan
 from nlpsolve.methods.auto.sqp.loop import sqp
 from nlpsolve.methods.protocol import Iterate, Task
@@ -18,7 +19,8 @@ Iteration: TypeAlias = Callable[[Task[Any], Vector, Vector | None, Budget], Atte
 
 
 def run(task: Task[Any], plan: Plan) -> Attempt:
-    budget = Budget(plan.name, plan.steps)
+    steps = LONGEST_WINDOW if plan.is_patient else window(task.model, plan.kind)
+    budget = Budget(plan.name, steps, to_beat=plan.to_beat)
     try:
         return (yield from (_substituted if plan.ignored is None else _relaxed)(task, plan, budget))
     except (ArithmeticError, LinAlgError):  # an overflow ends this run, and not those to come
@@ -91,6 +93,10 @@ def _iteration(kind: Kind) -> Iteration:
         from nlpsolve.methods.auto.interior.loop import interior  # noqa: PLC0415
 
         return interior
+    if kind == "crossover":
+        from nlpsolve.methods.auto.crossover import crossover  # noqa: PLC0415
+
+        return crossover
     if kind == "fit":
         from nlpsolve.methods.auto.marquardt import marquardt  # noqa: PLC0415
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from nlpsolve.model.model import Model
 from nlpsolve.model.usable_starts import ROUNDED_ZERO, moved_inside, own_sizes, usable_start
-from nlpsolve.numerics.arrays import Vector
+from nlpsolve.numerics.arrays import Mask, Vector
 from nlpsolve.numerics.quasi_random import scattered
 
-_MOSTLY = 0.5  # the share of the variables
+_MOSTLY = 0.5  # a share
 _DEPTH, _DEPTH_SCATTER = 0.3, 0.6  # into a variable's range; and the share by which that varies
 _WIDEST_RANGE = 1e4  # times the nearer bound, or 1: a bound further off only stands for infinity
 _FIRST_SPREAD = 0.3  # of a restart, over the start's size; it doubles each time
@@ -16,20 +16,32 @@ _BESIDE = 0.05
 _NO_SIZE = 1e-6
 
 
-def is_blank(model: Model, start: Vector) -> bool:
-    """Whether most variables are at 0 or at a bound, as where no start was given. Products vanish there."""
-    blank = (abs(start) < ROUNDED_ZERO) | (start == model.lower) | (start == model.upper)
-    return int(np.count_nonzero(blank[: model.user_columns])) > _MOSTLY * model.user_columns
+def is_blank(model: Model) -> bool:
+    """Whether the file leaves most variables at their default start, which is 0 or the bound nearest to it."""
+    return _mostly(model, model.start == model.within_bounds(np.zeros(model.n)))
 
 
-def is_on_bounds(model: Model, start: Vector) -> bool:
-    on_bound = (start == model.lower) | (start == model.upper)
-    return int(np.count_nonzero(on_bound[: model.user_columns])) > _MOSTLY * model.user_columns
+def is_on_bounds(model: Model) -> bool:
+    """Whether the file starts most variables on a bound."""
+    return _mostly(model, (model.start <= model.lower) | (model.start >= model.upper))
 
 
-def central_start(model: Model, start: Vector, k: int = 0) -> Vector | None:
+def has_flat_rows(model: Model, start: Vector) -> bool:
+    """Whether a violated row, or most rows, have no gradient there, as a sphere has none at its centre."""
+    if model.has_linear_rows:
+        return False
+    c, flat = model.values(start)[1], abs(model.sized_gradients(start)[1]) @ np.ones(model.n) == 0
+    violated = (c < model.c_lower) | (c > model.c_upper)
+    return bool(np.count_nonzero(flat & violated) or np.count_nonzero(flat) > _MOSTLY * model.m)
+
+
+def _mostly(model: Model, variables: Mask) -> bool:
+    return int(np.count_nonzero(variables[: model.user_columns])) > _MOSTLY * model.user_columns
+
+
+def central_start(model: Model, start: Vector) -> Vector | None:
     """The start, with its variables well inside their bounds and off 0."""
-    scatter = scattered(k, model.n)
+    scatter = scattered(0, model.n)
     depth, width = _DEPTH * (1 + _DEPTH_SCATTER * scatter), model.upper - model.lower
     near = np.maximum(np.minimum(abs(model.lower), abs(model.upper)), 1.0)
     margin = depth * np.where(width <= _WIDEST_RANGE * near, width, near)

@@ -1,5 +1,6 @@
 """Which attempts `auto` makes, and when what it has is good enough."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -8,17 +9,18 @@ import numpy as np
 from nlpsolve.check.judge import Verdict
 from nlpsolve.methods.auto import starts
 from nlpsolve.methods.auto.choice import kinds_in_order
-from nlpsolve.methods.auto.record import Kind, Plan, Record, gain_from_violation
+from nlpsolve.methods.auto.record import VIOLATION_PRICE, Kind, Plan, Record, gain_from_violation
 from nlpsolve.methods.protocol import Task, constant
 from nlpsolve.model.usable_starts import moved_inside
-from nlpsolve.numerics.arrays import Mask
+from nlpsolve.numerics.arrays import Mask, Vector
 from nlpsolve.numerics.quasi_random import scattered
 from nlpsolve.numerics.small_arrays import is_positive_definite, norm
+from nlpsolve.result import SOLVED
 
-_SHORT, _LONG = 250, 2500  # steps
 _LARGE_RESTARTS = 1
 _OPINIONS = 3  # attempts, before a doubtful solution is accepted
 _SLIGHT = 1e-6  # of the objective, or of 1
+_CLEARLY = 10.0  # times that
 _NEGATIVE_CURVATURE = 1e-8  # of the Hessian's largest entry
 # A row has vanished where its slope and its slack are these shares of its slope a little way off.
 _VANISHED_SLOPE, _VANISHED_SLACK, _LITTLE_WAY = 1e-2, 1e-6, 0.1
@@ -36,84 +38,119 @@ class Constants:
 
 def plans(task: Task[Constants], record: Record) -> Iterator[Plan]:
     """Each plan is made only when the record holds the endings of those before it."""
-    kinds = kinds_in_order(task.model, task.constants.first, task.start_multipliers is not None)
-    for plan in _independent_plans(task, record, kinds):
+    for plan in _independent_plans(task, record):
         if record.has_run(plan):
             continue
         yield plan
         for follow_up in _follow_ups(task, record, plan):
             if not record.has_run(follow_up):
                 yield follow_up
-        if _is_enough(task, record, plan):
+        if _is_enough(task, record):
             return
 
 
-def _independent_plans(task: Task[Constants], record: Record, kinds: list[Kind]) -> Iterator[Plan]:
-    model, first = task.model, kinds[0]
-    steps = _LONG if model.is_large else _SHORT
-    yield Plan(first, first, task.start, steps, task.start_multipliers)
-    if _deserves_central_start(task, first) and (x := starts.central_start(model, task.start)) is not None:
-        yield Plan("central start", first, x, steps)
+def _independent_plans(task: Task[Constants], record: Record) -> Iterator[Plan]:
+    model, restarts = task.model, task.constants.restarts
+    kinds = kinds_in_order(model, task.constants.first)
+    first = kinds[0]
+    if (x := _central_start(task, first)) is not None:
+        yield Plan("central start", first, x)
+        if first == "sqp":
+            yield Plan("crossover", "crossover", task.start)
+            kinds.reverse()
+    else:
+        yield Plan(first, first, task.start, task.start_multipliers)
     for kind in kinds:
-        yield Plan(kind, kind, task.start, steps)
-    restarts = task.constants.restarts
+        yield Plan(kind, kind, task.start)
     for k in range(min(restarts, _LARGE_RESTARTS) if model.is_large else restarts):
         name, best = f"restart {k + 1}", record.best()
-        resumed = Plan(
-            name, best.kind, best.row.x, _LONG
-        )  # time and a fresh scaling may be all that it lacks
+        # Time and a fresh scaling may be all that the best attempt lacks.
+        resumed = Plan(name, best.kind, best.row.x, is_patient=True)
         if k == 0 and best.verdict.candidate.defined and not (best.verdict.status or record.has_run(resumed)):
             yield resumed
         elif (x := starts.restart(model, task.start, k)) is not None:
-            yield Plan(name, first, x, steps)
+            yield Plan(name, first, x)
+
+
+def _central_start(task: Task[Constants], kind: Kind) -> Vector | None:
+    """In place of a start that is no guess, and that would hinder this kind of iteration."""
+    model = task.model
+    if kind == "fit" or task.start is not task.stated_start or not task.constants.restarts:
+        return None
+    if not starts.is_blank(model):
+        return None
+    # SQP clings to the bounds that it starts on, where a barrier leaves them by itself.
+    is_hindered = (kind == "sqp" and starts.is_on_bounds(model)) or starts.has_flat_rows(model, task.start)
+    return starts.central_start(model, task.start) if is_hindered else None
 
 
 def _follow_ups(task: Task[Constants], record: Record, plan: Plan) -> Iterator[Plan]:
     row, verdict, kind = record.endings[-1]
-    if not verdict.status and plan.start is task.start and (rows := _vanished_rows(verdict)).any():
-        yield Plan("without flat rows", kind, row.x, plan.steps, ignored=rows)
+    is_early = plan.start is task.start or len(record.endings) == 1
+    if not verdict.status and is_early and (rows := _vanished_rows(verdict)).any():
+        yield Plan("without flat rows", kind, row.x, ignored=rows)
         row, verdict, kind = record.endings[-1]
     # A singular point may come of a symmetry alone, as when the points of a packing coincide.
     if verdict.status == "degenerate":
         is_first = [ending.verdict.status for ending in record.endings].count("degenerate") == 1
         if is_first and (x := starts.beside(task.model, row.x, task.start)) is not None:
-            yield Plan("second look", kind, x, plan.steps)
+            yield Plan("second look", kind, x)
+    best = record.best().verdict
+    if best.status not in SOLVED:
+        return
+    to_beat = best.candidate.f - _slight(best)
+    if plan.name == "central start" and plan.kind == "sqp" and _may_hide_descent(best):
+        yield Plan("crossover", "crossover", task.start, to_beat=to_beat)
+    if (x := _lower_feasible_point(task, record)) is not None:
+        yield Plan("lower point", kind, x, is_patient=True)
 
 
-def _is_enough(task: Task[Constants], record: Record, plan: Plan) -> bool:
+def _is_enough(task: Task[Constants], record: Record) -> bool:
     """A doubtful answer gets further opinions: a singular point, a conflict, or a fit that lost a parameter."""
     model, best, attempts = task.model, record.best().verdict, len(record.endings)
     if best.status == "infeasible":
         return best.final or model.has_linear_rows
     if best.status == "optimal":
-        if best.diverging is not None:
-            return True
-        if attempts == 1 and _deserves_central_start(task, plan.kind) and _may_be_local(task, best):
-            return False
-        return best.strict or not model.has_residuals or model.is_large or attempts >= _OPINIONS
+        is_sound = best.strict or best.diverging is not None or not model.has_residuals
+        return is_sound or model.is_large or attempts >= _OPINIONS
     if best.status != "degenerate":
         return False
-    slight = _SLIGHT * max(1.0, abs(best.candidate.f))
-    if abs(best.candidate.f - task.judge.model.values(task.start)[0]) <= slight:
+    if abs(best.candidate.f - task.judge.model.values(task.start)[0]) <= _slight(best):
         return False  # it has got nowhere, like a packing of circles of radius 0
-    return model.is_large or attempts >= _OPINIONS - (gain_from_violation(best) <= slight)
+    return model.is_large or attempts >= _OPINIONS - (gain_from_violation(best) <= _slight(best))
 
 
-def _deserves_central_start(task: Task[Constants], kind: Kind) -> bool:
-    """SQP clings to the bounds that it starts on, where the interior-point method leaves them by itself."""
-    is_cold = task.start_multipliers is None and task.constants.restarts > 0
-    return kind == "sqp" and is_cold and starts.is_blank(task.model, task.start)
+def _slight(solution: Verdict) -> float:
+    return _SLIGHT * max(1.0, abs(solution.candidate.f))
 
 
-def _may_be_local(task: Task[Constants], solution: Verdict) -> bool:
-    """A KKT point at which the Lagrangian is convex is a global minimum. One point can only disprove that."""
+def _may_hide_descent(solution: Verdict) -> bool:
+    """Whether a nonconvex problem's minimum is one of many equal points, of which another may lead downhill.
+
+    So it is in a blending model: the contents of an unused pool are arbitrary, and decide whether using it pays.
+    """
     candidate, model = solution.candidate, solution.candidate.model
-    if model.is_large or solution.multipliers is None or not starts.is_on_bounds(model, task.start):
+    if solution.strict or solution.diverging is not None or not np.count_nonzero(model.in_objective):
         return False
-    if not (solution.strict or model.has_linear_rows):
-        return True  # the multipliers may vanish, and hide the constraints' curvature
-    H = candidate.hessian(solution.multipliers[: model.m]) * candidate.size * candidate.size[:, None]
+    if model.is_large or not model.has_linear_rows:
+        return not model.is_large
+    H = candidate.hessian(np.zeros(model.m)) * candidate.size * candidate.size[:, None]
     return not is_positive_definite(H + np.eye(model.n) * (_NEGATIVE_CURVATURE * norm(H) or 1.0))
+
+
+def _lower_feasible_point(task: Task[Constants], record: Record) -> Vector | None:
+    """One that is clearly below the best solution: an unfinished attempt's end, or a start that was passed over."""
+    model, best = task.judge.model, record.best().verdict
+    points = [
+        (verdict.candidate.f + VIOLATION_PRICE * gain_from_violation(verdict), row.x)
+        for row, verdict, _ in record.endings
+        if verdict.feasible and not (verdict.status or verdict.noisy)
+    ]
+    if record.runs[0].start is not task.start:
+        f, c = model.values(task.start)
+        points += [(f, task.start)] if model.violation(task.start, c) <= task.tol else []
+    lowest, x = min(points, key=lambda point: point[0], default=(math.inf, None))
+    return x if lowest < best.candidate.f - _CLEARLY * _slight(best) else None
 
 
 def _vanished_rows(verdict: Verdict) -> Mask:
@@ -123,5 +160,5 @@ def _vanished_rows(verdict: Verdict) -> Mask:
         return np.zeros(model.m, bool)
     nearby = moved_inside(model, candidate.x, _LITTLE_WAY * candidate.size * scattered(0, model.n))
     usual = abs(model.sized_gradients(nearby)[1]) @ candidate.size
-    slopes, slacks = candidate.reach[: model.m], abs(candidate.slack[: model.m])
+    slopes, slacks = candidate.limit_scales[: model.m], abs(candidate.slack[: model.m])
     return (slopes < _VANISHED_SLOPE * usual) & (slacks < _VANISHED_SLACK * usual)

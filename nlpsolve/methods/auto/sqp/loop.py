@@ -61,7 +61,8 @@ def sqp(task: Task[Any], start: Vector, multipliers: Vector | None, budget: Budg
         point, last = state.point, state.last
         y, kkt, residual = _stationarity(space, state)
         if last and _is_nearly_solved(task, point, last, kkt, residual):
-            if ends_iteration(task.judge(point.x, y)) or last.length < _LOST_IN_ROUNDING:
+            is_last = point.f >= budget.to_beat or last.length < _LOST_IN_ROUNDING
+            if is_last or ends_iteration(task.judge(point.x, y)):
                 break
             verify_from = 0
         if budget.is_spent(point.f, point.violation) or state.region.radius < SMALLEST_RADIUS:
