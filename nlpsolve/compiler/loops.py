@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial, reduce
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,9 @@ def enter(
     """A domain for each loop, each inside the one before it, and the scope inside them all."""
     levels = []
     for loop in with_filters_early(loops):
-        parent = _Level(lowering, loop, parent, scope).domain()
+        level = _Level(lowering, loop, parent, scope)
+        parent = level.domain()
+        scope = scope if level.guard == scope.guard else replace(scope, guard=level.guard)
         scope = bound(scope, indices_of(loop), lowering.own_indices(parent))
         levels.append(parent)
     return levels, scope
@@ -160,19 +163,23 @@ class _Level:
         self.lowering, self.graph, self.parent = lowering, lowering.graph, parent
         self.names, self.source, self.conditions = indices_of(loop), loop.args[1], loop.args[2:]
         self.scope = replace(scope, spares_gaps=False) if scope.spares_gaps else scope
+        # With the conditions on outer indices alone. They guard what uses only those: `x[i-1] for j in S if i > 1`.
+        self.guard = scope.guard
 
     def domain(self) -> int:
         lowering, parent, scope = self.lowering, self.parent, self.scope
         is_range = type(self.source) is nodes.Span
         if parent == SCALAR_DOMAIN or (is_range and not self._may_join()):
             domain = source_domain(lowering, self.source, scope, parent)
+            for condition in takewhile(lambda condition: not self._uses(condition)[0], self.conditions):
+                self._absorb(condition)
             return self._filtered(domain, self.conditions, scope)
         # The base is the same for every element of the parent, so conditions on those do not guard it.
         self.alone = (
             scope if self.graph.nodes[scope.guard].domain == SCALAR_DOMAIN else replace(scope, guard=ONE)
         )
         self.members = source_domain(lowering, self.source, self.alone)
-        self.base, self.guard = self.members, scope.guard
+        self.base = self.members
         self.matches: list[Equalities] = [()]
         later: list[sympy.Basic] = []
         for condition in self.conditions:

@@ -7,6 +7,7 @@ import numpy as np
 from nlpsolve.errors import ProblemError
 from nlpsolve.model.model import Model
 from nlpsolve.model.undefined_values import locate_undefined
+from nlpsolve.problem.labels import Label
 from nlpsolve.problem.nl.files import is_nl
 from nlpsolve.problem.source import Source
 from nlpsolve.report.styles import Column, Style
@@ -30,12 +31,23 @@ def _description(problem: Instance, style: Style) -> str:
     if is_nl(source):
         sections = symbolic().describe_flat(symbolic().read_nl(source, texts))
     else:
-        sections = symbolic().describe(symbolic().read_statement(source, texts))
+        sections = symbolic().describe(symbolic().read_statement(source, texts), _sets(problem))
     text = style.title(f"{problem.name} ({problem.file})")
     text += style.paragraph(" ".join(problem.header.description.split()), _sizes(problem))
     for title, lines in sections:
         text += style.title(title) + style.indented(lines)
     return text + _at_start(problem, style)
+
+
+def _sets(problem: Instance) -> dict[str, tuple[list[tuple[Label, ...]], int]]:
+    """Each set's first members, unless they may come from a file that is not to be quoted, and its size."""
+    constants = problem.model.layout.constants
+    shown = 0 if constants.vocabulary.is_private else _MOST_ROWS
+    found = {}
+    for name, domain in problem.model.layout.program.outline.sets.items():
+        columns = [constants.vocabulary.labels(key[:shown]) for key in constants.keys(domain)]
+        found[name] = list(zip(*columns)), constants.size(domain)
+    return found
 
 
 def _start_warning(problem: Instance) -> str | None:

@@ -5,6 +5,7 @@ from pytest import approx
 
 import nlpsolve
 from nlpsolve.api import instance_of
+from tests.cli.shell import run
 from tests.problem.reading import at_start, load, objective, refusal
 
 MILLS = """\
@@ -46,6 +47,9 @@ variables:
         ("stock[first(mills)] - stock[last(mills)] + last(years)", 2042),
         ("sum(stock[m]*stock[prev(m)] for m in mills if m != first(mills))", 1400),
         ('stock[next("Leeds", large)] + next(2030, years)', 2061),
+        ("sum(sum(stock[prev(m)] for s in shops if m != first(mills)) for m in mills)", 120),
+        ("sum(sum(need[s] for s in shops, k in 2031..y if y > 2030 and prev(y) > 0) for y in years)", 240),
+        ("sum(sum(prev(y) for k in y..y if y > 2030) for y in years)", 4061),
         ("sum(stock[b] for a in mills, b in mills if ord(b) > ord(a) and prev(b) == a)", 50),
     ],
 )
@@ -59,6 +63,7 @@ def test_values(text, value):
         ('minimize: stock["Leds"]', "'Leds' is not in mills; the nearest is 'Leeds'"),
         ('minimize: send["Hull", "Bath"]', "not together in roads"),
         ("minimize: stock[Leeds]", 'a label is quoted, as in "Leeds"'),
+        ("minimize: stock[Leds]", 'did you mean the label "Leeds"'),
         ("minimize: stock[St Ives]", 'a label is quoted, as in "St Ives"'),
         ('minimize: sum(1 for m in mills if m != "Hul")', "the nearest is 'Hull'"),
         ("minimize: sum(need[m] for m in mills)", "'Leeds' is not in shops"),
@@ -80,6 +85,13 @@ def test_faults_have_their_line(text, cause):
     fault = refusal(MILLS + text)
     assert cause in fault.cause
     assert fault.line == MILLS.count("\n") + 1
+
+
+def test_check_shows_the_members_that_a_formula_gives(tmp_path):
+    (tmp_path / "p.yaml").write_text(MILLS)
+    assert (
+        "if stock[m] > 25\n    which is [Leeds, St Ives]\n" in run("check", str(tmp_path / "p.yaml")).output
+    )
 
 
 def test_labels_are_text_as_typed():
@@ -170,8 +182,11 @@ def test_sets_and_labelled_values_from_python():
     pandas = pytest.importorskip("pandas")
     problem = {
         "sets": {"towns": ["Ely", "Rye"], "pairs": [("Ely", 1), ("Rye", 2)], "steps": range(1, 3)},
-        "parameters": {"size[towns]": pandas.Series({"Rye": 5, "Ely": 3}), "gap[pairs]": {("Rye", 2): 10, ("Ely", 1): 1}},
+        "parameters": {
+            "size[towns]": pandas.Series({"Rye": 5, "Ely": 3}),
+            "gap[pairs]": {("Rye", 2): 10, ("Ely", 1): 1},
+        },
         "variables": {"x[towns]": 1},
         "minimize": "sum(x[t]*size[t]*gap[t, k] for t in towns, k in steps if (t, k) in pairs)",
-    }  # fmt: skip
+    }
     assert at_start(nlpsolve.load(problem))[0] == 53

@@ -66,9 +66,16 @@ def test_faults(text, changed, cause):
         with_tables(f"{HEAD}minimize: {text}", **TABLES | changed)
 
 
+def test_a_parameter_may_be_a_label_from_a_table():
+    problem = with_tables(HEAD + "parameters: {hub: St Ives}\nminimize: x[hub]", **TABLES)
+    assert at_start(problem)[0] == 11
+    assert at_start(problem.with_values({"hub": "Rye"}))[0] == 5
+
+
 def test_a_row_that_is_filtered_out_is_no_degree_of_freedom():
     """The mean of 1, 2 and 6 has the standard error sqrt(7/3)."""
-    text = "data: {obs: obs.csv}\nvariables: [m]\nresiduals: obs.y[i] - m for i in obs if present(obs.y[i]) and obs.t[i] < 5"
+    text = "data: {obs: obs.csv}\nvariables: [m]\n"
+    text += "residuals: obs.y[i] - m for i in obs if present(obs.y[i]) and obs.t[i] < 5"
     result = nlpsolve.solve(with_tables(text, obs="t,y\n1,1\n2,\n3,2\n4,6\n5,50\n"))
     assert result.fit.error_of("m") == approx((7 / 3) ** 0.5)
 

@@ -4,7 +4,7 @@ import pytest
 
 import nlpsolve
 from nlpsolve.api import instance_of
-from nlpsolve.compiler import assembly
+from nlpsolve.compiler import assembly, families
 
 
 @pytest.mark.parametrize(
@@ -64,7 +64,8 @@ def test_no_text_from_a_file_reaches_generated_code(monkeypatch):
     assert not any(word in listing.source for listing in sources for word in ("secret", "import", "hidden"))
 
 
-def test_definitions_that_double_at_every_level_are_refused():
+def test_definitions_that_double_at_every_level_are_refused(monkeypatch):
+    monkeypatch.setattr(families, "NESTED_USES", 500)  # test_recurrences.py reaches the real limit
     levels = {
         f"d{k}[i in 1..2]": f"sum(d{k - 1}[j]*i for j in 1..2)*sum(d{k - 1}[j] + i for j in i..2)"
         for k in range(1, 40)

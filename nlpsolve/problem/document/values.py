@@ -65,12 +65,18 @@ def read_value(texts: Texts, node: Node, what: str, ranges: Ranges) -> stated.Va
 
 
 def _bare_label(texts: Texts, node: Node) -> stated.Formula | None:
-    """`hub: Oslo`, where that is a member of a set and could be nothing else."""
-    text = node.value.strip()
-    if text not in texts.names.members or text in texts.names or text in functions.CONSTANTS:
+    """`hub: Oslo`, where that is a label in a set or a table and could be nothing else."""
+    text, names = node.value.strip(), texts.names
+    if not text[:1].isalpha() or text in functions.CONSTANTS:
         return None
-    is_word = text[0].isalpha() and all(word not in texts.names for word in re.findall(IDENTIFIER, text))
-    return stated.Formula(nodes.Quoted(text), node.place) if is_word else None
+    if any(word in names for word in re.findall(IDENTIFIER, text)):
+        return None
+    is_label = text in names.members or any(
+        text in cells for table in names.tables.values() if "(" not in text for cells in table.cells
+    )
+    if is_label:
+        names.labels.add(text)
+    return stated.Formula(nodes.Quoted(text), node.place) if is_label else None
 
 
 def _like_another(texts: Texts, node: Node, what: str, ranges: Ranges) -> stated.Formula | None:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from unicodedata import normalize
 
-from nlpsolve.errors import Place, ProblemError, suggestion
+from nlpsolve.errors import Place, ProblemError, likely_slip, suggestion
 from nlpsolve.problem.expressions import functions, hints
 from nlpsolve.problem.tables.column import Column
 from nlpsolve.problem.tables.table import DataTable
@@ -110,6 +110,8 @@ class Names:
             return f"; {hints.ODES}"
         if nearest := suggestion(name, known[:_MOST_COMPARED] + ["pi"] * (len(name) > 1)):
             return nearest
+        if label := likely_slip(name, sorted(self.members)[:_MOST_COMPARED]):
+            return f'; did you mean the label "{label}"?'
         if as_index:
             return (
                 f"; an index needs a range, as in sum(x[{name}] for {name} in 1..N), and a label its quotes"

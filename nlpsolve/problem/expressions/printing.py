@@ -1,28 +1,36 @@
 """A Statement as text, for `nlpsolve check`. Each expression reads back as the same expression."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import sympy
 from sympy.core.symbol import Str
 
 from nlpsolve.problem import statement as stated
 from nlpsolve.problem.expressions import functions, nodes
+from nlpsolve.problem.labels import Label
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)  # how tightly a piece of text holds together
 _JOINERS = {nodes.AllOf: " and ", nodes.AnyOf: " or "}
 _CALLED = {nodes.Length: "len", nodes.Present: "present", sympy.Piecewise: "Piecewise", sympy.Not: "Not"}
 _MOST_ENTRIES = 8
 
+Members = tuple[Sequence[tuple[Label, ...]], int]  # a set's first members, and how many it has
 
-def describe(statement: stated.Statement) -> list[tuple[str, list[str]]]:
-    """The sections that are not empty: each one's title and lines."""
+
+def describe(statement: stated.Statement, sets: Mapping[str, Members] = {}) -> list[tuple[str, list[str]]]:
+    """The sections that are not empty: each one's title and lines. `sets` are shown below their formulas."""
 
     def lines(*kinds: type) -> list[str]:
         return [_declaration(found) for found in statement.declarations.values() if isinstance(found, kinds)]
 
     sections = {
         **{f"data {name}".strip(): table.summary() for name, table in statement.tables.items()},
-        "sets": lines(stated.Set),
+        "sets": [
+            line
+            for found in statement.declarations.values()
+            if isinstance(found, stated.Set)
+            for line in _set(found, sets.get(found.name))
+        ],
         "parameters": lines(stated.Parameter),
         "variables": lines(stated.Variable),
         "define": lines(stated.Definition, stated.Function),
@@ -147,8 +155,10 @@ def _value(value: stated.Value | float) -> str:
 
 
 def _some(first: list[str], count: int, brackets: str) -> str:
-    more = (", ...", f" ({count:,} in all)") if count > len(first) else ("", "")
-    return f"{brackets[0]}{', '.join(first)}{more[0]}{brackets[1]}{more[1]}"
+    is_cut = count > len(first)
+    return (
+        f"{brackets[0]}{', '.join(first + ['...'] * is_cut)}{brackets[1]}" + f" ({count:,} in all)" * is_cut
+    )
 
 
 def _ranges(ranges: tuple[stated.Range, ...]) -> str:
@@ -168,18 +178,22 @@ def _declaration(declared: stated.Declaration) -> str:
         return _variable(declared)
     if isinstance(declared, stated.Function):
         return f"{declared.name}({', '.join(declared.arguments)}) = {_value(declared.value)}"
-    if not isinstance(declared, stated.Set):
-        return f"{_head(declared.name, declared.ranges)} = {_value(declared.value)}"
-    if declared.listed is None:
-        members = (
-            _value(declared.member) + _family(declared.ranges)
-            if declared.member
-            else _ranges(declared.ranges)
-        )
-        return f"{declared.name} = {members}"
-    first = [", ".join(map(str, member)) for member in declared.listed[:_MOST_ENTRIES]]
-    first = [f"[{member}]" for member in first] if declared.width > 1 else first
-    return f"{declared.name} = {_some(first, len(declared.listed), '[]')}"
+    assert not isinstance(declared, stated.Set)
+    return f"{_head(declared.name, declared.ranges)} = {_value(declared.value)}"
+
+
+def _set(declared: stated.Set, found: Members | None) -> list[str]:
+    if declared.listed is not None:
+        return [f"{declared.name} = {_members(declared.listed, len(declared.listed))}"]
+    ranges = declared.ranges
+    formula = _value(declared.member) + _family(ranges) if declared.member else _ranges(ranges)
+    return [f"{declared.name} = {formula}", *([f"  which is {_members(*found)}"] if found else [])]
+
+
+def _members(members: Sequence[tuple[Label, ...]], count: int) -> str:
+    first = members[:_MOST_ENTRIES]
+    texts = [str(one[0]) if len(one) == 1 else f"[{', '.join(map(str, one))}]" for one in first]
+    return _some(texts, count, "[]")
 
 
 def _variable(variable: stated.Variable) -> str:
