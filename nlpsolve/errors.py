@@ -45,6 +45,8 @@ def likely_slip(word: str, known: Iterable[str]) -> str | None:
     for other in known:
         longest = max(len(word), len(other))
         allowed = (longest >= _SHORTEST_MISTYPED) + (longest >= _SHORTEST_TWICE_MISTYPED)
+        if len(word) > 1 and word in (other[:-1], other + other[-1:]):  # its last letter lost, or doubled
+            allowed = max(allowed, 1)
         if other == word or abs(len(other) - len(word)) > allowed or longest > _LONGEST_COMPARED:
             continue
         edits = _edits(folded, other.casefold(), allowed)

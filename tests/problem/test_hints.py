@@ -50,6 +50,7 @@ def test_another_word_is_no_slip(call):
     ("word", "meant"),
     [
         ("METHOD", "method"),
+        ("to", "tol"),
         ("metohd", "method"),
         ("max_iter", "max_iterations"),
         ("max", None),
