@@ -159,7 +159,7 @@ class Families:
         def constant(value: stated.Value) -> int:
             return graph.spread(lowering.number(value_of(lowering, name, value, domain, scope), ONE), domain)
 
-        start = variable.start and constant(variable.start)
+        start = constant(variable.start) if variable.start else None
         lower = constant(variable.lower) if variable.lower else graph.number(-math.inf)
         upper = constant(variable.upper) if variable.upper else graph.number(math.inf)
         self.outline.variables.append(VariableFamily(name, domain, start, lower, upper, variable.place))

@@ -53,14 +53,15 @@ def foreseen_bytes(program: Program, sizes: Sequence[float]) -> float:
     roots += [node for routine in routines for node in (*routine.constants, *routine.gathers)]
     constants = sum(sizes[nodes[node].domain] for node in reachable(nodes, roots))
     helper_rows = [row for helper in outline.helpers for row in helper.rows]
-    named = [*outline.variables, *outline.constraints, *outline.helpers, *helper_rows]
+    named = [v.domain for v in outline.variables] + [helper.domain for helper in outline.helpers]
+    named += [row.domain for row in outline.constraints + helper_rows]
     entries = sum(sizes[domain] for r in routines for domain, slots in r.array_outputs if len(slots) == 2)
     states = sum(sizes[helper.domain] for helper in outline.helpers[: sum(outline.recurrences)])
     states += sum(sizes[node.domain] for node in nodes.values() if node.op == "recurred")
     return (
         _PER_NUMBER * (constants + max(_live_numbers(routine, program, sizes) for routine in routines))
         + _PER_ELEMENT * sum(sizes)
-        + _PER_NAMED * sum(sizes[family.domain] for family in named)  # type: ignore[attr-defined]
+        + _PER_NAMED * sum(sizes[domain] for domain in named)
         + _PER_ENTRY * entries
         + _PER_STATE * states
     )

@@ -32,7 +32,7 @@ def _root(S: Matrix) -> Matrix:
         return S * np.nan
     S = (S + S.T) / 2
     try:
-        return np.linalg.cholesky(S).T
+        return np.asarray(np.linalg.cholesky(S).T, float)
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(S)
     values[abs(values) <= _ROUNDED_EIGENVALUE * values[-1]] = 0.0

@@ -7,6 +7,8 @@ import numpy as np
 
 from nlpsolve.numerics.arrays import Indices, Mask, Vector
 
+_SHORT_GROUP = 8  # below this mean length, bincount is quicker than reduceat
+
 
 @dataclass(frozen=True, slots=True)
 class Extent:
@@ -38,6 +40,10 @@ def _by_group(function: np.ufunc, identity: float, terms: Any, extent: Extent) -
 
 
 def add_up(terms: Any, extent: Extent) -> Any:
+    groups = len(extent.counts)
+    is_short = extent.nested and 0 < extent.size < _SHORT_GROUP * groups
+    if is_short and type(terms) is np.ndarray and terms.ndim == 1 and terms.dtype == float:
+        return np.bincount(extent.groups, terms, groups)
     return _by_group(np.add, 0.0, terms, extent)
 
 

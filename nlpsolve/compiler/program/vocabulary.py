@@ -63,7 +63,9 @@ class Vocabulary:
         """Numbers in the order of the labels: those that are numbers first, and then text as Python sorts it."""
         places = np.argsort(sorted(range(len(self.texts)), key=self.texts.__getitem__))
         numbers = self.numbers(codes)
-        return np.where(np.isnan(numbers), self._for_texts(codes, _FIRST_CODE + places), numbers)
+        return np.where(
+            np.isnan(numbers), self._for_texts(codes, _FIRST_CODE + places.astype(float)), numbers
+        )
 
     def quote(self, label: Label | float) -> str:
         if self.is_private:

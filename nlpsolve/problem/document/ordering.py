@@ -15,7 +15,7 @@ def in_order(declarations: Mapping[str, stated.Declaration], uses: Mapping[str, 
         name: sorted((used.values | (used.sizes - {name}) | used.ranges) & rank.keys(), key=rank.__getitem__)
         for name, used in uses.items()
     }
-    groups, varying = [], set()
+    groups, varying = [], set[str]()
     for found in _components(rank, needs):
         names = tuple(sorted(found, key=rank.__getitem__))
         is_cyclic = len(names) > 1 or names[0] in needs[names[0]]

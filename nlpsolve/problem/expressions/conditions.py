@@ -119,6 +119,4 @@ def read_comparison(parser: ScopedCursor) -> tuple[list[Formula], list[str]]:
 def _joined(joiner: type, parts: list[sympy.Basic]) -> sympy.Basic:
     if len(parts) == 1:
         return parts[0]
-    return unevaluated(
-        joiner, *(p for part in parts for p in (part.args if type(part) is joiner else [part]))
-    )
+    return unevaluated(joiner, *(p for part in parts for p in (part.args if part.func is joiner else [part])))
