@@ -183,7 +183,7 @@ class _Table:
     def _label_evidence(self, row: int, block: range) -> float:
         near = block[-_NEAR_ROWS:]
         has_no_gaps = self.counts[near.stop] - self.counts[near.start] == len(near)
-        lone_gaps = np.isnan(self.values[row]) & has_no_gaps
+        lone_gaps = np.isnan([column.numbers[row] for column in self.numeric]) & has_no_gaps  # `inf` is none
         verdicts = [
             _REPEATED_LABEL
             if cells[row] in self.subjects
@@ -193,7 +193,10 @@ class _Table:
         first_column = self.values[near.start : near.stop, 0]
         if row == block.stop and len(near) > 2 and is_next_step(self.values[row, 0], first_column):
             verdicts.append(_NEXT_IN_SERIES)
-        if any(_holds_text(self.numeric[at], row) for at in np.flatnonzero(lone_gaps).tolist()):
+        has_label = any(cells[row] for cells in self.labels)  # then text among the numbers is a bad cell
+        if not has_label and any(
+            _holds_word(self.numeric[at], row) for at in np.flatnonzero(lone_gaps).tolist()
+        ):
             bits = _TEXT_AMONG_NUMBERS
         elif _NEXT_IN_SERIES in verdicts:
             bits = _NEXT_IN_SERIES
@@ -213,8 +216,9 @@ class _Table:
         )
 
 
-def _holds_text(column: Column, row: int) -> bool:
-    return bool(column.present[row]) and column.cells[row] not in column.doubtful
+def _holds_word(column: Column, row: int) -> bool:
+    """Not a spoilt number such as `12 kg`, nor a spreadsheet's `#DIV/0!`."""
+    return bool(column.present[row]) and column.cells[row][0].isalpha()
 
 
 def _subjects(columns: list[list[str]]) -> set[str]:

@@ -11,7 +11,7 @@ from nlpsolve.problem.header import DataStamp
 from nlpsolve.problem.tables.column import Column, Origin
 from nlpsolve.problem.tables.numerals import Notation
 from nlpsolve.problem.tables.overview import overview
-from nlpsolve.problem.tables.rows import identifier, without_units
+from nlpsolve.problem.tables.rows import identifier, is_number, without_units
 
 # What programs write for a missing number. In a column of labels they are labels: NA is Namibia.
 _MISSING = frozenset(
@@ -86,7 +86,9 @@ class DataTable:
         columns = [self.column(name) for name in self.index]
         for column in columns:
             if not column.present.all():
-                raise column.fault(int(column.present.argmin()))
+                row = int(column.present.argmin())
+                in_units = (other for other in self.columns if row == 0 and other.first_row_hint)
+                raise next(in_units, column).fault(row)
         keys = list(zip(*(column.labels for column in columns)))
         first_rows: dict[tuple[str | int | None, ...], int] = {}
         for row, key in enumerate(keys):
@@ -158,7 +160,7 @@ class DataTable:
         column = Column(
             f"column {name}", self.origin, cells, numbers, present, lead >= 0 and has_numbers, doubtful
         )
-        if texts == [0] and self.origin.lines and not cells[0][0].isdigit():
+        if texts == [0] and self.origin.lines and not any(is_number(other[0]) for other in self.cells):
             return replace(
                 column, first_row_hint="; a row of units must have them in brackets, or use `skip`"
             )

@@ -128,6 +128,7 @@ def test_a_mistyped_number_does_not_hide_its_column():
 @pytest.mark.parametrize(("content", "line", "cause"), [
     ("a,b,t,y\nx,p,1,2\nx,q,3,5\nx,p,7,1\n", 4, "'x, p' in data row 3 is repeated; data row 1"),
     ("a,b,t,y\nx,p,1,2\nx,,3,5\n", 3, "column 'b' has a gap"),
+    ("a,b,t,y\n,,s,m\nx,p,1,2\nx,q,3,5\n", 2, "a row of units"),
     ("a,c,t,y\nx,p,1,2\n", 1, "no column 'b'"),
 ])  # fmt: skip
 def test_bad_keys(content, line, cause):

@@ -43,6 +43,7 @@ def summary_line(text, layout=""):
     ("t,y/1,3/2,5/3,7/4,9/,24", 6),
     ("t,y/1,3/2,5/3,7/4,9/Razem,24", 6),
     ("t,y/1,3/2,5/3,7/4,9/Snitt,6", 6),
+    ("id,town,y/7,Oslo,70/3,Rome,50/9,Graz,25/Alle,Europa,145", 5),
     ("run,t,y/A,1,3/A,2,5/A Ergebnis,3,8/B,3,7/B,4,9/B Ergebnis,7,16", 4),
     ("run,t,y/A,1,3/A,2,5/,3,8/B,3,7/B,4,9/,7,16", 4),
     ("run,t,y/r1,1,3/r2,2,5/Delsumma,3,8/r3,3,7/r4,4,9/Delsumma,7,16", 4),
@@ -90,6 +91,9 @@ def test_a_summary_is_refused_in_any_language(text, line):
     "town,y/Oslo,10/Bergen,20/Bodø,30/New York,60",
     "town,t,y/Oslo,70,3/Bergen,50,8/Bodø,20,4/New York,140,6",
     "firm,t,y/Shell,10,3/Eni,12,4/Repsol,8,6/Total,11,5",
+    "town,t,y/Oslo,inf,3.5/Rome,2300,4.25/Graz,870,2.75/Bern,455,6.1/Cork,12,1.5",
+    "town,t,y/Oslo,oops,3.5/Rome,2300,4.25/Graz,870,2.75/Bern,455,6.1/Cork,12,1.5",
+    "t,y/#DIV0!,3.5/2300,4.25/870,2.75/455,6.1/12,1.5",
     "kind,t,y/low,1,3/mean,7,4/high,9,2",
     "id,kind,y/1,sink,10.5/2,sink,20.25/3,sink,35.5/4,source,66.25",
 ])  # fmt: skip
