@@ -6,15 +6,7 @@ import pytest
 import nlpsolve
 from nlpsolve.api import instance_of
 from nlpsolve.check.judge import Judge
-
-
-def judge(x, objective, *constraints, start=None, hint=None):
-    variables = dict(zip("xyz", start or [1] * len(x)))
-    model = instance_of(
-        nlpsolve.load({"variables": variables, "minimize": objective, "constraints": list(constraints)})
-    ).model
-    with np.errstate(all="ignore"):
-        return Judge(model, 1e-6)(np.array(x, float), None if hint is None else np.array(hint, float))
+from tests.check.points import judge, solve
 
 
 @pytest.mark.parametrize(
@@ -95,15 +87,6 @@ def test_the_methods_multipliers_are_not_trusted():
 def test_second_order_conditions(x, objective, constraints, strict):
     verdict = judge(x, objective, *constraints)
     assert (verdict.status, verdict.strict) == ("optimal", strict)
-
-
-def solve(objective, *constraints, variables=None, **options):
-    statement = {
-        "variables": variables or {"x": 1, "y": 2},
-        "minimize": objective,
-        "constraints": list(constraints),
-    }
-    return nlpsolve.solve(statement, **options)
 
 
 def test_infeasible_names_the_conflict_its_size_and_that_it_is_final():

@@ -1,0 +1,59 @@
+"""Best values that are only approached, and their difference from rays of minima and from no bound at all."""
+
+import pytest
+from pytest import approx
+
+import nlpsolve
+from tests.check.points import judge, solve
+
+POSITIVE = {"x": {"start": 3, "lower": 2}, "y": 2}
+
+
+@pytest.mark.parametrize(
+    ("objective", "constraints", "names", "limit"),
+    [
+        ("exp(-x) + (y - 1)**2", [], ["x"], 0),
+        ("5 + 1/x + (y - 1)**2", [], ["x"], 5),
+        ("1/sqrt(x) + (y - 1)**2", [], ["x"], 0),
+        ("y", ["x*y >= 1"], ["x"], 0),
+    ],
+)
+def test_the_variables_that_run_off_are_named(objective, constraints, names, limit):
+    result = solve(objective, *constraints, variables=POSITIVE)
+    assert (result.diverging, result.objective) == (names, approx(limit, abs=1e-5))
+    assert not result.strict_minimum
+    assert "no finite optimum was found" in result.message.lower()
+
+
+@pytest.mark.parametrize("method", ["auto", "liu-yuan"])
+def test_a_group_with_one_outcome_diverges_alone_and_has_no_standard_error(method):
+    """The other group has 1 success in 4, so a is log(1/3) with the variance 1/1 + 1/3."""
+    problem = {
+        "parameters": {"y": [1, 0, 0, 0, 1, 1], "d": [0, 0, 0, 0, 1, 1]},
+        "variables": {"a": 0, "b": 0},
+        "log_likelihood": "sum(y[i]*(a + b*d[i]) - log(1 + exp(a + b*d[i])) for i in 1..6)",
+    }
+    result = nlpsolve.solve(problem, method=method)
+    assert (result.diverging, result.strict_minimum) == (["b"], False)
+    assert (result.fit.error_of("a"), result.fit.error_of("b")) == (approx((4 / 3) ** 0.5, rel=1e-4), None)
+
+
+def test_a_slope_that_rounds_to_zero_is_no_strict_minimum():
+    verdict = judge([1, 39], "(x - 1)**2 + 3 + log(1 + exp(y)) - y")
+    assert (verdict.strict, verdict.diverging.tolist()) == (False, [False, True])
+
+
+def test_a_stop_on_the_way_out_names_them_too():
+    result = solve("(x*y - 1)**2 + x**2", max_iterations=60)
+    assert (result.status, result.diverging) == ("iteration_limit", ["y"])
+
+
+@pytest.mark.parametrize("objective", ["(x - y)**2", "(x/y - 2)**2", "1/x + 1e-16*x + y**2"])
+def test_a_value_that_is_attained_does_not_diverge(objective):
+    result = solve(objective, variables=POSITIVE)
+    assert (result.status, result.diverging) == ("optimal", [])
+
+
+@pytest.mark.parametrize(("objective", "constraints"), [("1/log(x) + y**2", []), ("y", ["y >= 1/log(x)"])])
+def test_a_very_slow_approach_is_not_unbounded(objective, constraints):
+    assert solve(objective, *constraints, variables=POSITIVE, max_iterations=120).status != "unbounded"

@@ -1,0 +1,43 @@
+"""`infeasible` is said at minimisers of the violation only, and is final where linear limits conflict."""
+
+import pytest
+
+from tests.check.points import judge, solve
+
+
+@pytest.mark.parametrize(
+    ("x", "constraints"),
+    [
+        ([0], ["x**3 >= 8"]),
+        ([0], ["(x/1e5)**5 <= -1"]),
+        ([1, 0], ["x + y**3 >= 1.5", "x <= 1"]),
+        ([0, 0], ["x**4 + y**4 == 1"]),
+        ([0, 0], ["x*y >= 1"]),
+    ],
+)
+def test_any_other_stationary_point_is_given_one_with_less_violation(x, constraints):
+    verdict = judge(x, "x", *constraints)
+    model, better = verdict.candidate.model, verdict.better_point
+    assert verdict.status is None
+    assert model.violation(better, model.values(better)[1]) < verdict.candidate.violation
+
+
+@pytest.mark.parametrize(
+    ("x", "constraints", "final"),
+    [
+        ([0], ["x**4 <= -1"], False),
+        ([1.5, 0], ["x**2 + y**2 <= 1", "(x - 3)**2 + y**2 <= 1"], False),
+        ([2, 0], ["x >= 3", "x**2 + y**2 <= 1", "x <= 9"], False),
+        ([2, 0], ["x >= 3", "x <= 1", "exp(y) <= 5"], True),
+        ([0.5, 0], ["x >= 3", "x**2 + y**2 <= 0.25", "x <= 1"], True),
+    ],
+)
+def test_a_minimiser_is_a_conflict(x, constraints, final):
+    verdict = judge(x, "x", *constraints)
+    assert (verdict.status, verdict.final) == ("infeasible", final)
+
+
+def test_no_other_start_is_tried_after_a_final_finding():
+    result = solve("x**2 + y**2", "x - y >= 3", "x - y <= 1", "exp(x) + y**2 <= 90", starts=5)
+    assert "is final" in result.message and "1 starts" in result.message
+    assert len({row.own["attempt"] for row in result.history}) == 1

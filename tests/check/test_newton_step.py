@@ -1,0 +1,53 @@
+"""The distance to the KKT point, against closed forms."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from nlpsolve.numerics.saddle_system import SaddleSystem
+from tests.check.points import judge, model_of, solve, statement, verdict_at
+
+
+@pytest.mark.parametrize("weight", [1e-30, 1, 1e6])
+def test_a_flattened_objective_is_as_far_from_its_end_in_any_units(weight):
+    """-f'/f'' is x/5."""
+    verdict = judge([1e3], f"{weight}/x**4", "x <= 9e4")
+    assert verdict.meets_kkt and verdict.status is None
+    assert (verdict.distance, verdict.next_point[0]) == approx((0.2, 1200), rel=1e-4)
+
+
+def test_the_step_keeps_the_active_rows_and_stops_at_others():
+    verdict = judge([1, 3], "1e-12*((x - 5)**2 + (y - 1)**2)", "x + y == 4", "x <= 3")
+    assert verdict.next_point == approx([3, 1], rel=1e-3)
+
+
+def test_a_variable_with_a_tiny_weight_must_be_right_too():
+    objective = "(x - 1)**2 + 1e-9*(y - 2)**2"
+    assert judge([1, 2.01], objective).status is None
+    assert judge([1, 2.00001], objective).strict
+
+
+def test_the_start_has_no_say():
+    for start in (1, 1e9):
+        assert judge([1.001], "exp(x) - E*x", start=[start]).status is None
+        assert judge([1 + 1e-8], "exp(x) - E*x", start=[start]).status == "optimal"
+
+
+def test_curvature_that_underflows_is_no_minimum():
+    assert not judge([1e124], "1/sqrt(x)").strict
+
+
+@pytest.mark.parametrize("method", ["auto", "liu-yuan"])
+def test_a_budget_is_spent_however_flat_the_utility(method):
+    result = solve("exp(-x) + 2*exp(-y)", "x + y <= 40", method=method)
+    assert result.success or method != "auto"
+    assert not result.success or result.x["x"] == approx(20 - np.log(2) / 2, rel=1e-3)
+
+
+def test_a_large_strict_minimum_takes_one_factorisation(monkeypatch):
+    rows = "x[i] + x[i+1] == 2 for i in 1..299"
+    model = model_of(statement("sum((x[i] - 1)**2 for i in 1..300)", rows, variables={"x[1..300]": 0}))
+    calls, factor = [], SaddleSystem.factor
+    monkeypatch.setattr(SaddleSystem, "factor", lambda *given: calls.append(1) or factor(*given))
+    assert verdict_at(model, np.ones(300), np.zeros(299)).strict
+    assert len(calls) == 1

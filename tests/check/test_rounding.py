@@ -1,0 +1,46 @@
+"""Rounding neither makes a solution nor hides one."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+from pytest import approx
+
+from nlpsolve.model.rounding_errors import rounding_errors
+from tests.check.points import judge, model_of, solve, statement
+
+
+def test_the_error_bound_holds_and_is_close():
+    model = model_of(statement("(x + 1e6)**2 - 1e12 - 2e6*x*y", "(1 + x/1e9)*y*1e9 - 1e9*y <= 0"))
+    shares = []
+    for point in np.random.default_rng(0).uniform(0.9, 1.1, (30, 2)):
+        x, y = map(Fraction, point)
+        f, c = model.values(point)
+        f_bound, c_bounds = rounding_errors(model, point)
+        f_error = abs(Fraction(f) - (x * x + 2 * 10**6 * x * (1 - y)))
+        shares.append((float(f_error) / f_bound, float(abs(Fraction(c[0]) - x * y)) / c_bounds[0]))
+    worst = np.max(shares, axis=0)
+    assert (worst <= 1).all() and (worst > 0.03).all()
+
+
+def test_a_value_that_is_noise_gets_no_status():
+    verdict = judge([3e14], "-(1 + 1/x)**x")
+    assert (verdict.status, verdict.noisy) == (None, True)
+
+
+def test_a_limit_is_returned_and_not_the_noise_beyond_it():
+    result = solve("-(1 + 1/x)**x", variables={"x": {"start": 1, "lower": 1}})
+    assert result.objective == approx(-math.e, rel=1e-5)
+
+
+def test_a_row_need_not_be_met_below_its_rounding():
+    x = np.full(2, 1.5e11 / math.sqrt(2)) * (1 + 4e-16)
+    verdict = judge(x, "-x - y", "x**2 + y**2 - 2.25e22 <= 0")
+    assert verdict.candidate.violation > 1e6
+    assert verdict.status == "optimal"
+    assert judge(x * (1 + 1e-12), "-x - y", "x**2 + y**2 - 2.25e22 <= 0").status is None
+
+
+def test_a_row_that_rounding_spoils_is_named():
+    result = solve("(x - 2)**2 + y**2", {"gap": "(x + 1e12) - (y + 1e12) == 0.3337"}, option={"restarts": 0})
+    assert "gap is missed by" in result.message and "rounding of its terms" in result.message
