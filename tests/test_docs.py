@@ -13,6 +13,7 @@ import nlpsolve
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+RUN_HERE = [page for page in PAGES if page.stem not in ("tutorial", "results")]  # see cli/test_manual.py
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
 
@@ -39,7 +40,7 @@ def write_files(page, folder):
     return [folder / name for name in names if name.endswith(".yaml")]
 
 
-@each_page
+@pytest.mark.parametrize("page", RUN_HERE, ids=lambda page: page.stem)
 def test_the_examples_run(page, tmp_path):
     shutil.copytree(ROOT / "problems", tmp_path / "problems")
     for path in write_files(page, tmp_path):

@@ -72,7 +72,7 @@ class Instance:
             self.header = self.model.layout.program.header
             self.options = read_solver_section(self.header.solver)
             if self.header.expect:
-                check_names(self.header.expect, self.variables)
+                check_names(self.header.expect, self.variables, self.header.has_private_data)
         self.name: str = self.header.name or PurePath(self.file).stem.strip("<>")
         self.compile_seconds: float = time.perf_counter() - began
 
@@ -111,7 +111,7 @@ class Instance:
             with faults_in(old.source.label, old.source.content):
                 model = rebind(self.model, recipe.numbers)
                 if self.header.expect and model.free is not self.model.free:
-                    check_names(self.header.expect, model.layout.variable_names)
+                    check_names(self.header.expect, model.layout.variable_names, self.header.has_private_data)
         except (AssumptionFailed, TooDense):
             return Instance(recipe, self.model.layout.program)
         return twin_of(self, recipe=recipe, model=model, compile_seconds=time.perf_counter() - began)

@@ -47,6 +47,7 @@ def auto_with_corners(task: Task[Constants]) -> Steps:
 
 def _watched(task: Task[Constants], judge: CornerJudge) -> Steps:
     steps, watch, searches, wait, attempt = auto(task), CornerWatch(), _MOST_SEARCHES, WINDOW, None
+    conflict: Iterate | None = None  # a local one, which stands only if no attempt finds a feasible point
     while True:
         try:
             row = next(steps)
@@ -55,11 +56,18 @@ def _watched(task: Task[Constants], judge: CornerJudge) -> Steps:
         watch.add(row.x)
         wait -= 1
         has_ended, attempt = attempt not in (None, row.own.get("attempt")), row.own.get("attempt")
-        is_due = not judge(row.x, row.multipliers).status if row.converged else wait <= 0 or has_ended
+        is_restoring = row.tau is not None and row.tau < 1
+        is_due = has_ended or (wait <= 0 and not is_restoring)
+        if row.converged:
+            is_due = not judge(row.x, row.multipliers).status
         if searches and is_due and (pieces := judge.pieces) and (suspects := watch.suspects(pieces)).any():
             searches, wait = searches - 1, _STEPS_BETWEEN_SEARCHES
             end = yield from _Search(task, pieces, watch).run(row, suspects)
-            yield end._replace(converged=bool(judge(end.x, end.multipliers).status))
+            verdict = judge(end.x, end.multipliers)
+            conflict = end if verdict.status == "infeasible" else conflict
+            yield end._replace(converged=bool(verdict.status) and end is not conflict)
+        if conflict and row.converged and not ((own := judge(row.x, row.multipliers)).status or own.feasible):
+            yield conflict._replace(converged=True)
         yield row
 
 
