@@ -158,7 +158,7 @@ class Result:
 
     def _whole(self, name: str, of: Quantity) -> tuple[list[tuple[Index, ...]], list[float]]:
         fit = self.fit
-        sources: Mapping[str, Mapping[Kind, Mapping[str, float | None]]] = {
+        sources: dict[str, dict[Kind, Mapping[str, float | None]]] = {
             "value": {"variable": self.x, "definition": self.definitions, "constraint": self.constraint_values},
             "multiplier": {"constraint": self.multipliers, "variable": self.bound_multipliers},
             "slack": {"constraint": self.slacks},

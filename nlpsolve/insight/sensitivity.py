@@ -110,7 +110,7 @@ def _sensitivity(
         return Sensitivity(reason="the solution is not a strict local minimum, so it may jump")
     # A limit that is touched but not pressed on would bind on one side of the value only.
     moves = np.concatenate([candidate.J @ dx, dx])
-    slack = 1e-6 * (candidate.reach * abs(dx / candidate.size).max(initial=0.0) + abs(limits))
+    slack = 1e-6 * (candidate.limit_scales * abs(dx / candidate.size).max(initial=0.0) + abs(limits))
     if (crossed := ~held & candidate.touched & (abs(moves - limits) > slack)).any():
         corner = "the active set changes at this value, so the {} a corner"
         if _could_share_the_load(candidate, held, crossed):
@@ -125,7 +125,7 @@ def _could_share_the_load(candidate: Candidate, held: Mask, others: Mask) -> boo
     if candidate.model.n > LARGEST_REFIT:
         return True
     rows = [
-        candidate.normals(limits) * candidate.size / (candidate.reach[limits, None] + 1e-300)
+        candidate.normals(limits) * candidate.size / (candidate.limit_scales[limits, None] + 1e-300)
         for limits in (held, held | others)
     ]
     before, after = (np.linalg.matrix_rank(matrix, 1e-10) if len(matrix) else 0 for matrix in rows)

@@ -106,7 +106,9 @@ class CsvReport:
     def _derived(self, result: Result) -> dict[str, Any]:
         """Scalar definitions, how good a fit is, and the variables that run off."""
         names, fit = scalar_definitions(result), result.fit
-        values = {self._column(name, "define"): finite(result.definitions[name]) for name in names}
+        values: dict[str, Any] = {
+            self._column(name, "define"): finite(result.definitions[name]) for name in names
+        }
         if fit:
             values |= {f"stderr({name})": finite(fit.error_of(name)) for name in names}
             values |= {f"fit.{name}": finite(getattr(fit, name)) for name in FIT_FIGURES}

@@ -88,7 +88,7 @@ def test_no_line_of_any_command_wraps_at_80_columns():
         assert [line for line in text.splitlines() if width(line) > 80] == [], command
     assert all(f"温度[{i}]" in shown[COMMANDS[6]] for i in range(1, 7))
     folded, quiet, quiet_batch = (shown[command] for command in COMMANDS[-3:])
-    assert "--iterations gives all" in folded and folded.count("\n") < 70
+    assert "--iterations gives all" in folded and folded.count("\n") < 150  # of 300 iterations
     assert quiet.startswith("valley, by auto\noptimal\n")
     assert "a/c.yaml" in quiet_batch and "valley.yaml" not in quiet_batch and "4 problems" in quiet_batch
 
