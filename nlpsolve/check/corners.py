@@ -26,6 +26,7 @@ from nlpsolve.result import SOLVED
 
 # A point is on a kink if so small a change of the variables would put it there: relative, or beside 0.
 _ON_KINK, _AT_ZERO = 1e-8, 1e-13
+_WIDEST_TIP = 1e4  # times that change: a squared cone whose radius is larger is smooth there
 _NO_JUMP = 1e-6  # of a function's terms: by so much two pieces may differ on their common border
 _MOST_PIECES = 32  # that are all examined
 _MOST_KINKS = 3000  # at one point
@@ -65,7 +66,8 @@ class CornerJudge(Judge):
         switches, slopes = pieces.switches(point), pieces.slopes(point)
         resolution = _ON_KINK * abs(point) + _AT_ZERO * np.minimum(own_sizes(self.model.start), 1.0)
         distance = pieces.by_kink(abs(slopes) @ resolution)
-        sides = pieces.sides_at(switches, (abs(switches.values) <= distance) & (distance > 0))
+        is_near = (abs(switches.values) <= distance) & (switches.radii <= _WIDEST_TIP * distance)
+        sides = pieces.sides_at(switches, is_near & (distance > 0))
         if not sides.any():
             return super().__call__(x, multipliers)
         candidate = Candidate(_differentiable_at(self.model, point), point)

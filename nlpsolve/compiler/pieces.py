@@ -81,7 +81,7 @@ class _Builder:
             case "interp":
                 return self._lines(node, *args[:2])
             case "sqrt" | "root" if squares := as_squares(graph, args[0]):
-                return self._norm(Kind.NORM, squares, args[0], graph.nodes[node].domain)[0]
+                return self._norm(squares, args[0], graph.nodes[node].domain)[0]
         return node
 
     def unsquared(self, cone: SquaredCone, row: RowFamily) -> int:
@@ -92,8 +92,9 @@ class _Builder:
             squares = [*squares, Square(cone.weight, graph.scale(0.5, self._gap(first, second)), row.domain)]
         if not cone.is_one_sided:
             axis = self._larger(axis, graph.scale(-1, axis))
-        norm, controls = self._norm(Kind.SQUARED_CONE, squares, self._sum_of(squares, row.domain), row.domain)
-        excess = self._gap(norm, graph.multiply(graph.apply("sqrt", cone.weight), axis))
+        radius = graph.multiply(graph.apply("sqrt", cone.weight), axis)
+        norm, controls = self._norm(squares, self._sum_of(squares, row.domain), row.domain, radius)
+        excess = self._gap(norm, radius)
         is_engaged = graph.apply("either", controls.is_rounded, controls.has(AT_TIP))
         return graph.select(is_engaged, graph.scale(cone.sign, excess), row.value)
 
@@ -186,10 +187,13 @@ class _Builder:
             terms.append((1.0, term))
         return graph.combine(terms)
 
-    def _norm(self, kind: Kind, squares: list[Square], total: int, domain: int) -> tuple[int, _Controls]:
+    def _norm(
+        self, squares: list[Square], total: int, domain: int, radius: int | None = None
+    ) -> tuple[int, _Controls]:
+        """`radius` is what a squared cone compares it with."""
         graph, controls = self.graph, _Controls(self.graph, self.outline, domain)
         components = [(graph.multiply(graph.apply("sqrt", s.weight), s.base), s.domain) for s in squares]
-        self._add(kind, controls, components)
+        self._add(Kind.NORM if radius is None else Kind.SQUARED_CONE, controls, components, radius)
         sharp = graph.apply("root", graph.select(controls.has(AT_TIP), ZERO, total))
         norm = graph.select(
             controls.is_rounded, self._gap(controls.rounded_root(total), controls.width), sharp

@@ -70,7 +70,7 @@ def _products_in(graph: Graph, node: int) -> list[_Product]:
 
 def _varying_factors(graph: Graph, operands: list[int], weight: int) -> tuple[list[int], int]:
     """Those of a product, and the weight times its constant ones."""
-    factors, pending = [], list(operands)
+    factors, pending = list[int](), list(operands)
     while pending and len(factors) <= 2:
         scale, node = graph.split_scale(pending.pop())
         op, args, _, _ = graph.nodes[node]

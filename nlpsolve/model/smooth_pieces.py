@@ -16,6 +16,7 @@ class Switches(NamedTuple):
     components: Vector  # by row of a switch
     values: Vector  # by kink: its switch, or a norm's length
     knots: Vector  # by kink: the nearest, for a table
+    radii: Vector  # by kink: what a squared cone compares the length with. Only where both are 0 is it not smooth
 
 
 class SmoothPieces:
@@ -60,8 +61,9 @@ class SmoothPieces:
         c = self._shown.values(x)[1]
         components = c[self.rows]
         lengths = np.sqrt(self.by_kink(components**2))
+        values, beside = np.where(self.is_norm, lengths, self.by_kink(components)), c[self._knot_rows]
         return Switches(
-            components, np.where(self.is_norm, lengths, self.by_kink(components)), c[self._knot_rows]
+            components, values, beside, np.where(self.kinds == Kind.SQUARED_CONE, abs(beside), 0.0)
         )
 
     def slopes(self, x: Vector) -> Any:

@@ -5,12 +5,17 @@ from itertools import pairwise
 
 import numpy as np
 
+from nlpsolve.compiler.program.kinks import Kind
 from nlpsolve.model.smooth_pieces import SmoothPieces, Switches
 from nlpsolve.numerics.arrays import Mask, Vector
 
 WINDOW = 8  # iterates
 _CROSSINGS = 3  # within the window, that make a zigzag
 _COLLAPSE = 1e-3  # of the largest that a switch has been
+
+
+def _gaps(switches: Switches) -> Vector:
+    return abs(switches.values) + switches.radii
 
 
 class CornerWatch:
@@ -29,7 +34,7 @@ class CornerWatch:
         """The kinks that the iterates keep crossing, or have closed in on."""
         for x in self._unseen:
             self._recent.append(pieces.switches(x))
-            self._largest = np.fmax(self._largest, abs(self._recent[-1].values))
+            self._largest = np.fmax(self._largest, _gaps(self._recent[-1]))
             self.sizes = np.maximum(self.sizes, abs(x))
         self._unseen.clear()
         recent = list(self._recent)
@@ -37,9 +42,8 @@ class CornerWatch:
         for before, after in pairwise(recent):
             turned = pieces.by_kink(before.components * after.components) < 0
             crossings += turned | ((before.values == 0) != (after.values == 0))
-        collapsed = (
-            np.max([abs(switches.values) for switches in recent[-2:]], axis=0) <= _COLLAPSE * self._largest
-        )
+        crossings[pieces.kinds == Kind.SQUARED_CONE] = 0  # its axis may be crossed freely
+        collapsed = np.max([_gaps(switches) for switches in recent[-2:]], axis=0) <= _COLLAPSE * self._largest
         return pieces.sides_at(recent[-1], (crossings >= _CROSSINGS) | collapsed) != 0
 
     @property

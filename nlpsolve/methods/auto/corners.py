@@ -31,6 +31,7 @@ Phase: TypeAlias = Generator[Iterate, None, Iterate]  # yields the points that i
 
 _MOST_SEARCHES, _STEPS_BETWEEN_SEARCHES = 3, 40
 _STEPS_IN_A_PIECE = 60
+_MOST_UNSOLVED = 2  # smooth problems in a row; the trouble then lies elsewhere than in the kinks
 _FEW_KINKS = 3  # so few suspects are tried at once, without rounding
 _MOST_PIECES, _MOST_IDLE_PIECES = 60, 4
 _FIRST_WIDTHS = 1e-5, 1e-1  # the least and the most, of a switch's change over the variables' sizes
@@ -74,7 +75,7 @@ def _watched(task: Task[Constants], judge: CornerJudge) -> Steps:
 class _Search:
     def __init__(self, task: Task[Constants], pieces: SmoothPieces, watch: CornerWatch) -> None:
         self.task, self.pieces, self.swings = task, pieces, watch.swings
-        self.sizes = own_sizes(np.asarray(watch.sizes))
+        self.sizes, self.unsolved = own_sizes(np.asarray(watch.sizes)), 0
 
     def run(self, row: Iterate, suspects: Mask) -> Phase:
         pieces, is_condition = self.pieces, self.pieces.kinds == Kind.CONDITION
@@ -88,6 +89,8 @@ class _Search:
         widths = ~is_condition * reach * np.clip(np.median(swings) if len(swings) else 1.0, *_FIRST_WIDTHS)
         end = row = yield from self._rounded(row, widths)
         for _ in range(_MOST_NARROWINGS):
+            if self.unsolved >= _MOST_UNSOLVED:
+                break
             widths = widths * _NARROWING
             row = yield from self._rounded(row, widths)
             nearness = np.where(is_condition, _SNAPPED * reach, _WITHIN_WIDTHS * widths)
@@ -155,6 +158,7 @@ class _Search:
             ):
                 caught = watch.suspects(self.pieces) & watched
             if step.converged or caught.any() or k >= _STEPS_IN_A_PIECE:
+                self.unsolved = self.unsolved + 1 if k >= _STEPS_IN_A_PIECE else 0
                 break
             yield row
         return row, caught

@@ -187,3 +187,13 @@ def test_total_variation_levels_a_faint_image():
         " + 2*sum(hypot(u[i+1,j] - u[i,j], u[i,j+1] - u[i,j]) for i in 1..4, j in 1..4)",
     }
     solved(problem, 24 * image.ravel()[:24].var())
+
+
+def test_the_axis_of_a_squared_cone_is_no_corner():
+    problem = {
+        "variables": {"x": 1, "y": 2, "z": {"start": 5, "lower": 0}},
+        "minimize": "x**2 + y**2 + (z - 3)**2",
+        "constraints": ["x**2 + y**2 <= z**2"],
+    }
+    result = solved(problem, 0.0)
+    assert result.status == "optimal" and "corner" not in result.message
