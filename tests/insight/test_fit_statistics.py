@@ -89,11 +89,11 @@ def test_a_decay_that_starts_far_too_fast_is_still_found():
     assert result.x == pytest.approx({"a": 7, "k": 1 / 800, "c": 2})
 
 
-def test_a_fit_on_a_plateau_is_no_solution():
+def test_a_fit_that_starts_on_a_plateau_does_not_end_there():
     residuals = ["exp(-(i - 7)**2) - (c + exp(-(i - m)**2)) for i in 1..9"]
     result = nlpsolve.solve({"variables": {"c": 0, "m": -1e4}, "residuals": residuals}, method="liu-yuan")
-    assert result.status == "stalled"
-    assert "plateau" in result.message
+    assert result.status == "optimal"
+    assert result.x == pytest.approx({"c": 0, "m": 7}, abs=1e-6)
 
 
 SIGMA = np.array([0.2, 0.2, 0.3, 0.3, 0.4, 0.4, 0.6, 0.6])
