@@ -17,7 +17,7 @@ from nlpsolve.numerics.small_arrays import all_finite
 
 # Lengths of trial steps, in large steps.
 _ALONG_A_FLAT = (0.2, 1e-2, 1.0)
-_DOWN_A_SADDLE = (5e-2, 1e-3, 1e-5)
+_DOWN_A_SADDLE = (0.2, 1e-2, 3e-4, 1e-5)
 _ROUND_A_CORNER = (1e-2, 1e-4)
 _PAST_A_PINCH = (1e-2,)
 _STEP_MULTIPLES = (4.0, 30.0, 1e3)  # of Newton's step, where the curvature fades along it
@@ -81,8 +81,8 @@ class SecondOrderTest:
         """Points that may be lower, each lot with the limits to keep."""
         candidate, shape, held, model = self.candidate, self._shape, self.held, self.candidate.model
         equalities = candidate.lower == candidate.upper
-        yield trial_points(candidate, [*shape.negative, *shape.flat], _ALONG_A_FLAT), held
         yield trial_points(candidate, shape.negative, _DOWN_A_SADDLE), held
+        yield trial_points(candidate, shape.flat, _ALONG_A_FLAT), held
         if (fading := self._fading) is not None:
             yield trial_points(candidate, [fading, self.newton.step], _ALONG_A_FLAT), held
             yield (model.within_bounds(candidate.x + t * fading) for t in _STEP_MULTIPLES), held

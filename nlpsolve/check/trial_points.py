@@ -80,6 +80,7 @@ def lower_point(
 def restored(candidate: Candidate, x: Vector, held: Mask) -> Vector | None:
     """x, with the held rows back at the candidate's levels and the others within their limits."""
     model, worst = candidate.model, np.inf
+    rows, pinned = held[: model.m], held[model.m :]  # each limit that is met on the way joins them
     for k in range(_MOST_CORRECTIONS):
         require_time()
         misses = _misses(candidate, model.values(x)[1], held)
@@ -95,10 +96,12 @@ def restored(candidate: Candidate, x: Vector, held: Mask) -> Vector | None:
         if not excess < worst:
             break
         worst = excess * (2.0 if k < _FREE_CORRECTIONS else _CONTRACTION)
-        rows, units = np.flatnonzero(held[: model.m] | (misses != 0)), np.where(held[model.m :], 0.0, size)
-        if not all_finite(step := units * shortest_step(J[rows] * units, misses[rows])):
+        rows, units = rows | (misses != 0), np.where(pinned, 0.0, size)
+        chosen = np.flatnonzero(rows)
+        if not all_finite(step := units * shortest_step(J[chosen] * units, misses[chosen])):
             break
-        x = model.within_bounds(x - step)
+        x = model.within_bounds(unbounded := x - step)
+        pinned = pinned | (x != unbounded)
     return None
 
 
