@@ -3,14 +3,15 @@
 import math
 from functools import cached_property
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from nlpsolve.check.tolerances import EPSILON
 from nlpsolve.model.model import Model
 from nlpsolve.model.rounding_errors import rounding_errors
-from nlpsolve.numerics.arrays import Mask, Matrix, Vector
-from nlpsolve.numerics.deferred import sparse
+from nlpsolve.model.sparsity import Pattern
+from nlpsolve.numerics.arrays import Indices, Mask, Matrix, Vector
 from nlpsolve.numerics.small_arrays import all_finite, largest
 
 __all__ = ["EPSILON", "LARGEST_REFIT", "Candidate"]
@@ -23,6 +24,8 @@ _TOUCHED, _LARGEST_TOUCHED_GAP, _TOUCHED_AT_ZERO = 1e-7, 1e-6, 1e-13  # of the l
 _NEGLIGIBLE_MISS = 1e-5  # of the limit's scale
 _MISS_OF_A_CONSTANT = 1e-8  # absolute, for a row that has no gradient
 _MISS_OF_A_TINY_LIMIT = 100.0  # of the limit and the row's terms
+
+_MIRRORED = WeakKeyDictionary[Pattern, tuple[Pattern, Indices]]()
 
 
 class Candidate:
@@ -110,17 +113,17 @@ class Candidate:
         x = self.x if x is None else x
         if not self.model.is_large:
             return self.model.finite_hessian(x, y, objective_weight)
-        triangle = self._triangle(x, y, objective_weight)
-        return (triangle + sparse.tril(triangle, -1).T).tocsr()
+        entries = self.model.hessian_entries(x, y, objective_weight)
+        entries[~np.isfinite(entries)] = 0.0
+        whole, sources = _mirrored(self.model.hessian_pattern)
+        return whole.sparse(entries[sources])
 
-    def hessian_times(self, vector: Vector, y: Vector, x: Vector) -> Vector:
-        """`hessian` at x times the vector, which costs less than the matrix."""
-        if not self.model.is_large:
-            return self.model.finite_hessian(x, y).dot(vector)
-        triangle = self._triangle(x, y, 1.0)
-        return triangle @ vector + vector @ triangle - triangle.diagonal() * vector
 
-    def _triangle(self, x: Vector, y: Vector, objective_weight: float) -> Any:
-        triangle = self.model.sparse_hessian(x, y, objective_weight)
-        triangle.data[~np.isfinite(triangle.data)] = 0.0
-        return triangle
+def _mirrored(triangle: Pattern) -> tuple[Pattern, Indices]:
+    """The pattern of the whole matrix, and for each of its entries the one in the triangle."""
+    if triangle not in _MIRRORED:
+        rows, columns = triangle.rows, triangle.columns
+        off = np.flatnonzero(rows != columns)
+        whole = Pattern(np.append(rows, columns[off]), np.append(columns, rows[off]), triangle.shape)
+        _MIRRORED[triangle] = whole, np.append(np.arange(len(rows)), off)
+    return _MIRRORED[triangle]

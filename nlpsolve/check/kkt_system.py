@@ -11,14 +11,15 @@ from typing import Any, Protocol
 import numpy as np
 
 from nlpsolve.check.deadline import require_time
-from nlpsolve.numerics.arrays import Matrix, Vector
-from nlpsolve.numerics.deferred import sparse
+from nlpsolve.numerics.arrays import Indices, Matrix, Vector
 from nlpsolve.numerics.saddle_system import SaddleSystem
 from nlpsolve.numerics.small_arrays import is_positive_definite
 
 _LEAST_GIVE = 1e-14  # lets rows be dependent
 _PENALTY = 1e4  # on the rows in the dense test of curvature; more would drown small curvature in rounding
-_PIVOT_SHIFTS = (1e-10, 1e-14)  # of the sparse factorisation: dependent rows need much, long chains little
+# Of the rows in a sparse factorisation, which is stable with the first. Long chains need the later ones.
+_PIVOT_SHIFTS = (1e-6, 1e-10, 1e-14)
+_ACCURATE = 1e-8  # the relative residual of a solve
 _TINY = 1e-300
 
 
@@ -70,25 +71,56 @@ class _Dense:
 class _Sparse:
     def __init__(self, H: Any, J: Any, units: Vector, stiffness: Vector, give: Vector) -> None:
         require_time()
-        triangle, J = sparse.tril(H).tocoo(), J.tocoo()
-        slopes = J.data * units[J.col]
+        J = J.tocsr()
+        rows, columns = _places(H)
+        lower = rows >= columns
+        rows, columns = rows[lower], columns[lower]
+        J_rows, J_columns = _places(J)
+        slopes = J.data * units[J_columns]
         self._units, self._stiffness = units, stiffness
-        self._row_units = 1 / np.sqrt(np.bincount(J.row, slopes**2, len(give)) + _TINY)
+        self._row_units = 1 / np.sqrt(np.bincount(J_rows, slopes**2, len(give)) + _TINY)
         self._give = give * self._row_units**2 + _LEAST_GIVE
-        self._system = SaddleSystem(len(units), len(give), (triangle.row, triangle.col), (J.row, J.col))
-        self._system.fill(
-            triangle.data * units[triangle.row] * units[triangle.col], slopes * self._row_units[J.row]
-        )
-        self._is_factored = False
+        self._system = SaddleSystem(len(units), len(give), (rows, columns), (J_rows, J_columns))
+        self._system.fill(H.data[lower] * units[rows] * units[columns], slopes * self._row_units[J_rows])
+        self._pivot_shifts = _PIVOT_SHIFTS if len(give) else _PIVOT_SHIFTS[:1]
+        self._factored_with: float | None = None
 
     def factor(self, shift: Vector) -> bool:
-        require_time()
-        diagonal = (self._stiffness + shift) * self._units**2
-        shifts = _PIVOT_SHIFTS if len(self._give) else _PIVOT_SHIFTS[:1]
-        self._is_factored = any(self._system.factor(diagonal, self._give, pivots) for pivots in shifts)
-        return self._is_factored
+        """A larger pivot shift is a weaker penalty on the rows, so the right inertia with any one is a proof."""
+        self._diagonal = (self._stiffness + shift) * self._units**2
+        self._has_retried = False
+        return any(map(self._factor_with, self._pivot_shifts))
 
     def solve(self, top: Vector, bottom: Vector) -> tuple[Vector, Vector]:
         right = np.concatenate((top * self._units, bottom * self._row_units))
-        solution = self._system.solve(right)[0] if self._is_factored else right * np.nan
+        solution = (
+            right * np.nan if self._factored_with is None else self._refined(right, self._factored_with)
+        )
         return solution[: len(top)] * self._units, solution[len(top) :] * self._row_units
+
+    def _factor_with(self, pivot_shift: float) -> bool:
+        require_time()
+        is_positive = self._system.factor(self._diagonal, self._give, pivot_shift)
+        self._factored_with = pivot_shift if is_positive else None
+        return is_positive
+
+    def _refined(self, right: Vector, pivot_shift: float) -> Vector:
+        """Where refinement cannot undo the first pivot shift, the second is tried, once."""
+        solution, error = self._system.solve(right)
+        if (
+            error <= _ACCURATE
+            or len(self._pivot_shifts) == 1
+            or pivot_shift != _PIVOT_SHIFTS[0]
+            or self._has_retried
+        ):
+            return solution
+        self._has_retried = True
+        if self._factor_with(_PIVOT_SHIFTS[1]) and (again := self._system.solve(right))[1] < error:
+            return again[0]
+        self._factor_with(pivot_shift)
+        return solution
+
+
+def _places(matrix: Any) -> tuple[Indices, Indices]:
+    """The row and the column of each entry of a CSR matrix."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr)), matrix.indices.astype(np.intp)

@@ -106,7 +106,7 @@ class SecondOrderTest:
         if not np.count_nonzero(moving := newton.errors > _NO_STEP):
             return None
         y = self.y * self.held[: len(self.y)]
-        self._change = self.candidate.hessian_times(newton.step, y, newton.point) - newton.H.dot(newton.step)
+        self._change = self.candidate.hessian(y, x=newton.point).dot(newton.step) - newton.H.dot(newton.step)
         fading = moving & (abs(self._change) > _FADING * newton.abs_H.dot(abs(newton.step)))
         return newton.step * fading if np.count_nonzero(fading) else None
 

@@ -17,7 +17,8 @@ _SHIFT_GROWTH, _LARGEST_SHIFT = 10.0, 10.0  # of H, in units that bring its rows
 _FEW_ITERATIONS, _MANY_ITERATIONS, _SMALL_SHIFT = 3, 30, 100 * _FLAT  # a small shift makes them converge fast
 _NO_FREEDOM = 1e-4  # what is left of a unit vector after the inverse
 _TINY = 1e-300
-_GIVES = (1e-11, 1e-15)  # how far the constraints yield: dependent ones need much, and long chains little
+# How far the constraints yield. Long chains need little, and a factorisation without pivoting may need much.
+_GIVES = (1e-11, 1e-6, 1e-15)
 
 
 def sparse_curvature(candidate: Candidate, H: Any, held: Mask) -> Curvature:
@@ -54,14 +55,16 @@ def sparse_curvature(candidate: Candidate, H: Any, held: Mask) -> Curvature:
             return Curvature(False)
         added *= _SHIFT_GROWTH
     lowest = scattered(0, len(free))
-    for _ in range(_FEW_ITERATIONS if added <= _SMALL_SHIFT else _MANY_ITERATIONS):
+    for k in range(1, 1 + (_FEW_ITERATIONS if added <= _SMALL_SHIFT else _MANY_ITERATIONS)):
         require_time()
         lowest = inverse(lowest)
         length = float(np.linalg.norm(lowest))
         if length < _NO_FREEDOM:
             return Curvature(True, newton_step)
         lowest /= length
-    bending = float((lowest * units) @ (H @ (lowest * units)))
+        bending = float((lowest * units) @ (H @ (lowest * units)))
+        if bending < -_FLAT and k >= _FEW_ITERATIONS:
+            break
     if bending > _FLAT:
         return Curvature(True, newton_step)
     negative, flat = ([whole(lowest)], []) if bending < -_FLAT else ([], [whole(lowest)])

@@ -129,7 +129,7 @@ def _roughness(candidate: Candidate) -> str:
     x = model.within_bounds(candidate.x - _SHORT_STEP * candidate.size * np.sign(candidate.g))
     if not is_usable(model, x):
         return "; it lies at the edge of a function's domain, which is best stated as a bound"
-    expected = candidate.g + candidate.hessian_times(x - candidate.x, np.zeros(model.m), candidate.x)
+    expected = candidate.g + candidate.hessian(np.zeros(model.m)) @ (x - candidate.x)
     if (
         model.has_corners
         or norm(model.sized_gradients(x)[0] - expected) > _SLOPE_JUMP * norm(candidate.g) > _UNSETTLED
