@@ -47,7 +47,7 @@ class Candidate:
         self.violation = max(float(largest(-self.slack)), 0.0) + 0.0
         self.defined = math.isfinite(self.f) and all_finite(self.levels)
         self.abs_J, self.abs_g = abs(self.J), abs(self.g)
-        self.limit_scales = self.reach = np.concatenate((self.abs_J.dot(self.size), self.size))
+        self.limit_scales = np.concatenate((self.abs_J.dot(self.size), self.size))
         self.objective_scale = self.abs_g.dot(self.size)
         self.differentiable = (
             math.isfinite(self.objective_scale) and largest(self.limit_scales) < _LARGEST_SCALE
