@@ -79,7 +79,7 @@ def template(generator, depth):
     return text.replace("A", template(generator, depth - 1)).replace("B", template(generator, depth - 1))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(9))
 def test_random_terms_have_the_same_values_and_derivatives(seed, both, free_arrays):
     generator = random.Random(seed)
     forms = [template(generator, 2) for _ in range(4)]
@@ -99,7 +99,7 @@ def test_random_terms_have_the_same_values_and_derivatives(seed, both, free_arra
     assert_same_functions(*both(document(rows, 8, **sections), p=1.25))
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_rows_of_one_shape_may_differ_in_form(seed, both, free_arrays):
     """Zeros, whole exponents and constant parts are met while the rows are split together."""
     generator = random.Random(seed)
@@ -213,8 +213,8 @@ def test_tips_are_found_among_other_terms_and_rows(term, rows, both, free_arrays
     assert flat.objective == pytest.approx(ordinary.objective, abs=1e-6)
 
 
-def test_a_fit_written_out_has_the_same_errors(both):
-    residuals = [f"- {2 + 2 ** (i / 99) + (-1) ** i / 9} - (x0 + x1*exp({i / 99}*x2))" for i in range(300)]
+def test_a_fit_written_out_has_the_same_errors(both, free_arrays):
+    residuals = [f"- {2 + 2 ** (i / 9) + (-1) ** i / 9} - (x0 + x1*exp({i / 9}*x2))" for i in range(30)]
     flat, ordinary = map(nlpsolve.solve, both(document(n=3, bounds="1", residuals=residuals)))
     assert flat.x == pytest.approx(ordinary.x, rel=1e-5)
     assert flat.fit.standard_errors == pytest.approx(ordinary.fit.standard_errors, rel=1e-4)

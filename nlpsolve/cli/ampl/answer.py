@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -27,6 +28,11 @@ RESULT_NUMBERS: dict[Status, int] = {
 }  # fmt: skip
 INTERRUPTED = 402
 _SOLVER = f"nlpsolve {__version__}"
+# Advice names the flags of `solve`, which a client's user cannot give.
+_WITHOUT_FLAGS = {
+    " with --start-from": "", "--set, ": "", " -m (?=[a-z])": " method=", "--max-iterations": "max_iterations",
+    "--time-limit": "time_limit", "--hessian exact": "hessian=exact", "--(hessian|starts)": r"\1=...",
+}  # fmt: skip
 
 
 def answer(stub: str, arguments: Sequence[str], answer_path: str | None = None) -> bool:
@@ -76,9 +82,10 @@ def _solved(source: Source, arguments: Sequence[str]) -> Solution:
 def _message(result: Result, status: str) -> str:
     objective = "" if result.objective is None else f"; objective {result.objective:.12g}"
     work = f"{count(result.iterations, 'iteration')} of {result.method}"
-    return printable(
-        f"{_SOLVER}: {status}{objective}; {work}. {result.message[:1].upper()}{result.message[1:]}".strip()
-    )
+    reason = result.message
+    for flags, words in _WITHOUT_FLAGS.items():
+        reason = re.sub(flags, words, reason)
+    return printable(f"{_SOLVER}: {status}{objective}; {work}. {reason[:1].upper()}{reason[1:]}".strip())
 
 
 def _bound_multipliers(problem: Instance, result: Result) -> dict[str, dict[int, float]]:

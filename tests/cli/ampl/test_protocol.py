@@ -78,6 +78,8 @@ def test_the_environment_gives_options(monkeypatch, capsys):
     monkeypatch.setenv("nlpsolve_options", "method=liu-yuan maxit=1 outlev=2")
     message, lines = answered(DISC)
     assert "1 iteration of liu-yuan" in message
+    assert "raise max_iterations" in message
+    assert "--" not in message
     assert "objno 0 400" in lines
     assert len(capsys.readouterr().out.splitlines()) == 4
 
