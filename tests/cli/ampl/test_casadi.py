@@ -23,5 +23,5 @@ def test_values_and_multipliers_come_back():
 
 
 def test_a_failure_does_not_pass_for_a_solution():
-    with pytest.raises(RuntimeError, match="ret ?== ?0"):
+    with pytest.raises(RuntimeError, match="ret==0"):
         solve(lbx=2)
