@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from nlpsolve.problem.source import Source
 from nlpsolve.report.styles import Column, Latex, Style
@@ -9,6 +10,9 @@ from nlpsolve.report.text import Symbol, count, figure
 from nlpsolve.solving.loading import Instance, Recipe, symbolic
 from nlpsolve.solving.plain_route import expressions_of
 from nlpsolve.solving.route_comparison import AGREEMENT, QUANTITIES, Difference, compare_routes
+
+if TYPE_CHECKING:
+    from nlpsolve.compiler.plain.expressions import Expressions
 
 _LABEL = re.compile(r"([^\[]*)(?:\[(.*)\])?", re.DOTALL)
 _LETTER = re.compile(r"([A-Za-zΑ-ω])('*)_?([0-9]*)")
@@ -19,18 +23,19 @@ def examine_derivatives(
 ) -> tuple[str, str | None]:
     """The text, unless there is no style to write it in, and a warning if the routes disagree."""
     problem = Instance(Recipe(source, use_cache, settings))
-    differences = compare_routes(problem, seed)
     if style is None:
-        return "", _warning(differences)
+        return "", _warning(compare_routes(problem, seed))
+    # Each of these two may refuse the problem for its size, so the quick one comes first.
+    expressions = expressions_of(problem, to_differentiate=True)
+    differences = compare_routes(problem, seed)
     title = style.title(f"{problem.name} ({problem.file})") + style.paragraph(
         "Derivatives that are zero are left out."
     )
-    return title + _formulas(problem, style) + _comparison(differences, style), _warning(differences)
+    return title + _formulas(expressions, style) + _comparison(differences, style), _warning(differences)
 
 
-def _formulas(problem: Instance, style: Style) -> str:
+def _formulas(expressions: "Expressions", style: Style) -> str:
     is_latex, text = isinstance(style, Latex), ""
-    expressions = expressions_of(problem, to_differentiate=True)
     for title, lines, note in symbolic().formulas(expressions, _latex_label if is_latex else None):
         if is_latex:
             text += style.title(title) + "\\begin{align*}\n" + " \\\\\n".join(lines) + "\n\\end{align*}\n\n"

@@ -90,6 +90,14 @@ def test_a_problem_that_is_too_large_is_an_error_that_set_mends():
     assert section(run("check a.yaml --derivatives --set N=2").stdout, "Gradient")[1] == "df/dx[2] = 2*x[2]"
 
 
+def test_formulas_that_are_too_large_are_refused_before_the_routes_are_compared(monkeypatch):
+    """The solver sees a small row for each piece of the maximum, but its formula is one term in every variable."""
+    write({"a.yaml": "variables: {'x[1..60]': 1}\nminimize: max(x[i]**2 for i in 1..60)\n"})
+    monkeypatch.delattr(sympy, "Matrix")
+    done = run("check a.yaml --derivatives")
+    assert done.exit_code == 2 and "too large" in done.stderr
+
+
 @pytest.mark.parametrize("flags", ["--format latex", "--seed 1"])
 def test_its_other_flags_need_it(flags):
     write({"disc.yaml": DISC})
