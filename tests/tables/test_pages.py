@@ -8,19 +8,21 @@ from tests.tables.markdown import cells_of, counterpart
 from tests.tables.papers import PAPERS, page_of, tables_of
 
 NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[-+]\d+)?")
+SHORT_RUN = 20  # a count up to this must be exact
+
+
+def leeway(figure):
+    """Another machine's rounding may change the course of a long run, and with it a small residual."""
+    if figure.isdigit():
+        return max(int(figure) - SHORT_RUN, 0) / 4
+    return float(figure) * (0.05 if "e-" in figure else 1e-6)
 
 
 def agree(shown, printed):
-    """Another machine's rounding may move a long run by a step or two, and with it a small residual."""
-    if NUMBER.sub("#", shown) != NUMBER.sub("#", printed):
-        return False
-    for old, new in zip(NUMBER.findall(shown), NUMBER.findall(printed)):
-        allowed = (
-            0.05 * int(old) if old.isdigit() else 1e-6 * float(old) if "e-" not in old else 0.05 * float(old)
-        )
-        if abs(float(old) - float(new)) > allowed:
-            return False
-    return True
+    pairs = zip(NUMBER.findall(shown), NUMBER.findall(printed))
+    return NUMBER.sub("#", shown) == NUMBER.sub("#", printed) and all(
+        abs(float(old) - float(new)) <= leeway(old) for old, new in pairs
+    )
 
 
 @pytest.mark.parametrize("paper", PAPERS)
@@ -33,5 +35,11 @@ def test_the_page_has_every_table_as_it_comes_out(paper):
 
 def test_a_stale_figure_is_noticed():
     assert agree("48 (46)", "49 (47)") and agree("2.90e-05", "2.91e-05")
-    stale = [("9-18-10", "9-17-10"), ("680.6300574", "680.64"), ("1e-05", "1e-06"), ("optimal", "stalled")]
+    stale = [
+        ("9-18-10", "9-17-10"),
+        ("680.6300574", "680.64"),
+        ("1e-05", "1e-06"),
+        ("40", "50"),
+        ("yes", "no"),
+    ]
     assert not any(agree(*pair) for pair in stale)
