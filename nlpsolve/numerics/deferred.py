@@ -29,8 +29,9 @@ sparse_linalg = Deferred("scipy.sparse.linalg")
 special = Deferred("scipy.special")
 qdldl = Deferred("qdldl")
 feral = Deferred("feral")
+rslab = Deferred("rslab")
 
 
 def load_sparse_libraries() -> None:
     """For a model that is sure to need them, so that importing is part of loading it and not of solving."""
-    _ = sparse.csr_array, qdldl.Solver, feral.Solver
+    _ = sparse.csr_array, qdldl.Solver, feral.Solver, rslab.analyze

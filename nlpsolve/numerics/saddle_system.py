@@ -1,108 +1,128 @@
-"""Sparse symmetric systems [[H + diag(p), J'], [J, -diag(q)]] of one fixed pattern, by qdldl.
+"""Sparse symmetric systems [[H + diag(p), J'], [J, -diag(q)]] of one fixed pattern.
 
-qdldl does not pivot for stability. So the diagonal is kept away from zero by a small shift, and iterative
-refinement against the matrix without it removes the shift's effect.
+The fast factorisations cannot step round a zero pivot. So the diagonal is shifted away from zero, and iterative
+refinement against the true matrix removes the shift's effect. Where that fails, the caller asks for pivoting.
 """
 
-from typing import Any
+import math
 
 import numpy as np
 
-from nlpsolve.numerics.arrays import Indices, Vector
-from nlpsolve.numerics.deferred import qdldl, sparse
+from nlpsolve.numerics.arrays import Indices, Mask, Vector
+from nlpsolve.numerics.small_arrays import norm
+from nlpsolve.numerics.sparse_ldl import FixedOrderLdl, Ldl, PivotingLdl, Triangle, quasi_definite_ldl
 
 Places = tuple[Indices, Indices]
 
-_MOST_REFINEMENTS = 12
+_TINY_SYSTEM = 80  # rows, up to which pivoting costs little, and saves importing SciPy
 _PRIMAL_SHIFT = 1e-12
+_TRIAL_SHIFT, _ZERO_PIVOT = 1e-9, 1e-6
+_MOST_REFINEMENTS, _MOST_SLOW_REFINEMENTS = 12, 3
+_OUTSIDE_THE_RANGE = 1e-10  # a correction that changes the residual by less than this share is of no use
 
 
 class SaddleSystem:
     def __init__(self, n: int, m: int, hessian: Places, jacobian: Places) -> None:
         """`hessian` holds the rows and columns of H's lower triangle. Neither pattern repeats an entry."""
-        self.n, size = n, n + m
-        off_diagonal = self._off_diagonal = hessian[0] != hessian[1]
-        self._curved = hessian[0][~off_diagonal]
-        diagonal = np.arange(size)
-        # The lower triangle by rows is the upper one by columns, which is what qdldl reads.
-        rows = np.concatenate([hessian[0][off_diagonal], jacobian[0] + n, diagonal])
-        columns = np.concatenate([hessian[1][off_diagonal], jacobian[1], diagonal])
-        self._order = np.argsort(rows.astype(np.int64) * size + columns, kind="stable")
-        starts = np.searchsorted(rows[self._order], np.arange(size + 1))
-        self._upper = sparse.csc_array(
-            (np.zeros(len(rows)), columns[self._order], starts), shape=(size, size)
-        )
-        self._lower = self._upper.T  # shares its entries
-        self._on_diagonal = starts[1:] - 1
-        self._is_primal = diagonal < n
-        self._own_diagonal = self._diagonal = np.zeros(size)
-        self.lacks_negative_pivots = False  # in the latest factorisation; only rounding can cause that
-        self._solver: Any = None
+        self.n, self.m = n, m
+        self._off_diagonal = np.flatnonzero(hessian[0] != hessian[1])
+        self._on_diagonal = np.flatnonzero(hessian[0] == hessian[1])
+        self._curved = hessian[0][self._on_diagonal]
+        every = np.arange(n + m)
+        rows = np.concatenate([every, hessian[0][self._off_diagonal], jacobian[0] + n])
+        columns = np.concatenate([every, hessian[1][self._off_diagonal], jacobian[1]])
+        self._pattern = Triangle(n + m, rows, columns)
+        self._matrix = self._pattern.for_feral()  # for products
+        self._values = np.zeros(len(rows))  # the diagonal, the rest of H, and J
+        self.hessian_diagonal, self._weights = np.zeros(n), np.ones(n + m)
+        self._pivoting: PivotingLdl | None = None
+        self.always_pivots = n + m <= _TINY_SYSTEM
+        self._shifted = self._pivoting_ldl(0.0) if self.always_pivots else self._fastest_ldl(len(jacobian[0]))
+        self._latest = self._shifted
+        self.lacks_negative_pivots = False  # in the latest factorisation: J has lost rank, to within rounding
+
+    def _fastest_ldl(self, jacobian_entries: int) -> Ldl:
+        # With H = I and a generic J, the pivots that vanish are those that do so by the order alone.
+        trial = np.zeros(len(self._values))
+        trial[: self.n], trial[self.n : self.n + self.m] = 1.0, -_TRIAL_SHIFT
+        trial[len(trial) - jacobian_entries :] = 2 + np.sin(np.arange(jacobian_entries) ** 2.0)
+        return quasi_definite_ldl(self._pattern, trial)
+
+    def _pivoting_ldl(self, work: float) -> Ldl:
+        self._pivoting = self._pivoting or PivotingLdl(self._pattern, work)
+        return self._pivoting
+
+    @property
+    def is_heavy(self) -> bool:
+        """Whether a factorisation costs as much as dozens of solves."""
+        return self._pattern.is_heavy(self._shifted.work)
+
+    def early_rows(self) -> Mask:
+        """The rows of J that may be eliminated before their variables, with only the shift for a pivot."""
+        if isinstance(self._shifted, FixedOrderLdl):
+            return abs(self._shifted.first_pivots[self.n :]) < _ZERO_PIVOT
+        return np.ones(self.m, bool)
 
     def fill(self, hessian: Vector, jacobian: Vector) -> None:
-        self._own_diagonal = np.zeros(len(self._is_primal))
-        self._own_diagonal[self._curved] = hessian[~self._off_diagonal]
-        self._upper.data[:] = np.concatenate([hessian[self._off_diagonal], jacobian, self._own_diagonal])[
-            self._order
-        ]
+        size, between = self.n + self.m, len(self._off_diagonal)
+        self.hessian_diagonal[self._curved] = hessian[self._on_diagonal]
+        self._values[size : size + between] = hessian[self._off_diagonal]
+        self._values[size + between :] = jacobian
 
-    def factor(self, p: Vector | float, q: Vector | float, shift: float) -> bool:
+    def factor(
+        self, p: Vector | float, q: Vector | float, shift: Vector | float, primal_shift: float = _PRIMAL_SHIFT
+    ) -> bool:
         """Whether there are n positive pivots and m negative: H + p is positive along the constraints.
 
-        `shift` is the one for the last m rows.
+        `shift` is the one for the last m rows. It may raise `OutOfTime`.
         """
-        self._diagonal = self._own_diagonal.copy()
-        self._diagonal[: self.n] += p
-        self._diagonal[self.n :] -= q
-        self._upper.data[self._on_diagonal] = self._diagonal + np.where(
-            self._is_primal, _PRIMAL_SHIFT, -shift
-        )
-        try:
-            if self._solver is None:
-                self._solver = qdldl.Solver(self._upper, upper=True)
-            else:
-                self._solver.update(self._upper, upper=True)
-        except (RuntimeError, ValueError):  # a zero pivot
-            self.lacks_negative_pivots = True
-            return False
-        finally:
-            self._upper.data[self._on_diagonal] = 0.0
-        pivots = self._solver.factors()[1]
-        positive = np.count_nonzero(pivots > 0)
-        self.lacks_negative_pivots = bool(
-            positive > self.n or not np.isfinite(pivots).all() or not pivots.all()
-        )
-        return bool(positive == self.n) and not self.lacks_negative_pivots
+        diagonal = self._set_diagonal(p, q)
+        diagonal[: self.n] += primal_shift
+        diagonal[self.n :] -= shift
+        return self._factor_by(self._shifted)
 
-    def solve(self, right: Vector) -> tuple[Vector, float]:
-        """The solution, and its residual relative to `right`."""
-        assert self._solver is not None
+    def factor_with_pivoting(self, p: Vector | float, q: Vector | float) -> bool:
+        self._set_diagonal(p, q)
+        return self._factor_by(self._pivoting_ldl(self._shifted.work))
+
+    def _set_diagonal(self, p: Vector | float, q: Vector | float) -> Vector:
+        diagonal = self._values[: self.n + self.m]
+        diagonal[: self.n], diagonal[self.n :] = self.hessian_diagonal + p, -q
+        self._matrix.set_values(self._values[self._pattern.by_columns])
         # A row with a huge diagonal, as near a bound, would drown the others' errors.
-        weights = 1 / np.sqrt(np.maximum(abs(self._diagonal), 1.0))
-        scale = float(abs(right * weights).max()) or 1.0
-        solution = self._solver.solve(right)
-        residual = weights * (right - self._product(solution))
-        error = float(abs(residual).max()) / scale
+        self._weights = 1 / np.sqrt(np.maximum(abs(diagonal), 1.0))
+        return diagonal
+
+    def _factor_by(self, ldl: Ldl) -> bool:
+        self._latest, inertia = ldl, ldl.factor(self._values)
+        self.lacks_negative_pivots = inertia.negative < self.m
+        return inertia == (self.n, self.m)
+
+    def solve(self, right: Vector, accuracy: float = 1e-11) -> tuple[Vector, float]:
+        """The solution, and its residual relative to `right`, which is refined down to `accuracy`."""
+        weights, solve, times = self._weights, self._latest.solve, self._matrix.symv
+        scale = float(norm(right * weights)) or 1.0
+        solution = solve(right)
+        residual = weights * (right - times(solution))
+        best, least = solution, float(norm(residual)) / scale
         # Corrections are kept mutually orthogonal in their effect (GCR), which converges where plain
         # refinement crawls because a few directions are no stiffer than the shift.
         earlier: list[tuple[Vector, Vector]] = []
-        best, slow = (solution, error), 0
-        while best[1] > 1e-11 and len(earlier) < _MOST_REFINEMENTS and slow < 3:
-            correction = self._solver.solve(residual / weights)
-            effect = weights * self._product(correction)
+        slow = 0
+        while least > accuracy and len(earlier) < _MOST_REFINEMENTS and slow < _MOST_SLOW_REFINEMENTS:
+            correction = solve(residual / weights)
+            effect = weights * times(correction)
             for old_correction, old_effect in earlier:
                 overlap = effect @ old_effect
                 correction, effect = correction - overlap * old_correction, effect - overlap * old_effect
-            length = np.sqrt(effect @ effect)
-            if not length > 1e-10 * np.sqrt(residual @ residual):
-                break  # what is left lies outside the matrix's range
+            length = math.sqrt(effect @ effect)
+            if not length > _OUTSIDE_THE_RANGE * math.sqrt(residual @ residual):
+                break
             earlier.append((correction / length, effect / length))
             solution = solution + (residual @ earlier[-1][1]) * earlier[-1][0]
-            residual = weights * (right - self._product(solution))
-            error = float(abs(residual).max()) / scale
-            slow += not error < 0.5 * best[1]
-            best = (solution, error) if error < 0.9 * best[1] else best
-        return best
-
-    def _product(self, vector: Vector) -> Vector:
-        return self._upper @ vector + self._lower @ vector + self._diagonal * vector
+            residual = weights * (right - times(solution))
+            error = float(norm(residual)) / scale
+            slow += not error < least / 2
+            if error < 0.9 * least:
+                best, least = solution, error
+        return best, least if math.isfinite(least) else math.inf

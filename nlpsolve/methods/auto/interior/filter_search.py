@@ -1,86 +1,112 @@
 """The filter line search with second-order corrections: WB, Sections 2.3 and 2.4."""
 
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
-from nlpsolve.methods.auto.interior.barrier import Barrier, Point, Trial
-from nlpsolve.methods.auto.interior.newton import Direction, Newton, longest_step
-from nlpsolve.numerics.arrays import Vector
+from nlpsolve.methods.auto.interior.barrier import BarrierProblem, Slopes, Trial
+from nlpsolve.methods.auto.interior.directions import Direction, Directions
 
-_MARGIN, _ARMIJO = 1e-5, 1e-8
-_CORRECTIONS = 4
+_THETA_MARGIN, _VALUE_MARGIN, _ARMIJO = 1e-5, 1e-8, 1e-8  # gamma_theta, gamma_phi and eta_phi
+_SLOPE_POWER, _THETA_POWER = 2.3, 1.1  # of the switching condition
+_SMALL_THETA, _LARGEST_THETA = 1e-4, 1e4  # times the first violation
+_LARGEST_RISE = 1e5  # in the barrier function, relative to its size
+_ROUNDING = 1e-14
+_CORRECTIONS, _CORRECTION_GAIN = 4, 0.99
+_SHORTEST_SAFETY, _SHORTEST_SHARE = 0.05, 1e-9
 
 
-@dataclass(frozen=True, slots=True)
-class Accepted:
-    point: Point
+class Accepted(NamedTuple):
+    point: Trial
+    slopes: Slopes
     direction: Direction
     t: float
 
 
 class Filter:
-    """For one value of mu."""
+    """Pairs of a violation and a value, of which a new point must improve on one."""
 
-    def __init__(self, barrier: Barrier, mu: float, first_theta: float) -> None:
-        self.barrier, self.mu = barrier, mu
-        self._small_theta = 1e-4 * max(1.0, first_theta)
-        self._entries = [(1e4 * max(1.0, first_theta), -float("inf"))]  # WB (21)
+    def __init__(self, first_theta: float) -> None:
+        self.small_theta = _SMALL_THETA * max(1.0, first_theta)
+        self._largest_theta = _LARGEST_THETA * max(1.0, first_theta)  # WB (21)
+        self._entries: list[tuple[float, float]] = []
 
-    def value(self, trial: Trial) -> float:
-        return self.barrier.weight * trial.objective + self.mu * self.barrier.log_term(trial)
+    def clear(self) -> None:
+        self._entries = []
 
     def allows(self, theta: float, value: float) -> bool:
-        return all(theta < old_theta or value < old_value for old_theta, old_value in self._entries)
+        return theta < self._largest_theta and all(theta < a or value < b for a, b in self._entries)
 
-    def bar(self, point: Point) -> None:
-        self._entries.append(
-            ((1 - _MARGIN) * point.theta, self.value(point) - _ARMIJO * point.theta)
-        )  # WB (22)
+    def add(self, theta: float, value: float) -> None:
+        self._entries.append(((1 - _THETA_MARGIN) * theta, value - _VALUE_MARGIN * theta))  # WB (22)
 
-    def search(
-        self, newton: Newton, point: Point, direction: Direction, gradient: Vector, dual: Vector
-    ) -> Accepted | None:
-        barrier, theta, here = self.barrier, point.theta, self.value(point)
-        slope, noise = float(gradient @ direction.v), 1e-14 * max(abs(here), 1.0)
-        rounding = 1e-14 * len(point.h)
 
-        def accept(trial: Trial, along: Direction, t: float, nominal: float) -> Accepted | None:
-            value = self.value(trial) - noise
-            descends = slope < 0 and nominal * min(-slope, 1e100) ** 2.3 > theta**1.1  # WB (19)
-            armijo = descends and value <= here + _ARMIJO * nominal * slope  # WB (20)
-            if descends and theta <= self._small_theta:
-                enough = armijo
-            else:  # WB (18), and no leap in the objective for a little feasibility
-                enough = trial.theta <= (1 - _MARGIN) * theta + rounding or value <= here - _ARMIJO * theta
-                enough &= value - here <= 1e5 * max(abs(here), 10.0)
-            if (
-                enough
-                and self.allows(trial.theta - rounding, value)
-                and (moved := barrier.differentiate(trial))
-            ):
-                if not armijo:
-                    self.bar(point)
-                return Accepted(moved, along, t)
-            return None
+def barrier_value(problem: BarrierProblem, trial: Trial, mu: float) -> float:
+    return problem.cost(trial, mu) + mu * trial.log_term
 
-        t = longest = self._longest(point, direction)
-        trial = barrier.evaluate(point.v + t * direction.v)
-        if accepted := accept(trial, direction, t, t):
+
+class LineSearch:
+    """From one point, for one value of mu."""
+
+    def __init__(self, filter: Filter, directions: Directions, mu: float, fraction: float) -> None:
+        self._filter, self._directions, self._mu, self._fraction = filter, directions, mu, fraction
+        self._problem, self._point = directions.problem, directions.point
+        self._value = barrier_value(self._problem, self._point, mu)
+        self.blocked_by_filter = False
+
+    def longest_only(self, direction: Direction) -> Accepted | None:
+        """The longest step, or a second-order correction of it."""
+        point, slope = self._point, self._slope(direction)
+        t = longest = direction.lengths(self._fraction)[0]
+        trial = self._problem.evaluate(point.v + t * direction.v)
+        if accepted := self._accept(trial, direction, t, t, slope):
             return accepted
-        missed, share, previous = point.h, t, float("inf")
-        for _ in range(_CORRECTIONS if trial.theta >= theta and trial.theta > 0 else 0):
-            if not trial.theta < 0.99 * previous:
+        missed, previous = point.h, math.inf
+        for _ in range(_CORRECTIONS if trial.theta >= point.theta and trial.theta > 0 else 0):
+            if not trial.theta < _CORRECTION_GAIN * previous:
                 break
-            missed, previous = share * missed + trial.h, trial.theta  # WB (27)
-            corrected = newton.again(dual, missed)
-            share = self._longest(point, corrected)
-            trial = barrier.evaluate(point.v + share * corrected.v)
-            if accepted := accept(trial, corrected, share, longest):
-                return accepted
-        shortest = 0.05 * min(_MARGIN, _ARMIJO * theta / -slope if slope < 0 else 1.0)  # WB (23)
-        while (t := t / 2) > max(shortest, 1e-9 * longest):
-            if accepted := accept(barrier.evaluate(point.v + t * direction.v), direction, t, t):
+            missed, previous = t * missed + trial.h, trial.theta  # WB (27)
+            corrected = self._directions.towards(direction.targets, self._mu, missed)
+            t = corrected.lengths(self._fraction)[0]
+            trial = self._problem.evaluate(point.v + t * corrected.v)
+            if accepted := self._accept(trial, corrected, t, longest, slope):
                 return accepted
         return None
 
-    def _longest(self, point: Point, direction: Direction) -> float:
-        return longest_step(point.gaps, self.barrier.sides * direction.v[self.barrier.bounded], self.mu)
+    def backtrack(self, direction: Direction) -> Accepted | None:
+        point, slope = self._point, self._slope(direction)
+        t = direction.lengths(self._fraction)[0]
+        shortest = min(_THETA_MARGIN, _VALUE_MARGIN * point.theta / -slope if slope < 0 else 1.0)  # WB (23)
+        shortest = max(_SHORTEST_SAFETY * shortest, _SHORTEST_SHARE * t)
+        while (t := t / 2) > shortest:
+            trial = self._problem.evaluate(point.v + t * direction.v)
+            if accepted := self._accept(trial, direction, t, t, slope):
+                return accepted
+        return None
+
+    def _slope(self, direction: Direction) -> float:
+        of_barrier = (self._problem.drift - 1 / self._point.gaps) @ direction.gaps
+        return float(self._directions.cost_gradient @ direction.v + self._mu * of_barrier)
+
+    def _accept(
+        self, trial: Trial, direction: Direction, t: float, nominal: float, slope: float
+    ) -> Accepted | None:
+        theta, here = self._point.theta, self._value
+        value = barrier_value(self._problem, trial, self._mu) - _ROUNDING * max(abs(here), 1.0)
+        new_theta = trial.theta - _ROUNDING * len(trial.h)
+        descends = slope < 0 and nominal * min(-slope, 1e100) ** _SLOPE_POWER > theta**_THETA_POWER  # WB (19)
+        armijo = descends and value <= here + _ARMIJO * nominal * slope  # WB (20)
+        if descends and theta <= self._filter.small_theta:
+            enough = armijo
+        else:  # WB (18), and no leap in the objective for a little feasibility
+            enough = new_theta <= (1 - _THETA_MARGIN) * theta or value <= here - _VALUE_MARGIN * theta
+            enough &= value - here <= _LARGEST_RISE * max(abs(here), 10.0)
+        if not enough:
+            return None
+        if not self._filter.allows(new_theta, value):
+            self.blocked_by_filter = True
+            return None
+        if (slopes := self._problem.differentiate(trial)) is None:
+            return None
+        if not armijo:
+            self._filter.add(theta, here)
+        return Accepted(trial, slopes, direction, t)

@@ -5,134 +5,127 @@ from typing import Any
 
 import numpy as np
 
-from nlpsolve.methods.auto.attempt import Attempt, Budget
-from nlpsolve.methods.auto.interior.barrier import Barrier, Point
-from nlpsolve.methods.auto.interior.filter_search import Accepted, Filter
-from nlpsolve.methods.auto.interior.newton import Newton, moved_duals
-from nlpsolve.methods.auto.interior.restoration import restoration_steps
+from nlpsolve.methods.auto.attempt import Attempt, Budget, ends_iteration
+from nlpsolve.methods.auto.interior.barrier import BarrierProblem, Slopes, Trial
+from nlpsolve.methods.auto.interior.barrier_parameter import BarrierParameter
+from nlpsolve.methods.auto.interior.factorisation import Factorisation
+from nlpsolve.methods.auto.interior.filter_search import barrier_value
+from nlpsolve.methods.auto.interior.first_multipliers import bound_multipliers, row_multipliers
+from nlpsolve.methods.auto.interior.iteration import Iteration
+from nlpsolve.methods.auto.interior.newton import NewtonSystem
+from nlpsolve.methods.auto.interior.primal_dual import PrimalDual
+from nlpsolve.methods.auto.interior.restoration import elastic_iteration, restoration_steps
+from nlpsolve.methods.auto.interior.stalls import Stalls
+from nlpsolve.methods.auto.interior.start import starting_point
 from nlpsolve.methods.protocol import Iterate, Task
+from nlpsolve.model.model import Model
 from nlpsolve.numerics.arrays import Vector
 from nlpsolve.numerics.small_arrays import norm
+from nlpsolve.numerics.time_limit import OutOfTime
 
-_FIRST_MU, _WARM_MU, _LEAST_MU = 0.1, 1e-6, 1e-18
-_MOST_RESTORATION_STEPS = 200
-_PATIENCE = 8  # steps in a row that get nowhere
+_FIRST_MU, _PUSH = 0.1, 1e-2
+_LEAST_WARM_PUSH, _WARM_SHARE = 1e-6, 0.1  # the push over the violation, and mu over the push
+# Times tol. The check is dear on a large model, so it is asked only about a point that should pass.
+_CONVERGED, _NEGLIGIBLE = 1e-2, 1e-3
+_RESTORED = 0.1  # of the violation
+_LARGEST_RESTORED_Z = 1e3
+_FAR_OUT = 1e6  # times the start's size, where rounding would hide a conflict
 
 
 def interior(task: Task[Any], start: Vector, multipliers: Vector | None, budget: Budget) -> Attempt:
-    barrier = Barrier(task.model, start)
-    point = barrier.start(start) if multipliers is None else barrier.start(start, _WARM_MU)
-    if point is None:
+    push = _PUSH if multipliers is None else _warm_push(task.model, start)
+    if (found := starting_point(task.model, start, push)) is None:
         return Iterate(start, np.inf, np.inf, own=budget.label)
-    run, tol = _Run(barrier, point, multipliers, budget), task.tol
-    while not budget.is_spent(run.filter.value(run.point) / barrier.weight, run.point.theta):
-        error, gap = run.errors()
-        if max(error, gap) <= 1e-2 * tol or run.idle >= 3:
-            verdict = task.judge((row := run.row()).x, row.multipliers)
-            if verdict.status or verdict.better_point is not None or run.idle >= _PATIENCE:
+    problem, point, slopes = found
+    try:
+        main = _first_iteration(problem, point, slopes, multipliers, push)
+    except OutOfTime:
+        return Iterate(point.x, point.objective, task.model.violation(point.x, point.c), own=budget.label)
+    try:
+        return (yield from _iterate(task, main, budget))
+    except OutOfTime:
+        return _row(main, main.state, budget)
+
+
+def _warm_push(model: Model, start: Vector) -> float:
+    """The solution of a nearby problem needs as much room as the problem has moved."""
+    violation = model.violation(start, model.values(start)[1])
+    return min(_PUSH, max(_LEAST_WARM_PUSH, _WARM_SHARE * violation))
+
+
+def _first_iteration(
+    problem: BarrierProblem, point: Trial, slopes: Slopes, multipliers: Vector | None, push: float
+) -> Iteration:
+    newton = NewtonSystem(problem, Factorisation(problem.model))
+    if multipliers is None:
+        mu, z = _FIRST_MU, np.ones(len(point.gaps))
+        y = row_multipliers(newton, slopes, z, mu)
+    else:
+        mu, y = _WARM_SHARE * push, problem.scaled_multipliers(multipliers)
+        z = bound_multipliers(problem, point, slopes, y, mu)
+    state = PrimalDual(problem, point, slopes, y, z, mu)
+    return Iteration(newton, state, BarrierParameter(mu, may_be_free=len(z) > 0), stabilised=True)
+
+
+def _iterate(task: Task[Any], main: Iteration, budget: Budget) -> Attempt:
+    problem, tol, first, stalls = main.problem, task.tol, main.state, Stalls()
+    weight = problem.scaling.objective
+    while not budget.is_spent(
+        barrier_value(problem, main.state.point, main.mu.value) / weight, main.state.point.theta
+    ):
+        state, row = main.state, _row(main, main.state, budget)
+        objective_size = max(min(1.0, weight), abs(state.point.objective) * weight)
+        error = max(state.error, state.duality_gap / objective_size)
+        if max(error, row.violation) <= _CONVERGED * tol or stalls.is_at_rest:
+            if stalls.is_final or ends_iteration(task.judge(row.x, row.multipliers)):
                 return row
-        run.lower_mu(error)
-        infeasible = norm(run.point.h) > 1e-3 * tol
-        accepted = None if infeasible and run.blocked >= _PATIENCE else run.search()
-        if accepted:
-            yield run.row(accepted.t)
-            run.advance(accepted, at_rounding=max(error, gap) < 1e-5 * tol, nearly_solved=error < tol)
-        elif not infeasible:
-            run.idle += 1
-        elif not (yield from run.restore()):
+            objective_size *= _NEGLIGIBLE  # the check wants more digits
+        main.mu.least = _NEGLIGIBLE * tol * objective_size / max(len(state.z), 1)
+        is_infeasible = state.primal_error > _NEGLIGIBLE * tol
+        if not (is_infeasible and stalls.is_jammed) and (accepted := main.search()):
+            yield row._replace(t=accepted.t, own={**row.own, "mu": main.mu.value})
+            stalls.count_step(state, accepted, main.give(), error / tol)
+            main.advance(accepted)
+        elif main.mu.is_free:
+            main.mu.hold(state)
+            main.filter.clear()
+        elif not is_infeasible or error <= tol:
+            stalls.count_failure()
+            main.mu.lower()
+            main.filter.clear()
+        elif conflict := (yield from _restore(main, first, budget)):
+            return conflict
+        else:
+            stalls = Stalls()
+    return _row(main, main.state, budget)
+
+
+def _restore(main: Iteration, first: PrimalDual, budget: Budget) -> Generator[Iterate, None, Iterate | None]:
+    """Move `main` to a point that is clearly less infeasible, or else return the least infeasible one."""
+    problem, stuck, mu = main.problem, main.state.point, main.mu.value
+    main.filter.add(stuck.theta, barrier_value(problem, stuck, mu))
+    is_far_out = norm(stuck.v) > _FAR_OUT * max(1.0, norm(first.point.v))
+    elastic = elastic_iteration(main, first if is_far_out else main.state)
+    for origin, t in restoration_steps(elastic):
+        yield _row(elastic, origin, budget)._replace(t=t)
+        point = problem.evaluate(elastic.state.point.v[: problem.size])
+        is_restored = point.theta <= _RESTORED * stuck.theta
+        if (
+            is_restored
+            and main.filter.allows(point.theta, barrier_value(problem, point, mu))
+            and (slopes := problem.differentiate(point))
+        ):
+            z = np.minimum(mu / point.gaps, _LARGEST_RESTORED_Z)
+            y = row_multipliers(main.newton, slopes, z, mu)
+            main.state = PrimalDual(problem, point, slopes, y, z, mu)
+            return None
+        if budget.is_spent(elastic.problem.cost(elastic.state.point, 0.0), point.theta):
             break
-    return run.row()
+    return _row(elastic, elastic.state, budget)
 
 
-class _Run:
-    def __init__(self, barrier: Barrier, point: Point, multipliers: Vector | None, budget: Budget) -> None:
-        self.barrier, self.newton, self.label = barrier, Newton(barrier), budget.label
-        self.point = self.first = point
-        # The barrier's terms together should not outweigh the objective, however many there are.
-        extent = max(abs(point.objective) * barrier.weight, float(abs(point.g).sum()), 1.0)
-        self.mu = min(_FIRST_MU if multipliers is None else _WARM_MU, extent / max(len(point.gaps), 1))
-        self.z = self.mu / point.gaps
-        self.y = (
-            self._estimate() if multipliers is None else multipliers * barrier.weight / barrier.row_scales
-        )
-        self.filter = Filter(barrier, self.mu, point.theta)
-        self.residual: float | None = None  # of stationarity, if it is known at this point
-        self.idle = 0  # steps in a row that changed nothing
-        self.blocked = 0  # steps in a row that could not reduce the violation
-        self._force, self._scale = point.g, 1.0
-
-    def _estimate(self) -> Vector:
-        """Multipliers by least squares, WB (36), unless they come out huge."""
-        barrier, zeros = self.barrier, np.zeros(len(self.point.h))
-        if len(zeros) == 0:
-            return zeros
-        flat, dual = np.zeros(len(barrier.model.hessian_pattern.rows)), self.point.g - self._bound_force()
-        found = self.newton.direction(self.point, flat, np.ones(barrier.size), dual, zeros)
-        return found.y if found and norm(found.y) <= 1e3 * max(1.0, barrier.weight) else zeros
-
-    def _bound_force(self) -> Vector:
-        return self.barrier.gather(self.barrier.sides * self.z)
-
-    def errors(self) -> tuple[float, float]:
-        """WB (5) without its complementarity, and the duality gap relative to the objective."""
-        point, y, z = self.point, self.y, self.z
-        self._force = self.barrier.force(point, y)
-        self.residual = norm(point.g - self._force - self._bound_force())
-        self._scale = max(1.0, (abs(y).sum() + z.sum()) / (100 * max(len(y) + len(z), 1)))  # WB (6)
-        gap = float(z @ point.gaps) / max(1.0, abs(point.objective) * self.barrier.weight)
-        return max(self.residual / self._scale, norm(point.h)), gap
-
-    def lower_mu(self, error: float) -> None:
-        def is_solved() -> bool:
-            return max(error, norm(self.z * self.point.gaps - self.mu) / self._scale) <= 10 * self.mu
-
-        while self.mu > _LEAST_MU and (self.idle or is_solved()):
-            # WB (7), but never by a leap, after which a long problem takes dozens of short steps.
-            self.mu = max(_LEAST_MU, min(0.2 * self.mu, self.mu**1.5), 0.02 * self.mu)
-            self.filter = Filter(self.barrier, self.mu, self.first.theta)
-            if self.idle or self.mu < 1e-7:
-                break
-
-    def search(self) -> Accepted | None:
-        barrier, point = self.barrier, self.point
-        gradient = point.g + self.mu * barrier.log_gradient(point)
-        hessian, dual = barrier.hessian(point, self.y, with_objective=True), gradient - self._force
-        direction = self.newton.direction(point, hessian, barrier.gather(self.z / point.gaps), dual, point.h)
-        return (
-            None if direction is None else self.filter.search(self.newton, point, direction, gradient, dual)
-        )
-
-    def advance(self, accepted: Accepted, at_rounding: bool, nearly_solved: bool) -> None:
-        old, new = self.point, accepted.point
-        level = accepted.t == 1 and abs(new.objective - old.objective) <= 1e-13 * abs(old.objective)
-        still = norm((new.v - old.v) / (1 + abs(old.v))) < 1e-12
-        self.idle = self.idle + 1 if still or at_rounding or (level and nearly_solved) else 0
-        hindered = accepted.t < 1e-3 or self.newton.regularised
-        self.blocked = self.blocked + 1 if hindered and new.theta > 0.9 * old.theta else 0
-        self.z = moved_duals(self.barrier, old, new, self.z, accepted.direction.v, self.mu)
-        self.point, self.y, self.residual = new, self.y + accepted.t * accepted.direction.y, None
-
-    def restore(self) -> Generator[Iterate, None, bool]:
-        """Whether a less infeasible point was found from which to go on."""
-        self.filter.bar(self.point)
-        theta, self.residual, self.blocked = self.point.theta, None, 0
-        if norm(self.point.v) > 1e6 * max(1.0, norm(self.first.v)):
-            self.point = self.first  # out there, rounding would hide a conflict
-        for k, (moved, t) in enumerate(restoration_steps(self.barrier, self.newton, self.point)):
-            yield self.row(t, restoring=True)
-            self.point = moved
-            enough = moved.theta <= (0.1 if k < 5 else 0.5) * theta
-            if (
-                enough and self.filter.allows(moved.theta, self.filter.value(moved))
-            ) or k > _MOST_RESTORATION_STEPS:
-                break
-        restored = self.point.theta <= 0.5 * theta
-        # If not, the violations are the weights under which the constraints conflict.
-        self.y = np.zeros(len(self.y)) if restored else -self.point.h
-        self.z = np.minimum(self.mu / self.point.gaps, 1e3)
-        return restored
-
-    def row(self, t: float | None = None, restoring: bool = False) -> Iterate:
-        point, own = self.point, {**self.label, "mu": None if restoring else self.mu}
-        violation, y = self.barrier.model.violation(point.x, point.c), self.barrier.user_multipliers(self.y)
-        return Iterate(point.x, point.objective, violation, self.residual, y, t=t, own=own)
+def _row(iteration: Iteration, state: PrimalDual, budget: Budget) -> Iterate:
+    problem, point = iteration.problem, state.point
+    violation, y = problem.model.violation(point.x, point.c), problem.user_multipliers(state.y)
+    own = {**budget.label, "mu": iteration.mu.value}
+    return Iterate(point.x, point.objective, violation, state.stationarity, y, own=own)

@@ -1,105 +1,87 @@
-"""The primal-dual Newton step, WB (13), with the slacks eliminated and the inertia corrected."""
+"""The primal-dual Newton system, WB (13), with the slacks eliminated and the inertia corrected."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from nlpsolve.methods.auto.interior.barrier import Barrier, Point
+from nlpsolve.methods.auto.interior.barrier import BarrierProblem
+from nlpsolve.methods.auto.interior.factorisation import Factorisation
 from nlpsolve.numerics.arrays import Vector
-from nlpsolve.numerics.saddle_system import SaddleSystem
 
-# Shifts of the constraints' diagonal, for the factorisation's sake. Too small a one cancels digits of the
-# Hessian; too large a one lets a long chain of constraints sag. Whichever served last is tried first.
-_SHIFTS = (1e-11, 1e-16, 1e-8)
-_ACCURATE, _USABLE = 1e-7, 1e-3
-_REGULARISED = 1e-7
+_FREE_SLACK = 1e-20  # the curvature of a slack with no bound
+# WB, Algorithm IC.
+_FIRST_DELTA_W, _LEAST_DELTA_W, _LARGEST_DELTA_W = 1e-4, 1e-20, 1e30
+_FIRST_GROWTH, _GROWTH, _SHRINKAGE = 100.0, 8.0, 3.0
+_DELTA_C, _DELTA_C_POWER = 1e-8, 0.25
+_RETRY = 4  # a correction that was needed in a row is tried without once in so many iterations
 
 
-@dataclass(frozen=True, slots=True)
-class Direction:
+class Step(NamedTuple):
     v: Vector
     y: Vector
+    error: float  # the linear system's relative residual
 
 
-class Newton:
-    def __init__(self, barrier: Barrier) -> None:
-        self.barrier, model = barrier, barrier.model
-        H, J = model.hessian_pattern, model.jacobian_pattern
-        self._system = SaddleSystem(model.n, model.m, (H.rows, H.columns), (J.rows, J.columns))
-        self._slack_stiffness = np.zeros(0)
-        self.regularised = False  # whether the latest step had to give up on the linearised constraints
-        self._shift = _SHIFTS[0]
-        self._last_added = 0.0  # WB's delta_w, when one was last needed
-        self._streak = 0  # factorisations in a row that needed one
+class Matrix(NamedTuple):
+    hessian: Vector  # the entries of W
+    jacobian: Vector  # and of A, in x alone
+    diagonal: Vector  # D, in v
+    give: float  # of every row
 
-    def direction(
-        self,
-        point: Point,
-        hessian: Vector,
-        stiffness: Vector,
-        dual: Vector,
-        primal: Vector,
-        give: float = 0.0,
-    ) -> Direction | None:
-        """Solve (W + stiffness) dv - A'dy = -dual and A dv + give dy = -primal: WB, Algorithm IC."""
-        self._system.fill(hessian, point.J.data)
-        # After several corrected steps in a row, trying none first would mostly waste a factorisation.
-        added = self._last_added / 3 if self._streak % 4 > 1 else 0.0
-        while added < 1e20:
-            found, error = self._best_direction(stiffness + added, give, dual, primal)
-            if found is not None and (error <= _USABLE or (give >= _REGULARISED and error < 1e3)):
-                self._last_added, self._streak = added or self._last_added, self._streak + 1 if added else 0
-                self.regularised = give > 0 or self._shift > _SHIFTS[0]
-                return found
-            if found is not None and give < _REGULARISED:  # dependent constraints, or lost digits
-                give, added = _REGULARISED, max(added, 1e-3 * _REGULARISED)
-                continue
-            first = max(self._last_added / 3, 1e-12) if self._last_added else 1e-4
-            added = first if added < first else added * (8 if self._last_added else 100)
-        return None
 
-    def _best_direction(
-        self, stiffness: Vector, give: float, dual: Vector, primal: Vector
-    ) -> tuple[Direction | None, float]:
-        """With its relative residual. None if the inertia is wrong."""
-        n, rows = self.barrier.model.n, self.barrier.slack_rows
-        self._slack_stiffness = stiffness[n:] + 1e-20
-        yielding = np.full(len(primal), give)
-        yielding[rows] += 1 / self._slack_stiffness
-        best: tuple[Direction | None, float] = None, np.inf
-        for shift in sorted(_SHIFTS, key=lambda shift: shift != self._shift):
-            if self._system.factor(stiffness[:n], yielding, shift):
-                if (solved := self._solve(dual, primal))[1] < best[1]:
-                    best, self._shift = solved, shift
-                if best[1] <= _ACCURATE:
-                    break
-            elif best[0] is None and shift >= _SHIFTS[0] and not self._system.lacks_negative_pivots:
+class NewtonSystem:
+    """(W + D + delta_w) dv - A'dy = -dual and A dv + (give + delta_c) dy = -primal."""
+
+    def __init__(self, problem: BarrierProblem, factorisation: Factorisation) -> None:
+        self.problem, self.factorisation = problem, factorisation
+        self._slack_inverse = np.zeros(0)
+        self.delta_w = self.delta_c = 0.0
+        self._last_delta_w = 0.0  # that was not zero
+        self._indefinite_in_a_row = self._singular_in_a_row = 0
+
+    def first_step(self, matrix: Matrix, mu: float, dual: Vector, primal: Vector) -> Step | None:
+        """With the least corrections that give the right inertia and an accurate solution."""
+        factorisation, regularisation = self.factorisation, _DELTA_C * mu**_DELTA_C_POWER
+        factorisation.fill(matrix.hessian, matrix.jacobian)
+        delta_w = self._last_delta_w / _SHRINKAGE if self._indefinite_in_a_row % _RETRY > 1 else 0.0
+        delta_c = regularisation if self._singular_in_a_row % _RETRY else 0.0
+        while delta_w < _LARGEST_DELTA_W:
+            is_convex = self._factor(matrix.diagonal + delta_w, matrix.give + delta_c)
+            step = self.step(dual, primal) if is_convex else None
+            if step and factorisation.is_accurate(step.error):
                 break
-        return best
+            may_be_rounding = is_convex or factorisation.lacks_negative_pivots
+            if may_be_rounding and factorisation.try_another_way():
+                continue
+            if may_be_rounding and not delta_c:
+                delta_c = regularisation
+            elif step and step.error < 1 and delta_w:
+                break
+            else:
+                delta_w = self._larger(delta_w)
+        else:
+            return None
+        self.delta_w, self.delta_c, self._last_delta_w = delta_w, delta_c, delta_w or self._last_delta_w
+        self._indefinite_in_a_row = self._indefinite_in_a_row + 1 if delta_w else 0
+        self._singular_in_a_row = self._singular_in_a_row + 1 if delta_c else 0
+        return step
 
-    def again(self, dual: Vector, primal: Vector) -> Direction:
-        """With the same matrix."""
-        return self._solve(dual, primal)[0]
+    def _larger(self, delta_w: float) -> float:
+        if not self._last_delta_w:
+            return max(_FIRST_DELTA_W, _FIRST_GROWTH * delta_w)
+        return max(self._last_delta_w / _SHRINKAGE, _LEAST_DELTA_W, _GROWTH * delta_w)
 
-    def _solve(self, dual: Vector, primal: Vector) -> tuple[Direction, float]:
-        n, rows = self.barrier.model.n, self.barrier.slack_rows
-        right = -np.concatenate([dual[:n], primal])
-        right[n + rows] -= dual[n:] / self._slack_stiffness
-        solution, error = self._system.solve(right)
+    def _factor(self, diagonal: Vector, give: float) -> bool:
+        n = self.problem.model.n
+        self._slack_inverse = 1 / (diagonal[n:] + _FREE_SLACK)
+        return self.factorisation.factor(diagonal[:n], self.problem.by_row(self._slack_inverse) + give)
+
+    def step(self, dual: Vector, primal: Vector) -> Step:
+        """With the matrix of the latest `first_step`."""
+        n, (rows, signs) = self.problem.model.n, self.problem.slacks
+        of_slacks = signs * dual[n:] * self._slack_inverse
+        right = np.concatenate((-dual[:n], self.problem.by_row(of_slacks) - primal))
+        solution, error = self.factorisation.solve(right)
         dy = -solution[n:]
-        slacks = -(dual[n:] + dy[rows]) / self._slack_stiffness
-        return Direction(np.concatenate([solution[:n], slacks]), dy), error
-
-
-def longest_step(values: Vector, change: Vector, mu: float) -> float:
-    """The share of a step that keeps positive values positive, with a margin: WB (8) and (15)."""
-    worst = float((change / values).min(initial=0.0))
-    margin = max(0.99, 1 - mu)
-    return 1.0 if worst >= -margin else -margin / worst
-
-
-def moved_duals(barrier: Barrier, before: Point, after: Point, z: Vector, dv: Vector, mu: float) -> Vector:
-    """The bounds' multipliers after their own longest step: WB (12), (14c) and (16)."""
-    dz = (mu - z * barrier.sides * dv[barrier.bounded]) / before.gaps - z
-    central = mu / after.gaps
-    return np.clip(z + longest_step(z, dz, mu) * dz, 1e-10 * central, 1e10 * central)
+        ds = (signs * dy[rows] - dual[n:]) * self._slack_inverse
+        return Step(np.concatenate((solution[:n], ds)), dy, error)

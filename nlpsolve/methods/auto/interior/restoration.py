@@ -1,46 +1,79 @@
-"""Restoring feasibility when the filter accepts no step.
+"""Restoring feasibility when the filter accepts no step: WB, Section 3.3."""
 
-Departure from WB, Section 3.3, which solves a larger l1 problem: this minimises |h|**2/2 with a barrier,
-whose Newton system has the main one's pattern, so that its ordering and storage serve again.
-"""
-
+import math
 from collections.abc import Iterator
 
-from nlpsolve.methods.auto.interior.barrier import Barrier, Point, Trial
-from nlpsolve.methods.auto.interior.newton import Newton, longest_step, moved_duals
+import numpy as np
+
+from nlpsolve.methods.auto.interior.barrier import BarrierProblem, Slacks, Slopes, Trial
+from nlpsolve.methods.auto.interior.barrier_parameter import BarrierParameter
+from nlpsolve.methods.auto.interior.iteration import Iteration
+from nlpsolve.methods.auto.interior.newton import NewtonSystem
+from nlpsolve.methods.auto.interior.primal_dual import PrimalDual
+from nlpsolve.numerics.arrays import Vector
+
+_PENALTY = 1e3  # rho
+_LEAST_MU, _STATIONARY = 1e-10, 1e-8
+_MOST_FAILURES = 3  # line searches in a row, each with a lower mu
 
 
-def restoration_steps(barrier: Barrier, newton: Newton, point: Point) -> Iterator[tuple[Point, float]]:
-    """Each new point with its step length, until the violation is stationary."""
-    share, damping = 0.1, 1e-4  # of the squared violation: the barrier's total weight, and the step's cost
-    z = None
-    while share > 1e-12 and (squares := float(point.h @ point.h)) > 1e-28:
-        mu = share * squares / max(len(point.gaps), 1)
-        z = mu / point.gaps if z is None else z
+class ElasticProblem(BarrierProblem):
+    """Minimise rho sum(p + n) + sqrt(mu)/2 |D (x - x_R)|**2 with h(v) - p + n = 0 and p, n >= 0: WB (30).
 
-        def merit(trial: Trial, mu: float = mu) -> float:
-            return float(trial.h @ trial.h) / 2 + mu * barrier.log_term(trial)
+    p and n are two more slacks in each row, so the Newton matrix keeps its pattern and its ordering.
+    """
 
-        pull = mu * barrier.log_gradient(point)
-        gradient = barrier.force(point, point.h) + pull
-        stiffness = barrier.gather(z / point.gaps) + damping * squares
-        hessian = barrier.hessian(point, -point.h, with_objective=False)
-        direction = newton.direction(point, hessian, stiffness, pull, point.h, give=1.0)
-        if direction is None:
-            return
-        slope, here = float(gradient @ direction.v), merit(point)
-        t = longest = longest_step(point.gaps, barrier.sides * direction.v[barrier.bounded], 0.01)
-        moved = None
-        while moved is None and t > 1e-8 * longest and slope < 0:
-            trial = barrier.evaluate(point.v + t * direction.v)
-            if not (
-                merit(trial) <= here + 1e-4 * t * slope + 1e-15 * abs(here)
-                and (moved := barrier.differentiate(trial))
-            ):
-                t /= 2
-        if moved is None or -slope < 0.1 * share * squares:
-            share /= 10 if moved else 1000
-        if moved is not None:
-            damping = max(damping / 10, 1e-12) if t == longest else min(damping * 10 * longest / t, 1e4)
-            z, point = moved_duals(barrier, point, moved, z, direction.v, mu), moved
-            yield point, t
+    def __init__(self, original: BarrierProblem, reference: Vector) -> None:
+        model, (rows, signs) = original.model, original.slacks
+        every, ones = np.arange(model.m), np.ones(model.m)
+        slacks = Slacks(np.concatenate([rows, every, every]), np.concatenate([signs, -ones, ones]))
+        lower = np.concatenate([original.lower, np.zeros(2 * model.m)])
+        upper = np.concatenate([original.upper, np.full(2 * model.m, np.inf)])
+        super().__init__(model, original.scaling, slacks, lower, upper)
+        self._reference, self._pull, self._prices = np.zeros((3, self.size))
+        self._reference[: model.n] = reference[: model.n]
+        self._pull[: model.n] = np.maximum(abs(reference[: model.n]), 1.0) ** -2.0
+        self._prices[original.size :] = _PENALTY
+
+    def cost(self, trial: Trial, mu: float) -> float:
+        distance = self._pull @ (trial.v - self._reference) ** 2
+        return float(self._prices @ trial.v + math.sqrt(mu) / 2 * distance)
+
+    def cost_gradient(self, trial: Trial, slopes: Slopes, mu: float) -> Vector:
+        return self._prices + math.sqrt(mu) * self._pull * (trial.v - self._reference)
+
+    def hessian(self, trial: Trial, y: Vector, mu: float) -> tuple[Vector, Vector | float]:
+        return self._model_hessian(trial, y, 0.0), math.sqrt(mu) * self._pull
+
+
+def elastic_iteration(main: Iteration, origin: PrimalDual) -> Iteration:
+    h, problem = origin.point.h, ElasticProblem(main.problem, origin.point.v)
+    mu = max(main.mu.value, origin.primal_error)
+    # WB (33), in a form that does not cancel.
+    smaller = mu / (2 * _PENALTY) * (1 + mu / (np.hypot(mu, _PENALTY * h) + _PENALTY * abs(h)))
+    elastic = smaller + np.maximum(h, 0), smaller + np.maximum(-h, 0)
+    point = problem.evaluate(np.concatenate([origin.point.v, *elastic]))
+    z = mu / point.gaps
+    z[problem.bounded < main.problem.size] = np.minimum(origin.z, _PENALTY)
+    state = PrimalDual(
+        problem, point, Slopes(np.zeros(problem.size), origin.slopes.J), np.zeros(len(h)), z, mu
+    )
+    parameter = BarrierParameter(mu, may_be_free=False)
+    parameter.least = min(mu, _LEAST_MU)
+    return Iteration(NewtonSystem(problem, main.newton.factorisation), state, parameter, stabilised=False)
+
+
+def restoration_steps(elastic: Iteration) -> Iterator[tuple[PrimalDual, float]]:
+    """Each state that was stepped from, with the step's length, until the violation is stationary."""
+    failures = 0
+    while failures <= _MOST_FAILURES and not (
+        elastic.mu.value <= _LEAST_MU and elastic.state.solves_barrier_problem(0.0, _STATIONARY)
+    ):
+        if accepted := elastic.search():
+            origin, failures = elastic.state, 0
+            elastic.advance(accepted)
+            yield origin, accepted.t
+        else:
+            failures += 1
+            elastic.mu.lower()
+            elastic.filter.clear()

@@ -1,0 +1,68 @@
+"""The cheapest way to factorise the Newton matrix that is accurate enough, remembered between iterations.
+
+Too small a shift of the rows' pivots cancels digits of the Hessian, and too large a one lets a long chain of
+rows sag further than refinement can mend. So a few are tried, and pivoting only after them.
+"""
+
+import numpy as np
+
+from nlpsolve.model.model import Model
+from nlpsolve.model.sparsity import add_into
+from nlpsolve.numerics.arrays import Vector
+from nlpsolve.numerics.saddle_system import SaddleSystem
+
+_SHIFTS = (1e-8, 1e-11, 1e-5)  # relative to the pivot that a row would get from its own variables
+_SHARE_FOR_LATE_ROWS = 1e-6  # of the shift, as their pivots are zero only by accident
+_PRIMAL_SHIFT = 1e-10  # relative to the usual curvature
+_REFINED, _USABLE = 1e-6, 1e-3  # relative residuals
+_LONGEST_PIVOTING = 5  # iterations, before the shifts get another chance
+
+
+class Factorisation:
+    def __init__(self, model: Model) -> None:
+        H, J = model.hessian_pattern, model.jacobian_pattern
+        self._system = system = SaddleSystem(model.n, model.m, (H.rows, H.columns), (J.rows, J.columns))
+        self._pattern, self.is_heavy = J, system.is_heavy
+        self._shares = np.where(system.early_rows(), 1.0, _SHARE_FOR_LATE_ROWS)
+        self._shifts = [] if system.always_pivots else list(_SHIFTS)  # the latest to serve is first
+        self._untried = 0  # of the shifts, on this matrix; with none left it pivots
+        self._failures = self._pivoting_left = 0
+        self._squares, self._curvature = np.zeros(0), 1.0
+
+    @property
+    def lacks_negative_pivots(self) -> bool:
+        return self._system.lacks_negative_pivots
+
+    def fill(self, hessian: Vector, jacobian: Vector) -> None:
+        self._system.fill(hessian, jacobian)
+        self._pivoting_left -= 1
+        self._untried = 0 if self._pivoting_left > 0 else len(self._shifts)
+        if self._untried:
+            self._squares = jacobian * jacobian
+            self._curvature = max(1.0, float(abs(hessian).sum()) / max(len(hessian), 1))
+
+    def factor(self, p: Vector, q: Vector) -> bool:
+        system, J = self._system, self._pattern
+        if not self._untried:
+            return system.factor_with_pivoting(p, q)
+        compliance = 1 / (abs(system.hessian_diagonal + p) + self._curvature)
+        pivots = add_into(J.rows, self._squares * compliance[J.columns], system.m)
+        shifts = self._shifts[0] * self._shares * np.where(pivots > 0, pivots, 1.0)
+        return system.factor(p, q, shifts, _PRIMAL_SHIFT * self._curvature)
+
+    def try_another_way(self) -> bool:
+        """Whether there is one left for this matrix."""
+        if not self._untried:
+            return False
+        self._shifts.append(self._shifts.pop(0))
+        self._untried -= 1
+        if not self._untried:
+            self._failures += 1
+            self._pivoting_left = min(self._failures, _LONGEST_PIVOTING)
+        return True
+
+    def solve(self, right: Vector) -> tuple[Vector, float]:
+        return self._system.solve(right, _REFINED)
+
+    def is_accurate(self, error: float) -> bool:
+        return error <= _USABLE

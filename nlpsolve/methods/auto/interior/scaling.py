@@ -1,0 +1,53 @@
+"""Units for the variables, the rows and the objective: WB, Section 3.8.
+
+Sizes and slopes that are moderate already are left alone, as the members of a family should be alike.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nlpsolve.methods.auto.sizes import typical_sizes
+from nlpsolve.model.model import Model
+from nlpsolve.numerics.arrays import Vector
+from nlpsolve.numerics.small_arrays import norm
+
+_MODERATE_SIZE, _SIZE_GROWTH = 100.0, 1e4
+_STEEPEST = 100.0
+_NO_SLOPE = 1e-13
+
+
+@dataclass(frozen=True, slots=True)
+class Scaling:
+    sizes: Vector  # x = sizes * v; powers of 2, which scale exactly
+    rows: Vector
+    objective: float
+
+
+def variable_sizes(model: Model, x: Vector) -> Vector:
+    c, (g, J) = model.values(x)[1], model.sized_gradients(x)
+    if model.is_large:
+        H = model.sparse_hessian(x, np.zeros(model.m))
+        H.data[~np.isfinite(H.data)] = 0.0
+        H = H + H.T
+    else:
+        H = model.finite_hessian(x, np.zeros(model.m))
+    sizes = typical_sizes(model, x, _misses(model, c), g, J, H, growth=_SIZE_GROWTH)
+    return 2.0 ** np.round(np.log2(sizes / sizes.clip(1 / _MODERATE_SIZE, _MODERATE_SIZE)))
+
+
+def scaling_at(model: Model, x: Vector, sizes: Vector, c: Vector, g: Vector, J: Vector) -> Scaling:
+    """Departure from WB: gentle slopes are raised to 1, as well as steep ones lowered."""
+    pattern, curved = model.jacobian_pattern, model.hessian_pattern
+    steepest = np.minimum(_misses(model, c), 1.0)
+    np.maximum.at(steepest, pattern.rows, abs(J) * sizes[pattern.columns])
+    rows = np.where(steepest > _NO_SLOPE, steepest.clip(1.0, _STEEPEST) / steepest, 1.0)
+    slope = float(norm(g * sizes))
+    if slope < 1:  # which may only mean that x is near a stationary point
+        H = model.hessian_entries(x, np.zeros(model.m)) * sizes[curved.rows] * sizes[curved.columns]
+        slope = max(slope, min(1.0, float(norm(H[np.isfinite(H)]))))
+    return Scaling(sizes, rows, min(max(slope, 1.0), _STEEPEST) / slope if slope else 1.0)
+
+
+def _misses(model: Model, c: Vector) -> Vector:
+    return abs(c - c.clip(model.c_lower, model.c_upper))

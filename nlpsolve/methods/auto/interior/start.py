@@ -1,0 +1,82 @@
+"""The barrier problem of a model, and the first point inside its bounds: WB, Section 3.6."""
+
+import math
+
+import numpy as np
+
+from nlpsolve.methods.auto.interior.barrier import BarrierProblem, Slacks, Slopes, Trial
+from nlpsolve.methods.auto.interior.scaling import scaling_at, variable_sizes
+from nlpsolve.model.model import Model
+from nlpsolve.numerics.arrays import Indices, Mask, Vector
+from nlpsolve.numerics.quasi_random import scattered
+from nlpsolve.numerics.small_arrays import all_finite
+
+_SHARES_OF_PUSH = (1.0, 1e-2, 1e-6)  # less, if the push leaves a function's domain
+_SCATTER = 10.0  # times the push
+
+
+def starting_point(model: Model, x: Vector, push: float) -> tuple[BarrierProblem, Trial, Slopes] | None:
+    """`push` is the least distance from a bound, relative to the bound or to the range."""
+    sizes = variable_sizes(model, x)
+    pinned, pins = _pinned_variables(model, x)
+    lower, upper, given = model.lower / sizes, model.upper / sizes, x / sizes
+    lower[pinned], upper[pinned], given[pinned] = -np.inf, np.inf, pins / sizes[pinned]
+    for share in _SHARES_OF_PUSH:
+        v = _pushed(given, lower, upper, share * push)
+        if (values := _values(model, v * sizes)) and (
+            flat := _in_flat_rows(model, values[0], values[2])
+        ).any():
+            scatter = flat * _SCATTER * share * push * scattered(0, model.n) * np.maximum(abs(v), 1.0)
+            v = _pushed(v + scatter, lower, upper, share * push)
+            values = _values(model, v * sizes)
+        if values is None:
+            continue
+        # Slopes are taken where the iteration starts: on a bound many of them vanish.
+        scaling = scaling_at(model, v * sizes, sizes, *values)
+        rows = np.flatnonzero(model.c_lower < model.c_upper)
+        low, high, levels = ((c * scaling.rows)[rows] for c in (model.c_lower, model.c_upper, values[0]))
+        slacks = Slacks(rows, -np.ones(len(rows)))
+        problem = BarrierProblem(model, scaling, slacks, np.append(lower, low), np.append(upper, high))
+        trial = problem.evaluate(np.append(v, _pushed(levels, low, high, share * push)))
+        if slopes := problem.differentiate(trial):
+            return problem, trial, slopes
+    return None
+
+
+def _values(model: Model, x: Vector) -> tuple[Vector, Vector, Vector] | None:
+    """c, the objective's gradient and the Jacobian's entries, if all are defined."""
+    (f, c), (g, J) = model.values(x), model.gradient_entries(x)
+    return (c, g, J) if math.isfinite(f) and all(map(all_finite, (c, g, J))) else None
+
+
+def _pushed(v: Vector, lower: Vector, upper: Vector, share: float) -> Vector:
+    width = upper - lower
+    low, high = (share * np.minimum(np.maximum(abs(end), 1.0), width) for end in (lower, upper))
+    return np.fmin(np.fmax(v, lower + low), upper - high)
+
+
+def _in_flat_rows(model: Model, c: Vector, J: Vector) -> Mask:
+    """The variables of violated rows that have no slope, as when the centres of a packing coincide."""
+    pattern = model.jacobian_pattern
+    flat = (np.bincount(pattern.rows, abs(J), model.m) == 0) & ((c < model.c_lower) | (c > model.c_upper))
+    return np.bincount(pattern.columns[flat[pattern.rows]], minlength=model.n) > 0
+
+
+def _pinned_variables(model: Model, x: Vector) -> tuple[Indices, Vector]:
+    """Those that an equality such as `v[0] == 0` holds at one of their bounds, and their values there.
+
+    They leave the feasible set no interior, so a barrier on them would drive the multipliers to infinity.
+    """
+    pattern = model.jacobian_pattern
+    is_single = (np.bincount(pattern.rows, minlength=model.m) == 1) & (model.c_lower == model.c_upper)
+    entries = np.flatnonzero(is_single[pattern.rows])
+    rows, columns = pattern.rows[entries], pattern.columns[entries]
+    pinned, pins = np.zeros(model.n, bool), x.copy()
+    for bound in (model.lower, model.upper):
+        if not (finite := np.isfinite(bound[columns])).any():
+            continue
+        moved = x.copy()
+        moved[columns[finite]] = bound[columns[finite]]
+        holds = columns[(model.values(moved)[1][rows] == model.c_lower[rows]) & finite]
+        pinned[holds], pins[holds] = True, bound[holds]
+    return np.flatnonzero(pinned), pins[pinned]

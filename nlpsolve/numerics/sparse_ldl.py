@@ -1,0 +1,191 @@
+"""Three sparse LDL' factorisations of symmetric matrices of one pattern.
+
+qdldl eliminates in a fixed order and has next to no overhead, which suits networks and chains. rslab works on
+dense blocks (supernodes), pivots within each and can use several threads, which suits meshes. feral also
+passes unstable pivots on to later blocks, so it takes any matrix, at two to ten times their cost.
+"""
+
+import math
+import os
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from nlpsolve.numerics.arrays import Indices, Sparse, Vector
+from nlpsolve.numerics.deferred import feral, qdldl, rslab, sparse
+from nlpsolve.numerics.time_limit import OutOfTime, seconds_left
+
+# Work is counted in multiplications. The dense blocks must save their overhead for each row and each entry.
+_WORK_FOR_A_ROW, _WORK_FOR_AN_ENTRY = 3000, 200
+_LONG_WORK = 1e8  # from which threads pay, and the deadline is watched
+_WORK_FOR_DISSECTION = 5e9  # from which a second ordering repays its analysis
+_SMALLEST_SUPERNODE = 32  # columns, below which neighbours are merged
+_PIVOTING_WORK_PER_SECOND = 1e9  # a guess, until one factorisation has been timed
+_ENTRIES_WORTH_PREDICTING = 50_000  # with fewer, a trial factorisation is the cheaper way to learn the fill
+
+
+class Inertia(NamedTuple):
+    positive: int
+    negative: int
+
+
+_FAILED = Inertia(0, 0)
+
+
+class Ldl(Protocol):
+    work: float
+
+    def factor(self, values: Vector) -> Inertia:
+        """`values` are in the order of the pattern's entries."""
+
+    def solve(self, right: Vector) -> Vector: ...
+
+
+class Triangle:
+    """The lower triangle of a symmetric pattern. It holds the whole diagonal, and repeats no entry."""
+
+    def __init__(self, size: int, rows: Indices, columns: Indices) -> None:
+        self.size, self.rows, self.columns = size, rows, columns
+        self.by_columns, self._starts = _compressed(size, columns, rows)
+
+    def for_feral(self) -> Any:
+        rows = self.rows[self.by_columns].astype(np.int64)
+        return feral.CscMatrix(self.size, self._starts, rows, np.ones(len(rows)))
+
+    def for_scipy(self) -> Sparse:
+        entries = np.ones(len(self.rows)), self.rows[self.by_columns], self._starts
+        return sparse.csc_matrix(entries, shape=(self.size, self.size))
+
+    def is_heavy(self, work: float) -> bool:
+        return work > _WORK_FOR_A_ROW * self.size + _WORK_FOR_AN_ENTRY * len(self.rows)
+
+
+def quasi_definite_ldl(pattern: Triangle, values: Vector) -> "FixedOrderLdl | SupernodalLdl":
+    """The faster of the two for this pattern's fill. `values` are any that can be factorised in any order."""
+    supernodal = SupernodalLdl(pattern) if len(values) > _ENTRIES_WORTH_PREDICTING else None
+    if supernodal and pattern.is_heavy(supernodal.work):
+        return supernodal
+    fixed_order = FixedOrderLdl(pattern, values)
+    return (supernodal or SupernodalLdl(pattern)) if pattern.is_heavy(fixed_order.work) else fixed_order
+
+
+class FixedOrderLdl:
+    """The caller must keep every pivot away from zero, as a quasi-definite matrix does."""
+
+    def __init__(self, pattern: Triangle, values: Vector) -> None:
+        # The lower triangle by rows is the upper one by columns, which is what qdldl reads.
+        self._order, starts = _compressed(pattern.size, pattern.rows, pattern.columns)
+        entries = values[self._order], pattern.columns[self._order], starts
+        self._upper = sparse.csc_matrix(entries, shape=(pattern.size, pattern.size))
+        self._solver = qdldl.Solver(self._upper, upper=True)
+        factor, pivots, order = self._solver.factors()
+        self.first_pivots = np.empty(pattern.size)  # those of `values`, by row
+        self.first_pivots[order] = pivots
+        counts = np.diff(factor.indptr).astype(float)
+        self.work = float(counts @ counts)
+
+    def factor(self, values: Vector) -> Inertia:
+        values.take(self._order, out=self._upper.data, mode="clip")  # the other modes copy twice
+        try:
+            self._solver.update(self._upper, upper=True)
+        except (RuntimeError, ValueError):  # a zero pivot
+            return _FAILED
+        pivots = self._solver.factors()[1]
+        if not math.isfinite(pivots.sum()):
+            return _FAILED
+        return Inertia(int(np.count_nonzero(pivots > 0)), int(np.count_nonzero(pivots < 0)))
+
+    def solve(self, right: Vector) -> Vector:
+        return self._solver.solve(right)
+
+
+class SupernodalLdl:
+    """Ordered by approximate minimum fill, or by nested dissection where that predicts less work."""
+
+    def __init__(self, pattern: Triangle) -> None:
+        self._order, matrix = pattern.by_columns, pattern.for_scipy()
+        self.work, self._analysis = _analysed(matrix, "amf")
+        if self.work > _WORK_FOR_DISSECTION and (dissected := _analysed(matrix, "metis"))[0] < self.work:
+            self.work, self._analysis = dissected
+        self._factors: Any = None
+
+    def factor(self, values: Vector) -> Inertia:
+        self._factors = None  # so that two are never held at once
+        is_long = self.work > _LONG_WORK
+        with _interrupt_after(seconds_left() if is_long else math.inf) as interrupt:
+            try:
+                self._factors = self._analysis.factor(
+                    values[self._order], threads=_threads() if is_long else 1, interrupt=interrupt
+                )
+            except (RuntimeError, ValueError):  # a zero pivot, or entries that are not finite
+                if interrupt.is_set:
+                    raise OutOfTime from None
+                return _FAILED
+        return Inertia(*self._factors.inertia[:2])
+
+    def solve(self, right: Vector) -> Vector:
+        return self._factors.solve(right)
+
+
+class PivotingLdl:
+    """It cannot be interrupted, so it is not begun unless it is expected to end in time."""
+
+    def __init__(self, pattern: Triangle, work: float) -> None:
+        self.work, self._order, self._matrix = work, pattern.by_columns, pattern.for_feral()
+        parallel = work > _LONG_WORK and _threads() > 1
+        if parallel:  # feral reads the size of its pool here alone
+            os.environ.setdefault("RAYON_NUM_THREADS", str(_threads()))
+        self._solver: Any = feral.Solver(parallel=parallel, ordering="amf", scaling="infnorm")
+        self._seconds = work / _PIVOTING_WORK_PER_SECOND
+
+    def factor(self, values: Vector) -> Inertia:
+        if self.work > _LONG_WORK and self._seconds > seconds_left():
+            raise OutOfTime
+        began = time.perf_counter()
+        try:
+            self._matrix.set_values(values[self._order])
+            inertia = self._solver.factor(self._matrix)[1]
+        except (feral.FeralError, ValueError):  # entries that are not finite
+            inertia = None
+        self._seconds = time.perf_counter() - began
+        return _FAILED if inertia is None else Inertia(inertia.n_pos, inertia.n_neg)
+
+    def solve(self, right: Vector) -> Vector:
+        return self._solver.solve(right)
+
+
+def _compressed(size: int, major: Indices, minor: Indices) -> tuple[Indices, Any]:
+    """The order that sorts the entries, and where each value of `major` then starts."""
+    order = np.argsort(major.astype(np.int64) * size + minor, kind="stable")
+    return order, np.searchsorted(major[order], np.arange(size + 1)).astype(np.int64)
+
+
+def _analysed(matrix: Sparse, ordering: str) -> tuple[float, Any]:
+    analysis = rslab.analyze(matrix, path="ldlt", ordering=ordering, nemin=_SMALLEST_SUPERNODE, threads=1)
+    return float(analysis.estimate_memory()["factor_flops"]), analysis
+
+
+@contextmanager
+def _interrupt_after(seconds: float) -> Iterator[Any]:
+    if seconds <= 0:
+        raise OutOfTime
+    interrupt = rslab.Interrupt()
+    timer = threading.Timer(seconds, interrupt.cancel)
+    if seconds < threading.TIMEOUT_MAX:
+        timer.start()
+    try:
+        yield interrupt
+    finally:
+        timer.cancel()
+
+
+def _threads() -> int:
+    """OMP_NUM_THREADS, which a batch's workers set to 1, or else every core that the process may use."""
+    asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    if asked.isdecimal() and int(asked) > 0:
+        return int(asked)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
