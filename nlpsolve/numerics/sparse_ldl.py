@@ -24,6 +24,7 @@ _WORK_FOR_A_ROW, _WORK_FOR_AN_ENTRY = 3000, 200
 _LONG_WORK = 1e8  # from which threads pay, and the deadline is watched
 _WORK_FOR_DISSECTION = 5e9  # from which a second ordering repays its analysis
 _SMALLEST_SUPERNODE = 32  # columns, below which neighbours are merged
+_MOST_DELAYED = 0.5  # of a block's pivots; along a chain, delays would pile up into one dense block
 _PIVOTING_WORK_PER_SECOND = 1e9  # a guess, until one factorisation has been timed
 _ENTRIES_WORTH_PREDICTING = 50_000  # with fewer, a trial factorisation is the cheaper way to learn the fill
 
@@ -139,7 +140,9 @@ class PivotingLdl:
         parallel = work > _LONG_WORK and _threads() > 1
         if parallel:  # feral reads the size of its pool here alone
             os.environ.setdefault("RAYON_NUM_THREADS", str(_threads()))
-        self._solver: Any = feral.Solver(parallel=parallel, ordering="amf", scaling="infnorm")
+        self._solver: Any = feral.Solver(
+            parallel=parallel, ordering="amf", scaling="infnorm", cascade_break_ratio=_MOST_DELAYED
+        )
         self._seconds = work / _PIVOTING_WORK_PER_SECOND
 
     def factor(self, values: Vector) -> Inertia:

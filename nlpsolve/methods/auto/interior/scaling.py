@@ -14,6 +14,7 @@ from nlpsolve.numerics.small_arrays import norm
 
 _MODERATE_SIZE, _SIZE_GROWTH = 100.0, 1e4
 _STEEPEST = 100.0
+_EXTENT_FOR_A_TERM = 0.1
 _NO_SLOPE = 1e-13
 
 
@@ -36,17 +37,26 @@ def variable_sizes(model: Model, x: Vector) -> Vector:
     return 2.0 ** np.round(np.log2(sizes / sizes.clip(1 / _MODERATE_SIZE, _MODERATE_SIZE)))
 
 
-def scaling_at(model: Model, x: Vector, sizes: Vector, c: Vector, g: Vector, J: Vector) -> Scaling:
+def scaling_at(model: Model, x: Vector, sizes: Vector, f: float, c: Vector, g: Vector, J: Vector) -> Scaling:
     """Departure from WB: gentle slopes are raised to 1, as well as steep ones lowered."""
-    pattern, curved = model.jacobian_pattern, model.hessian_pattern
+    pattern = model.jacobian_pattern
     steepest = np.minimum(_misses(model, c), 1.0)
     np.maximum.at(steepest, pattern.rows, abs(J) * sizes[pattern.columns])
     rows = np.where(steepest > _NO_SLOPE, steepest.clip(1.0, _STEEPEST) / steepest, 1.0)
-    slope = float(norm(g * sizes))
+    return Scaling(sizes, rows, _objective_scale(model, x, sizes, f, g * sizes))
+
+
+def _objective_scale(model: Model, x: Vector, sizes: Vector, f: float, g: Vector) -> float:
+    slope, curved = float(norm(g)), model.hessian_pattern
     if slope < 1:  # which may only mean that x is near a stationary point
         H = model.hessian_entries(x, np.zeros(model.m)) * sizes[curved.rows] * sizes[curved.columns]
         slope = max(slope, min(1.0, float(norm(H[np.isfinite(H)]))))
-    return Scaling(sizes, rows, min(max(slope, 1.0), _STEEPEST) / slope if slope else 1.0)
+    if not slope:
+        return 1.0
+    # The barrier's terms together should not outweigh the objective, however many there are.
+    terms = sum(np.count_nonzero(np.isfinite(end)) for end in (model.lower, model.upper))
+    extent = max(abs(f), float(abs(g).sum()), slope)
+    return max(min(max(slope, 1.0), _STEEPEST) / slope, _EXTENT_FOR_A_TERM * terms / extent)
 
 
 def _misses(model: Model, c: Vector) -> Vector:

@@ -24,7 +24,7 @@ def starting_point(model: Model, x: Vector, push: float) -> tuple[BarrierProblem
     for share in _SHARES_OF_PUSH:
         v = _pushed(given, lower, upper, share * push)
         if (values := _values(model, v * sizes)) and (
-            flat := _in_flat_rows(model, values[0], values[2])
+            flat := _in_flat_rows(model, values[1], values[3])
         ).any():
             scatter = flat * _SCATTER * share * push * scattered(0, model.n) * np.maximum(abs(v), 1.0)
             v = _pushed(v + scatter, lower, upper, share * push)
@@ -34,7 +34,7 @@ def starting_point(model: Model, x: Vector, push: float) -> tuple[BarrierProblem
         # Slopes are taken where the iteration starts: on a bound many of them vanish.
         scaling = scaling_at(model, v * sizes, sizes, *values)
         rows = np.flatnonzero(model.c_lower < model.c_upper)
-        low, high, levels = ((c * scaling.rows)[rows] for c in (model.c_lower, model.c_upper, values[0]))
+        low, high, levels = ((c * scaling.rows)[rows] for c in (model.c_lower, model.c_upper, values[1]))
         slacks = Slacks(rows, -np.ones(len(rows)))
         problem = BarrierProblem(model, scaling, slacks, np.append(lower, low), np.append(upper, high))
         trial = problem.evaluate(np.append(v, _pushed(levels, low, high, share * push)))
@@ -43,10 +43,10 @@ def starting_point(model: Model, x: Vector, push: float) -> tuple[BarrierProblem
     return None
 
 
-def _values(model: Model, x: Vector) -> tuple[Vector, Vector, Vector] | None:
-    """c, the objective's gradient and the Jacobian's entries, if all are defined."""
+def _values(model: Model, x: Vector) -> tuple[float, Vector, Vector, Vector] | None:
+    """f, c, the objective's gradient and the Jacobian's entries, if all are defined."""
     (f, c), (g, J) = model.values(x), model.gradient_entries(x)
-    return (c, g, J) if math.isfinite(f) and all(map(all_finite, (c, g, J))) else None
+    return (f, c, g, J) if math.isfinite(f) and all(map(all_finite, (c, g, J))) else None
 
 
 def _pushed(v: Vector, lower: Vector, upper: Vector, share: float) -> Vector:
