@@ -8,6 +8,7 @@ from tests.tables.markdown import cells_of, counterpart
 from tests.tables.papers import PAPERS, page_of, tables_of
 
 NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[-+]\d+)?")
+BEST_TO_WORST = re.compile(r"\d+-\d+")
 SHORT_RUN = 20  # a count up to this must be exact
 
 
@@ -20,6 +21,8 @@ def leeway(figure):
 
 def agree(shown, printed):
     pairs = zip(NUMBER.findall(shown), NUMBER.findall(printed))
+    if BEST_TO_WORST.fullmatch(shown) and BEST_TO_WORST.fullmatch(printed):  # extremes of many runs
+        return all(1 / 2 <= int(old) / int(new) <= 2 for old, new in pairs)
     return NUMBER.sub("#", shown) == NUMBER.sub("#", printed) and all(
         abs(float(old) - float(new)) <= leeway(old) for old, new in pairs
     )
@@ -34,6 +37,7 @@ def test_the_page_has_every_table_as_it_comes_out(paper):
 
 
 def test_a_stale_figure_is_noticed():
+    assert agree("42-117", "57-171") and not agree("42-117", "42-300")
     assert agree("48 (46)", "49 (47)") and agree("2.90e-05", "2.91e-05")
     stale = [
         ("9-18-10", "9-17-10"),
