@@ -8,7 +8,7 @@ from scipy.optimize import Bounds, minimize
 
 from nlpsolve.methods.protocol import Iterate, Method, Steps, Task, constant
 from nlpsolve.model.model import Model
-from nlpsolve.numerics.arrays import Matrix, Vector
+from nlpsolve.numerics.arrays import Mask, Matrix, Vector
 
 _MOST_ITERATIONS = 1000
 
@@ -44,7 +44,7 @@ class _Functions:
         ]
         return [self._group(*group) for group in groups if group[1].any()]
 
-    def _group(self, kind: str, rows: Vector, sign: float, limits: Vector) -> dict[str, object]:
+    def _group(self, kind: str, rows: Mask, sign: float, limits: Vector) -> dict[str, object]:
         return {
             "type": kind,
             "fun": lambda x: sign * (self.values(x)[1][rows] - limits[rows]),

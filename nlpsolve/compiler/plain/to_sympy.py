@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from fractions import Fraction
+from typing import Any
 
 import sympy
 
@@ -38,7 +39,7 @@ class Translator:
     ) -> None:
         """`variable` takes a column. `functions` take the place of SymPy's own, by name."""
         self._variable, self._number = variable, number
-        self._functions = {**BY_NAME, **INTERNAL, **_OPERATORS, **functions}
+        self._functions: dict[str, Any] = {**BY_NAME, **INTERNAL, **_OPERATORS, **functions}
         self._known: dict[Term, sympy.Basic] = {}
         self.parameters: dict[sympy.Symbol, float] = {}  # those met so far
 
