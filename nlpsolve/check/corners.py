@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from nlpsolve.check.candidate import Candidate
+from nlpsolve.check.common_multipliers import have_common_multipliers
 from nlpsolve.check.cones import tips_hold
 from nlpsolve.check.judge import Judge, Verdict
 from nlpsolve.compiler.program.kinks import ABOVE, AS_WRITTEN, BELOW, Kind
@@ -186,7 +187,8 @@ class _Corner:
         multipliers = np.array(
             [verdict.multipliers[rows] for verdict in verdicts if verdict.multipliers is not None]
         )
-        if (np.ptp(multipliers, axis=0) > math.sqrt(self.tol) * abs(multipliers).max(initial=0.0)).any():
+        differ = np.ptp(multipliers, axis=0) > math.sqrt(self.tol) * abs(multipliers).max(initial=0.0)
+        if differ.any() and not have_common_multipliers(verdicts, rows, self.tol):
             return False
         ranges = [kinks for kinks, _ in choices if pieces.kinds[kinks[0]] == Kind.LARGEST]
         leaders = [kinks[0] for kinks, _ in choices if pieces.kinds[kinks[0]] != Kind.LARGEST]

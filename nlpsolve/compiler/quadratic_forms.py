@@ -25,7 +25,7 @@ class _Product(NamedTuple):
 
 
 def as_squares(graph: Graph, node: int) -> list[Square]:
-    """There are none, unless the node is a sum of squares, of forms over two indices, and of one form that is written out."""
+    """There are none, unless the node's terms are squares, forms over two indices, and one written-out form."""
     if squares := squares_in(graph, node):
         return squares
     top, products = graph.nodes[node].domain, _products_in(graph, node)

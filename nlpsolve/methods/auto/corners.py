@@ -18,28 +18,30 @@ from nlpsolve.check.corners import CornerJudge, CornerVerdict
 from nlpsolve.check.judge import Judge
 from nlpsolve.compiler.program.kinks import AS_WRITTEN, Kind
 from nlpsolve.methods.auto.attempts import auto
+from nlpsolve.methods.auto.choice import relative_cost_of_sqp
 from nlpsolve.methods.auto.corner_watch import WINDOW, CornerWatch
+from nlpsolve.methods.auto.snapping import SNAPPED, onto_the_kinks, switch_scales
 from nlpsolve.methods.auto.strategy import Constants
 from nlpsolve.methods.protocol import Iterate, Steps, Task
 from nlpsolve.model.model import Model
 from nlpsolve.model.smooth_pieces import SmoothPieces
 from nlpsolve.model.usable_starts import own_sizes, usable_start
 from nlpsolve.numerics.arrays import Mask, Vector
-from nlpsolve.numerics.deferred import sparse_linalg
 
 Phase: TypeAlias = Generator[Iterate, None, Iterate]  # yields the points that it steps from; returns the last
 
 _MOST_SEARCHES, _STEPS_BETWEEN_SEARCHES = 3, 40
 _STEPS_IN_A_PIECE = 60
+_COST_OF_AN_ACTIVE_SET = (
+    4.0  # SQP's relative cost, up to which it solves the pieces: it ends exactly on the kinks
+)
 _MOST_UNSOLVED = 2  # smooth problems in a row; the trouble then lies elsewhere than in the kinks
 _FEW_KINKS = 3  # so few suspects are tried at once, without rounding
 _MOST_PIECES, _MOST_IDLE_PIECES = 60, 4
-_FIRST_WIDTHS = 1e-5, 1e-1  # the least and the most, of a switch's change over the variables' sizes
+_FIRST_WIDTHS = 1e-2, 1e-1  # the least and the most, of a switch's change over the variables' sizes
 _NARROWING, _MOST_NARROWINGS = 0.02, 6
 _ROUNDED_TOL = 1e-4
 _WITHIN_WIDTHS = 20.0  # a kink holds the rounded minimum if its switch is so near 0
-_SNAPPED = 1e-7  # of a switch's change over the variables' sizes: a smaller gap is closed
-_CLEARANCE = 1e-14  # the same measure, by which a point keeps to its side of a jump
 
 
 def auto_with_corners(task: Task[Constants]) -> Steps:
@@ -84,16 +86,16 @@ class _Search:
             if self._is_settled(end) or is_condition.all():
                 return end
             row = end if end.violation <= max(row.violation, self.task.tol) else row
-        reach = self._reach(row.x)
-        swings = (self.swings / reach)[suspects & (reach > 0)]
-        widths = ~is_condition * reach * np.clip(np.median(swings) if len(swings) else 1.0, *_FIRST_WIDTHS)
+        scales = switch_scales(pieces, row.x, self.sizes)
+        swings = (self.swings / scales)[suspects & (scales > 0)]
+        widths = ~is_condition * scales * np.clip(np.median(swings) if len(swings) else 1.0, *_FIRST_WIDTHS)
         end = row = yield from self._rounded(row, widths)
         for _ in range(_MOST_NARROWINGS):
             if self.unsolved >= _MOST_UNSOLVED:
                 break
             widths = widths * _NARROWING
             row = yield from self._rounded(row, widths)
-            nearness = np.where(is_condition, _SNAPPED * reach, _WITHIN_WIDTHS * widths)
+            nearness = np.where(is_condition, SNAPPED * scales, _WITHIN_WIDTHS * widths)
             end = yield from self._walk(
                 row, (abs(pieces.switches(row.x).values) <= nearness) & (nearness > 0)
             )
@@ -123,7 +125,7 @@ class _Search:
         for _ in range(_MOST_PIECES):
             piece = pieces.piece(sides, pieces.switches(row.x))
             row, caught = yield from self._solve(piece, row, "corner", self.task.tol, sides == AS_WRITTEN)
-            row = self._on_the_kinks(row, piece, sides)
+            row = onto_the_kinks(pieces, self.task.judge.model, row, sides, self.sizes)
             verdict = self.task.judge(row.x, row.multipliers)
             idle = 0 if verdict.feasible and row.f < lowest else idle + 1
             lowest = min(lowest, row.f) if verdict.feasible else lowest
@@ -144,10 +146,9 @@ class _Search:
         task, tol, watch = self.task, max(tol, self.task.tol), CornerWatch()
         start = usable_start(smooth, smooth.settled(row.x))
         start = row.x if start is None else start
-        inner = Task(
-            smooth, start, replace(task.constants, restarts=0), task.hessian, tol, Judge(smooth, tol),
-            deadline=task.deadline,
-        )  # fmt: skip
+        first = "sqp" if relative_cost_of_sqp(smooth) <= _COST_OF_AN_ACTIVE_SET else task.constants.first
+        constants = replace(task.constants, first=first, restarts=0)
+        inner = Task(smooth, start, constants, task.hessian, tol, Judge(smooth, tol), deadline=task.deadline)
         caught = np.zeros_like(watched)
         for k, step in enumerate(auto(inner)):
             row = self._as_written(step, name)
@@ -179,36 +180,3 @@ class _Search:
         return step._replace(
             f=f, violation=model.violation(step.x, c), multipliers=y, own=own, converged=False
         )
-
-    def _reach(self, x: Vector) -> Vector:
-        """How much each switch changes over the variables' sizes."""
-        pieces = self.pieces
-        reach = np.nan_to_num(pieces.by_kink(abs(pieces.slopes(x)) @ self.sizes), posinf=0.0)
-        np.maximum.at(reach, pieces.groups, reach.copy())  # the elements of a range share one
-        return reach[pieces.groups]
-
-    def _on_the_kinks(self, row: Iterate, piece: Model, sides: Vector) -> Iterate:
-        """Moved by its last digits: onto the kinks that it has reached, but on its own side of a jump."""
-        pieces, model, x = self.pieces, self.task.judge.model, row.x
-        _, c = piece.values(x)
-        J = piece.sized_gradients(x)[1][pieces.rows]
-        reach, side = abs(J) @ self.sizes, sides[pieces.owners]
-        rows = np.flatnonzero((side != AS_WRITTEN) & (abs(c[pieces.rows]) <= _SNAPPED * reach) & (reach > 0))
-        if not len(rows):
-            return row
-        units = self.sizes * (x > model.lower) * (x < model.upper)
-        system, gaps = J[rows] * units / reach[rows, None], -c[pieces.rows[rows]] / reach[rows]
-        may_jump = pieces.kinds[pieces.owners[rows]] == Kind.CONDITION
-        for clearance in (0.0, _CLEARANCE):
-            wanted = gaps + clearance * side[rows] * may_jump
-            if isinstance(system, np.ndarray):
-                step = np.linalg.lstsq(system, wanted, rcond=1e-10)[0]
-            else:
-                step = sparse_linalg.lsmr(system, wanted, atol=1e-12, btol=1e-12)[0]
-            moved = model.within_bounds(x + units * step)
-            (f, c), (piece_f, piece_c) = model.values(moved), piece.values(moved)
-            if np.allclose(
-                np.append(f, c), np.append(piece_f, piece_c[pieces.own_limits[: model.m]]), atol=0.0
-            ):
-                break
-        return row._replace(x=moved, f=f, violation=model.violation(moved, c))

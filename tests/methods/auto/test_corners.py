@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import linprog
+from scipy.optimize import linprog, minimize
 
 import nlpsolve
 from nlpsolve.api import instance_of
@@ -197,3 +197,26 @@ def test_the_axis_of_a_squared_cone_is_no_corner():
     }
     result = solved(problem, 0.0)
     assert result.status == "optimal" and "corner" not in result.message
+
+
+def test_a_battery_rests_on_kinks_that_depend_on_its_bounds():
+    demand, T = 50 + 30 * np.sin(np.arange(16) / 2.5), 16
+    problem = {
+        "parameters": {"d": demand},
+        "variables": {"b[1..16]": 0, "s[0..16]": {"start": 10, "lower": 0, "upper": 25}},
+        "minimize": "sum((d[t] - b[t])**2 for t in 1..16)/100",
+        "constraints": [
+            "s[t] == s[t-1] - Piecewise((b[t]/0.9, b[t] >= 0), (0.9*b[t], True)) for t in 1..16",
+            "s[0] == 10",
+        ],
+    }
+
+    def stored(flows):  # with charging and discharging apart, the problem is a convex QP
+        return 10 + np.cumsum(0.9 * flows[:T] - flows[T:] / 0.9)
+
+    split = minimize(
+        lambda flows: ((demand + flows[:T] - flows[T:]) ** 2).sum() / 100, np.zeros(2 * T), method="SLSQP",
+        bounds=[(0, None)] * 2 * T, tol=1e-12,
+        constraints={"type": "ineq", "fun": lambda flows: np.append(stored(flows), 25 - stored(flows))},
+    )  # fmt: skip
+    solved(problem, split.fun)
