@@ -1,29 +1,9 @@
-"""The time that the check may take. Its searches ask here, so that none outlasts a solve's limit by much."""
+"""The check's searches ask here, so that none outlasts a solve's time limit by much."""
 
-import math
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-
-# A solve has many judges, one for each smooth piece that it meets, and they share this.
-_DEADLINE = ContextVar("deadline", default=math.inf)
-
-
-class OutOfTime(Exception):
-    """The judge catches it. A search that is cut short has shown nothing, so the point gets no status."""
-
-
-@contextmanager
-def checking_until(deadline: float) -> Iterator[None]:
-    """By time.perf_counter."""
-    token = _DEADLINE.set(deadline)
-    try:
-        yield
-    finally:
-        _DEADLINE.reset(token)
+from nlpsolve.numerics.time_limit import OutOfTime, seconds_left
 
 
 def require_time() -> None:
-    if time.perf_counter() > _DEADLINE.get():
+    """The judge catches the exception. A search that is cut short has shown nothing, so it gives no status."""
+    if seconds_left() < 0:
         raise OutOfTime

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from nlpsolve.check.candidate import Candidate
-from nlpsolve.check.deadline import OutOfTime
 from nlpsolve.check.divergence import diverging_so_far
 from nlpsolve.check.first_order import FirstOrder
 from nlpsolve.check.infeasibility import Conflict, find_conflict
@@ -21,6 +20,7 @@ from nlpsolve.check.verdict import Verdict
 from nlpsolve.model.model import Model
 from nlpsolve.numerics.arrays import Mask, Vector
 from nlpsolve.numerics.small_arrays import all_finite
+from nlpsolve.numerics.time_limit import OutOfTime
 
 __all__ = ["Judge", "Verdict"]
 
@@ -50,7 +50,10 @@ class Judge:
 
     def runaway(self, anchor: Vector, previous: Vector, x: Vector) -> Verdict | None:
         """`unbounded`, if the way from the feasible `anchor` through `previous` to x shows that."""
-        variables = runaway_variables(self.model, anchor, previous, x, self.tol)
+        try:
+            variables = runaway_variables(self.model, anchor, previous, x, self.tol)
+        except OutOfTime:
+            return None
         return (
             None if variables is None else Verdict("unbounded", self._candidate(x), True, involved=variables)
         )

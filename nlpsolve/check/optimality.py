@@ -1,7 +1,7 @@
 """Whether a feasible point is a solution. docs/statuses.md gives the formulas.
 
-1. Its objective is no rounding noise.
-2. The KKT conditions hold.
+1. The KKT conditions hold.
+2. Its objective is no rounding noise.
 3. Newton's step to the KKT point is short in every variable, or else the long part leads to infinity.
 4. The curvature is positive, or else no lower point is found where it is not.
 """
@@ -18,28 +18,27 @@ from nlpsolve.check.divergence import diverging_along_a_flat, diverging_along_th
 from nlpsolve.check.first_order import FirstOrder
 from nlpsolve.check.multipliers import fitted_multipliers, given_multipliers
 from nlpsolve.check.newton_step import NewtonStep
+from nlpsolve.check.next_point import next_point
 from nlpsolve.check.noise import find_noise
 from nlpsolve.check.second_order import SecondOrderTest
 from nlpsolve.check.tolerances import Tolerances
 from nlpsolve.check.verdict import Verdict
-from nlpsolve.model.usable_starts import is_usable
 from nlpsolve.numerics.arrays import Vector
 from nlpsolve.numerics.small_arrays import all_finite, largest
-
-_STEP_SHARES = (1.0, 0.5, 0.1, 1e-2)  # of Newton's step, tried in turn until the functions are defined
 
 
 def judge_optimality(
     candidate: Candidate, hint: Vector | None, tolerances: Tolerances, feasible: bool
 ) -> Verdict:
     """A point that is not `feasible` gets its KKT residual, and if it is close, a next point."""
-    is_noisy, quieter = find_noise(candidate, tolerances) if feasible else (False, None)
     is_close = feasible or largest(-candidate.slack - tolerances.rough * candidate.limit_scales) <= 0
     tried: list[FirstOrder] = []
     found: Verdict | None = None
     for y in _multipliers(candidate, hint):
         tried.append(conditions := FirstOrder(candidate, y, tolerances))
-        if feasible and not is_noisy and conditions.holds():
+        if feasible and conditions.holds():
+            if found is None and (noisy := _if_noisy(conditions)):
+                return noisy
             verdict = _examine(conditions)
             found = verdict if found is None or verdict.status or verdict.better_point is not None else found
             # Other multipliers may be bounded where these are not, but would give the same Newton step.
@@ -52,12 +51,22 @@ def judge_optimality(
     if found:
         return found
     best = min(tried, key=lambda conditions: np.nan_to_num(conditions.kkt, nan=math.inf))
-    verdict = Verdict(None, candidate, feasible, best.kkt, best.balance.multipliers, noisy=is_noisy)
-    if is_noisy:
-        verdict.next_point = quieter
-    elif is_close and best.kkt <= tolerances.rough:
+    if feasible and (noisy := _if_noisy(best)):
+        return noisy
+    verdict = Verdict(None, candidate, feasible, best.kkt, best.balance.multipliers)
+    if is_close and best.kkt <= tolerances.rough:
         _offer_step(verdict, NewtonStep(candidate, best.balance, best.H, tolerances.distance))
     return verdict
+
+
+def _if_noisy(conditions: FirstOrder) -> Verdict | None:
+    candidate, y = conditions.candidate, conditions.y
+    if (noise := find_noise(candidate, y, conditions.tolerances)) is None:
+        return None
+    verdict = Verdict(
+        None, candidate, True, conditions.kkt, conditions.balance.multipliers, noise=noise.error
+    )
+    return replace(verdict, next_point=noise.quieter, next_multipliers=y)
 
 
 def _multipliers(candidate: Candidate, hint: Vector | None) -> Iterator[Vector]:
@@ -103,7 +112,8 @@ def _search_around(verdict: Verdict, test: SecondOrderTest, conditions: FirstOrd
     lower = test.lower_point(tolerances.tol, conditions.complementarity, diverging)
     if lower is not None:
         return replace(verdict, better_point=lower, diverging=None)
-    if diverging is None and (not test.is_strict or test.insensitive.any()):
+    is_clearly_curved = test.is_strict and newton.is_strict and not test.insensitive.any()
+    if diverging is None and not is_clearly_curved:
         diverging = diverging_along_a_flat(newton, test.insensitive, allowed)
     # A term of a fit that has died away may well belong somewhere that no search has found.
     if diverging is None or candidate.model.has_residuals:
@@ -116,10 +126,5 @@ def _search_around(verdict: Verdict, test: SecondOrderTest, conditions: FirstOrd
 
 
 def _offer_step(verdict: Verdict, newton: NewtonStep) -> None:
-    model, x = verdict.candidate.model, verdict.candidate.x
-    verdict.distance = newton.distance
-    for share in _STEP_SHARES if all_finite(newton.step) else ():
-        point = model.within_bounds(x + share * newton.step)
-        if is_usable(model, point):
-            verdict.next_point, verdict.next_multipliers = point, newton.multipliers[: model.m]
-            return
+    verdict.distance, verdict.next_point = newton.distance, next_point(newton)
+    verdict.next_multipliers = newton.multipliers[: verdict.candidate.model.m]

@@ -24,8 +24,12 @@ _PLACES = 5  # arguments that are tried for one variable, evenly spread from the
 
 def unsaturated_points(model: Model, x: Vector, variables: Indices) -> Iterator[tuple[Vector, int]]:
     """Each point differs from x in one of the variables, which comes with it."""
+    if not len(variables):
+        return
     nodes = model.layout.constants.nodes
-    within = reachable(nodes, [model.layout.program.outline.objective])
+    within = reachable(
+        nodes, [model.layout.program.outline.objective, *(f.value for f in model.layout.families)]
+    )
     operands = [nodes[node].args[0] for node in within if nodes[node].op in _SATURATING]
     if not operands:
         return

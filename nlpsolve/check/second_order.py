@@ -13,7 +13,7 @@ from nlpsolve.check.reduced_hessian import Curvature
 from nlpsolve.check.tolerances import EPSILON
 from nlpsolve.check.trial_points import everyday_directions, lower_point, trial_points
 from nlpsolve.numerics.arrays import Mask, Vector
-from nlpsolve.numerics.small_arrays import all_finite
+from nlpsolve.numerics.small_arrays import all_finite, norm
 
 # Lengths of trial steps, in large steps.
 _ALONG_A_FLAT = (0.2, 1e-2, 1.0)
@@ -21,10 +21,12 @@ _DOWN_A_SADDLE = (0.2, 1e-2, 3e-4, 1e-5)
 _ROUND_A_CORNER = (1e-2, 1e-4)
 _PAST_A_PINCH = (1e-2,)
 _STEP_MULTIPLES = (4.0, 30.0, 1e3)  # of Newton's step, where the curvature fades along it
+_UNDAMPED_SHARES = (10.0, 1.0, 0.1)  # of Newton's step
 _FIT_SHARES = (1.0, 1e-2, 1e-4)  # of Gauss-Newton's step
 
 _LAST_DIGITS = 16 * EPSILON
 _SHORTEST_COLUMN, _RANK_CUTOFF = 1e-150, 1e-14  # of the residuals' Jacobian
+_LONG_STEP = 1e-2  # of a large step
 _NO_STEP = 1e-13  # relative to a variable's scale
 _FADING = 0.25  # the change of the curvature over Newton's step, past which that step proves nothing
 
@@ -44,6 +46,8 @@ class SecondOrderTest:
     @property
     def is_strict(self) -> bool:
         if self.singular or not (self.newton.is_strict or self._shape.positive):
+            return False
+        if self._undamped_step is not None:
             return False
         if self._fading is None:
             return True
@@ -77,6 +81,15 @@ class SecondOrderTest:
             return Curvature(True)
         return curvature(self.candidate, self.newton.H, self.held)
 
+    @cached_property
+    def _undamped_step(self) -> Vector | None:
+        """Newton's step, if the curvature is positive but so slight that only the damping made it short."""
+        newton = self.newton
+        if newton.is_strict or self.singular or not self._shape.positive:
+            return None
+        step = self._shape.newton_step(newton.residual)
+        return step if norm(step / self.candidate.size) > _LONG_STEP else None
+
     def _searches(self, insensitive: Mask) -> Iterator[tuple[Iterable[Vector], Mask]]:
         """Points that may be lower, each lot with the limits to keep."""
         candidate, shape, held, model = self.candidate, self._shape, self.held, self.candidate.model
@@ -90,15 +103,29 @@ class SecondOrderTest:
             yield trial_points(candidate, everyday_directions(candidate), _ROUND_A_CORNER), equalities
         if self.singular:  # the limits may only touch here, and let the point pass
             yield trial_points(candidate, [candidate.g * candidate.size**2], _PAST_A_PINCH), equalities
+        if (step := self._undamped_step) is not None:
+            yield (model.within_bounds(candidate.x + share * step) for share in _UNDAMPED_SHARES), held
         if not shape.positive:
+            yield self._out_of_saturation(self._unmoved())
             yield self._points_of_a_better_fit(), held
             yield self._points_along_the_valley(), held
             yield plateaus.points_back_from_afar(candidate), held
         if insensitive.any():
-            yield plateaus.points_out_of_saturation(candidate, insensitive), held
+            yield self._out_of_saturation(insensitive)
             yield plateaus.points_in_other_units(candidate, insensitive), held
         if model.has_corners and shape.flat:
             yield plateaus.points_past_the_kinks(candidate, shape.flat), held
+
+    def _out_of_saturation(self, variables: Mask) -> tuple[Iterable[Vector], Mask]:
+        """The variables stay where they are put, or the rows would be met by undoing that."""
+        kept = self.held | np.append(np.zeros(len(self.y), bool), variables)
+        return plateaus.points_out_of_saturation(self.candidate, variables), kept
+
+    def _unmoved(self) -> Mask:
+        """The variables outside the objective that move none of the rows which press on it."""
+        candidate, model = self.candidate, self.candidate.model
+        effects = abs(self.y) @ candidate.abs_J * candidate.size
+        return (effects <= EPSILON * candidate.objective_scale) & ~model.in_objective & ~self.held[model.m :]
 
     def _fading_step(self) -> Vector | None:
         """Newton's step in the variables whose curvature changes over it, as x**3's does near 0, or at a pole."""

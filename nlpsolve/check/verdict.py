@@ -28,4 +28,8 @@ class Verdict:
     gain_left: float = 0.0  # what that step, and closing the limits' gaps, would gain
     meets_kkt: bool = False  # the first-order conditions hold to tol
     out_of_time: bool = False  # the check was cut short
-    noisy: bool = False  # the objective's rounding error is larger than the tolerance
+    noise: float = 0.0  # the objective's rounding error, where that denies a verdict
+
+    @property
+    def noisy(self) -> bool:
+        return self.noise > 0

@@ -75,7 +75,7 @@ def _finding(verdict: Verdict) -> str:
     if verdict.noisy:
         return (
             f"at the point returned the objective may be rounding noise, with an error of up to"
-            f" {candidate.f_error:.1g}"
+            f" {verdict.noise:.1g}"
         )
     if verdict.better_point is not None:
         what = "objective" if verdict.feasible else "violation"

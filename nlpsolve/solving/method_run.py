@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from nlpsolve.check.comparison import is_better, is_clearly_below
-from nlpsolve.check.deadline import checking_until
 from nlpsolve.check.judge import Verdict
 from nlpsolve.check.refinement import refinements
 from nlpsolve.insight.explanations import doubt, explain
 from nlpsolve.methods.protocol import Iterate, Method, Steps, Task
 from nlpsolve.numerics.arrays import Vector
 from nlpsolve.numerics.small_arrays import norm
+from nlpsolve.numerics.time_limit import OutOfTime, factorisations_until
 from nlpsolve.result import SOLVED, Iteration, Status
 
 MOST_VARIABLES_IN_HISTORY = 20
@@ -97,7 +97,9 @@ def run_method(
     trail = _Trail(task.tol, far, unvisited, unvisited, unvisited, task.start, (task.start, task.start))
     now = time.perf_counter()
     try:
-        with checking_until(now + _GRACE_SECONDS + (1 + _GRACE_SHARE) * max(limits.deadline - now, 0.0)):
+        with factorisations_until(
+            now + _GRACE_SECONDS + (1 + _GRACE_SHARE) * max(limits.deadline - now, 0.0)
+        ):
             outcome = _follow(method, task, trail, limits, on_iteration)
             for _ in range(_MOST_RETURNS):
                 if (better := _better_point_seen(task, trail, outcome)) is None:
@@ -107,7 +109,7 @@ def run_method(
             better = _better_point_seen(task, trail, outcome)
             return outcome if better is None else _without_status(better, trail, "stalled", _PASSED_BY)
     except KeyboardInterrupt:
-        with checking_until(time.perf_counter() + _GRACE_SECONDS):
+        with factorisations_until(time.perf_counter() + _GRACE_SECONDS):
             verdict = task.judge(trail.best.x, trail.best.multipliers)
         return Outcome("stalled", verdict, "interrupted; this is the best point so far", trail.history, True)
 
@@ -128,6 +130,8 @@ def _follow(
             if time.perf_counter() > limits.deadline:
                 return _conclude(task, trail, "time_limit", _OUT_OF_TIME)
             return _conclude(task, trail, "stalled", stop.value)
+        except OutOfTime:
+            return _conclude(task, trail, "time_limit", _OUT_OF_TIME)
         except (ArithmeticError, np.linalg.LinAlgError):
             return _conclude(task, trail, "stalled", "the numbers overflowed; try bounds on the variables")
         trail.add(iterate)
@@ -211,7 +215,7 @@ def _conclude(task: Task[Any], trail: _Trail, status: Status, reason: str) -> Ou
     if outcome and (has_time or _better_point_seen(task, trail, outcome) is None):
         return outcome
     if best.noisy and best.next_point is not None:  # it is the best only by its noise
-        best = replace(task.judge(best.next_point), status=None, strict=False)
+        best = replace(task.judge(best.next_point, best.next_multipliers), status=None, strict=False)
     if best.feasible and best.diverging is None:
         best = replace(best, diverging=task.judge.diverging(best, trail.milestones[0]))
     return _without_status(best, trail, status, reason)

@@ -13,7 +13,7 @@ def test_a_flattened_objective_is_as_far_from_its_end_in_any_units(weight):
     """-f'/f'' is x/5."""
     verdict = judge([1e3], f"{weight}/x**4", "x <= 9e4")
     assert verdict.meets_kkt and verdict.status is None
-    assert (verdict.distance, verdict.next_point[0]) == approx((0.2, 1200), rel=1e-4)
+    assert verdict.distance == approx(0.2, rel=1e-4)
 
 
 def test_the_step_keeps_the_active_rows_and_stops_at_others():
@@ -51,3 +51,14 @@ def test_a_large_strict_minimum_takes_one_factorisation(monkeypatch):
     monkeypatch.setattr(SaddleSystem, "factor", lambda *given: calls.append(1) or factor(*given))
     assert verdict_at(model, np.ones(300), np.zeros(299)).strict
     assert len(calls) == 1
+
+
+def test_a_step_that_falls_short_is_doubled_up_to_the_bound():
+    model = model_of(statement("exp(-x)", variables={"x": {"upper": 200}}))
+    assert verdict_at(model, [30]).next_point == approx([200])
+
+
+def test_a_step_stops_short_of_a_logarithms_pole():
+    """Newton's step from 2.2 ends at -0.44, and the minimum is at 1."""
+    model = model_of(statement("1e-12*(x - log(x))", variables={"x": {"start": 1, "lower": 1e-9}}))
+    assert 0.1 < verdict_at(model, [2.2]).next_point[0] < 2

@@ -48,3 +48,8 @@ def test_a_limiting_form_is_left_for_a_better_fit():
 def test_a_variable_may_have_no_effect_at_a_minimum(objective):
     verdict = judge([1, 2], objective)
     assert (verdict.status, verdict.strict, verdict.diverging) == ("optimal", False, None)
+
+
+def test_a_well_is_found_through_a_constraint():
+    verdict = judge([0, 0], "y", "y == -exp(-(x - 40)**2)", hint=[1])
+    assert verdict.better_point[0] == approx(40, abs=1)

@@ -44,3 +44,10 @@ def test_a_row_need_not_be_met_below_its_rounding():
 def test_a_row_that_rounding_spoils_is_named():
     result = solve("(x - 2)**2 + y**2", {"gap": "(x + 1e12) - (y + 1e12) == 0.3337"}, option={"restarts": 0})
     assert "gap is missed by" in result.message and "rounding of its terms" in result.message
+
+
+def test_noise_is_seen_through_a_constraint():
+    x = 3e14
+    verdict = judge([x, (1 + 1 / x) ** x], "-y", "y == (1 + 1/x)**x", hint=[-1])
+    assert (verdict.status, verdict.noisy) == (None, True)
+    assert verdict.next_point[1] == approx(math.e, rel=1e-6)

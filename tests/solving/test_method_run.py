@@ -6,9 +6,9 @@ import time
 import numpy as np
 import pytest
 
-from nlpsolve.check.deadline import checking_until
 from nlpsolve.check.judge import Judge
 from nlpsolve.methods.protocol import Iterate, Method, Task
+from nlpsolve.numerics.time_limit import factorisations_until
 from nlpsolve.options import Options
 from nlpsolve.solving.method_run import Limits, run_method
 from nlpsolve.solving.multistart import run_from_many
@@ -59,7 +59,7 @@ def test_a_better_point_from_another_start_is_returned_too():
 
 def test_a_search_that_is_out_of_time_gives_no_status():
     assert judge([2, -2], "(x + y)**2").status == "optimal"
-    with checking_until(time.perf_counter() - 1):
+    with factorisations_until(time.perf_counter() - 1):
         verdict = judge([2, -2], "(x + y)**2")
     assert (verdict.status, verdict.out_of_time, verdict.feasible, verdict.kkt) == (None, True, True, 0)
 
