@@ -27,9 +27,9 @@ def is_better(other: Verdict, solution: Verdict, tolerances: Tolerances) -> bool
         return False
     point = other.candidate
     misses = np.maximum(-point.slack, 0.0)
-    worth = abs(solution.multipliers) @ misses
+    worth = float(abs(solution.multipliers) @ misses)
     if other.multipliers is not None:
-        worth = max(worth, abs(other.multipliers) @ misses)
+        worth = max(worth, float(abs(other.multipliers) @ misses))
     if solution.status == "degenerate":  # there a violation buys its own root
         worth = max(worth, np.cbrt(point.violation) * solution.candidate.objective_scale)
     return is_clearly_below(point.f, solution, tolerances, worth + point.f_error)

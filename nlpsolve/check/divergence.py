@@ -48,7 +48,7 @@ def diverging_along_a_flat(newton: NewtonStep, insensitive: Mask, allowed: float
     x = newton.candidate.x
     paths = _paths_along(newton, newton.flat_part(x), _MOVING)
     if insensitive.any():
-        paths.append(_by_powers(x, 1.0 * insensitive))
+        paths.append(_by_powers(x, insensitive.astype(float)))
     return _first_found(newton, paths, allowed, newton.gain)
 
 
@@ -83,7 +83,7 @@ def _paths_along(newton: NewtonStep, direction: Vector, least_rate: float) -> li
     powers = _in_halves(np.divide(ray, x, out=np.zeros(len(x)), where=x != 0))
     return [
         _Path(lambda factor: x + (factor - 1) * ray, rise),
-        _by_powers(x, 1.0 * moving),
+        _by_powers(x, moving.astype(float)),
         _by_powers(x, powers),
     ]
 

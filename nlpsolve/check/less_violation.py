@@ -50,7 +50,7 @@ def _corrected(candidate: Candidate, weights: Vector, x: Vector, f: float, c: Ve
     model, y = candidate.model, weights[: candidate.model.m]
     before = _misses(model, candidate.c)
     for corrections_left in range(_CORRECTIONS - 1, -1, -1):
-        profit = y @ (c - candidate.c)
+        profit = float(y @ (c - candidate.c))
         if not (np.isfinite(f) and profit > _WORTHWHILE):
             break
         after = _misses(model, c)

@@ -71,7 +71,7 @@ def lower_point(
         if (x := restored(candidate, trial, held)) is None:
             continue
         f, c = model.values(x)
-        f += abs(y) @ abs(_misses(candidate, c, held))
+        f += float(abs(y) @ abs(_misses(candidate, c, held)))
         if f < target and f + rounding_errors(model, x, with_rows=False)[0] + candidate.f_error < target:
             return x
     return None

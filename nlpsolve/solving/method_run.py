@@ -198,7 +198,7 @@ def _far_out(task: Task[Any], trail: _Trail) -> Outcome | None:
 
 def _runaway(task: Task[Any], trail: _Trail) -> Outcome | None:
     verdict = None if trail.anchor is None else task.judge.runaway(trail.anchor, trail.previous, trail.last.x)
-    return verdict and Outcome("unbounded", verdict, explain(verdict), trail.history)
+    return None if verdict is None else Outcome("unbounded", verdict, explain(verdict), trail.history)
 
 
 def _has_been_feasible(task: Task[Any], trail: _Trail) -> bool:
