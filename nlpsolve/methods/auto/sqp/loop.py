@@ -12,7 +12,7 @@ from nlpsolve.methods.auto.sizes import typical_sizes
 from nlpsolve.methods.auto.sqp.line_search import Accepted, LineSearch
 from nlpsolve.methods.auto.sqp.point import Point, Space
 from nlpsolve.methods.auto.sqp.restoration import restoration_steps, shortest_consistent_step
-from nlpsolve.methods.auto.sqp.subproblem import Step, Subproblem
+from nlpsolve.methods.auto.sqp.subproblem import Hints, Step, Subproblem
 from nlpsolve.methods.auto.sqp.trust_region import SMALLEST_RADIUS, Scaling, TrustRegion
 from nlpsolve.methods.protocol import Iterate, Task
 from nlpsolve.numerics.arrays import Matrix, Vector
@@ -38,7 +38,7 @@ class _LastStep(NamedTuple):
     origin: Point
     length: float
     scaling: Scaling
-    convex: bool  # whether the next Hessian may serve as it is
+    hints: Hints
 
 
 class _State(NamedTuple):
@@ -145,16 +145,14 @@ def _newton_step(
         scaling = last.scaling
     else:
         scaling = Scaling(space, point, H, region.around(point.x))
-    singular = False
-    if space.m and last and last.length < _SHORT_STEP and multipliers is not None:
-        singular = norm(multipliers * scaling.limits) > _HUGE_MULTIPLIER * scaling.slope
+    hints = last.hints if last else Hints()
     problem = Subproblem(space, point, H, scaling, region.radius, verify)
-    step = problem.solve(active, residual, last is None or last.convex, singular)
+    step = problem.solve(active, residual, hints)
     # Without multipliers H lacks the constraints' curvature, so a first solve only serves to find some.
     lacks_curvature = multipliers is None and not space.model.has_linear_rows
     if lacks_curvature and step and np.count_nonzero(y := step.multipliers[space.n :]):
         again = Subproblem(space, point, _hessian(space, state, y), scaling, region.radius, verify)
-        if better := again.solve(step.active, residual, True):
+        if better := again.solve(step.active, residual, hints):
             return again, better
     return problem, step
 
@@ -166,8 +164,14 @@ def _advanced(state: _State, problem: Subproblem, step: Step, accepted: Accepted
     if accepted.at_edge:
         region = region.near_singularity(state.point.x, accepted.point.x)
         length = length if region.sizes is problem.scaling.sizes else 1.0
-    convex = step.convex or not step.is_newton or step.length > _LONG_STEP
-    last = _LastStep(state.point, length, problem.scaling, convex)
+    scaling, is_constrained = problem.scaling, problem.space.m > 0
+    hints = Hints(
+        convex=step.convex or not step.is_newton or step.length > _LONG_STEP,
+        overshot=accepted.t < 1 or (state.last is not None and state.last.hints.overshot),
+        singular=is_constrained and length < _SHORT_STEP
+        and norm(step.multipliers * scaling.limits) > _HUGE_MULTIPLIER * scaling.slope,
+    )  # fmt: skip
+    last = _LastStep(state.point, length, scaling, hints)
     return _State(accepted.point, step.multipliers, step.active, region, state.ceiling, last)
 
 

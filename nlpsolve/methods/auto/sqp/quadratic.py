@@ -17,13 +17,10 @@ from nlpsolve.numerics.qp import Constraints, Outcome, solve_scaled_qp
 from nlpsolve.numerics.small_arrays import largest, norm, put_where
 
 _RHO = 10.0  # the first rho that is tried
-_FLIP = 0.1  # negative curvature becomes this share of itself, so that the step follows it a long way
 _CONDITION = 1e-11  # the least curvature over the greatest
 _LEAST_PIVOT = 3e-11  # daqp refuses a matrix with less
 _DEPENDENT = 1e-13  # an eigenvalue of N'N over the greatest, below which it counts as zero
-_COUPLING = (
-    1e-4  # a flat direction gets this share of its squared coupling to the others, or rho would be huge
-)
+_COUPLING = 1e-4  # a flat direction gets this share of its squared coupling to others, or rho would be huge
 _ACTIVE_SET_GUESSES = 2
 _KKT_OVERSHOOT = 1e-9  # by which a step from the KKT system may cross a limit, over its length
 _PROXIMAL = 1e-3  # the curvature that a stabilised program gains, over the one that would stop its step
@@ -32,6 +29,7 @@ _PROXIMAL = 1e-3  # the curvature that a stabilised program gains, over the one 
 class LeastCurvature(NamedTuple):
     along: float  # the active limits
     across: float
+    flip: float  # negative curvature becomes this share of itself
 
 
 class _Convex(NamedTuple):
@@ -118,7 +116,7 @@ class Quadratic:
     def _solve_augmented(self, active: Vector, least: LeastCurvature) -> Solution | None:
         """With a fixed rho, which is cheap and mostly enough; failing that, by eigenvalues."""
         if not np.count_nonzero(active):
-            return self._solve_convex(_made_positive(self.H, self.g, least.along))[1]
+            return self._solve_convex(_made_positive(self.H, self.g, least))[1]
         A, lower, upper, _ = self.constraints
         n, held, targets = len(self.g), abs(active), np.zeros(len(active))
         put_where(targets, held, upper)
@@ -143,14 +141,15 @@ class Quadratic:
         return Solution(d, multipliers, active, self._latest.B is self.H, self._latest.modified)
 
 
-def _raised(eigenvalues: Vector, floor: Vector | float) -> Vector:
-    return np.maximum(np.maximum(eigenvalues, -_FLIP * eigenvalues), floor)
+def _raised(eigenvalues: Vector, floor: Vector | float, flip: float) -> Vector:
+    return np.maximum(np.maximum(eigenvalues, -flip * eigenvalues), floor)
 
 
-def _made_positive(H: Matrix, g: Vector, least: float) -> _Convex:
+def _made_positive(H: Matrix, g: Vector, least: LeastCurvature) -> _Convex:
     eigenvalues, vectors = np.linalg.eigh(H)
-    floor = max(least, _LEAST_PIVOT, _CONDITION * eigenvalues[-1])
-    return _Convex((vectors * _raised(eigenvalues, floor)).dot(vectors.T), g, bool(eigenvalues[0] < -floor))
+    floor = max(least.along, _LEAST_PIVOT, _CONDITION * eigenvalues[-1])
+    raised = _raised(eigenvalues, floor, least.flip)
+    return _Convex((vectors * raised).dot(vectors.T), g, bool(eigenvalues[0] < -floor))
 
 
 def _made_positive_along(H: Matrix, g: Vector, gram: Matrix, pull: Vector, least: LeastCurvature) -> _Convex:
@@ -164,7 +163,7 @@ def _made_positive_along(H: Matrix, g: Vector, gram: Matrix, pull: Vector, least
         Z, coupling = basis[:, :free].dot(vectors), vectors.T.dot(turned[:free, free:])
         floor = max(least.along, _LEAST_PIVOT * max(1.0, norm(H)), _CONDITION * eigenvalues[-1])
         floors = _COUPLING * np.vecdot(coupling, coupling) + floor
-        raised = _raised(eigenvalues, floors)
+        raised = _raised(eigenvalues, floors, least.flip)
         schur = schur - (coupling.T / raised).dot(coupling)
         H, modified = H + (Z * (raised - eigenvalues)).dot(Z.T), bool(eigenvalues[0] < -floors[0])
     rho = 2 * math.sqrt(np.vdot(schur, schur)) + least.across

@@ -1,6 +1,7 @@
 """The quadratic subproblem of one iteration: scaled, solved, and its answer put back in the user's units."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,11 +14,18 @@ from nlpsolve.numerics.small_arrays import norm, put_where
 
 # The least curvatures, as shares of the one that would stop a step at the trust region's edge.
 _ALONG, _ACROSS = 1e-8, 1e-2
-_LEAST_RESIDUAL = (
-    1e-3  # near a solution the Lagrangian's slope stands for the objective's, down to this share
-)
+_LEAST_RESIDUAL = 1e-3  # near a solution the Lagrangian's slope replaces the objective's, down to this share
+_BOLD_FLIP = 0.1  # the share of negative curvature that is kept as positive, so that steps follow it far
 _NEARLY_FEASIBLE = 1e-6
 _AT_THE_EDGE = 0.999  # of the radius
+
+
+class Hints(NamedTuple):
+    """What the earlier steps tell about the next subproblem."""
+
+    convex: bool = True  # its Hessian may serve as it is
+    overshot: bool = False  # the line search has had to shorten a step
+    singular: bool = False  # the active limits are nearly parallel
 
 
 @dataclass(slots=True)
@@ -43,15 +51,14 @@ class Subproblem:
             H * scaling.of_hessian, point.g * scaling.of_gradient, constraints, verify, space.deadline
         )
 
-    def solve(self, active: Vector, residual: float, try_convex: bool, singular: bool = False) -> Step | None:
+    def solve(self, active: Vector, residual: float, hints: Hints) -> Step | None:
         """None if the constraints are inconsistent. `active` is a guess, `residual` the Lagrangian's slope."""
         n, point, scaling, quadratic = self.space.n, self.point, self.scaling, self._quadratic
         stopping = scaling.slope / scaling.objective / self.radius or 1.0
         remaining = max(min(residual / scaling.objective / self.radius, stopping), _LEAST_RESIDUAL * stopping)
-        found = quadratic.on_active_set(active) if singular else None
-        found = found or quadratic.solve(
-            active, LeastCurvature(_ALONG * remaining, _ACROSS * stopping), try_convex
-        )
+        least = LeastCurvature(_ALONG * remaining, _ACROSS * stopping, 1.0 if hints.overshot else _BOLD_FLIP)
+        found = quadratic.on_active_set(active) if hints.singular else None
+        found = found or quadratic.solve(active, least, hints.convex)
         if found is None and point.violation < _NEARLY_FEASIBLE:
             found = quadratic.on_active_set(active)
         found = found or quadratic.stabilised(active, remaining)
