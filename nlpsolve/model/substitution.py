@@ -4,13 +4,16 @@ Many models say `minimize: t` and `t == f(x)` or `t >= f(x)`. As written, every 
 that row, and the step in t has no natural size. With t substituted, the problem is to minimise f.
 """
 
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
 from nlpsolve.model.model import Model
 from nlpsolve.model.routes import Functions
-from nlpsolve.numerics.arrays import Indices, Vector
+from nlpsolve.numerics.arrays import Indices, Mask, Vector
+
+_REMEMBERED = 8  # points: a line search lies between evaluating an iterate and reporting it
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,22 +27,24 @@ class CostVariables:
     multipliers: Vector  # of those rows, which are the same everywhere
 
 
-def find_cost_variables(model: Model, x: Vector) -> CostVariables | None:
-    """x is any point at which the gradients are defined."""
+def _find_cost_variables(model: Model, functions: Functions, x: Vector) -> CostVariables | None:
     unbounded = model.in_objective & (model.lower == -np.inf) & (model.upper == np.inf)
     if not (model.m and np.count_nonzero(unbounded)) or model.has_corners or model.has_residuals:
         return None
-    curved, jacobian = model.hessian_pattern, model.jacobian_pattern
-    unbounded[curved.rows] = unbounded[curved.columns] = False
-    if not np.count_nonzero(unbounded):
+    is_linear = np.append(unbounded, False)  # the last stands for column -1, of the fixed variables
+    first, second = functions.hessian_slots
+    is_linear[first[second >= 0]] = is_linear[second[first >= 0]] = False
+    if not np.count_nonzero(is_linear):
         return None
-    singletons = unbounded & (np.bincount(jacobian.columns, minlength=model.n) == 1)
-    entries = np.flatnonzero(singletons[jacobian.columns] & (jacobian.rows < model.user_rows))
-    entries = entries[np.bincount(jacobian.rows[entries], minlength=model.m)[jacobian.rows[entries]] == 1]
+    rows, columns = functions.jacobian_slots  # row 0 is the objective
+    entries = (is_linear[columns] & (rows > 0)).nonzero()[0]
+    entries = entries[_occurs_once(columns[entries]) & (rows[entries] <= model.user_rows)]
+    entries = entries[_occurs_once(rows[entries])]
     if not len(entries):
         return None
-    gradient, slopes = model.gradient_entries(x)
-    rows, columns, coefficients = jacobian.rows[entries], jacobian.columns[entries], slopes[entries]
+    rows, columns = rows[entries] - 1, columns[entries]
+    gradient, J = model.sized_gradients(x)
+    coefficients = J[rows, columns]
     multipliers = gradient[columns] / coefficients
     limits = np.where(multipliers > 0, model.c_lower[rows], model.c_upper[rows])
     kept = np.isfinite(multipliers * limits) & (multipliers != 0)
@@ -48,29 +53,35 @@ def find_cost_variables(model: Model, x: Vector) -> CostVariables | None:
     return CostVariables(columns[kept], rows[kept], coefficients[kept], limits[kept], multipliers[kept])
 
 
+def _occurs_once(indices: Indices) -> Mask:
+    return np.bincount(indices)[indices] == 1
+
+
 class _SubstitutedFunctions:
     """f - y'(c - limits) over the defining rows, each of which gives way to `its variable == 0`."""
 
-    def __init__(self, whole: Functions, costs: CostVariables, places: Indices, m: int) -> None:
+    def __init__(self, whole: Functions, costs: CostVariables, places: Indices, n: int, m: int) -> None:
         """`places` are those of the cost variables among all variables, fixed ones too."""
         self._whole, self._costs, self._places, self._rows = whole, costs, places, costs.rows + 1
         rows, columns = whole.jacobian_slots
         weights = np.ones(m + 1)
         weights[self._rows] = -costs.multipliers
-        of_cost = np.isin(columns, costs.columns)
-        self._kept = np.flatnonzero(~of_cost)
-        self._weights = weights[rows[self._kept]]
-        rows = np.where(np.isin(rows, self._rows), 0, rows)
+        new_rows, is_other = np.arange(m + 1), np.ones(n + 1, bool)
+        new_rows[self._rows], is_other[costs.columns] = 0, False
+        self._kept = is_other[columns].nonzero()[0]
+        self._weights = weights[rows := rows[self._kept]]
         self.jacobian_slots = (
-            np.concatenate((rows[self._kept], self._rows)),
+            np.concatenate((new_rows[rows], self._rows)),
             np.concatenate((columns[self._kept], costs.columns)),
         )
         self.hessian_slots = whole.hessian_slots
         self._ones = np.ones(len(places))
+        self.excess = self._ones  # of the defining rows over their limits, at the latest point
 
     def values(self, x: Vector, /) -> Vector:
         values = self._whole.values(x).copy()
-        values[0] -= self._costs.multipliers.dot(values[self._rows] - self._costs.limits)
+        self.excess = values[self._rows] - self._costs.limits
+        values[0] -= self._costs.multipliers.dot(self.excess)
         values[self._rows] = x[self._places]
         return values
 
@@ -88,12 +99,23 @@ class SubstitutedModel(Model):
 
     def __init__(self, whole: Model, costs: CostVariables) -> None:
         self.__dict__ = whole.recounted().__dict__
-        self.costs, self._whole = costs, self._main
-        self._main = _SubstitutedFunctions(self._whole, costs, self.free[costs.columns], self.m)
-        self.c_lower, self.c_upper = self.c_lower.copy(), self.c_upper.copy()
-        self.c_lower[costs.rows] = self.c_upper[costs.rows] = 0.0
-        self.limits = np.concatenate((self.c_lower, self.lower)), np.concatenate((self.c_upper, self.upper))
+        self.costs, self._excesses = costs, deque[tuple[Vector, Vector]](maxlen=_REMEMBERED)
+        self._main = self._substituted = _SubstitutedFunctions(self._main, costs, self.free[costs.columns], self.n, self.m)
+        c_lower, c_upper = self.c_lower.copy(), self.c_upper.copy()
+        c_lower[costs.rows] = c_upper[costs.rows] = 0.0
+        self.take_limits(c_lower, c_upper)
         self._make_patterns()
+
+    @classmethod
+    def of(cls, whole: Model, x: Vector) -> "SubstitutedModel | None":
+        """None if there is nothing to substitute. x is any point at which the gradients are defined."""
+        costs = _find_cost_variables(whole, whole._main, x)
+        return None if costs is None else cls(whole, costs)
+
+    def values(self, x: Vector) -> tuple[float, Vector]:
+        values = super().values(x)
+        self._excesses.appendleft((x, self._substituted.excess))
+        return values
 
     def reduced(self, x: Vector, y: Vector | None) -> tuple[Vector, Vector | None]:
         """A point and multipliers of the whole model, as this one's."""
@@ -106,10 +128,14 @@ class SubstitutedModel(Model):
 
     def whole_point(self, x: Vector) -> Vector:
         """With the cost variables at the values that their rows give them."""
-        costs = self.costs
-        levels = self._whole.values(self.with_fixed(x))[costs.rows + 1]
+        for evaluated, excess in self._excesses:  # noqa: B007
+            if evaluated is x:
+                break
+        else:
+            self._substituted.values(self.with_fixed(x))
+            excess = self._substituted.excess
         x = x.copy()
-        x[costs.columns] += (costs.limits - levels) / costs.coefficients
+        x[self.costs.columns] -= excess / self.costs.coefficients
         return x
 
     def whole_multipliers(self, y: Vector | None) -> Vector | None:

@@ -12,9 +12,14 @@ def largest(values: NDArray[Any]) -> float:
     return values.flat[values.argmax()] if values.size else np.float64(0)
 
 
+def smallest(values: NDArray[Any]) -> float:
+    return values.flat[values.argmin()]
+
+
 def norm(values: NDArray[Any]) -> float:
     """The max norm."""
-    return largest(abs(values))
+    values = abs(values)
+    return values.flat[values.argmax()] if values.size else np.float64(0)
 
 
 def all_finite(values: NDArray[Any]) -> bool:

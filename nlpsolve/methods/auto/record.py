@@ -12,7 +12,7 @@ from nlpsolve.numerics.arrays import Mask, Vector
 Kind: TypeAlias = Literal["sqp", "interior", "crossover", "fit"]
 
 _SAME_POINT = 1e-9  # relative
-VIOLATION_PRICE = 10.0  # times the multipliers, which give the price to first order only
+_VIOLATION_PRICE = 10.0  # times the multipliers, which give the price to first order only
 
 
 class Plan(NamedTuple):
@@ -63,7 +63,7 @@ def best_of(endings: list[Ending]) -> Ending:
             return (2 if verdict.status else 3, candidate.violation) if candidate.defined else (4, 0.0)
         if verdict.status is None:
             return 1, candidate.f
-        return 0, candidate.f + VIOLATION_PRICE * gain_from_violation(verdict)
+        return 0, candidate.f + _VIOLATION_PRICE * gain_from_violation(verdict)
 
     return endings[0] if len(endings) == 1 else min(endings, key=rank)
 

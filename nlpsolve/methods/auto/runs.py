@@ -12,7 +12,7 @@ from nlpsolve.methods.auto.choice import LONGEST_WINDOW, window
 from nlpsolve.methods.auto.record import Kind, Plan
 from nlpsolve.methods.auto.sqp.loop import sqp
 from nlpsolve.methods.protocol import Iterate, Task
-from nlpsolve.model.substitution import SubstitutedModel, find_cost_variables
+from nlpsolve.model.substitution import SubstitutedModel
 from nlpsolve.numerics.arrays import Vector
 
 Iteration: TypeAlias = Callable[[Task[Any], Vector, Vector | None, Budget], Attempt]
@@ -43,13 +43,13 @@ def _relaxed(task: Task[Any], plan: Plan, budget: Budget) -> Attempt:
 def _substituted(task: Task[Any], plan: Plan, budget: Budget) -> Attempt:
     """With an objective that a row defines written in its place."""
     iteration = _iteration(plan.kind)
-    if (costs := find_cost_variables(task.model, plan.start)) is None:
+    if (model := SubstitutedModel.of(task.model, plan.start)) is None:
         return (yield from iteration(task, plan.start, plan.multipliers, budget))
-    model = SubstitutedModel(task.model, costs)
     judge = _JudgeOfWhole(task.judge, model)
 
     def in_full(row: Iterate) -> Iterate:
-        return row._replace(x=judge.whole_point(row.x), multipliers=model.whole_multipliers(row.multipliers))
+        x, f, violation, kkt, y, *rest = row
+        return Iterate(judge.whole_point(x), f, violation, kkt, model.whole_multipliers(y), *rest)
 
     start, multipliers = model.reduced(plan.start, plan.multipliers)
     steps = iteration(replace(task, model=model, judge=judge), start, multipliers, budget)

@@ -1,15 +1,15 @@
 """Which attempts `auto` makes, and when what it has is good enough."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from nlpsolve.check.comparison import is_better, is_clearly_below
 from nlpsolve.check.judge import Verdict
 from nlpsolve.methods.auto import starts
 from nlpsolve.methods.auto.choice import kinds_in_order
-from nlpsolve.methods.auto.record import VIOLATION_PRICE, Kind, Plan, Record, gain_from_violation
+from nlpsolve.methods.auto.record import Kind, Plan, Record, gain_from_violation
 from nlpsolve.methods.protocol import Task, constant
 from nlpsolve.model.usable_starts import moved_inside
 from nlpsolve.numerics.arrays import Mask, Vector
@@ -20,7 +20,6 @@ from nlpsolve.result import SOLVED
 _LARGE_RESTARTS = 1
 _OPINIONS = 3  # attempts, before a doubtful solution is accepted
 _SLIGHT = 1e-6  # of the objective, or of 1
-_CLEARLY = 10.0  # times that
 _NEGATIVE_CURVATURE = 1e-8  # of the Hessian's largest entry
 # A row has vanished where its slope and its slack are these shares of its slope a little way off.
 _VANISHED_SLOPE, _VANISHED_SLACK, _LITTLE_WAY = 1e-2, 1e-6, 0.1
@@ -140,17 +139,15 @@ def _may_hide_descent(solution: Verdict) -> bool:
 
 def _lower_feasible_point(task: Task[Constants], record: Record) -> Vector | None:
     """One that is clearly below the best solution: an unfinished attempt's end, or a start that was passed over."""
-    model, best = task.judge.model, record.best().verdict
-    points = [
-        (verdict.candidate.f + VIOLATION_PRICE * gain_from_violation(verdict), row.x)
-        for row, verdict, _ in record.endings
-        if verdict.feasible and not (verdict.status or verdict.noisy)
-    ]
+    model, tolerances, best = task.judge.model, task.judge.tolerances, record.best().verdict
+    unfinished = [ending.verdict for ending in record.endings if not ending.verdict.status]
+    if lower := [verdict.candidate for verdict in unfinished if is_better(verdict, best, tolerances)]:
+        return min(lower, key=lambda candidate: candidate.f).x
     if record.runs[0].start is not task.start:
         f, c = model.values(task.start)
-        points += [(f, task.start)] if model.violation(task.start, c) <= task.tol else []
-    lowest, x = min(points, key=lambda point: point[0], default=(math.inf, None))
-    return x if lowest < best.candidate.f - _CLEARLY * _slight(best) else None
+        if is_clearly_below(f, best, tolerances) and model.violation(task.start, c) <= task.tol:
+            return task.start
+    return None
 
 
 def _vanished_rows(verdict: Verdict) -> Mask:

@@ -151,9 +151,11 @@ def _newton_step(
     # Without multipliers H lacks the constraints' curvature, so a first solve only serves to find some.
     lacks_curvature = multipliers is None and not space.model.has_linear_rows
     if lacks_curvature and step and np.count_nonzero(y := step.multipliers[space.n :]):
-        again = Subproblem(space, point, _hessian(space, state, y), scaling, region.radius, verify)
-        if better := again.solve(step.active, residual, hints):
-            return again, better
+        curved = _hessian(space, state, y)
+        if np.count_nonzero(curved != H):
+            again = Subproblem(space, point, curved, scaling, region.radius, verify)
+            if better := again.solve(step.active, residual, hints):
+                return again, better
     return problem, step
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from nlpsolve.numerics.arrays import Matrix, Vector
 from nlpsolve.numerics.elastic_qp import solve_stabilised_qp
 from nlpsolve.numerics.qp import Constraints, Outcome, solve_scaled_qp
-from nlpsolve.numerics.small_arrays import largest, norm, put_where
+from nlpsolve.numerics.small_arrays import largest, norm, put_where, smallest
 
 _RHO = 10.0  # the first rho that is tried
 _CONDITION = 1e-11  # the least curvature over the greatest
@@ -62,7 +62,7 @@ class Quadratic:
 
     def solve(self, active: Vector, least: LeastCurvature, try_convex: bool) -> Solution | None:
         """`active` is a guess."""
-        if try_convex:
+        if try_convex and smallest(self.H.diagonal()) > 0:
             outcome, solution = self._solve_convex(self._latest)
             if outcome != "failed":
                 return solution
