@@ -15,6 +15,7 @@ _PATIENCE = 0.6  # the share of a window that a run may take in a row without pr
 # The least shares by which the violation or the objective must fall: to be progress, and over a window.
 _VIOLATION_FALL, _OBJECTIVE_FALL = 0.2, 1e-6
 _VIOLATION_HEADWAY, _OBJECTIVE_HEADWAY = 0.5, 0.05
+_SETTLED = 1e-4  # a violation, and a step's relative change of the objective
 _FEASIBLE = 1e-9  # a smaller violation counts as none
 
 
@@ -26,11 +27,12 @@ class Budget:
     """
 
     def __init__(
-        self, name: str, window: int, most_steps: int = _MOST_STEPS, to_beat: float = math.inf
+        self, name: str, window: int, to_beat: float = math.inf
     ) -> None:
-        """A run that converges to an objective of `to_beat` or more need not ask the check."""
-        self.name, self.label, self.to_beat = name, {"attempt": name, "mu": None}, to_beat
-        self._window, self._most_steps, self._steps, self._progressed_at = window, most_steps, 0, 0
+        """A run is given up as soon as it settles at an objective of `to_beat` or more."""
+        self.label = {"attempt": name, "mu": None}
+        self._to_beat, self._latest = to_beat, math.inf
+        self._window, self._steps, self._progressed_at = window, 0, 0
         self._filter: list[tuple[float, float]] = []  # what the objective or the violation must be below
         self._least_violation = math.inf
         self._before_window = math.inf, math.inf  # the objective, and the least violation
@@ -38,13 +40,16 @@ class Budget:
     def is_spent(self, f: float, violation: float) -> bool:
         """Count a step."""
         self._steps += 1
+        change, self._latest = abs(f - self._latest), f
+        if f >= self._to_beat and violation <= _SETTLED and change <= _SETTLED * max(1.0, abs(f)):
+            return True
         violation = max(violation, _FEASIBLE)
         self._least_violation = min(self._least_violation, violation)
         if self._passes_filter(f, violation):
             self._progressed_at = self._steps
         if self._steps % self._window == 0 and not self._has_made_headway(f):
             return True
-        return self._steps > self._most_steps or self._steps - self._progressed_at > _PATIENCE * self._window
+        return self._steps > _MOST_STEPS or self._steps - self._progressed_at > _PATIENCE * self._window
 
     def _passes_filter(self, f: float, violation: float) -> bool:
         """If so, the point joins it."""

@@ -8,16 +8,14 @@ from nlpsolve.check.candidate import Candidate
 from nlpsolve.check.judge import Verdict
 from nlpsolve.check.refinement import refinements
 from nlpsolve.methods.auto.choice import relative_cost_of_sqp
-from nlpsolve.methods.auto.record import Ending, Plan, Record, best_of
+from nlpsolve.methods.auto.record import Ending, Plan, Record, best_of, row_multipliers
 from nlpsolve.methods.auto.runs import run
 from nlpsolve.methods.auto.strategy import Constants, plans
 from nlpsolve.methods.protocol import Iterate, Steps, Task
 from nlpsolve.model.usable_starts import usable_start
-from nlpsolve.numerics.arrays import Vector
 
 _MOST_RUNS = 25  # in one attempt; each saddle that is left takes one
-# SQP's relative cost, up to which it goes on from another kind's solution, and from its failure.
-_COST_OF_POLISH, _COST_OF_RESCUE = 1.0, 4.0
+_COST_OF_RESCUE = 4.0  # SQP's relative cost, up to which it goes on from where another kind has stopped
 
 
 def auto(task: Task[Constants]) -> Steps:
@@ -47,8 +45,6 @@ def _attempt(task: Task[Constants], plan: Plan, record: Record) -> Generator[Ite
         end = yield from run(task, plan)
         if not endings and _has_lost(task, plan, end):
             return Ending(end, Verdict(None, Candidate(task.judge.model, end.x), False), plan.kind)
-        if plan.kind == "crossover":
-            plan = plan._replace(kind="sqp")
         own = Ending(end, task.judge(end.x, end.multipliers), plan.kind)
         refined = yield from _refine(task, own)
         endings = [refined, own, *endings]  # the latest first, as it wins a tie
@@ -70,7 +66,7 @@ def _refine(task: Task[Constants], ending: Ending) -> Generator[Iterate, None, E
     """Newton's steps on the active set, where the check refuses a point only for its accuracy."""
     for verdict in refinements(task.judge, ending.verdict):
         yield ending.row._replace(t=1.0)
-        point, y = verdict.candidate, _row_multipliers(verdict)
+        point, y = verdict.candidate, row_multipliers(verdict)
         row = Iterate(point.x, point.f, point.violation, verdict.kkt, y, own=ending.row.own)
         ending = Ending(row, verdict, ending.kind)
     return ending
@@ -82,16 +78,11 @@ def _sequel(task: Task[Constants], plan: Plan, own: Ending, refined: Ending) -> 
     if time.perf_counter() > task.deadline or not own.verdict.candidate.defined:
         return None
     if verdict.better_point is not None and (x := usable_start(task.model, verdict.better_point)) is not None:
-        return plan._replace(start=x, multipliers=_row_multipliers(verdict))
+        return plan._replace(start=x, multipliers=row_multipliers(verdict))
     # SQP finishes on the exact active set, with exact curvature.
-    worth = _COST_OF_POLISH if verdict.status else _COST_OF_RESCUE
-    is_unfinished = plan.kind == "interior" or (plan.kind == "fit" and not verdict.status)
-    if is_unfinished and relative_cost_of_sqp(task.model) <= worth:
+    is_unfinished = plan.kind != "sqp" and verdict.status in (None, "degenerate")
+    if is_unfinished and relative_cost_of_sqp(task.model) <= _COST_OF_RESCUE:
         row = refined.row if verdict.status else own.row
         y = row.multipliers if own.verdict.feasible else None
         return plan._replace(kind="sqp", start=row.x, multipliers=y)
     return None
-
-
-def _row_multipliers(verdict: Verdict) -> Vector | None:
-    return None if verdict.multipliers is None else verdict.multipliers[: verdict.candidate.model.m]

@@ -4,17 +4,18 @@ from nlpsolve.methods.auto.record import Kind
 from nlpsolve.model.model import Model
 
 # An iteration's cost, in units of SQP's on a tiny problem.
-_DENSE_WORK = 1.3e-5  # times n**2 (n + m)
-_SPARSE_OVERHEAD, _SPARSE_WORK = 1.5, 1e-3  # the second for each entry of the Jacobian and the Hessian
-_BARRIER_ITERATIONS = 3.0  # for each of SQP's
-_CHEAP_ANYWAY = 40  # variables; their sparsity is not even looked at
+_DENSE_WORK = 4.5e-6  # times n**2 (n + m)
+_SPARSE_OVERHEAD, _SPARSE_WORK = 1.4, 1e-3  # the second for each entry of the Jacobian and the Hessian
+_BARRIER_ITERATIONS = 4.0  # for each of SQP's
+_CHEAP_ANYWAY = 1.0  # dense work up to which the sparsity is not even looked at
 _AFFORDABLE = 20.0  # SQP's cost over the interior-point method's, up to which it is a second resort
 _LARGEST_FIT = 500  # variables
 _MOST_DENSE_CELLS = 3e7  # in the Hessian and the Jacobian, past which SQP is not run even on request
 
 # Steps within which a run must make headway.
-_USUAL_WINDOW = {"sqp": 40, "crossover": 40, "interior": 60, "fit": 120}
+_USUAL_WINDOW = {"sqp": 40, "interior": 60, "fit": 120}
 _SHORTEST_WINDOW, LONGEST_WINDOW = 15, 500
+_EVEN_WINDOWS = 0.4  # SQP's relative cost, at which the usual windows take the same time
 
 
 def kinds_in_order(model: Model, first: str) -> list[Kind]:
@@ -30,17 +31,14 @@ def kinds_in_order(model: Model, first: str) -> list[Kind]:
 
 def window(model: Model, kind: Kind) -> int:
     """The dearer a kind of iteration is beside the other, the sooner it gives way."""
-    ratio = max(relative_cost_of_sqp(model), 1.0)
-    steps = _USUAL_WINDOW[kind] * (ratio if kind in ("interior", "fit") else 1 / ratio)
-    return round(min(max(steps, _SHORTEST_WINDOW), LONGEST_WINDOW))
+    ratio = relative_cost_of_sqp(model)
+    factor = _EVEN_WINDOWS / max(ratio, _EVEN_WINDOWS) if kind == "sqp" else max(ratio, 1.0)
+    return round(min(max(_USUAL_WINDOW[kind] * factor, _SHORTEST_WINDOW), LONGEST_WINDOW))
 
 
 def relative_cost_of_sqp(model: Model) -> float:
     """Of a whole run, over the interior-point method's."""
-    n, m = model.n, model.m
-    if n <= _CHEAP_ANYWAY and not model.is_large:
-        return 0.0
-    entries = len(model.jacobian_pattern.rows) + len(model.hessian_pattern.rows)
-    dense = 1 + _DENSE_WORK * n * n * (n + m) + _SPARSE_WORK * entries
-    sparse = _SPARSE_OVERHEAD + _SPARSE_WORK * entries
-    return dense / (sparse * _BARRIER_ITERATIONS)
+    dense, sparse = _DENSE_WORK * model.n * model.n * (model.n + model.m), 0.0
+    if dense > _CHEAP_ANYWAY:
+        sparse = _SPARSE_WORK * (len(model.jacobian_pattern.rows) + len(model.hessian_pattern.rows))
+    return (1 + dense + sparse) / ((_SPARSE_OVERHEAD + sparse) * _BARRIER_ITERATIONS)

@@ -9,7 +9,7 @@ from nlpsolve.check.judge import Verdict
 from nlpsolve.methods.protocol import Iterate
 from nlpsolve.numerics.arrays import Mask, Vector
 
-Kind: TypeAlias = Literal["sqp", "interior", "crossover", "fit"]
+Kind: TypeAlias = Literal["sqp", "interior", "fit"]
 
 _SAME_POINT = 1e-9  # relative
 _VIOLATION_PRICE = 10.0  # times the multipliers, which give the price to first order only
@@ -72,3 +72,7 @@ def gain_from_violation(verdict: Verdict) -> float:
     """At a singular point a tiny violation buys a visibly lower objective, which is no merit."""
     multipliers = verdict.multipliers
     return 0.0 if multipliers is None else float(abs(multipliers) @ np.maximum(-verdict.candidate.slack, 0.0))
+
+
+def row_multipliers(verdict: Verdict) -> Vector | None:
+    return None if verdict.multipliers is None else verdict.multipliers[: verdict.candidate.model.m]

@@ -93,10 +93,6 @@ def _iteration(kind: Kind) -> Iteration:
         from nlpsolve.methods.auto.interior.loop import interior  # noqa: PLC0415
 
         return interior
-    if kind == "crossover":
-        from nlpsolve.methods.auto.crossover import crossover  # noqa: PLC0415
-
-        return crossover
     if kind == "fit":
         from nlpsolve.methods.auto.marquardt import marquardt  # noqa: PLC0415
 

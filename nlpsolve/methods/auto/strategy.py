@@ -9,7 +9,7 @@ from nlpsolve.check.comparison import is_better, is_clearly_below
 from nlpsolve.check.judge import Verdict
 from nlpsolve.methods.auto import starts
 from nlpsolve.methods.auto.choice import kinds_in_order
-from nlpsolve.methods.auto.record import Kind, Plan, Record, gain_from_violation
+from nlpsolve.methods.auto.record import Kind, Plan, Record, gain_from_violation, row_multipliers
 from nlpsolve.methods.protocol import Task, constant
 from nlpsolve.model.usable_starts import moved_inside
 from nlpsolve.numerics.arrays import Mask, Vector
@@ -54,9 +54,7 @@ def _independent_plans(task: Task[Constants], record: Record) -> Iterator[Plan]:
     first = kinds[0]
     if (x := _central_start(task, first)) is not None:
         yield Plan("central start", first, x)
-        if first == "sqp":
-            yield Plan("crossover", "crossover", task.start)
-            kinds.reverse()
+        kinds.sort(key=lambda kind: kind == "sqp")  # the file's start hinders SQP the more
     else:
         yield Plan(first, first, task.start, task.start_multipliers)
     for kind in kinds:
@@ -79,7 +77,7 @@ def _central_start(task: Task[Constants], kind: Kind) -> Vector | None:
     if not starts.is_blank(model):
         return None
     # SQP clings to the bounds that it starts on, where a barrier leaves them by itself.
-    is_hindered = (kind == "sqp" and starts.is_on_bounds(model)) or starts.has_flat_rows(model, task.start)
+    is_hindered = kind == "sqp" if starts.is_on_bounds(model) else starts.has_flat_rows(model, task.start)
     return starts.central_start(model, task.start) if is_hindered else None
 
 
@@ -99,9 +97,10 @@ def _follow_ups(task: Task[Constants], record: Record, plan: Plan) -> Iterator[P
         return
     to_beat = best.candidate.f - _slight(best)
     if plan.name == "central start" and plan.kind == "sqp" and _may_hide_descent(best):
-        yield Plan("crossover", "crossover", task.start, to_beat=to_beat)
-    if (x := _lower_feasible_point(task, record)) is not None:
-        yield Plan("lower point", kind, x, is_patient=True)
+        yield Plan("second opinion", "interior", task.start, to_beat=to_beat)
+    for kind in kinds_in_order(task.model, "interior"):
+        if lower := _lower_feasible_point(task, record):
+            yield Plan("lower point", kind, *lower)
 
 
 def _is_enough(task: Task[Constants], record: Record) -> bool:
@@ -129,24 +128,35 @@ def _may_hide_descent(solution: Verdict) -> bool:
     So it is in a blending model: the contents of an unused pool are arbitrary, and decide whether using it pays.
     """
     candidate, model = solution.candidate, solution.candidate.model
-    if solution.strict or solution.diverging is not None or not np.count_nonzero(model.in_objective):
+    if model.is_large or solution.diverging is not None or not np.count_nonzero(model.in_objective):
         return False
-    if model.is_large or not model.has_linear_rows:
-        return not model.is_large
-    H = candidate.hessian(np.zeros(model.m)) * candidate.size * candidate.size[:, None]
-    return not is_positive_definite(H + np.eye(model.n) * (_NEGATIVE_CURVATURE * norm(H) or 1.0))
+    if solution.strict and (model.has_linear_rows or np.count_nonzero(candidate.touched) <= model.n):
+        return False
+    return not _looks_convex(solution)
 
 
-def _lower_feasible_point(task: Task[Constants], record: Record) -> Vector | None:
+def _looks_convex(solution: Verdict) -> bool:
+    """Whether the Lagrangian is convex there, with some weight on the rows whose multipliers vanish too."""
+    candidate, model, y = solution.candidate, solution.candidate.model, row_multipliers(solution)
+    assert y is not None
+    slopes = np.maximum(candidate.limit_scales[: model.m], 1.0)
+    weights = np.where(model.c_lower > -np.inf, 1.0, -1.0) * candidate.objective_scale / slopes
+    H = candidate.hessian(np.where(abs(y) > _SLIGHT * abs(weights), y, weights))
+    H = H * candidate.size * candidate.size[:, None]
+    return is_positive_definite(H + np.eye(model.n) * (_NEGATIVE_CURVATURE * norm(H) or 1.0))
+
+
+def _lower_feasible_point(task: Task[Constants], record: Record) -> tuple[Vector, Vector | None] | None:
     """One that is clearly below the best solution: an unfinished attempt's end, or a start that was passed over."""
     model, tolerances, best = task.judge.model, task.judge.tolerances, record.best().verdict
     unfinished = [ending.verdict for ending in record.endings if not ending.verdict.status]
-    if lower := [verdict.candidate for verdict in unfinished if is_better(verdict, best, tolerances)]:
-        return min(lower, key=lambda candidate: candidate.f).x
+    if lower := [verdict for verdict in unfinished if is_better(verdict, best, tolerances)]:
+        lowest = min(lower, key=lambda verdict: verdict.candidate.f)
+        return lowest.candidate.x, row_multipliers(lowest)
     if record.runs[0].start is not task.start:
         f, c = model.values(task.start)
         if is_clearly_below(f, best, tolerances) and model.violation(task.start, c) <= task.tol:
-            return task.start
+            return task.start, None
     return None
 
 

@@ -20,14 +20,13 @@ from nlpsolve.numerics.small_arrays import all_finite, largest, norm
 
 # Lengths of steps, as the trust region measures them.
 _LONG_STEP = 0.3  # after which the scaling is found again
-_SHORT_STEP = 1e-2  # after which the multipliers are believed
 _LOST_IN_ROUNDING = 1e-13
 
 _MARGIN = 1e-2  # the aim is this share of tol, which seldom costs a step
 _UNVERIFIED_STEPS = 15  # a run that needs more has the QP library's answers verified
-_HUGE_MULTIPLIER = 1e4  # in the scaled problem; the active limits are then nearly parallel, as in a cusp
 _GAUSS_NEWTON_GAIN = 0.8  # the new objective over the old, below which a fit needs no exact Hessian
 _CEILING = 10.0  # on each violation, in changes of its row over a step of length 1
+_ROUNDING_VIOLATION = 1e-11  # of its ceiling; dependent rows may disagree by so much without any conflict
 _FAR, _FURTHER = 1e4, 1e18  # multiples of the start's size at which iterates must return to the constraints
 _GREATEST_ENLARGEMENT = 1e3  # of the trust region, to end restoration, which crawls along curved constraints
 _NEARLY_ALL = 0.99
@@ -61,8 +60,7 @@ def sqp(task: Task[Any], start: Vector, multipliers: Vector | None, budget: Budg
         point, last = state.point, state.last
         y, kkt, residual = _stationarity(space, state)
         if last and _is_nearly_solved(task, point, last, kkt, residual):
-            is_last = point.f >= budget.to_beat or last.length < _LOST_IN_ROUNDING
-            if is_last or ends_iteration(task.judge(point.x, y)):
+            if ends_iteration(task.judge(point.x, y)) or last.length < _LOST_IN_ROUNDING:
                 break
             verify_from = 0
         if budget.is_spent(point.f, point.violation) or state.region.radius < SMALLEST_RADIUS:
@@ -148,6 +146,9 @@ def _newton_step(
     hints = last.hints if last else Hints()
     problem = Subproblem(space, point, H, scaling, region.radius, verify)
     step = problem.solve(active, residual, hints)
+    if step is None and largest(point.violations - _ROUNDING_VIOLATION * state.ceiling) <= 0:
+        problem = Subproblem(space, space.excused(point), H, scaling, region.radius, verify)
+        step = problem.solve(active, residual, hints)
     # Without multipliers H lacks the constraints' curvature, so a first solve only serves to find some.
     lacks_curvature = multipliers is None and not space.model.has_linear_rows
     if lacks_curvature and step and np.count_nonzero(y := step.multipliers[space.n :]):
@@ -166,14 +167,12 @@ def _advanced(state: _State, problem: Subproblem, step: Step, accepted: Accepted
     if accepted.at_edge:
         region = region.near_singularity(state.point.x, accepted.point.x)
         length = length if region.sizes is problem.scaling.sizes else 1.0
-    scaling, is_constrained = problem.scaling, problem.space.m > 0
     hints = Hints(
         convex=step.convex or not step.is_newton or step.length > _LONG_STEP,
         overshot=accepted.t < 1 or (state.last is not None and state.last.hints.overshot),
-        singular=is_constrained and length < _SHORT_STEP
-        and norm(step.multipliers * scaling.limits) > _HUGE_MULTIPLIER * scaling.slope,
-    )  # fmt: skip
-    last = _LastStep(state.point, length, scaling, hints)
+        singular=step.singular,
+    )
+    last = _LastStep(state.point, length, problem.scaling, hints)
     return _State(accepted.point, step.multipliers, step.active, region, state.ceiling, last)
 
 

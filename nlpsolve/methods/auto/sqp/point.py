@@ -1,7 +1,7 @@
 """The problem's limits, and points evaluated against them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -58,6 +58,11 @@ class Space:
         return Point(
             trial.x, trial.f, trial.levels, trial.to_lower, trial.to_upper, trial.violations, g, J, violation
         )
+
+    def excused(self, point: Point) -> Point:
+        """With the limits that it misses moved to meet it."""
+        shift = np.clip(0.0, point.to_lower, point.to_upper)
+        return replace(point, to_lower=point.to_lower - shift, to_upper=point.to_upper - shift)
 
     def guess_active_set(self, point: Point, y: Vector | None) -> Vector:
         """1 for a limit that is active at its lower end or is an equality, -1 at its upper end, and else 0.

@@ -22,6 +22,7 @@ _LEAST_PIVOT = 3e-11  # daqp refuses a matrix with less
 _DEPENDENT = 1e-13  # an eigenvalue of N'N over the greatest, below which it counts as zero
 _COUPLING = 1e-4  # a flat direction gets this share of its squared coupling to others, or rho would be huge
 _ACTIVE_SET_GUESSES = 2
+_RIDGE = 1e-6  # added to NN', which keeps a multiplier below 500 times the gradient
 _KKT_OVERSHOOT = 1e-9  # by which a step from the KKT system may cross a limit, over its length
 _PROXIMAL = 1e-3  # the curvature that a stabilised program gains, over the one that would stop its step
 
@@ -112,6 +113,16 @@ class Quadratic:
         within = largest(np.maximum(lower - levels, levels - upper)) <= _KKT_OVERSHOOT * norm(d)
         signs_hold = (multipliers * active >= 0)[kinds == 0].all()
         return Solution(d, multipliers, active, False, False) if within and signs_hold else None
+
+    def bounded_multipliers(self, active: Vector) -> Vector:
+        """A regularised least-squares estimate, for active limits that are nearly dependent.
+
+        The program's own then cancel each other, but not in the next Hessian, which makes the next ones larger.
+        """
+        held, multipliers = active != 0, np.zeros(len(active))
+        N = np.vstack([np.eye(len(self.g)), self.constraints.A])[held]
+        multipliers[held] = np.linalg.solve(N.dot(N.T) + _RIDGE * np.eye(len(N)), N.dot(self.g))
+        return multipliers
 
     def _solve_augmented(self, active: Vector, least: LeastCurvature) -> Solution | None:
         """With a fixed rho, which is cheap and mostly enough; failing that, by eigenvalues."""

@@ -17,6 +17,8 @@ _ALONG, _ACROSS = 1e-8, 1e-2
 _LEAST_RESIDUAL = 1e-3  # near a solution the Lagrangian's slope replaces the objective's, down to this share
 _BOLD_FLIP = 0.1  # the share of negative curvature that is kept as positive, so that steps follow it far
 _NEARLY_FEASIBLE = 1e-6
+_HUGE_MULTIPLIER = 1e4  # times the objective's slope; the active limits are then nearly dependent
+_SHORT_STEP = 1e-2  # after which even such multipliers are believed
 _AT_THE_EDGE = 0.999  # of the radius
 
 
@@ -36,6 +38,7 @@ class Step:
     active: Vector  # as in `Space.guess_active_set`
     convex: bool  # whether the Hessian served as it was
     is_newton: bool  # neither the trust region nor a change of curvature has shaped it
+    singular: bool  # it is short and its multipliers are huge, as in a cusp
 
 
 class Subproblem:
@@ -65,16 +68,21 @@ class Subproblem:
         if found is None:
             return None
         d, active = found.d * scaling.variables, found.active
-        multipliers = found.multipliers * scaling.of_multipliers
         length = float(norm(found.d if scaling.variables is scaling.sizes else d / scaling.sizes))
         confined = length > _AT_THE_EDGE * self.radius
+        multipliers, huge = found.multipliers, False
+        if self.space.m:
+            huge = norm(multipliers) * scaling.objective > _HUGE_MULTIPLIER * scaling.slope > 0
+        if huge and (length > _SHORT_STEP or confined):
+            multipliers, huge = quadratic.bounded_multipliers(active), False
+        multipliers = multipliers * scaling.of_multipliers
         if np.count_nonzero(bounds := active[:n]):
             to_bound = np.where(bounds > 0, point.to_lower[:n], point.to_upper[:n])
             if confined:  # the trust region's sides are no limits of the problem
                 bounds[abs(to_bound) > self.radius * scaling.sizes] = 0.0
                 multipliers[:n] *= abs(bounds)
             put_where(d, bounds, to_bound)  # so that it lands on the bound exactly
-        return Step(d, length, multipliers, active, found.convex, not (found.modified or confined))
+        return Step(d, length, multipliers, active, found.convex, not (found.modified or confined), huge)
 
     def corrected(self, d: Vector, there: Trial) -> Vector | None:
         """The step again, with the constraints' curvature along d allowed for: LY (5.16)."""
