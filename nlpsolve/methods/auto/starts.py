@@ -52,6 +52,7 @@ def central_start(model: Model, start: Vector) -> Vector | None:
 def restart(model: Model, start: Vector, k: int) -> Vector | None:
     """The k-th, from 0."""
     size, scatter = own_sizes(start), scattered(k, model.n)
+    size = np.maximum(size, model.start == 0)  # a 0 that was moved into a domain still tells no size
     if k == _SMALL_RESTART:
         return _usable(model, moved_inside(model, start, abs(scatter) * np.minimum(size, 1.0) - start))
     return _usable(model, moved_inside(model, start, _FIRST_SPREAD * 2.0**k * size * scatter))

@@ -24,6 +24,7 @@ _LOST_IN_ROUNDING = 1e-13
 
 _MARGIN = 1e-2  # the aim is this share of tol, which seldom costs a step
 _UNVERIFIED_STEPS = 15  # a run that needs more has the QP library's answers verified
+_STEPS_BETWEEN_CHECKS = 20
 _GAUSS_NEWTON_GAIN = 0.8  # the new objective over the old, below which a fit needs no exact Hessian
 _CEILING = 10.0  # on each violation, in changes of its row over a step of length 1
 _ROUNDING_VIOLATION = 1e-11  # of its ceiling; dependent rows may disagree by so much without any conflict
@@ -63,6 +64,8 @@ def sqp(task: Task[Any], start: Vector, multipliers: Vector | None, budget: Budg
             if ends_iteration(task.judge(point.x, y)) or last.length < _LOST_IN_ROUNDING:
                 break
             verify_from = 0
+        elif _is_check_due(task, k, point, kkt) and task.judge(point.x, y).status:
+            break
         if budget.is_spent(point.f, point.violation) or state.region.radius < SMALLEST_RADIUS:
             break
         problem, step = _newton_step(space, state, residual, verify=k >= verify_from)
@@ -121,6 +124,12 @@ def _is_nearly_solved(task: Task[Any], point: Point, last: _LastStep, kkt: float
         return False  # fits and corners are wanted to the last digit
     # Against the objective's present scale, since a small gradient may only mean that it has flattened.
     return residual <= aim * max(abs(point.g).dot(last.scaling.sizes), last.scaling.objective)
+
+
+def _is_check_due(task: Task[Any], k: int, point: Point, kkt: float) -> bool:
+    """Steps stay long where the best value is only approached, and only the check can tell that."""
+    is_stationary = max(kkt, point.violation) <= task.tol and not task.model.has_residuals
+    return is_stationary and k > 0 and k % _STEPS_BETWEEN_CHECKS == 0
 
 
 def _hessian(space: Space, state: _State, y: Vector) -> Matrix:
