@@ -39,13 +39,14 @@ def factor(A: Matrix, rows: Indices) -> ActiveQR:
     return ActiveQR(rows, Q[:, :t], Q[:, t:], np.linalg.solve(R[:t], Q[:, :t].T).T / lengths)
 
 
-def _independent(units: Matrix) -> list[int]:
-    kept: list[int] = []
-    basis = np.zeros((units.shape[1], units.shape[1]))
-    for at, row in enumerate(units):
-        for _ in range(2):  # Gram-Schmidt needs a second pass to stay orthogonal
-            row = row - (basis @ row) @ basis
-        if (length := np.linalg.norm(row)) > _DEPENDENT:
-            basis[len(kept)] = row / length
-            kept.append(at)
-    return kept
+def _independent(units: Matrix) -> Indices:
+    """R's diagonal is only good up to the first dependent column. What is left of the later ones starts afresh."""
+    kept, waiting, columns = [], np.arange(len(units)), units.T
+    while len(waiting):
+        R = np.linalg.qr(columns, mode="r")
+        count = int(np.append(abs(R.diagonal()) <= _DEPENDENT, True).argmax())
+        kept.append(waiting[:count])
+        is_new = np.linalg.norm(R[count:], axis=0) > _DEPENDENT
+        is_new[: count + 1] = False
+        waiting, columns = waiting[is_new], R[count:, is_new]
+    return np.concatenate(kept)

@@ -4,6 +4,7 @@ daqp is asked first, as it costs no import of SciPy. But it works on A'A, and so
 """
 
 import math
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -13,9 +14,11 @@ from nlpsolve.numerics.arrays import Mask, Matrix, Vector
 from nlpsolve.numerics.deferred import optimize
 from nlpsolve.numerics.qp import Constraints, limit_kinds, solve_scaled_qp
 from nlpsolve.numerics.small_arrays import all_finite, largest, norm
+from nlpsolve.numerics.time_limit import seconds_left
 
 _PROXIMAL_WEIGHTS = (1e-7, 1e-10, 1e-10)  # of daqp's successive steps; they make A'A positive definite
 _STATIONARY = 1e-13  # the residual's pull on an unknown, where b and the columns have length 1
+_RELEASES = 2
 _LAWSON_HANSON_STEPS = 30  # for each unknown
 
 
@@ -53,18 +56,23 @@ def signed_least_squares(A: Matrix, b: Vector, signed: Mask, cutoff: float) -> V
 
 def _estimates(A: Matrix, b: Vector, low: Vector, high: Vector, cutoff: float) -> Iterator[Vector]:
     """Ever more costly ones, all within the bounds."""
-    w = _fitted(A, b, np.clip(0.0, low, high), low < high, low, high, cutoff)
-    yield w
-    gram, bounds = A.T.dot(A), Constraints(np.zeros((0, len(w))), low, high, limit_kinds(low, high))
+    fitted = _fitted(A, b, np.clip(0.0, low, high), low < high, low, high, cutoff)
+    yield fitted
+    gram, bounds = A.T.dot(A), Constraints(np.zeros((0, len(low))), low, high, limit_kinds(low, high))
     w = np.clip(0.0, low, high)
     for weight in _PROXIMAL_WEIGHTS:
         H, g = gram + weight * np.eye(len(w)), -b.dot(A) - weight * w
-        outcome, found, pressing = solve_scaled_qp(H, g, bounds, False, math.inf)
+        outcome, found, pressing = solve_scaled_qp(H, g, bounds, False, time.perf_counter() + seconds_left())
         if outcome != "solved":
             break
         w = np.where(pressing > 0, low, np.where(pressing < 0, high, np.clip(found, low, high)))
-        yield _fitted(A, b, w, pressing == 0, low, high, cutoff)
-    yield _by_scipy(A, b, low, high)
+        yield (fitted := _fitted(A, b, w, pressing == 0, low, high, cutoff))
+    for _ in range(_RELEASES):  # daqp may have held a few too many
+        pull = (b - A.dot(fitted)).dot(A)
+        free = ((fitted > low) | (pull > _STATIONARY)) & ((fitted < high) | (pull < -_STATIONARY))
+        yield (fitted := _fitted(A, b, fitted, free, low, high, cutoff))
+    if seconds_left() > 0:
+        yield _by_scipy(A, b, low, high)
 
 
 def _fitted(A: Matrix, b: Vector, w: Vector, free: Mask, low: Vector, high: Vector, cutoff: float) -> Vector:
