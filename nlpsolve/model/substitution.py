@@ -100,7 +100,9 @@ class SubstitutedModel(Model):
     def __init__(self, whole: Model, costs: CostVariables) -> None:
         self.__dict__ = whole.recounted().__dict__
         self.costs, self._excesses = costs, deque[tuple[Vector, Vector]](maxlen=_REMEMBERED)
-        self._main = self._substituted = _SubstitutedFunctions(self._main, costs, self.free[costs.columns], self.n, self.m)
+        self._main = self._substituted = _SubstitutedFunctions(
+            self._main, costs, self.free[costs.columns], self.n, self.m
+        )
         c_lower, c_upper = self.c_lower.copy(), self.c_upper.copy()
         c_lower[costs.rows] = c_upper[costs.rows] = 0.0
         self.take_limits(c_lower, c_upper)

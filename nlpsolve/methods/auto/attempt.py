@@ -26,9 +26,7 @@ class Budget:
     objective or a lower violation than each earlier one. It crawls if neither falls far in a `window` of steps.
     """
 
-    def __init__(
-        self, name: str, window: int, to_beat: float = math.inf
-    ) -> None:
+    def __init__(self, name: str, window: int, to_beat: float = math.inf) -> None:
         """A run is given up as soon as it settles at an objective of `to_beat` or more."""
         self.label = {"attempt": name, "mu": None}
         self._to_beat, self._latest = to_beat, math.inf
