@@ -97,6 +97,7 @@ class _Compiler:
         in_use = reachable(graph.nodes, [value for _, value in rows])
         has_corners = not _operations(graph, outline).isdisjoint(NONSMOOTH)
         has_branches = any(graph.nodes[node].op == "select" for node in in_use)
+        has_piecewise = has_branches and "select" in _operations(graph, written)
         graph.place = outline.objective_place
         main = self._system("row", rows, with_hessian=True)
         residual_rows = [(family.domain, family.value) for family in outline.residuals]
@@ -111,7 +112,7 @@ class _Compiler:
         nodes, places = {n: graph.nodes[n] for n in kept}, {n: graph.places[n] for n in kept}
         return Program(
             header, outline, written, nodes, places, graph.domains, self.links,
-            main, residuals, definitions, has_corners, has_branches, sums_lifted,
+            main, residuals, definitions, has_corners, has_branches, has_piecewise, sums_lifted,
         )  # fmt: skip
 
     def _definitions(self, with_jacobian: bool) -> System | Routine | None:

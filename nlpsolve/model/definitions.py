@@ -8,7 +8,7 @@ from nlpsolve.compiler.program.compiled import System
 from nlpsolve.errors import ProblemError
 from nlpsolve.model.elimination import eliminating
 from nlpsolve.model.evaluator import Evaluator
-from nlpsolve.model.kernel import Kernel
+from nlpsolve.model.kernel import Excuses, Kernel
 from nlpsolve.model.layout import Layout
 from nlpsolve.model.sparsity import Pattern
 from nlpsolve.model.twins import twin_of
@@ -62,4 +62,4 @@ class Definitions:
         layout = self._layout
         routine = self._compiled.values if isinstance(self._compiled, System) else self._compiled
         with np.errstate(all="ignore"):
-            return Kernel(routine, layout.constants, layout.lower == layout.upper, trust_refusals=False)
+            return Kernel(routine, layout.constants, layout.lower == layout.upper, Excuses.ZEROS)

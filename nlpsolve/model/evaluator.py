@@ -4,7 +4,7 @@ import numpy as np
 
 from nlpsolve.compiler.program.compiled import Routine, System
 from nlpsolve.model.chain_rule import Chain, Slots
-from nlpsolve.model.kernel import Kernel
+from nlpsolve.model.kernel import Excuses, Kernel
 from nlpsolve.model.layout import Layout
 from nlpsolve.model.twins import twin_of
 from nlpsolve.numerics.arrays import Indices, Vector
@@ -19,10 +19,11 @@ class Evaluator:
         renumbered[free] = np.arange(n)
         fixed = renumbered[: layout.columns] < 0
 
-        def bind(routine: Routine, trust_refusals: bool = False) -> Kernel:
-            return Kernel(routine, layout.constants, fixed, trust_refusals)
+        def bind(routine: Routine, excuses: Excuses = Excuses.ZEROS) -> Kernel:
+            return Kernel(routine, layout.constants, fixed, excuses)
 
-        self._values = bind(system.values, trust_refusals=not layout.program.has_branches)
+        of_values = Excuses.BRANCHES if layout.program.has_branches else Excuses.NONE
+        self._values = bind(system.values, Excuses.ZEROS if layout.program.has_piecewise else of_values)
         order = np.argsort(self._values.slots[0], kind="stable")
         self._order = None if (order == np.arange(len(order))).all() else order
         self._jacobian = bind(system.jacobian)

@@ -3,6 +3,7 @@
 import marshal
 import math
 from collections.abc import Callable, Iterable, Set
+from enum import Enum, auto
 from functools import cached_property
 from operator import itemgetter
 from types import FunctionType
@@ -23,14 +24,29 @@ from nlpsolve.numerics.small_arrays import all_finite
 from nlpsolve.problem.limits import DERIVATIVE_ENTRIES
 
 _FUNCTIONS = {**SCALAR, **reductions.BY_NAME, **{f"array_{name}": f for name, f in ARRAY.items()}}
+_REFUSALS = tuple(f"Warning: invalid value encountered in {name}" for name in ("log", "sqrt", "power", "arc"))
 _NUMBERS = {"inf": math.inf, "nan": math.nan, "__builtins__": {}}
 
 
+class Excuses(Enum):
+    """What may make a result defined although an operand is outside its function's domain."""
+
+    NONE = auto()
+    BRANCHES = auto()  # the operand may be in one that is not taken
+    ZEROS = auto()  # also, a factor may be 0 whatever the variables are, as in such a branch's slope
+
+
+class _Faults(list[str]):
+    """NumPy's log of floating-point faults."""
+
+    write = list.append
+
+
 class Kernel:
-    def __init__(self, routine: Routine, constants: Constants, fixed: Mask, trust_refusals: bool) -> None:
-        """With `trust_refusals`, a scalar function's refusal of its operand is final: the outputs are NaN."""
+    def __init__(self, routine: Routine, constants: Constants, fixed: Mask, excuses: Excuses) -> None:
+        """An operand outside its function's domain is final unless some of its `excuses` may apply."""
         self._code = marshal.loads(routine.code)
-        self._fixed, self._trust_refusals, self._constants = fixed, trust_refusals, routine.constants
+        self._fixed, self._excuses, self._constants = fixed, excuses, routine.constants
         self._uses_arrays = bool(routine.gathers or routine.extents or routine.array_outputs)
         self._globals = _bind_globals(routine, constants)
         self.size = self._scalars = len(routine.scalar_outputs[0])
@@ -55,7 +71,8 @@ class Kernel:
             return self
         values = _bind_constants(constants, changed & {*self._constants})
         twin = twin_of(self, _globals=self._globals | values, _latest=(None, np.zeros(0)))
-        vars(twin).pop("_wide", None)
+        for made_on_demand in ("_ieee", "_wide", "_has_zeros"):
+            vars(twin).pop(made_on_demand, None)
         vars(twin).update(_fast=FunctionType(self._code, self._fast.__globals__ | values))
         return twin
 
@@ -80,10 +97,28 @@ class Kernel:
             elif math.isfinite(sum(scalars := self._fast(x, weights, None))):
                 return np.array(scalars, float)
         except ValueError:
-            if self._trust_refusals:
+            if self._excuses == Excuses.NONE:
                 return np.full(self.size, math.nan)
         except ArithmeticError:
             pass
+        out = self._without_exceptions(x, weights)
+        return self._widely(x, weights) if out is None else out
+
+    def _without_exceptions(self, x: Vector, weights: Vector | None) -> Vector | None:
+        """In IEEE arithmetic, which costs a tenth of the wide kind. None where that may know better."""
+        out, faults = np.empty(self.size), _Faults()
+        try:
+            with np.errstate(all="log", over="raise", call=faults):
+                out[: self._scalars] = self._ieee(x, weights, out)
+        except (ArithmeticError, ValueError):
+            return None
+        if all_finite(out):
+            return None if any("underflow" in fault for fault in faults) else out
+        is_refused = bool(faults) and all(fault.startswith(_REFUSALS) for fault in faults)
+        may_cancel = self._excuses == Excuses.ZEROS or self._has_zeros or not x[self._fixed].all()
+        return out if is_refused and not may_cancel else None
+
+    def _widely(self, x: Vector, weights: Vector | None) -> Vector:
         out = np.empty(self.size)
         with np.errstate(all="ignore"):
             wide_x, wide_weights = (
@@ -94,6 +129,16 @@ class Kernel:
                 self._wide(wide_x, wide_weights, wide_arithmetic.Output(out))
             )
         return out
+
+    @cached_property
+    def _has_zeros(self) -> bool:
+        return not all(np.all(self._globals[f"k{node}"]) for node in self._constants)
+
+    @cached_property
+    def _ieee(self) -> FunctionType:
+        """The same code on NumPy's scalars."""
+        readers = {name: _of_numpy_scalars(self._globals[name]) for name in "XW"}
+        return FunctionType(self._code, {**_FUNCTIONS, **ARRAY, **self._globals, **readers})
 
     @cached_property
     def _wide(self) -> FunctionType:
@@ -123,6 +168,10 @@ def _reader(positions: Indices) -> Callable[[Any], Any]:
         return lambda vector: vector[positions].tolist()
     pick, end = itemgetter(*positions.tolist()), int(positions.max()) + 1
     return lambda vector: pick((vector if len(vector) < 2 * end + 20 else vector[:end]).tolist())
+
+
+def _of_numpy_scalars(reader: Callable[[Vector], Any]) -> Callable[[Vector], Vector]:
+    return lambda vector: np.array(reader(vector))
 
 
 def _scalar_slots(slots: list[int], constants: Constants) -> Indices:

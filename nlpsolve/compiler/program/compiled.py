@@ -49,7 +49,8 @@ class Program:
     # Their derivatives too in a fit, for standard errors. None if there are no definitions.
     definitions: System | Routine | None
     has_corners: bool  # whether any is left that no helper stands in for
-    has_branches: bool  # whether a Piecewise may discard an undefined value
+    has_branches: bool  # whether a Piecewise or a stable form may discard an undefined value
+    has_piecewise: bool  # whether the file itself has branches
     sums_lifted: bool
     pieces: "Pieces | None" = None  # if it has kinks that no helper stands in for
 
