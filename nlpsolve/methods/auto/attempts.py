@@ -7,7 +7,7 @@ from collections.abc import Generator
 from nlpsolve.check.candidate import Candidate
 from nlpsolve.check.judge import Verdict
 from nlpsolve.check.refinement import refinements
-from nlpsolve.methods.auto.choice import relative_cost_of_sqp
+from nlpsolve.methods.auto.choice import is_sqp_a_second_resort
 from nlpsolve.methods.auto.record import Ending, Plan, Record, best_of, row_multipliers
 from nlpsolve.methods.auto.runs import run
 from nlpsolve.methods.auto.strategy import Constants, plans
@@ -15,7 +15,6 @@ from nlpsolve.methods.protocol import Iterate, Steps, Task
 from nlpsolve.model.usable_starts import usable_start
 
 _MOST_RUNS = 25  # in one attempt; each saddle that is left takes one
-_COST_OF_RESCUE = 4.0  # SQP's relative cost, up to which it goes on from where another kind has stopped
 
 
 def auto(task: Task[Constants]) -> Steps:
@@ -81,7 +80,7 @@ def _sequel(task: Task[Constants], plan: Plan, own: Ending, refined: Ending) -> 
         return plan._replace(start=x, multipliers=row_multipliers(verdict))
     # SQP finishes on the exact active set, with exact curvature.
     is_unfinished = plan.kind != "sqp" and verdict.status in (None, "degenerate")
-    if is_unfinished and relative_cost_of_sqp(task.model) <= _COST_OF_RESCUE:
+    if is_unfinished and is_sqp_a_second_resort(task.model):
         row = refined.row if verdict.status else own.row
         y = row.multipliers if own.verdict.feasible else None
         return plan._replace(kind="sqp", start=row.x, multipliers=y)

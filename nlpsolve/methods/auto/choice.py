@@ -5,10 +5,10 @@ from nlpsolve.model.model import Model
 
 # An iteration's cost, in units of SQP's on a tiny problem.
 _DENSE_WORK = 4.5e-6  # times n**2 (n + m)
-_SPARSE_OVERHEAD, _SPARSE_WORK = 1.4, 1e-3  # the second for each entry of the Jacobian and the Hessian
+_SPARSE_OVERHEAD, _SPARSE_WORK = 1.4, 4e-4  # the second for each entry of the Jacobian and the Hessian
 _BARRIER_ITERATIONS = 4.0  # for each of SQP's
 _CHEAP_ANYWAY = 1.0  # dense work up to which the sparsity is not even looked at
-_AFFORDABLE = 20.0  # SQP's cost over the interior-point method's, up to which it is a second resort
+_SECOND_RESORT, _LAST_RESORT = 4.0, 20.0  # SQP's relative cost, up to which it serves as each
 _LARGEST_FIT = 500  # variables
 _MOST_DENSE_CELLS = 3e7  # in the Hessian and the Jacobian, past which SQP is not run even on request
 
@@ -24,9 +24,17 @@ def kinds_in_order(model: Model, first: str) -> list[Kind]:
     if (first == "sqp" and fits_in_memory) or (first == "choose" and ratio <= 1):
         kinds: list[Kind] = ["sqp", "interior"]
     else:
-        kinds = ["interior", "sqp"] if ratio <= _AFFORDABLE else ["interior"]
+        kinds = ["interior", "sqp"] if ratio <= _SECOND_RESORT else ["interior"]
     is_plain_fit = model.has_dense_residuals and model.m == 0 and model.n <= _LARGEST_FIT
     return ["fit", *kinds] if first == "choose" and is_plain_fit else kinds
+
+
+def is_sqp_a_second_resort(model: Model) -> bool:
+    return relative_cost_of_sqp(model) <= _SECOND_RESORT
+
+
+def is_sqp_a_last_resort(model: Model) -> bool:
+    return relative_cost_of_sqp(model) <= _LAST_RESORT
 
 
 def window(model: Model, kind: Kind) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from nlpsolve.check.comparison import is_better, is_clearly_below
 from nlpsolve.check.judge import Verdict
 from nlpsolve.methods.auto import starts
-from nlpsolve.methods.auto.choice import kinds_in_order
+from nlpsolve.methods.auto.choice import is_sqp_a_last_resort, kinds_in_order
 from nlpsolve.methods.auto.record import Kind, Plan, Record, gain_from_violation, row_multipliers
 from nlpsolve.methods.protocol import Task, constant
 from nlpsolve.model.usable_starts import moved_inside
@@ -67,6 +67,8 @@ def _independent_plans(task: Task[Constants], record: Record) -> Iterator[Plan]:
             yield resumed
         elif (x := starts.restart(model, task.start, k)) is not None:
             yield Plan(name, first, x)
+    if is_sqp_a_last_resort(model):
+        yield Plan("sqp", "sqp", task.start)
 
 
 def _central_start(task: Task[Constants], kind: Kind) -> Vector | None:
