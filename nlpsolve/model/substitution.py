@@ -111,7 +111,7 @@ class SubstitutedModel(Model):
     @classmethod
     def of(cls, whole: Model, x: Vector) -> "SubstitutedModel | None":
         """None if there is nothing to substitute. x is any point at which the gradients are defined."""
-        costs = _find_cost_variables(whole, whole._main, x)
+        costs = _find_cost_variables(whole, whole._main, x)  # noqa: SLF001
         return None if costs is None else cls(whole, costs)
 
     def values(self, x: Vector) -> tuple[float, Vector]:

@@ -12,7 +12,16 @@ from nlpsolve.numerics.quasi_random import scattered
 from nlpsolve.numerics.small_arrays import all_finite
 
 ROUNDED_ZERO = 1e-13  # a start this small stands for zero
-_MOST_DIFFERENCES = 300  # variables, for the search by finite differences
+_DEEPEST_MIRRORING = 0.4  # of the range, or of the bound's size
+_TOWARDS_A_BOUND = 0.6  # the most of the way that a move goes
+
+# Moves relative to the variables' sizes, and how many are tried.
+_OFF_THE_EDGES, _NEARBY, _OFF_THE_SYMMETRIES = (0.1, 1e-3), 1e-2, 1e-3
+_NEAR_TRIES, _DECADES, _TRIES_IN_A_DECADE = 4, 8, 12
+
+# The search for the domains by finite differences.
+_MOST_DIFFERENCES, _MOST_STEPS = 300, 20  # the first in variables
+_DIFFERENCE, _FIRST_MARGIN, _CUTOFF, _FRACTION_TO_BOUND = 1e-7, 0.1, 1e-8, 0.9
 
 
 def own_sizes(x: Vector, at_zero: float = 1.0) -> Vector:
@@ -43,48 +52,55 @@ def mirrored_into_bounds(model: Model, x: Vector) -> Vector:
     nearest = model.within_bounds(x)
     if nearest is x or not np.count_nonzero(outside := nearest - x):
         return x
-    room = 0.4 * np.minimum(model.upper - model.lower, np.maximum(abs(nearest), 1.0))
+    room = _DEEPEST_MIRRORING * np.minimum(model.upper - model.lower, np.maximum(abs(nearest), 1.0))
     return model.settled(nearest + np.clip(outside, -room, room))
 
 
 def moved_inside(model: Model, x: Vector, step: Vector) -> Vector:
     """x + step, turned back at a bound that x touches, and stopping short of one that it would cross."""
     step = np.where(x <= model.lower, abs(step), np.where(x >= model.upper, -abs(step), step))
-    return x + np.clip(step, 0.6 * (model.lower - x), 0.6 * (model.upper - x))
+    return x + np.clip(step, _TOWARDS_A_BOUND * (model.lower - x), _TOWARDS_A_BOUND * (model.upper - x))
 
 
 def _candidates(model: Model, x: Vector) -> Iterator[Vector]:
     size, n = np.maximum(abs(x), 1.0), model.n
     yield x
     on_edge = (x == model.lower) | (x == model.upper) | (x == 0)
-    for length in (0.1, 1e-3):
+    for length in _OFF_THE_EDGES:
         yield moved_inside(model, x, length * on_edge * size * abs(scattered(0, n)))
-    for k in range(4):
-        yield moved_inside(model, x, 1e-2 * np.where(x == 0, 1.0, abs(x)) * scattered(k, n))
+    for k in range(_NEAR_TRIES):
+        yield moved_inside(model, x, _NEARBY * np.where(x == 0, 1.0, abs(x)) * scattered(k, n))
     if n <= _MOST_DIFFERENCES:
-        yield from _towards_the_domains(model, moved_inside(model, x, 1e-3 * size * scattered(0, n)))
-    for power in range(1, 9):
+        yield from _towards_the_domains(
+            model, moved_inside(model, x, _OFF_THE_SYMMETRIES * size * scattered(0, n))
+        )
+    for power in range(1, _DECADES + 1):
         yield moved_inside(model, x, x * (10.0**-power - 1))  # towards zero, away from overflow
-        for k in range(12):
-            direction = abs(scattered(k, n)) * (-1) ** k if k < 2 else scattered(12 * power + k, n)
-            yield moved_inside(model, x, 10.0 ** (power - 2) * size * direction)
+        for k in range(_TRIES_IN_A_DECADE):
+            direction = (
+                abs(scattered(k, n)) * (-1) ** k if k < 2 else scattered(_TRIES_IN_A_DECADE * power + k, n)
+            )
+            yield moved_inside(model, x, _NEARBY * 10.0**power * size * direction)
 
 
 def _towards_the_domains(model: Model, x: Vector) -> Iterator[Vector]:
     """Gauss-Newton steps that raise every operand which lies outside its function's domain."""
     watched: Vector | float = np.inf  # the least that each margin has been
-    for attempt in range(20):
+    for attempt in range(_MOST_STEPS):
         margins = domain_margins(model, x)
         watched = np.fmin(watched, margins)
         if not (margins <= 0).any():
             return
         size = np.maximum(abs(x), 1.0)
-        nudges = 1e-7 * np.where(x + 1e-7 * size > model.upper, -size, size)
-        shifted = [domain_margins(model, model.within_bounds(x + nudge)) for nudge in np.diag(nudges)]
+        differences = _DIFFERENCE * np.where(x + _DIFFERENCE * size > model.upper, -size, size)
+        shifted = [domain_margins(model, model.within_bounds(x + move)) for move in np.diag(differences)]
         slopes = np.nan_to_num(
-            (np.array(shifted).T - margins[:, None]) * size / nudges, posinf=0.0, neginf=0.0
+            (np.array(shifted).T - margins[:, None]) * size / differences, posinf=0.0, neginf=0.0
         )
-        wanted = 0.1 * 0.5**attempt * np.minimum(abs(slopes).sum(axis=1), np.maximum(abs(margins), 1.0))
+        wanted = (
+            _FIRST_MARGIN * 0.5**attempt * np.minimum(abs(slopes).sum(axis=1), np.maximum(abs(margins), 1.0))
+        )
         short = (margins < wanted) & (watched <= 0)
-        step = np.linalg.lstsq(slopes[short], (wanted - margins)[short], rcond=1e-8)[0] * size
-        yield (x := x + np.clip(step, 0.9 * (model.lower - x), 0.9 * (model.upper - x)))
+        step = np.linalg.lstsq(slopes[short], (wanted - margins)[short], rcond=_CUTOFF)[0] * size
+        x = x + np.clip(step, _FRACTION_TO_BOUND * (model.lower - x), _FRACTION_TO_BOUND * (model.upper - x))
+        yield x

@@ -5,6 +5,9 @@ import numpy as np
 from nlpsolve.numerics.arrays import Matrix
 
 LEAST_SHARE = 1e-8  # of the largest curvature, so that the QP stays well enough conditioned
+_LARGEST_SCHUR = 1e4  # times H; past it the reduced Hessian is nearly singular
+_LEAST_PIVOT = 1e-12  # of its diagonal entry
+_DEPENDENT = 1e-8  # a singular value of unit rows
 
 
 def convexify(H: Matrix, active: Matrix, floor: float) -> Matrix:
@@ -21,7 +24,7 @@ def convexify(H: Matrix, active: Matrix, floor: float) -> Matrix:
     if across.size and _is_positive(reduced):
         coupling = along.T @ H @ across
         schur = across.T @ H @ across - coupling.T @ np.linalg.solve(reduced, coupling)
-        if abs(schur).max() <= 1e4 * abs(H).max():  # else `reduced` is nearly singular
+        if abs(schur).max() <= _LARGEST_SCHUR * abs(H).max():
             lift = across @ (_mirrored(schur, floor) - schur) @ across.T
             return H + (lift + lift.T) / 2
     return _mirrored(H, floor)
@@ -33,14 +36,14 @@ def _is_positive(H: Matrix) -> bool:
         pivots = np.linalg.cholesky(H).diagonal()
     except np.linalg.LinAlgError:
         return False
-    return bool((pivots**2 > 1e-12 * H.diagonal()).all())
+    return bool((pivots**2 > _LEAST_PIVOT * H.diagonal()).all())
 
 
 def _split(rows: Matrix) -> tuple[Matrix, Matrix]:
     """Orthonormal bases of the rows' span and of their null space."""
     lengths = np.linalg.norm(rows, axis=1)
     _, sizes, basis = np.linalg.svd(rows[lengths > 0] / lengths[lengths > 0, None])
-    rank = int((sizes > 1e-8).sum())
+    rank = int((sizes > _DEPENDENT).sum())
     return basis[:rank].T, basis[rank:].T
 
 

@@ -22,6 +22,12 @@ DEPENDENT = 1e-5  # the angle within which daqp cannot tell an equality from a c
 TIGHT, LOOSE = 1e-11, 1e-8  # distances by which a step may miss a limit: as a rule, and as a last resort
 _EQUALITY = np.int32(5)  # daqp's code
 _OPTIMAL, _INFEASIBLE, _OVERDETERMINED = 1, -1, -6  # its exit flags
+_SINGULAR = 1e-9  # the angle within which dependent equalities make the KKT system singular
+_STATIONARY, _ROUNDING = 1e-9, 1e-13  # the Lagrangian's gradient over its terms, and over the step's size
+_UNREFINED = 100 * TIGHT  # by which an answer that was not polished may miss a limit
+_UNEVEN = 0.01  # H's least diagonal entry over its greatest
+_PROXIMAL = 1e-6  # the weight of daqp's proximal term
+_LEAST_ITERATIONS, _ITERATIONS_FOR_A_LIMIT, _NO_BOUND = 200, 10, 1e300
 _NO_TIME = 1e-9  # seconds; it takes 0 for no limit
 
 Kinds: TypeAlias = NDArray[np.int32]
@@ -118,7 +124,7 @@ def _solve_in_other_units(
 ) -> QPSolution:  # fmt: skip
     """The last resort: units for the variables that level H's diagonal, unless it is level already."""
     diagonal = H.diagonal()
-    if 0 < diagonal.min() < 0.01 * diagonal.max():
+    if 0 < diagonal.min() < _UNEVEN * diagonal.max():
         unit = np.sqrt(diagonal.max() / diagonal)
         lower, upper = (None if bound is None else bound / unit for bound in (lower, upper))
         found = solve_qp(H * unit * unit[:, None], g * unit, A * unit, row_lower, row_upper, lower, upper)
@@ -143,7 +149,7 @@ def solve_scaled_qp(
     d, _, flag, info = daqp.solve(H, g, A, upper, lower, kinds, **daqp_settings(len(kinds), deadline))
     y = -info["lam"]
     if flag == _OPTIMAL and (
-        _is_optimal(_Scaled(H, g, A, lower, upper), d, y, 100 * TIGHT) if verify else d.dot(d) < np.inf
+        _is_optimal(_Scaled(H, g, A, lower, upper), d, y, _UNREFINED) if verify else d.dot(d) < np.inf
     ):
         return "solved", d, y
     return "infeasible" if flag == _INFEASIBLE else "failed", d, y
@@ -151,7 +157,8 @@ def solve_scaled_qp(
 
 def daqp_settings(limits: int, deadline: float = math.inf) -> dict[str, float]:
     """`deadline` is by time.perf_counter."""
-    settings = {"primal_tol": TIGHT, "eps_prox": 0.0, "fval_bound": 1e300, "iter_limit": 200 + 10 * limits}
+    iterations = _LEAST_ITERATIONS + _ITERATIONS_FOR_A_LIMIT * limits
+    settings = {"primal_tol": TIGHT, "eps_prox": 0.0, "fval_bound": _NO_BOUND, "iter_limit": iterations}
     if deadline < math.inf:
         settings["time_limit"] = max(deadline - time.perf_counter(), _NO_TIME)
     return settings
@@ -177,18 +184,20 @@ def _is_optimal(qp: _Scaled, d: Vector, y: Vector, tolerance: float) -> bool:
     above, below = qp.lower - values, values - qp.upper
     # A limit with a multiplier must hold with equality.
     gaps = np.where(y, abs(np.where(y > 0, above, below)), np.maximum(above, below))
-    reach = norm(d)
-    if not largest(gaps) <= 2 * tolerance * (1 + reach):
+    length = norm(d)
+    if not largest(gaps) <= 2 * tolerance * (1 + length):
         return False
     residual = norm(qp.H.dot(d) + qp.g - force)
-    return bool(residual <= 1e-9 * norm(qp.g) or residual <= 1e-9 * norm(force) + 1e-13 * (reach + norm(y)))
+    if residual <= _STATIONARY * norm(qp.g):
+        return True
+    return bool(residual <= _STATIONARY * norm(force) + _ROUNDING * (length + norm(y)))
 
 
 def _polished(qp: _Scaled, y: Vector) -> tuple[Vector, Vector]:
     """The answer on daqp's active set, from the KKT system, which does not go through H's inverse."""
     n, equal = len(qp.g), qp.lower == qp.upper
     normals = qp.normals()
-    active = _independent(normals, equal, 1e-9) | (y != 0)
+    active = _independent(normals, equal, _SINGULAR) | (y != 0)
     N = normals[active]
     system = np.block([[qp.H, N.T], [N, np.zeros((len(N), len(N)))]])
     right = np.concatenate([-qp.g, np.where(y > 0, qp.lower, qp.upper)[active]])
@@ -208,7 +217,7 @@ def _attempt_with_care(qp: _Scaled) -> tuple[Vector, Vector] | None:
     found = (
         (_attempt(reduced, TIGHT) if dropped.any() else None)
         or _attempt(reduced, LOOSE)
-        or _attempt(reduced, LOOSE, proximal=1e-6)
+        or _attempt(reduced, LOOSE, _PROXIMAL)
     )
     return found if found and _meets_equalities(qp, dropped, found[0]) else None
 

@@ -5,8 +5,7 @@ Jacobian's singular values and never forms J'J, so the answer is as accurate as 
 """
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,108 +17,145 @@ from nlpsolve.model.model import Model
 from nlpsolve.numerics.arrays import Mask, Matrix, Vector
 from nlpsolve.numerics.small_arrays import norm
 
-_SLOW_STEPS = 8  # full Gauss-Newton steps that gain little; then the residuals' curvature matters
+# Ratios of the actual to the predicted decrease.
+_ACCEPTABLE, _POOR, _GOOD = 1e-4, 0.25, 0.75
+_REJECTION_SHRINKAGE = 0.25
+_AT_THE_EDGE, _PAST_THE_EDGE = 0.999, 1.05  # of the radius
+_DAMPING_STEPS, _BENDS = 30, 2
+
+_ROUNDING = 1e-15  # of a step's length, of a singular value over the greatest, and of a residual's terms
+_CLEAR_OF_NOISE = 100.0  # times the rounding error of the sum of squares
+_LEAST_SINGULAR_VALUE = 1e-150  # its square must not underflow
+_STILL_SHRINKING = 0.9  # a Gauss-Newton step over the last one
+
+# After this many Gauss-Newton steps in a row that converge slowly and gain little, SQP adds the missing curvature.
+_SLOW_STEPS, _SLOW_RATE, _SLOW_GAIN = 8, 0.5, 0.99
 
 
-@dataclass(frozen=True, slots=True)
-class _Linearised:
-    """|r + J d| in the free variables, by the singular value decomposition of J in typical steps."""
+class _Point(NamedTuple):
+    x: Vector
+    r: Vector
+    J: Matrix
+
+
+class _Step(NamedTuple):
+    d: Vector  # in the user's units
+    length: float  # in the variables' sizes
+    damped_squares: Vector  # of the singular values
+
+
+class _Accepted(NamedTuple):
+    point: _Point
+    gauss_newton_length: float  # infinite if the trust region shortened the step
+    radius: float
+
+
+class _Linearised(NamedTuple):
+    """|r + J d| in the free variables, by the singular value decomposition of J in the variables' sizes."""
 
     projected: Vector  # r along the left singular vectors
     singular: Vector
     directions: Matrix  # columns, in the user's units
 
-    def step(self, radius: float) -> tuple[Vector, float, Vector]:
-        """The step, no longer than about the radius; its length; and the damped squares of the singular values."""
-        pull, damping = self.singular * self.projected, 0.0
-        for _ in range(30):  # Newton's method on 1/length, which rises to the root
-            stiffness = self.singular**2 + damping
-            coordinates = pull / stiffness
+    def step(self, radius: float) -> _Step:
+        """The damping comes from Newton's method on 1/length: Nocedal and Wright, Algorithm 4.3."""
+        gradient, damping = self.singular * self.projected, 0.0
+        for _ in range(_DAMPING_STEPS):
+            squares = self.singular**2 + damping
+            coordinates = gradient / squares
             length = math.sqrt(coordinates @ coordinates)
-            if not length > 1.05 * radius:
+            if not length > _PAST_THE_EDGE * radius:
                 break
-            damping += (length / radius - 1) * length**2 / float(coordinates @ (coordinates / stiffness))
-        return -self.directions @ coordinates, length, stiffness
+            damping += (length / radius - 1) * length**2 / float(coordinates @ (coordinates / squares))
+        return _Step(-self.directions @ coordinates, length, squares)
 
 
 def marquardt(task: Task[Any], start: Vector, _multipliers: Vector | None, budget: Budget) -> Attempt:
-    model, x = task.model, start
-    r, J = model.residuals(x), model.residual_jacobian(x)
-    none = np.zeros(0)
-    sizes = typical_sizes(model, x, none, r @ J, J[:0], J.T @ J, growth=3.0)
-    radius, last_length, slow = 1.0, math.inf, 0
-    while True:
+    model, none = task.model, np.zeros(0)
+    x, r, J = point = _Point(start, model.residuals(start), model.residual_jacobian(start))
+    sizes = typical_sizes(model, x, none, r @ J, J[:0], J.T @ J)
+    radius, last_length, slow_steps = 1.0, math.inf, 0
+    while slow_steps < _SLOW_STEPS:
+        x, r, J = point
         g, f = r @ J, float(r @ r) / 2
-        free = ~(((x == model.lower) & (g > 0)) | ((x == model.upper) & (g < 0)))
+        free = ~_is_blocked(model, x, -g)
         row = Iterate(x, f, 0.0, float(norm(g * free)), none, own=budget.label)
         # No step counts as typical that changes the model by more than the model's own size.
         extent = np.linalg.norm(r) + np.linalg.norm(abs(J) @ abs(x))
         sizes = np.maximum(abs(x), np.fmin(sizes, extent / np.linalg.norm(J, axis=0)))
-        found = _search(model, x, r, J, _linearise(model, x, r, J, sizes, free), radius, last_length)
-        if found is None or budget.is_spent(f, 0.0):
+        accepted = _search(model, point, _linearise(model, point, sizes, free), radius, last_length)
+        if accepted is None or budget.is_spent(f, 0.0):
             return row
-        x, r, J, length, is_full, radius = found
         yield row
-        slow = slow + 1 if is_full and length > 0.5 * last_length and r @ r > 1.98 * f else 0
-        last_length = length if is_full else math.inf
-        if slow >= _SLOW_STEPS:
-            return (yield from sqp(task, x, None, budget))
+        point, length, radius = accepted
+        is_slow = _SLOW_RATE * last_length < length < math.inf and point.r @ point.r / 2 > _SLOW_GAIN * f
+        slow_steps, last_length = slow_steps + 1 if is_slow else 0, length
+    return (yield from sqp(task, point.x, None, budget))
 
 
-def _linearise(model: Model, x: Vector, r: Vector, J: Matrix, sizes: Vector, free: Mask) -> _Linearised:
+def _is_blocked(model: Model, x: Vector, direction: Vector) -> Mask:
+    return ((x == model.lower) & (direction < 0)) | ((x == model.upper) & (direction > 0))
+
+
+def _linearise(model: Model, point: _Point, sizes: Vector, free: Mask) -> _Linearised:
     """A variable at a bound that the Gauss-Newton step would cross is held there too."""
-    triangle: Any = np.linalg.qr(np.column_stack([J * sizes, r]), mode="r")
+    triangle: Any = np.linalg.qr(np.column_stack([point.J * sizes, point.r]), mode="r")
     while True:
         left, singular, right = np.linalg.svd(triangle[:, :-1] * free, full_matrices=False)
-        kept = singular > max(1e-15 * singular[0], 1e-150)
+        kept = singular > max(_ROUNDING * singular[0], _LEAST_SINGULAR_VALUE)
         found = _Linearised((triangle[:, -1] @ left)[kept], singular[kept], (right[kept] * sizes * free).T)
-        d = found.step(1.0)[0]
-        blocked = free & (((x == model.lower) & (d < 0)) | ((x == model.upper) & (d > 0)))
+        blocked = free & _is_blocked(model, point.x, found.step(1.0).d)
         if not blocked.any():
             return found
         free = free & ~blocked
 
 
 def _search(
-    model: Model, x: Vector, r: Vector, J: Matrix, linearised: _Linearised, radius: float, last_length: float
-) -> tuple[Vector, Vector, Matrix, float, bool, float] | None:
+    model: Model, point: _Point, linearised: _Linearised, radius: float, last_length: float
+) -> _Accepted | None:
     """Shrink the radius until a step is accepted. None once the steps are lost in rounding."""
-    squares = float(r @ r)
-    noise = 2e-15 * float(abs(r) @ (abs(r) + abs(J) @ abs(x)))
-    while radius > 1e-15:
-        d, length, stiffness = linearised.step(radius)
-        is_full = length < 0.999 * radius
-        trial = model.within_bounds(x + d)
+    x, r, J = point
+    squares, noise = float(r @ r), 2 * _ROUNDING * float(abs(r) @ (abs(r) + abs(J) @ abs(x)))
+    while radius > _ROUNDING:
+        step = linearised.step(radius)
+        length, trial = step.length, model.within_bounds(x + step.d)
         change = J @ (trial - x)
-        predicted = -float(change @ (2 * r + change))
-        if is_full and (length < 1e-15 or (abs(predicted) <= noise and length > 0.9 * last_length)):
+        predicted, is_undamped = -float(change @ (2 * r + change)), length < _AT_THE_EDGE * radius
+        is_hidden = is_undamped and abs(predicted) <= noise
+        if (is_undamped and length < _ROUNDING) or (is_hidden and length > _STILL_SHRINKING * last_length):
             return None
         new_r = model.residuals(trial)
+        if predicted > _CLEAR_OF_NOISE * noise:
+            trial, new_r = _bent(model, point, linearised, step, (trial, new_r), squares - _GOOD * predicted)
         gain = squares - float(new_r @ new_r)
-        for _ in range(2 if predicted > 100 * noise else 0):
-            if gain > 0.75 * predicted:
-                break
-            # Bend the step along the valley, by the residuals' departure from their linearisation.
-            bend = -((new_r - r - J @ (trial - x)) @ J @ linearised.directions) / stiffness
-            if not math.sqrt(bend @ bend) <= length / 2:
-                break
-            bent = model.within_bounds(x + d + linearised.directions @ bend)
-            bent_r = model.residuals(bent)
-            if not bent_r @ bent_r < new_r @ new_r:
-                break
-            trial, new_r, gain = bent, bent_r, squares - float(bent_r @ bent_r)
-        # Where rounding hides the gain, full steps that keep shrinking are trusted.
-        ratio = (
-            1.0
-            if is_full and abs(predicted) <= noise and gain >= -100 * noise
-            else gain / predicted
-            if predicted > 0
-            else 0.0
-        )
-        if ratio > 1e-4 and np.isfinite((new_J := model.residual_jacobian(trial)).sum()):
-            radius = max(radius, 2 * length) if ratio > 0.75 else radius if ratio > 0.25 else length / 2
-            return trial, new_r, new_J, length, is_full, radius
+        ratio = gain / predicted if predicted > 0 else 0.0
+        if (
+            is_hidden and gain >= -_CLEAR_OF_NOISE * noise
+        ):  # Gauss-Newton steps that keep shrinking are trusted
+            ratio = 1.0
+        if ratio > _ACCEPTABLE and np.isfinite((new_J := model.residual_jacobian(trial)).sum()):
+            radius = max(radius, 2 * length) if ratio > _GOOD else radius if ratio > _POOR else length / 2
+            return _Accepted(_Point(trial, new_r, new_J), length if is_undamped else math.inf, radius)
         if not abs(predicted) > noise:
             return None
-        radius = min(radius, length) / 4
+        radius = _REJECTION_SHRINKAGE * min(radius, length)
     return None
+
+
+def _bent(
+    model: Model, point: _Point, linearised: _Linearised, step: _Step, end: tuple[Vector, Vector], aim: float
+) -> tuple[Vector, Vector]:
+    """The step's end and its residuals, after second-order corrections that follow a curved valley."""
+    (x, r, J), (trial, new_r) = point, end
+    for _ in range(_BENDS):
+        if new_r @ new_r < aim:
+            break
+        bend = -((new_r - r - J @ (trial - x)) @ J @ linearised.directions) / step.damped_squares
+        if not math.sqrt(bend @ bend) <= step.length / 2:
+            break
+        bent = model.within_bounds(x + step.d + linearised.directions @ bend)
+        bent_r = model.residuals(bent)
+        if not bent_r @ bent_r < new_r @ new_r:
+            break
+        trial, new_r = bent, bent_r
+    return trial, new_r

@@ -9,10 +9,12 @@ from nlpsolve.model.usable_starts import ROUNDED_ZERO
 from nlpsolve.numerics.arrays import Vector
 
 _NOISE = 1e-13
+_GROWTH = 3.0  # the most that a size exceeds the start by, as a rule
+_SMALL_ANYWAY, _LARGEST_FROM_ZERO, _LEAST_FROM_ZERO = 0.1, 1e3, 1e-2  # sizes, in the user's units
 
 
 def typical_sizes(
-    model: Model, x: Vector, misses: Vector, g: Vector, J: Any, H: Any, growth: float
+    model: Model, x: Vector, misses: Vector, g: Vector, J: Any, H: Any, growth: float = _GROWTH
 ) -> Vector:
     """The start's own size, or up to `growth` times it, or for a start at zero the step that would matter.
 
@@ -35,8 +37,8 @@ def typical_sizes(
             leverage, shares if isinstance(shares, np.ndarray) else shares.toarray().ravel()
         )
     leverage[leverage < _NOISE] = 1.0
-    most = np.maximum(growth * given, 0.1)
-    most[unknown] = 1e3
+    most = np.maximum(growth * given, _SMALL_ANYWAY)
+    most[unknown] = _LARGEST_FROM_ZERO
     # Too large a size costs a shortened step, and too small a one many steps.
-    natural = np.maximum(1 / leverage, 1e-2 * (unknown | (x == model.lower)))
+    natural = np.maximum(1 / leverage, _LEAST_FROM_ZERO * (unknown | (x == model.lower)))
     return np.maximum(np.minimum(np.minimum(natural, most), model.upper - model.lower), given + ROUNDED_ZERO)

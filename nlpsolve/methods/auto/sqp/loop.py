@@ -93,7 +93,7 @@ def sqp(task: Task[Any], start: Vector, multipliers: Vector | None, budget: Budg
 def _first_state(space: Space, point: Point, y: Vector | None) -> _State:
     n, model = space.n, space.model
     H = model.finite_hessian(point.x, space.zeros[n:] if y is None else y)
-    sizes = typical_sizes(model, point.x, point.violations[n:], point.g, point.J, H, growth=3.0)
+    sizes = typical_sizes(model, point.x, point.violations[n:], point.g, point.J, H)
     ceiling = space.zeros
     if space.m:
         ceiling = _CEILING * (np.concatenate((sizes, abs(point.J).dot(sizes))) + point.violations + 1.0)
