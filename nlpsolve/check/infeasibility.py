@@ -13,6 +13,7 @@ import numpy as np
 
 from nlpsolve.check.candidate import Candidate
 from nlpsolve.check.curvature import curvature
+from nlpsolve.check.least_violation import signed_misses
 from nlpsolve.check.less_violation import point_with_less_violation
 from nlpsolve.check.linear_conflict import linear_conflict
 from nlpsolve.check.multipliers import Balance, balance, scaled_normals
@@ -70,7 +71,7 @@ def _weights(candidate: Candidate, hint: Vector | None) -> Iterator[Vector]:
     yield _fitted_weights(candidate)[:m]
     if hint is not None and all_finite(hint):
         yield hint
-    yield (np.maximum(-candidate.above, 0.0) - np.maximum(-candidate.below, 0.0))[:m]
+    yield signed_misses(candidate)
 
 
 def _fitted_weights(candidate: Candidate) -> Vector:

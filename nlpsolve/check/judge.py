@@ -11,6 +11,7 @@ from nlpsolve.check.candidate import Candidate
 from nlpsolve.check.divergence import diverging_so_far
 from nlpsolve.check.first_order import FirstOrder
 from nlpsolve.check.infeasibility import Conflict, find_conflict
+from nlpsolve.check.least_violation import less_violated_point
 from nlpsolve.check.multipliers import balance, given_multipliers
 from nlpsolve.check.newton_step import NewtonStep
 from nlpsolve.check.optimality import judge_optimality
@@ -57,6 +58,14 @@ class Judge:
         return (
             None if variables is None else Verdict("unbounded", self._candidate(x), True, involved=variables)
         )
+
+    def less_violated(self, conflict: Verdict) -> Verdict | None:
+        """The verdict where the plain violation is least, if the conflict's point minimises only a weighted one."""
+        try:
+            x = less_violated_point(conflict.candidate)
+        except OutOfTime:
+            return None
+        return None if x is None else self(x)
 
     def diverging(self, verdict: Verdict, earlier: Vector) -> Mask | None:
         """For a feasible point without a status: the variables that seem to be on their way to infinity.

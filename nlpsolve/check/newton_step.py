@@ -26,7 +26,7 @@ _LEAST_WEIGHT, _LEAST_CURVATURE, _LEAST_DAMPING = 1e-8, 1e-11, 1e-15
 
 _MOST_ROUNDS = 5  # of corrections to the active set
 _MOST_CONVEXIFICATIONS, _GROWTH = 7, 100.0  # of a sparse system, and each over the last
-_UNFELT = 1e-3  # a share of the curvature along the step, for which damping needs no new factorisation
+_UNFELT = 0.1  # the share of the curvature along the step that the test of strictness may take away
 _LEEWAY = 0.1  # the share of the tolerance by which the step may pass a limit
 _TINY, _UNDERFLOW = 1e-250, 1e-300
 _LEAST_ERROR_SCALE = 1e-3  # the share of its scale against which the error of a smaller variable is measured
@@ -161,20 +161,17 @@ class NewtonStep:
             self._solve()
             if self.distance <= self.tolerance:
                 return
-            shifts = (least + self._least_damping()).dot(self.step**2)
-            if shifts <= _UNFELT * self.step.dot(self.H @ self.step):
+            if least.dot(self.step**2) <= _UNFELT * max(self.step.dot(self.H @ self.step), self.gain):
                 return
         self._factor_damped()
         self._solve()
 
-    def _least_damping(self) -> Vector:
-        damping = _SLOPE_DAMPING * self._slope_terms + _CURVATURE_DAMPING * self._curvature_terms
-        return (damping + _LEAST_DAMPING * self._least_term) / (self.scales * self._error_scales)
-
     def _factor_damped(self) -> None:
         if self._is_damped:
             return
-        self._damping, self._is_damped = self._least_damping(), True
+        damping = _SLOPE_DAMPING * self._slope_terms + _CURVATURE_DAMPING * self._curvature_terms
+        damping = (damping + _LEAST_DAMPING * self._least_term) / (self.scales * self._error_scales)
+        self._damping, self._is_damped = damping, True
         extra = _CURVATURE_DAMPING * self._term_sizes / self._squares
         for _ in range(_MOST_CONVEXIFICATIONS):
             if self._system.factor(self._damping) or not self.candidate.model.is_large:

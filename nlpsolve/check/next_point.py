@@ -1,6 +1,6 @@
 """Where to go on from a point that is refused only for its accuracy: along Newton's step, safeguarded.
 
-Slopes guide it and not values, since the variables that are still unsettled may weigh less than f's last digit.
+Slopes guide it where values cannot, since the variables that are unsettled may weigh less than f's last digit.
 """
 
 import math
@@ -16,6 +16,7 @@ from nlpsolve.numerics.small_arrays import all_finite, largest
 _SHARES = (1.0, 0.5, 0.1, 1e-2)  # of the step, tried in turn until the functions are defined
 _REBOUND = 100.0  # times a variable's earlier terms, for its slope to have met a pole
 _MOST_DOUBLINGS = 10
+_ROW_ERROR, _LEVEL = 1e-10, 1e-10  # relative: what a correction leaves; a change of f that tells nothing
 
 
 def next_point(newton: NewtonStep) -> Vector | None:
@@ -27,11 +28,17 @@ def next_point(newton: NewtonStep) -> Vector | None:
         return None
     if newton.distance <= newton.tolerance:
         return point
-    point = _short_of_poles(newton, _extended(newton, point) if share == 1 else point)
+    point = _on_the_rows(newton, point)
+    return _short_of_poles(newton, _extended(newton, point) if share == 1 else point)
+
+
+def _on_the_rows(newton: NewtonStep, x: Vector) -> Vector:
+    """A second-order correction, where it is cheap and succeeds."""
+    candidate, model = newton.candidate, newton.candidate.model
     if model.has_linear_rows or model.is_large:
-        return point
-    corrected = restored(candidate, point, np.append(np.zeros(model.m, bool), newton.held[model.m :]))
-    return point if corrected is None else corrected
+        return x
+    corrected = restored(candidate, x, np.append(np.zeros(model.m, bool), newton.held[model.m :]))
+    return x if corrected is None else corrected
 
 
 def _slopes(newton: NewtonStep, x: Vector) -> Vector:
@@ -40,19 +47,19 @@ def _slopes(newton: NewtonStep, x: Vector) -> Vector:
 
 
 def _extended(newton: NewtonStep, point: Vector) -> Vector:
-    """Where the objective flattens, the step falls far short. It is doubled while the slope still points on."""
+    """Where the objective flattens, the step falls far short. It is doubled for as long as that gains."""
     candidate, model, step = newton.candidate, newton.candidate.model, newton.step
-    allowed = max(model.violation(point, model.values(point)[1]), candidate.violation) + largest(
-        candidate.rounding
-    )
+    lowest, c = model.values(point)
+    allowed = max(model.violation(point, c), candidate.violation) + _ROW_ERROR * largest(candidate.terms)
     for _ in range(_MOST_DOUBLINGS):
-        further = model.within_bounds(candidate.x + (step := 2 * step))
+        further = _on_the_rows(newton, model.within_bounds(candidate.x + (step := 2 * step)))
         f, c = model.values(further)
         if not (math.isfinite(f) and model.violation(further, c) <= allowed):
             break
-        if not -math.inf < _slopes(newton, further).dot(further - point) < 0:
+        is_level = abs(f - lowest) <= _LEVEL * abs(f)
+        if not (-math.inf < _slopes(newton, further).dot(further - point) < 0 if is_level else f < lowest):
             break
-        point = further
+        point, lowest = further, f
     return point
 
 

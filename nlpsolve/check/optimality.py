@@ -26,12 +26,14 @@ from nlpsolve.check.verdict import Verdict
 from nlpsolve.numerics.arrays import Vector
 from nlpsolve.numerics.small_arrays import all_finite, largest
 
+_WITHIN_NEWTONS_RANGE = 0.1  # a miss, as a share of its limit's scale
+
 
 def judge_optimality(
     candidate: Candidate, hint: Vector | None, tolerances: Tolerances, feasible: bool
 ) -> Verdict:
     """A point that is not `feasible` gets its KKT residual, and if it is close, a next point."""
-    is_close = feasible or largest(-candidate.slack - tolerances.rough * candidate.limit_scales) <= 0
+    is_close = feasible or _misses_by_at_most(candidate, tolerances.rough)
     tried: list[FirstOrder] = []
     found: Verdict | None = None
     for y in _multipliers(candidate, hint):
@@ -54,9 +56,13 @@ def judge_optimality(
     if feasible and (noisy := _if_noisy(best)):
         return noisy
     verdict = Verdict(None, candidate, feasible, best.kkt, best.balance.multipliers)
-    if is_close and best.kkt <= tolerances.rough:
+    if best.kkt <= tolerances.rough and (is_close or _misses_by_at_most(candidate, _WITHIN_NEWTONS_RANGE)):
         _offer_step(verdict, NewtonStep(candidate, best.balance, best.H, tolerances.distance))
     return verdict
+
+
+def _misses_by_at_most(candidate: Candidate, share: float) -> bool:
+    return bool(largest(-candidate.slack - share * candidate.limit_scales) <= 0)
 
 
 def _if_noisy(conditions: FirstOrder) -> Verdict | None:

@@ -19,7 +19,9 @@ _SATURATING = frozenset(
 _SATURATED, _ALIVE = 4.0, 0.5  # sizes of an argument
 _FIRST_STEP = 1e-3  # of a large step
 _MOST_SECANTS = 60
-_PLACES = 5  # arguments that are tried for one variable, evenly spread from the smallest to the largest
+_PLACES = 3  # arguments that are tried for one variable, evenly spread from the smallest to the largest
+
+_Sample = tuple[Vector, float]  # a point, and an argument there
 
 
 def unsaturated_points(model: Model, x: Vector, variables: Indices) -> Iterator[tuple[Vector, int]]:
@@ -33,29 +35,39 @@ def unsaturated_points(model: Model, x: Vector, variables: Indices) -> Iterator[
     operands = [nodes[node].args[0] for node in within if nodes[node].op in _SATURATING]
     if not operands:
         return
-    here = _arguments(model, operands, x)
+    parts = _arguments(model, operands, x)
+    here = np.concatenate(parts)
+    places = [(node, at) for node, part in zip(operands, parts) for at in range(len(part))]
     for j in variables.tolist():
         beside = _moved(x, j, x[j] + _FIRST_STEP * (abs(x[j]) or 1.0))
-        there = _arguments(model, operands, beside)
+        there = np.concatenate(_arguments(model, operands, beside))
         saturated = np.flatnonzero((abs(there - here) > 0) & (abs(here) > _SATURATED))
         ranks = np.linspace(0, len(saturated) - 1, min(len(saturated), _PLACES)).round().astype(int)
-        for at in saturated[np.argsort(abs(here[saturated]))][ranks]:
-            old, old_value, new, value = x, here[at], beside, there[at]
-            for _ in range(_MOST_SECANTS):
-                if abs(value) <= _ALIVE:
-                    yield model.within_bounds(new), j
-                if not (abs(value) > _ALIVE and abs(value - old_value) > 0):
-                    break
-                secant = new[j] - value * (new[j] - old[j]) / (value - old_value)
-                old, old_value, new = new, value, _moved(x, j, secant)
-                if not abs(value := _arguments(model, operands, new)[at]) < abs(old_value):
-                    break
+        for k in saturated[np.argsort(abs(here[saturated]))][ranks]:
+            if (root := _root(model, places[k], j, (x, here[k]), (beside, there[k]))) is not None:
+                yield model.within_bounds(root), j
 
 
-def _arguments(model: Model, operands: list[int], x: Vector) -> Vector:
+def _root(model: Model, place: tuple[int, int], j: int, old: _Sample, new: _Sample) -> Vector | None:
+    """Of one element of one argument, by the secant method in the variable j."""
+    node, at = place
+    for _ in range(_MOST_SECANTS):
+        (x_old, before), (x, value) = old, new
+        if abs(value) <= _ALIVE:
+            return x
+        if not abs(value - before) > 0:
+            break
+        x = _moved(x, j, x[j] - value * (x[j] - x_old[j]) / (value - before))
+        old, new = new, (x, _arguments(model, [node], x)[0][at])
+        if not abs(new[1]) < abs(value):
+            break
+    return None
+
+
+def _arguments(model: Model, operands: list[int], x: Vector) -> list[Vector]:
     require_time()
     values = PointValues(model, x)
-    return np.concatenate([np.ravel(values[node]) for node in operands])
+    return [np.ravel(values[node]) for node in operands]
 
 
 def _moved(x: Vector, j: int, value: float) -> Vector:

@@ -85,7 +85,7 @@ class SecondOrderTest:
     def _undamped_step(self) -> Vector | None:
         """Newton's step, if the curvature is positive but so slight that only the damping made it short."""
         newton = self.newton
-        if newton.is_strict or self.singular or not self._shape.positive:
+        if newton.is_strict or not self._shape.positive:
             return None
         step = self._shape.newton_step(newton.residual)
         return step if norm(step / self.candidate.size) > _LONG_STEP else None

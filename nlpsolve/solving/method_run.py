@@ -27,6 +27,7 @@ _MOST_RETURNS = 2  # to a feasible point that is better than the solution found
 _GRACE_SECONDS, _GRACE_SHARE = 0.25, 0.02  # past the time limit, for the check of the last point
 
 _POLISHED = "Newton's method added the last digits to the method's point"
+_LESS_VIOLATED = "The method's last point was moved to where the violation is least"
 _OUT_OF_TIME = (
     "no verdict in the time allowed; raise --time-limit, or go on from this point with --start-from"
 )
@@ -100,14 +101,17 @@ def run_method(
         with factorisations_until(
             now + _GRACE_SECONDS + (1 + _GRACE_SHARE) * max(limits.deadline - now, 0.0)
         ):
-            outcome = _follow(method, task, trail, limits, on_iteration)
-            for _ in range(_MOST_RETURNS):
-                if (better := _better_point_seen(task, trail, outcome)) is None:
+            for _ in range(1 + _MOST_RETURNS):
+                outcome = _follow(method, task, trail, limits, on_iteration)
+                if (better := _better_point(task, trail, outcome)) is None:
                     return outcome
-                again = replace(task, start=better.candidate.x, start_multipliers=None)
-                outcome = _follow(method, again, trail, limits, on_iteration)
-            better = _better_point_seen(task, trail, outcome)
-            return outcome if better is None else _without_status(better, trail, "stalled", _PASSED_BY)
+                if better.status == "infeasible":
+                    return Outcome(
+                        "infeasible", better, f"{explain(better)}. {_LESS_VIOLATED}", trail.history
+                    )
+                task = replace(task, start=better.candidate.x, start_multipliers=None)
+            assert better
+            return _without_status(better, trail, "stalled", _PASSED_BY)
     except KeyboardInterrupt:
         with factorisations_until(time.perf_counter() + _GRACE_SECONDS):
             verdict = task.judge(trail.best.x, trail.best.multipliers)
@@ -224,6 +228,14 @@ def _conclude(task: Task[Any], trail: _Trail, status: Status, reason: str) -> Ou
 def _without_status(verdict: Verdict, trail: _Trail, status: Status, reason: str) -> Outcome:
     finding = doubt(verdict)
     return Outcome(status, verdict, f"{reason.rstrip('.')}. {finding[0].upper()}{finding[1:]}", trail.history)
+
+
+def _better_point(task: Task[Any], trail: _Trail, outcome: Outcome) -> Verdict | None:
+    """A conflict belongs where an ordinary norm of the violation is least, and the way there may disprove it."""
+    if outcome.status != "infeasible":
+        return _better_point_seen(task, trail, outcome)
+    verdict = task.judge.less_violated(outcome.verdict)
+    return verdict if verdict and (verdict.status or verdict.feasible) else None
 
 
 def _better_point_seen(task: Task[Any], trail: _Trail, outcome: Outcome) -> Verdict | None:

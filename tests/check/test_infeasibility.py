@@ -41,3 +41,11 @@ def test_no_other_start_is_tried_after_a_final_finding():
     result = solve("x**2 + y**2", "x - y >= 3", "x - y <= 1", "exp(x) + y**2 <= 90", starts=5)
     assert "is final" in result.message and "1 starts" in result.message
     assert len({row.own["attempt"] for row in result.history}) == 1
+
+
+@pytest.mark.parametrize("method", ["han", "papadakis"])
+def test_a_conflict_is_reported_where_an_ordinary_norm_is_least(method):
+    """(x**2 - 1)**2 + (2 - x)**2 is least where 2*x**3 == x + 2."""
+    result = solve("(x**2 + y**2)/2", "x**2 + y**2 <= 1", "x >= 2", method=method)
+    x = result.x["x"]
+    assert (result.status, 2 * x**3 - x) == ("infeasible", pytest.approx(2, rel=1e-5))
