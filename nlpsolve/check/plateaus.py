@@ -39,6 +39,12 @@ def insensitive_variables(candidate: Candidate, abs_H: Any, held: Mask) -> Mask:
     return slight & (held[:m] @ candidate.abs_J == 0) & ~held[m:]
 
 
+def drifting_variables(candidate: Candidate, flat: Iterable[Vector]) -> Mask:
+    """Those that take part in a flat direction."""
+    parts = [abs(direction / candidate.size) > _DRIFTING for direction in flat]
+    return np.logical_or.reduce([np.zeros(candidate.model.n, bool), *parts])
+
+
 def points_in_other_units(candidate: Candidate, insensitive: Mask) -> Iterator[Vector]:
     model, x = candidate.model, candidate.x
     chosen = np.flatnonzero(insensitive & (x != 0))
@@ -86,8 +92,7 @@ def points_past_the_kinks(candidate: Candidate, flat: Iterable[Vector]) -> list[
         return []
     switches, slopes = pieces.switches(x).components, pieces.slopes(x)
     slopes = slopes if isinstance(slopes, np.ndarray) else slopes.toarray()
-    drifts = sum((abs(way / candidate.size) > _DRIFTING for way in flat), np.zeros(model.n))
-    for j in np.flatnonzero(drifts * slopes.any(axis=0))[:_MOST_ALONE]:
+    for j in np.flatnonzero(drifting_variables(candidate, flat) & slopes.any(axis=0))[:_MOST_ALONE]:
         moved = slopes[:, j] != 0
         kinks = np.unique(x[j] - switches[moved] / slopes[moved, j])
         edge = (np.ptp(kinks) or candidate.size[j]) / len(kinks)

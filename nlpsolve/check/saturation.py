@@ -1,6 +1,7 @@
 """Where a saturated function comes back to life, as a bell curve does when its centre is moved to the data.
 
-Its own slope has underflowed, but its argument's has not. So the argument is brought back to 0.
+Its own slope has underflowed, but its argument's has not. So the argument is brought back to 1 or -1.
+At 0 a rate would be 0 too, and leave other variables without effect.
 """
 
 from collections.abc import Iterator
@@ -16,10 +17,10 @@ from nlpsolve.numerics.arrays import Indices, Vector
 _SATURATING = frozenset(
     ("exp", "expm1", "tanh", "erf", "erfc", "sigmoid", "softplus", "normcdf", "lognormcdf")
 )
-_SATURATED, _ALIVE = 4.0, 0.5  # sizes of an argument
+_SATURATED, _NEAR = 4.0, 0.5  # the size of an argument; its distance from the target
 _FIRST_STEP = 1e-3  # of a large step
 _MOST_SECANTS = 60
-_PLACES = 3  # arguments that are tried for one variable, evenly spread from the smallest to the largest
+_PLACES = 6  # arguments that are tried for one variable, evenly spread from the smallest to the largest
 
 _Sample = tuple[Vector, float]  # a point, and an argument there
 
@@ -44,22 +45,22 @@ def unsaturated_points(model: Model, x: Vector, variables: Indices) -> Iterator[
         saturated = np.flatnonzero((abs(there - here) > 0) & (abs(here) > _SATURATED))
         ranks = np.linspace(0, len(saturated) - 1, min(len(saturated), _PLACES)).round().astype(int)
         for k in saturated[np.argsort(abs(here[saturated]))][ranks]:
-            if (root := _root(model, places[k], j, (x, here[k]), (beside, there[k]))) is not None:
-                yield model.within_bounds(root), j
+            if (revived := _revived(model, places[k], j, (x, here[k]), (beside, there[k]))) is not None:
+                yield model.within_bounds(revived), j
 
 
-def _root(model: Model, place: tuple[int, int], j: int, old: _Sample, new: _Sample) -> Vector | None:
-    """Of one element of one argument, by the secant method in the variable j."""
-    node, at = place
+def _revived(model: Model, place: tuple[int, int], j: int, old: _Sample, new: _Sample) -> Vector | None:
+    """For one element of one argument, by the secant method in the variable j."""
+    (node, at), target = place, np.sign(old[1])
     for _ in range(_MOST_SECANTS):
         (x_old, before), (x, value) = old, new
-        if abs(value) <= _ALIVE:
+        if abs(value - target) <= _NEAR:
             return x
         if not abs(value - before) > 0:
             break
-        x = _moved(x, j, x[j] - value * (x[j] - x_old[j]) / (value - before))
+        x = _moved(x, j, x[j] - (value - target) * (x[j] - x_old[j]) / (value - before))
         old, new = new, (x, _arguments(model, [node], x)[0][at])
-        if not abs(new[1]) < abs(value):
+        if not abs(new[1] - target) < abs(value - target):
             break
     return None
 
