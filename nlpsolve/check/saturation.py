@@ -1,6 +1,6 @@
 """Where a saturated function comes back to life, as a bell curve does when its centre is moved to the data.
 
-Its own slope has underflowed, but its argument's has not. So the argument is brought back to 1 or -1.
+Its own slope has underflowed, but its argument's has not. So the argument is brought back near 0.
 At 0 a rate would be 0 too, and leave other variables without effect.
 """
 
@@ -17,7 +17,8 @@ from nlpsolve.numerics.arrays import Indices, Vector
 _SATURATING = frozenset(
     ("exp", "expm1", "tanh", "erf", "erfc", "sigmoid", "softplus", "normcdf", "lognormcdf")
 )
-_SATURATED, _NEAR = 4.0, 0.5  # the size of an argument; its distance from the target
+_SATURATED = 4.0  # the size of an argument
+_TARGETS, _NEAR = (1.0, 0.05), 0.5  # sizes to which it is brought, and the relative error allowed
 _FIRST_STEP = 1e-3  # of a large step
 _MOST_SECANTS = 60
 _PLACES = 6  # arguments that are tried for one variable, evenly spread from the smallest to the largest
@@ -45,24 +46,25 @@ def unsaturated_points(model: Model, x: Vector, variables: Indices) -> Iterator[
         saturated = np.flatnonzero((abs(there - here) > 0) & (abs(here) > _SATURATED))
         ranks = np.linspace(0, len(saturated) - 1, min(len(saturated), _PLACES)).round().astype(int)
         for k in saturated[np.argsort(abs(here[saturated]))][ranks]:
-            if (revived := _revived(model, places[k], j, (x, here[k]), (beside, there[k]))) is not None:
+            for revived in _revivals(model, places[k], j, (x, here[k]), (beside, there[k])):
                 yield model.within_bounds(revived), j
 
 
-def _revived(model: Model, place: tuple[int, int], j: int, old: _Sample, new: _Sample) -> Vector | None:
-    """For one element of one argument, by the secant method in the variable j."""
-    (node, at), target = place, np.sign(old[1])
+def _revivals(model: Model, place: tuple[int, int], j: int, old: _Sample, new: _Sample) -> Iterator[Vector]:
+    """Where one element of one argument meets each target, by the secant method in the variable j."""
+    node, at = place
+    targets = list(np.sign(old[1]) * np.array(_TARGETS))
     for _ in range(_MOST_SECANTS):
         (x_old, before), (x, value) = old, new
-        if abs(value - target) <= _NEAR:
-            return x
-        if not abs(value - before) > 0:
-            break
-        x = _moved(x, j, x[j] - (value - target) * (x[j] - x_old[j]) / (value - before))
+        if abs(value / targets[0] - 1) <= _NEAR:
+            yield x
+            del targets[0]
+        if not (targets and abs(value - before) > 0):
+            return
+        x = _moved(x, j, x[j] - (value - targets[0]) * (x[j] - x_old[j]) / (value - before))
         old, new = new, (x, _arguments(model, [node], x)[0][at])
-        if not abs(new[1] - target) < abs(value - target):
-            break
-    return None
+        if not abs(new[1] - targets[0]) < abs(value - targets[0]):
+            return
 
 
 def _arguments(model: Model, operands: list[int], x: Vector) -> list[Vector]:

@@ -68,6 +68,11 @@ def doubt(verdict: Verdict) -> str:
 
 def _finding(verdict: Verdict) -> str:
     candidate = verdict.candidate
+    if verdict.plateau is not None:
+        return (
+            f"{'no finite optimum was found: ' * (verdict.diverging is not None)}the point returned is on a"
+            f" plateau, where {_variables(verdict, verdict.plateau)} can change nothing"
+        )
     if verdict.diverging is not None:
         return _divergence(verdict, verdict.diverging, "goes on improving, ever more slowly,")
     if not (candidate.defined and candidate.differentiable):
@@ -80,8 +85,6 @@ def _finding(verdict: Verdict) -> str:
     if verdict.better_point is not None:
         what = "objective" if verdict.feasible else "violation"
         return f"the point returned is stationary but is a saddle or a plateau: the {what} improves nearby"
-    if verdict.plateau is not None:
-        return f"the point returned is on a plateau, where {_variables(verdict, verdict.plateau)} can change nothing"
     if not verdict.feasible:
         if rounding := _rounded_row(verdict):
             return (
