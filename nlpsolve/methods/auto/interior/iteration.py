@@ -7,12 +7,14 @@ from nlpsolve.methods.auto.interior.directions import Direction, Directions
 from nlpsolve.methods.auto.interior.filter_search import Accepted, Filter, LineSearch
 from nlpsolve.methods.auto.interior.newton import Matrix, NewtonSystem
 from nlpsolve.methods.auto.interior.primal_dual import PrimalDual
+from nlpsolve.numerics.arrays import Vector
 from nlpsolve.numerics.small_arrays import norm
 
 _LEAST_FRACTION, _LARGEST_FRACTION = 0.99, 1 - 1e-10  # of the way to the boundary: WB (8)
 _Z_BAND = 1e10  # kappa_Sigma in WB (16)
 _MULTIPLIER_STEP, _RELATIVE_MULTIPLIER_STEP = 1e3, 0.1  # times the objective's first slope, and times y
 _LARGEST_YIELD = 1e-2  # of a row, in such a step; far from feasibility the multipliers must be free to grow
+_WILD_RISE = 100.0  # of stationarity, in one step
 _SHORT_STEP, _LONG_STEP = 0.5, 0.9
 _CENTRALITY_CORRECTIONS, _CORRECTION_GAIN = 3, 1.02
 _MOST_BLOCKED = 5  # searches in a row that the filter cut short, before it is cleared: WB, Section 3.2
@@ -56,6 +58,25 @@ class Iteration:
         z = np.minimum(np.maximum(z, central / _Z_BAND), central * _Z_BAND)
         y = state.y + accepted.t * direction.y
         self.state = PrimalDual(self.problem, accepted.point, accepted.slopes, y, z, mu)
+        if self.state.stationarity > _WILD_RISE * max(state.stationarity, self._force):
+            self.state = self._with_best_multiplier_step(self.state, accepted.t * direction.y)
+
+    def _with_best_multiplier_step(self, state: PrimalDual, dy: Vector) -> PrimalDual:
+        """Take back as much of the step in y as brings the point nearest to stationarity.
+
+        A linearisation far from the solution can predict multipliers so wrong that they spoil every Hessian after.
+        """
+        effect = self.problem.transposed_product(state.slopes, dy)
+        back = min(1.0, max(0.0, -float(state.residual @ effect) / (float(effect @ effect) or 1.0)))
+        return PrimalDual(self.problem, state.point, state.slopes, state.y - back * dy, state.z, self.mu.value)
+
+    def change_barrier(self) -> None:
+        """After a search has failed."""
+        if self.mu.is_free:
+            self.mu.hold(self.state)
+        else:
+            self.mu.lower()
+        self.filter.clear()
 
     def give(self) -> float:
         """Departure from WB: the rows yield by A dv + give dy = -h, as in stabilised SQP (Wright, 1998).

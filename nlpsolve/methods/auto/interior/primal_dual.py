@@ -17,7 +17,8 @@ class PrimalDual:
         self.point, self.slopes, self.y, self.z = point, slopes, y, z
         self.row_forces = problem.transposed_product(slopes, y)
         forces = self.row_forces + problem.by_variable(problem.sides * z)
-        self.stationarity = float(norm(problem.cost_gradient(point, slopes, mu) - forces))
+        self.residual = problem.cost_gradient(point, slopes, mu) - forces
+        self.stationarity = float(norm(self.residual))
         mean_multiplier = float(abs(y).sum() + z.sum()) / max(len(y) + len(z), 1)
         self._scale = max(1.0, mean_multiplier / _USUAL_MULTIPLIER)
         self.primal_error = float(norm(point.h))

@@ -10,9 +10,13 @@ from nlpsolve.methods.auto.interior.barrier_parameter import BarrierParameter
 from nlpsolve.methods.auto.interior.iteration import Iteration
 from nlpsolve.methods.auto.interior.newton import NewtonSystem
 from nlpsolve.methods.auto.interior.primal_dual import PrimalDual
+from nlpsolve.methods.auto.interior.start import pushed
 from nlpsolve.numerics.arrays import Vector
 
 _PENALTY = 1e3  # rho
+_PUSH_BACK = 1e-2
+_YY = 1.0
+_SMOOTHING = 0.1
 _LEAST_MU, _STATIONARY = 1e-10, 1e-8
 _MOST_FAILURES = 3  # line searches in a row, each with a lower mu
 
@@ -47,17 +51,19 @@ class ElasticProblem(BarrierProblem):
 
 
 def elastic_iteration(main: Iteration, origin: PrimalDual) -> Iteration:
-    h, problem = origin.point.h, ElasticProblem(main.problem, origin.point.v)
-    mu = max(main.mu.value, origin.primal_error)
+    """Departure from WB: it starts off the bounds and centred, as a jam leaves the point pressed against them."""
+    original, push = main.problem, _PUSH_BACK * min(1.0, origin.primal_error)
+    inside = original.evaluate(pushed(origin.point.v, original.lower, original.upper, push))
+    if (slopes := original.differentiate(inside)) is None:
+        inside, slopes = origin.point, origin.slopes
+    h, problem = inside.h, ElasticProblem(original, inside.v)
+    mu = max(main.mu.value, origin.primal_error, _SMOOTHING * _PENALTY * inside.theta / len(h))
     # WB (33), in a form that does not cancel.
     smaller = mu / (2 * _PENALTY) * (1 + mu / (np.hypot(mu, _PENALTY * h) + _PENALTY * abs(h)))
-    elastic = smaller + np.maximum(h, 0), smaller + np.maximum(-h, 0)
-    point = problem.evaluate(np.concatenate([origin.point.v, *elastic]))
-    z = mu / point.gaps
-    z[problem.bounded < main.problem.size] = np.minimum(origin.z, _PENALTY)
-    state = PrimalDual(
-        problem, point, Slopes(np.zeros(problem.size), origin.slopes.J), np.zeros(len(h)), z, mu
-    )
+    p, n = smaller + np.maximum(h, 0), smaller + np.maximum(-h, 0)
+    point = problem.evaluate(np.concatenate([inside.v, p, n]))
+    y = (mu / p - _PENALTY) * _YY
+    state = PrimalDual(problem, point, Slopes(np.zeros(problem.size), slopes.J), y, mu / point.gaps, mu)
     parameter = BarrierParameter(mu, may_be_free=False)
     parameter.least = min(mu, _LEAST_MU)
     return Iteration(NewtonSystem(problem, main.newton.factorisation), state, parameter, stabilised=False)
@@ -75,5 +81,4 @@ def restoration_steps(elastic: Iteration) -> Iterator[tuple[PrimalDual, float]]:
             yield origin, accepted.t
         else:
             failures += 1
-            elastic.mu.lower()
-            elastic.filter.clear()
+            elastic.change_barrier()

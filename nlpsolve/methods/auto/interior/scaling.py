@@ -4,6 +4,7 @@ Sizes and slopes that are moderate already are left alone, as the members of a f
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from nlpsolve.numerics.small_arrays import norm
 _MODERATE_SIZE, _SIZE_GROWTH = 100.0, 1e4
 _STEEPEST = 100.0
 _EXTENT_FOR_A_TERM = 0.1
+_FLATTENING = 1e4
 _NO_SLOPE = 1e-13
 
 
@@ -23,6 +25,13 @@ class Scaling:
     sizes: Vector  # x = sizes * v; powers of 2, which scale exactly
     rows: Vector
     objective: float
+
+
+class FirstOrder(NamedTuple):
+    f: float
+    c: Vector
+    g: Vector
+    J: Vector  # its entries
 
 
 def variable_sizes(model: Model, x: Vector) -> Vector:
@@ -37,16 +46,25 @@ def variable_sizes(model: Model, x: Vector) -> Vector:
     return 2.0 ** np.round(np.log2(sizes / sizes.clip(1 / _MODERATE_SIZE, _MODERATE_SIZE)))
 
 
-def scaling_at(model: Model, x: Vector, sizes: Vector, f: float, c: Vector, g: Vector, J: Vector) -> Scaling:
+def scaling_at(model: Model, x: Vector, sizes: Vector, values: FirstOrder) -> Scaling:
     """Departure from WB: gentle slopes are raised to 1, as well as steep ones lowered."""
-    pattern = model.jacobian_pattern
+    pattern, (f, c, g, J) = model.jacobian_pattern, values
     steepest = np.minimum(_misses(model, c), 1.0)
     np.maximum.at(steepest, pattern.rows, abs(J) * sizes[pattern.columns])
     rows = np.where(steepest > _NO_SLOPE, steepest.clip(1.0, _STEEPEST) / steepest, 1.0)
     return Scaling(sizes, rows, _objective_scale(model, x, sizes, f, g * sizes))
 
 
+def has_flattened(model: Model, scaling: Scaling, x: Vector, f: float, scaled_gradient: Vector) -> bool:
+    """Whether the objective's slope and curvature at x are far below those for which its unit was chosen."""
+    if norm(scaled_gradient) * _FLATTENING > _STEEPEST:
+        return False
+    g = scaled_gradient[: model.n] / scaling.objective
+    return bool(g.any()) and _objective_scale(model, x, scaling.sizes, f, g) > _FLATTENING * scaling.objective
+
+
 def _objective_scale(model: Model, x: Vector, sizes: Vector, f: float, g: Vector) -> float:
+    """`g` is in the variables' units already."""
     slope, curved = float(norm(g)), model.hessian_pattern
     if slope < 1:  # which may only mean that x is near a stationary point
         H = model.hessian_entries(x, np.zeros(model.m)) * sizes[curved.rows] * sizes[curved.columns]

@@ -41,5 +41,5 @@ class Stalls:
         self._hindered = self._hindered + 1 if is_hindered else 0
 
     def count_failure(self) -> None:
-        """A line search that found no step from a feasible point."""
+        """A line search that found no step, and yet calls for no restoration."""
         self._idle += 1

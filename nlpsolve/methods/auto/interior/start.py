@@ -1,11 +1,12 @@
 """The barrier problem of a model, and the first point inside its bounds: WB, Section 3.6."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from nlpsolve.methods.auto.interior.barrier import BarrierProblem, Slacks, Slopes, Trial
-from nlpsolve.methods.auto.interior.scaling import scaling_at, variable_sizes
+from nlpsolve.methods.auto.interior.scaling import FirstOrder, scaling_at, variable_sizes
 from nlpsolve.model.model import Model
 from nlpsolve.numerics.arrays import Indices, Mask, Vector
 from nlpsolve.numerics.quasi_random import scattered
@@ -15,49 +16,54 @@ _SHARES_OF_PUSH = (1.0, 1e-2, 1e-6)  # less, if the push leaves a function's dom
 _SCATTER = 10.0  # times the push
 
 
-def starting_point(model: Model, x: Vector, push: float) -> tuple[BarrierProblem, Trial, Slopes] | None:
-    """`push` is the least distance from a bound, relative to the bound or to the range."""
+class Start(NamedTuple):
+    problem: BarrierProblem
+    point: Trial
+    slopes: Slopes
+
+
+def starting_point(model: Model, x: Vector, push: Vector | float, slack_push: float) -> Start | None:
+    """A push is the least distance from a bound, relative to the bound or to the range."""
     sizes = variable_sizes(model, x)
     pinned, pins = _pinned_variables(model, x)
     lower, upper, given = model.lower / sizes, model.upper / sizes, x / sizes
     lower[pinned], upper[pinned], given[pinned] = -np.inf, np.inf, pins / sizes[pinned]
     for share in _SHARES_OF_PUSH:
-        v = _pushed(given, lower, upper, share * push)
-        if (values := _values(model, v * sizes)) and (
-            flat := _in_flat_rows(model, values[1], values[3])
-        ).any():
-            scatter = flat * _SCATTER * share * push * scattered(0, model.n) * np.maximum(abs(v), 1.0)
-            v = _pushed(v + scatter, lower, upper, share * push)
+        v = pushed(given, lower, upper, share * push)
+        values = _values(model, v * sizes)
+        if values and (flat := _in_flat_rows(model, values)).any():
+            scatter = flat * _SCATTER * share * slack_push * scattered(0, model.n) * np.maximum(abs(v), 1.0)
+            v = pushed(v + scatter, lower, upper, share * push)
             values = _values(model, v * sizes)
         if values is None:
             continue
         # Slopes are taken where the iteration starts: on a bound many of them vanish.
-        scaling = scaling_at(model, v * sizes, sizes, *values)
+        scaling = scaling_at(model, v * sizes, sizes, values)
         rows = np.flatnonzero(model.c_lower < model.c_upper)
-        low, high, levels = ((c * scaling.rows)[rows] for c in (model.c_lower, model.c_upper, values[1]))
+        low, high, levels = ((c * scaling.rows)[rows] for c in (model.c_lower, model.c_upper, values.c))
         slacks = Slacks(rows, -np.ones(len(rows)))
         problem = BarrierProblem(model, scaling, slacks, np.append(lower, low), np.append(upper, high))
-        trial = problem.evaluate(np.append(v, _pushed(levels, low, high, share * push)))
-        if slopes := problem.differentiate(trial):
-            return problem, trial, slopes
+        point = problem.evaluate(np.append(v, pushed(levels, low, high, share * slack_push)))
+        if slopes := problem.differentiate(point):
+            return Start(problem, point, slopes)
     return None
 
 
-def _values(model: Model, x: Vector) -> tuple[float, Vector, Vector, Vector] | None:
-    """f, c, the objective's gradient and the Jacobian's entries, if all are defined."""
+def _values(model: Model, x: Vector) -> FirstOrder | None:
+    """None if any is undefined."""
     (f, c), (g, J) = model.values(x), model.gradient_entries(x)
-    return (f, c, g, J) if math.isfinite(f) and all(map(all_finite, (c, g, J))) else None
+    return FirstOrder(f, c, g, J) if math.isfinite(f) and all(map(all_finite, (c, g, J))) else None
 
 
-def _pushed(v: Vector, lower: Vector, upper: Vector, share: float) -> Vector:
+def pushed(v: Vector, lower: Vector, upper: Vector, share: Vector | float) -> Vector:
     width = upper - lower
     low, high = (share * np.minimum(np.maximum(abs(end), 1.0), width) for end in (lower, upper))
     return np.fmin(np.fmax(v, lower + low), upper - high)
 
 
-def _in_flat_rows(model: Model, c: Vector, J: Vector) -> Mask:
+def _in_flat_rows(model: Model, values: FirstOrder) -> Mask:
     """The variables of violated rows that have no slope, as when the centres of a packing coincide."""
-    pattern = model.jacobian_pattern
+    pattern, c, J = model.jacobian_pattern, values.c, values.J
     flat = (np.bincount(pattern.rows, abs(J), model.m) == 0) & ((c < model.c_lower) | (c > model.c_upper))
     return np.bincount(pattern.columns[flat[pattern.rows]], minlength=model.n) > 0
 

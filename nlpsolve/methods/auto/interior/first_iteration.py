@@ -1,0 +1,77 @@
+"""An Iteration to begin with: from a bare point, from an earlier solution, or from another in new units."""
+
+import numpy as np
+
+from nlpsolve.methods.auto.interior.barrier import BarrierProblem, Slopes
+from nlpsolve.methods.auto.interior.barrier_parameter import BarrierParameter
+from nlpsolve.methods.auto.interior.factorisation import Factorisation
+from nlpsolve.methods.auto.interior.iteration import Iteration
+from nlpsolve.methods.auto.interior.newton import Matrix, NewtonSystem
+from nlpsolve.methods.auto.interior.primal_dual import PrimalDual
+from nlpsolve.methods.auto.interior.start import Start, starting_point
+from nlpsolve.model.model import Model
+from nlpsolve.numerics.arrays import Vector
+from nlpsolve.numerics.small_arrays import norm
+from nlpsolve.numerics.time_limit import OutOfTime
+
+_FIRST_MU = 0.1
+_PUSH, _LEAST_WARM_PUSH, _SLIGHT_PUSH = 1e-2, 1e-6, 1e-10
+_DEEP_PUSH = 1e-2  # for a variable that starts on a bound, which says nothing of where it belongs
+_WARM_SHARE = 0.1  # the push over the violation, and mu over the push
+_LARGEST_ESTIMATE = 1e3  # lambda_max
+_OFF_CENTRE = 1e3  # the most by which a warm start's products may exceed mu
+
+
+def cold_iteration(model: Model, x: Vector) -> Iteration | None:
+    """None, here and below, if the functions are undefined wherever x is pushed."""
+    push = np.where((x <= model.lower) | (x >= model.upper), _DEEP_PUSH, _PUSH)
+    if (start := starting_point(model, x, push, _PUSH)) is None:
+        return None
+    newton, z = NewtonSystem(start.problem, Factorisation(model)), np.ones(len(start.point.gaps))
+    return _iteration(newton, start, least_squares_multipliers(newton, start.slopes, z), z, _FIRST_MU)
+
+
+def warm_iteration(model: Model, x: Vector, multipliers: Vector) -> Iteration | None:
+    """The solution of a nearby problem needs as much room as the problem has moved."""
+    push = min(_PUSH, max(_LEAST_WARM_PUSH, _WARM_SHARE * model.violation(x, model.values(x)[1])))
+    if (start := starting_point(model, x, push, push)) is None:
+        return None
+    return _resumed(start, Factorisation(model), multipliers, _WARM_SHARE * push)
+
+
+def rescaled_iteration(old: Iteration) -> Iteration | None:
+    """The same point, multipliers and barrier, in units that are measured where it now stands."""
+    problem, state = old.problem, old.state
+    if (start := starting_point(problem.model, state.point.x, _SLIGHT_PUSH, _SLIGHT_PUSH)) is None:
+        return None
+    mu = min(_FIRST_MU, old.mu.value * start.problem.scaling.objective / problem.scaling.objective)
+    return _resumed(start, old.newton.factorisation, problem.user_multipliers(state.y), mu)
+
+
+def _resumed(start: Start, factorisation: Factorisation, multipliers: Vector, mu: float) -> Iteration:
+    """A bound that is near takes up the force that the rows leave."""
+    problem, point, slopes = start
+    y, central = problem.scaled_multipliers(multipliers), mu / point.gaps
+    forces = problem.sides * (slopes.g - problem.transposed_product(slopes, y))[problem.bounded]
+    z = forces.clip(central, _OFF_CENTRE * central)
+    return _iteration(NewtonSystem(problem, factorisation), start, y, z, mu)
+
+
+def _iteration(newton: NewtonSystem, start: Start, y: Vector, z: Vector, mu: float) -> Iteration:
+    state = PrimalDual(start.problem, start.point, start.slopes, y, z, mu)
+    return Iteration(newton, state, BarrierParameter(mu, may_be_free=len(z) > 0), stabilised=True)
+
+
+def least_squares_multipliers(newton: NewtonSystem, slopes: Slopes, z: Vector) -> Vector:
+    """WB (36), or zeros if they come out huge or would cost a heavy factorisation."""
+    problem: BarrierProblem = newton.problem
+    zeros, no_curvature = np.zeros(problem.model.m), np.zeros(len(problem.model.hessian_pattern.rows))
+    if not len(zeros) or newton.factorisation.is_heavy:
+        return zeros
+    identity = Matrix(no_curvature, slopes.J, np.ones(problem.size), 0.0)
+    dual = slopes.g - problem.by_variable(problem.sides * z)
+    try:
+        step = NewtonSystem(problem, newton.factorisation).first_step(identity, _FIRST_MU, dual, zeros)
+    except OutOfTime:
+        return zeros
+    return step.y if step and norm(step.y) <= _LARGEST_ESTIMATE else zeros
