@@ -1,9 +1,12 @@
-"""`auto` beside Ipopt and SciPy's SLSQP on a folder of problems: python -m tests.benchmarks FOLDER
+"""`auto` beside Ipopt and SciPy's SLSQP on a folder of problems: python -m tests.benchmarks FOLDER [SCALE]
 
-The three take turns on each problem, so the ratios hold on a busy machine too. Only the solves are timed,
+Then come `auto` and Ipopt on networks and fields, whose sizes SCALE multiplies (default 1; 0 leaves them out).
+
+The solvers take turns on each problem, so the ratios hold on a busy machine too. Only the solves are timed,
 and each short one is the faster of two. A point counts as solved if nlpsolve's check passes it.
 """
 
+import re
 import statistics
 import sys
 from pathlib import Path
@@ -14,11 +17,12 @@ from threadpoolctl import threadpool_limits
 
 import nlpsolve
 from nlpsolve.api import instance_of
+from nlpsolve.batch.threads import share_the_machine
 from nlpsolve.check.judge import Judge
-from nlpsolve.options import DEFAULT_TOL, Options
+from nlpsolve.options import DEFAULT_TOL
 from nlpsolve.result import SOLVED
-from nlpsolve.solving import driver
 from tests.benchmarks.ipopt import Unsupported, ipopt
+from tests.benchmarks.scalable import models
 from tests.tables.markdown import table
 
 
@@ -30,7 +34,7 @@ class Run(NamedTuple):
 
 def ours(problem, method):
     def run():
-        result = driver.run(problem, Options(method=method, time_limit=60))
+        result = nlpsolve.solve(problem, method=method, time_limit=60)
         return Run(result.status in SOLVED, result.iterations, result.solve_seconds)
 
     return run
@@ -79,7 +83,7 @@ def summary(name, rows):
     return [name, len(solved), f"{statistics.median(run.iterations for run in solved):g}", f"{ratio:.2f}"]
 
 
-def main(folder):
+def compare_on_folder(folder):
     paths = sorted(path for path in Path(folder).rglob("*") if path.suffix.lower() in (".yaml", ".yml"))
     rows = {}
     for path in paths:
@@ -104,8 +108,29 @@ def main(folder):
     print(table(headings, [summary(name, list(rows.values())) for name in SOLVERS]))
 
 
-if __name__ == "__main__":
-    if len(sys.argv) != 2:
+def compare_on_scalable_models(scale):
+    rows = []
+    for name, document in models(scale):
+        problem = nlpsolve.load(document)
+        auto, peer = (measure(SOLVERS[solver], problem) for solver in ("auto", "Ipopt"))
+        ratio = f"{auto.seconds / peer.seconds:.2f}" if auto and peer and auto.solved and peer.solved else ""
+        rows.append([name, len(problem.variables), cell(auto), cell(peer), ratio])
+    headings = ["model", "variables", "auto, ms (iterations)", "Ipopt, ms (iterations)", "auto's time over Ipopt's"]
+    print(table(headings, rows))
+
+
+def main(folder, scale="1"):
+    if not re.fullmatch(r"\d*\.?\d+", scale):
         sys.exit(__doc__)
+    compare_on_folder(folder)
+    if float(scale):
+        print()
+        compare_on_scalable_models(float(scale))
+
+
+if __name__ == "__main__":
+    if len(sys.argv) not in (2, 3):
+        sys.exit(__doc__)
+    share_the_machine()  # the sparse factorisations get one thread too, as Ipopt's does
     with threadpool_limits(1):
-        main(sys.argv[1])
+        main(*sys.argv[1:])

@@ -14,6 +14,7 @@ _FALL, _POWER = 0.2, 1.5  # WB (7)
 _STEEPEST_FALL = 0.02  # after a leap, a long problem takes dozens of short steps
 _LEAST_CENTRING, _CENTRING_POWER = 1e-3, 3
 _STEEPEST_RISE = 1e3
+_LEAD, _LEAD_IF_INDEFINITE = 1e4, 10.0  # the most by which mu is lowered below the other errors
 _PROGRESS_MARGIN = 1e-5
 _RESUMED = 0.8  # of the mean complementarity, where the monotone mode takes over
 
@@ -59,4 +60,7 @@ class BarrierParameter:
         """The more complementarity the step for mu = 0 would leave, the more centring is needed."""
         left = directions.duality_gap_after(affine) / state.duality_gap
         centring = max(min(1.0, left) ** _CENTRING_POWER, _LEAST_CENTRING)
-        self.value = max(min(centring * state.complementarity, _STEEPEST_RISE * self.value), self.least)
+        # The probe sees complementarity alone. Where the other errors lag, a low mu would pin the point to its bounds.
+        lead = _LEAD_IF_INDEFINITE if directions.newton.delta_w else _LEAD
+        floor = max(self.least, min(self.value, state.error / lead))
+        self.value = max(min(centring * state.complementarity, _STEEPEST_RISE * self.value), floor)

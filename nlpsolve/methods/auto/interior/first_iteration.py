@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nlpsolve.methods.auto.interior.barrier import BarrierProblem, Slopes
+from nlpsolve.methods.auto.interior.barrier import Slopes, Trial
 from nlpsolve.methods.auto.interior.barrier_parameter import BarrierParameter
 from nlpsolve.methods.auto.interior.factorisation import Factorisation
 from nlpsolve.methods.auto.interior.iteration import Iteration
@@ -16,9 +16,10 @@ from nlpsolve.numerics.time_limit import OutOfTime
 
 _FIRST_MU = 0.1
 _PUSH, _LEAST_WARM_PUSH, _SLIGHT_PUSH = 1e-2, 1e-6, 1e-10
-_DEEP_PUSH = 1e-2  # for a variable that starts on a bound, which says nothing of where it belongs
+_DEEP_PUSH = 0.1  # for a variable that starts on a bound, which says nothing of where it belongs
 _WARM_SHARE = 0.1  # the push over the violation, and mu over the push
 _LARGEST_ESTIMATE = 1e3  # lambda_max
+_RISE_AFTER_JAM = 10.0
 _OFF_CENTRE = 1e3  # the most by which a warm start's products may exceed mu
 
 
@@ -28,7 +29,7 @@ def cold_iteration(model: Model, x: Vector) -> Iteration | None:
     if (start := starting_point(model, x, push, _PUSH)) is None:
         return None
     newton, z = NewtonSystem(start.problem, Factorisation(model)), np.ones(len(start.point.gaps))
-    return _iteration(newton, start, least_squares_multipliers(newton, start.slopes, z), z, _FIRST_MU)
+    return _iteration(newton, start, _least_squares_multipliers(newton, start.slopes, z), z, _FIRST_MU)
 
 
 def warm_iteration(model: Model, x: Vector, multipliers: Vector) -> Iteration | None:
@@ -48,6 +49,13 @@ def rescaled_iteration(old: Iteration) -> Iteration | None:
     return _resumed(start, old.newton.factorisation, problem.user_multipliers(state.y), mu)
 
 
+def resume_at(main: Iteration, point: Trial, slopes: Slopes) -> None:
+    """After restoration. The jam has spoilt the multipliers, and shows that mu was too low."""
+    mu = main.mu.value = min(_FIRST_MU, _RISE_AFTER_JAM * main.mu.value)
+    z = np.minimum(mu / point.gaps, _LARGEST_ESTIMATE)
+    main.state = PrimalDual(main.problem, point, slopes, _least_squares_multipliers(main.newton, slopes, z), z, mu)
+
+
 def _resumed(start: Start, factorisation: Factorisation, multipliers: Vector, mu: float) -> Iteration:
     """A bound that is near takes up the force that the rows leave."""
     problem, point, slopes = start
@@ -62,9 +70,9 @@ def _iteration(newton: NewtonSystem, start: Start, y: Vector, z: Vector, mu: flo
     return Iteration(newton, state, BarrierParameter(mu, may_be_free=len(z) > 0), stabilised=True)
 
 
-def least_squares_multipliers(newton: NewtonSystem, slopes: Slopes, z: Vector) -> Vector:
+def _least_squares_multipliers(newton: NewtonSystem, slopes: Slopes, z: Vector) -> Vector:
     """WB (36), or zeros if they come out huge or would cost a heavy factorisation."""
-    problem: BarrierProblem = newton.problem
+    problem = newton.problem
     zeros, no_curvature = np.zeros(problem.model.m), np.zeros(len(problem.model.hessian_pattern.rows))
     if not len(zeros) or newton.factorisation.is_heavy:
         return zeros

@@ -4,20 +4,18 @@ import math
 from collections.abc import Generator
 from typing import Any
 
-import numpy as np
-
 from nlpsolve.methods.auto.attempt import Attempt, Budget, ends_iteration
 from nlpsolve.methods.auto.interior.filter_search import barrier_value
 from nlpsolve.methods.auto.interior.first_iteration import (
     cold_iteration,
-    least_squares_multipliers,
     rescaled_iteration,
+    resume_at,
     warm_iteration,
 )
 from nlpsolve.methods.auto.interior.iteration import Iteration
 from nlpsolve.methods.auto.interior.primal_dual import PrimalDual
-from nlpsolve.methods.auto.interior.restoration import elastic_iteration, restoration_steps
-from nlpsolve.methods.auto.interior.scaling import has_flattened
+from nlpsolve.methods.auto.interior.restoration import Restoration
+from nlpsolve.methods.auto.interior.scaling import is_outgrown
 from nlpsolve.methods.auto.interior.stalls import Stalls
 from nlpsolve.methods.protocol import Iterate, Task
 from nlpsolve.numerics.arrays import Vector
@@ -27,8 +25,6 @@ from nlpsolve.numerics.time_limit import OutOfTime
 # Times tol. The check is dear on a large model, so it is asked only about a point that should pass.
 _CONVERGED, _NEGLIGIBLE = 1e-2, 1e-3
 _STEPS_BETWEEN_SCALINGS = 8
-_RESTORED = 0.1  # of the violation. Departure: after WB's 0.9 the iteration tends to jam again at once
-_LARGEST_RESTORED_Z = 1e3
 _FAR_OUT = 1e6  # times the start's size, where rounding would hide a conflict
 
 
@@ -46,17 +42,16 @@ def interior(task: Task[Any], start: Vector, multipliers: Vector | None, budget:
 
 class _Run:
     def __init__(self, task: Task[Any], first: Iteration, budget: Budget) -> None:
-        self._task, self._budget = task, budget
-        self._begin(first)
-
-    def _begin(self, iteration: Iteration) -> None:
-        self.main, self._first, self._stalls, self._steps = iteration, iteration.state, Stalls(), 0
+        self._task, self._budget, self._beginning = task, budget, (first, first.state)
+        self.main, self._stalls, self._steps = first, Stalls(), 0
 
     def steps(self) -> Attempt:
-        while not self._budget.is_spent(self.main.state.point.objective, self.main.state.point.theta):
+        while True:
             self._keep_units_apt()
             main, state, stalls = self.main, self.main.state, self._stalls
             row, error = self.row(main, state), self._error()
+            if self._budget.is_spent(row.f, row.violation):
+                return row
             has_converged = max(error, row.violation / self._task.tol) <= _CONVERGED or stalls.is_at_rest
             if has_converged and (stalls.is_final or self._is_settled(row)):
                 return row
@@ -71,7 +66,6 @@ class _Run:
                 main.change_barrier()
             elif least_infeasible := (yield from self._restore()):
                 return least_infeasible
-        return self.row(self.main, self.main.state)
 
     def row(self, iteration: Iteration, state: PrimalDual) -> Iterate:
         problem, point = iteration.problem, state.point
@@ -80,15 +74,15 @@ class _Run:
         return Iterate(point.x, point.objective, violation, state.stationarity, y, own=own)
 
     def _keep_units_apt(self) -> None:
-        """Tolerances and corrections are absolute in the scaled problem, so its objective must not fade."""
+        """Tolerances and corrections are absolute in the scaled problem, so its units must suit the point."""
         self._steps += 1
         problem, state = self.main.problem, self.main.state
         if (
             self._steps % _STEPS_BETWEEN_SCALINGS == 0
-            and has_flattened(problem.model, problem.scaling, state.point.x, state.point.objective, state.slopes.g)
+            and is_outgrown(problem.model, problem.scaling, state.point.x, state.point.objective, state.slopes.g)
             and (rescaled := rescaled_iteration(self.main))
         ):
-            self._begin(rescaled)
+            self.main = rescaled
 
     def _gap_tolerance(self) -> float:
         weight = self.main.problem.scaling.objective
@@ -109,21 +103,19 @@ class _Run:
 
     def _restore(self) -> Generator[Iterate, None, Iterate | None]:
         """Move to a point that is clearly less infeasible, or else return the least infeasible one."""
-        main, problem, stuck, mu = self.main, self.main.problem, self.main.state.point, self.main.mu.value
-        main.filter.add(stuck.theta, barrier_value(problem, stuck, mu))
-        is_far_out = norm(stuck.v) > _FAR_OUT * max(1.0, norm(self._first.point.v))
-        elastic = elastic_iteration(main, self._first if is_far_out else main.state)
-        for origin, t in restoration_steps(elastic):
-            yield self.row(elastic, origin)._replace(t=t)
-            point = problem.evaluate(elastic.state.point.v[: problem.size])
-            is_restored = point.theta <= _RESTORED * stuck.theta and main.filter.allows(
-                point.theta, barrier_value(problem, point, mu)
-            )
-            if is_restored and (slopes := problem.differentiate(point)):
-                z = np.minimum(mu / point.gaps, _LARGEST_RESTORED_Z)
-                y = least_squares_multipliers(main.newton, slopes, z)
-                main.state, self._stalls = PrimalDual(problem, point, slopes, y, z, mu), Stalls()
-                return None
-            if self._budget.is_spent(math.inf, point.theta):
+        first, first_state = self._beginning
+        if norm(self.main.state.point.x) > _FAR_OUT * max(1.0, norm(first_state.point.x)) and first_state.point.theta:
+            self.main, first.state = first, first_state
+        main, stuck = self.main, self.main.state.point
+        main.filter.add(stuck.theta, barrier_value(main.problem, stuck, main.mu.value))
+        restoration = Restoration(main)
+        for elastic, state, t in restoration.steps():
+            row = self.row(elastic, state)
+            if self._budget.is_spent(math.inf, row.violation):
                 break
-        return self.row(elastic, elastic.state)
+            yield row._replace(t=t)
+        if restoration.restored is None:
+            return self.row(restoration.conflict, restoration.conflict.state)
+        resume_at(main, *restoration.restored)
+        self._stalls = Stalls()
+        return None

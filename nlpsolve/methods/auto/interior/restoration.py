@@ -7,15 +7,19 @@ import numpy as np
 
 from nlpsolve.methods.auto.interior.barrier import BarrierProblem, Slacks, Slopes, Trial
 from nlpsolve.methods.auto.interior.barrier_parameter import BarrierParameter
+from nlpsolve.methods.auto.interior.filter_search import barrier_value
 from nlpsolve.methods.auto.interior.iteration import Iteration
 from nlpsolve.methods.auto.interior.newton import NewtonSystem
 from nlpsolve.methods.auto.interior.primal_dual import PrimalDual
 from nlpsolve.methods.auto.interior.start import pushed
 from nlpsolve.numerics.arrays import Vector
+from nlpsolve.numerics.small_arrays import norm
 
-_PENALTY = 1e3  # rho
+_PENALTY = 10.0  # rho
 _PUSH_BACK = 1e-2
-_YY = 1.0
+_PULL = 0.1
+_FIRST_SHARE, _LATER_SHARE, _AMBITIOUS_STEPS = 0.1, 0.5, 10  # of the violation, which may remain
+_REPRICINGS, _DISCOUNT, _MET = 2, 1e-2, 1e-3
 _SMOOTHING = 0.1
 _LEAST_MU, _STATIONARY = 1e-10, 1e-8
 _MOST_FAILURES = 3  # line searches in a row, each with a lower mu
@@ -27,7 +31,7 @@ class ElasticProblem(BarrierProblem):
     p and n are two more slacks in each row, so the Newton matrix keeps its pattern and its ordering.
     """
 
-    def __init__(self, original: BarrierProblem, reference: Vector) -> None:
+    def __init__(self, original: BarrierProblem, reference: Vector, prices: Vector) -> None:
         model, (rows, signs) = original.model, original.slacks
         every, ones = np.arange(model.m), np.ones(model.m)
         slacks = Slacks(np.concatenate([rows, every, every]), np.concatenate([signs, -ones, ones]))
@@ -36,8 +40,8 @@ class ElasticProblem(BarrierProblem):
         super().__init__(model, original.scaling, slacks, lower, upper)
         self._reference, self._pull, self._prices = np.zeros((3, self.size))
         self._reference[: model.n] = reference[: model.n]
-        self._pull[: model.n] = np.maximum(abs(reference[: model.n]), 1.0) ** -2.0
-        self._prices[original.size :] = _PENALTY
+        self._pull[: model.n] = _PULL * np.maximum(abs(reference[: model.n]), 1.0) ** -2.0
+        self._prices[original.size :] = np.tile(prices, 2)
 
     def cost(self, trial: Trial, mu: float) -> float:
         distance = self._pull @ (trial.v - self._reference) ** 2
@@ -50,35 +54,78 @@ class ElasticProblem(BarrierProblem):
         return self._model_hessian(trial, y, 0.0), math.sqrt(mu) * self._pull
 
 
-def elastic_iteration(main: Iteration, origin: PrimalDual) -> Iteration:
+def elastic_iteration(main: Iteration, origin: Trial, slopes: Slopes, prices: Vector) -> Iteration:
     """Departure from WB: it starts off the bounds and centred, as a jam leaves the point pressed against them."""
-    original, push = main.problem, _PUSH_BACK * min(1.0, origin.primal_error)
-    inside = original.evaluate(pushed(origin.point.v, original.lower, original.upper, push))
-    if (slopes := original.differentiate(inside)) is None:
-        inside, slopes = origin.point, origin.slopes
-    h, problem = inside.h, ElasticProblem(original, inside.v)
-    mu = max(main.mu.value, origin.primal_error, _SMOOTHING * _PENALTY * inside.theta / len(h))
+    original, push = main.problem, _PUSH_BACK * min(1.0, float(norm(origin.h)))
+    inside = original.evaluate(pushed(origin.v, original.lower, original.upper, push))
+    if inside_slopes := original.differentiate(inside):
+        origin, slopes = inside, inside_slopes
+    h, problem = origin.h, ElasticProblem(original, origin.v, prices)
+    mu = max(_SMOOTHING * float(prices @ abs(h)) / len(h), _LEAST_MU)
     # WB (33), in a form that does not cancel.
-    smaller = mu / (2 * _PENALTY) * (1 + mu / (np.hypot(mu, _PENALTY * h) + _PENALTY * abs(h)))
+    smaller = mu / (2 * prices) * (1 + mu / (np.hypot(mu, prices * h) + prices * abs(h)))
     p, n = smaller + np.maximum(h, 0), smaller + np.maximum(-h, 0)
-    point = problem.evaluate(np.concatenate([inside.v, p, n]))
-    y = (mu / p - _PENALTY) * _YY
-    state = PrimalDual(problem, point, Slopes(np.zeros(problem.size), slopes.J), y, mu / point.gaps, mu)
+    point, slopes = problem.evaluate(np.concatenate([origin.v, p, n])), Slopes(np.zeros(problem.size), slopes.J)
+    state = PrimalDual(problem, point, slopes, mu / p - prices, mu / point.gaps, mu)
     parameter = BarrierParameter(mu, may_be_free=False)
-    parameter.least = min(mu, _LEAST_MU)
+    parameter.least = _LEAST_MU
     return Iteration(NewtonSystem(problem, main.newton.factorisation), state, parameter, stabilised=False)
 
 
-def restoration_steps(elastic: Iteration) -> Iterator[tuple[PrimalDual, float]]:
-    """Each state that was stepped from, with the step's length, until the violation is stationary."""
-    failures = 0
-    while failures <= _MOST_FAILURES and not (
-        elastic.mu.value <= _LEAST_MU and elastic.state.solves_barrier_problem(0.0, _STATIONARY)
-    ):
-        if accepted := elastic.search():
-            origin, failures = elastic.state, 0
-            elastic.advance(accepted)
-            yield origin, accepted.t
-        else:
-            failures += 1
-            elastic.change_barrier()
+class Restoration:
+    """It ends at `restored`, a point from which the main iteration can go on, or else at `conflict`."""
+
+    def __init__(self, main: Iteration) -> None:
+        self._main, self._stuck = main, main.state.point
+        self.restored: tuple[Trial, Slopes] | None = None
+        prices = np.full(main.problem.model.m, _PENALTY)
+        self.conflict = self._elastic = elastic_iteration(main, self._stuck, main.state.slopes, prices)
+        self._prices, self._steps = prices, 0
+
+    def steps(self) -> Iterator[tuple[Iteration, PrimalDual, float]]:
+        """Each state that was stepped from, with its iteration and the step's length.
+
+        Departure from WB: the l1 norm has local minima at which met rows hold back the violated ones. So at a
+        minimum the met rows are made cheaper, and the search goes on.
+        """
+        problem = self._main.problem
+        yield from self._descend()
+        for _ in range(0 if problem.model.has_linear_rows else _REPRICINGS):
+            if self.restored:
+                return
+            state = self._elastic.state
+            point = problem.evaluate(state.point.v[: problem.size])
+            is_met = abs(point.h) < _MET * norm(point.h)
+            if not is_met.any():
+                return
+            self._prices = np.where(is_met, _DISCOUNT * self._prices, self._prices)
+            self._elastic = elastic_iteration(self._main, point, state.slopes, self._prices)
+            yield from self._descend()
+
+    def _descend(self) -> Iterator[tuple[Iteration, PrimalDual, float]]:
+        elastic, failures = self._elastic, 0
+        while failures <= _MOST_FAILURES and not (self.restored or self._is_stationary()):
+            if accepted := elastic.search():
+                yield elastic, elastic.state, accepted.t
+                elastic.advance(accepted)
+                failures, self._steps = 0, self._steps + 1
+                self.restored = self._acceptable_point()
+            else:
+                failures += 1
+                elastic.change_barrier()
+
+    def _is_stationary(self) -> bool:
+        elastic = self._elastic
+        return elastic.mu.value <= _LEAST_MU and elastic.state.solves_barrier_problem(0.0, _STATIONARY)
+
+    def _acceptable_point(self) -> tuple[Trial, Slopes] | None:
+        """After WB's small gain the iteration tends to jam again, so at first more is asked."""
+        main, problem = self._main, self._main.problem
+        point = problem.evaluate(self._elastic.state.point.v[: problem.size])
+        share = _FIRST_SHARE if self._steps < _AMBITIOUS_STEPS else _LATER_SHARE
+        if point.theta > share * self._stuck.theta:
+            return None
+        if not main.filter.allows(point.theta, barrier_value(problem, point, main.mu.value)):
+            return None
+        slopes = problem.differentiate(point)
+        return None if slopes is None else (point, slopes)

@@ -16,7 +16,7 @@ from nlpsolve.numerics.small_arrays import norm
 _MODERATE_SIZE, _SIZE_GROWTH = 100.0, 1e4
 _STEEPEST = 100.0
 _EXTENT_FOR_A_TERM = 0.1
-_FLATTENING = 1e4
+_OUTGROWN = 1e4
 _NO_SLOPE = 1e-13
 
 
@@ -55,12 +55,14 @@ def scaling_at(model: Model, x: Vector, sizes: Vector, values: FirstOrder) -> Sc
     return Scaling(sizes, rows, _objective_scale(model, x, sizes, f, g * sizes))
 
 
-def has_flattened(model: Model, scaling: Scaling, x: Vector, f: float, scaled_gradient: Vector) -> bool:
-    """Whether the objective's slope and curvature at x are far below those for which its unit was chosen."""
-    if norm(scaled_gradient) * _FLATTENING > _STEEPEST:
+def is_outgrown(model: Model, scaling: Scaling, x: Vector, f: float, scaled_gradient: Vector) -> bool:
+    """Whether x has grown, or the objective's slope and curvature have faded, far beyond their units."""
+    if norm(x / scaling.sizes) > _OUTGROWN:
+        return True
+    if norm(scaled_gradient) * _OUTGROWN > _STEEPEST:
         return False
     g = scaled_gradient[: model.n] / scaling.objective
-    return bool(g.any()) and _objective_scale(model, x, scaling.sizes, f, g) > _FLATTENING * scaling.objective
+    return bool(g.any()) and _objective_scale(model, x, scaling.sizes, f, g) > _OUTGROWN * scaling.objective
 
 
 def _objective_scale(model: Model, x: Vector, sizes: Vector, f: float, g: Vector) -> float:

@@ -1,0 +1,106 @@
+"""Each of the three factorisations against dense linear algebra, and against the clock."""
+
+import os
+import time
+from itertools import product
+
+import numpy as np
+import pytest
+
+from nlpsolve.numerics import sparse_ldl
+from nlpsolve.numerics.saddle_system import SaddleSystem
+from nlpsolve.numerics.time_limit import OutOfTime, factorisations_until
+
+
+def chain(length):
+    """A state and a control at each step. The states have no curvature, so some pivots are zero."""
+    H, J = np.diag([0.0] * length + [1.0] * length), np.zeros((length, 2 * length))
+    J[:, :length], J[:, length:] = np.eye(length) - np.eye(length, k=-1), -np.eye(length)
+    return H, J
+
+
+def dense(n, m):
+    generator = np.random.default_rng(0)
+    root = generator.normal(size=(n, n))
+    return root @ root.T / n + np.eye(n), generator.normal(size=(m, n))
+
+
+def system_of(H, J):
+    hessian, jacobian = np.nonzero(np.tril(H)), np.nonzero(J)
+    system = SaddleSystem(len(H), len(J), hessian, jacobian)
+    system.fill(H[hessian], J[jacobian])
+    return system
+
+
+CASES = {"tiny": chain(5), "chain": chain(60), "dense": dense(700, 10)}
+SYSTEMS = {name: system_of(*case) for name, case in CASES.items()}
+
+
+def test_the_factorisation_is_chosen_by_size_and_fill():
+    found = [(system.always_pivots, system.is_heavy) for system in SYSTEMS.values()]
+    assert found == [(True, False), (False, False), (False, True)]
+
+
+@pytest.mark.parametrize(("name", "pivoting"), list(product(CASES, [False, True])))
+def test_the_solution_is_that_of_the_matrix_without_its_shift(name, pivoting):
+    (H, J), system = CASES[name], SYSTEMS[name]
+    q = np.resize([0.0, 0.5], len(J))
+    assert system.factor_with_pivoting(0.0, q) if pivoting else system.factor(0.0, q, 1e-6, 1e-8)
+    right = np.sin(np.arange(len(H) + len(J)))
+    solution, error = system.solve(right)
+    assert solution == pytest.approx(np.linalg.solve(np.block([[H, J.T], [J, -np.diag(q)]]), right), abs=1e-8)
+    assert error < 1e-10
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_inertia_changes_at_the_least_eigenvalue_of_the_reduced_hessian(name):
+    (H, J), system = CASES[name], SYSTEMS[name]
+    free = np.linalg.qr(J.T, mode="complete")[0][:, len(J) :]
+    least = np.linalg.eigvalsh(free.T @ H @ free)[0]
+    assert system.factor(-0.9 * least, 0.0, 1e-8)
+    assert not system.factor(-1.1 * least, 0.0, 1e-8)
+    assert not system.lacks_negative_pivots
+
+
+def test_pivoting_finds_dependent_rows():
+    H, J = chain(60)
+    system = system_of(H, np.vstack([J, J[:1]]))
+    assert not system.factor_with_pivoting(1.0, 0.0)
+    assert system.factor_with_pivoting(1.0, 1e-8)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_entries_that_are_not_finite_fail_quietly(name):
+    with np.errstate(all="ignore"):
+        assert not SYSTEMS[name].factor(np.nan, 0.0, 1e-8)
+        assert not SYSTEMS[name].factor_with_pivoting(np.nan, 0.0)
+
+
+def test_only_long_factorisations_heed_the_deadline():
+    with factorisations_until(time.perf_counter()):
+        assert SYSTEMS["chain"].factor(1.0, 0.0, 1e-8)
+        with pytest.raises(OutOfTime):
+            SYSTEMS["dense"].factor(1.0, 0.0, 1e-8)
+        with pytest.raises(OutOfTime):
+            SYSTEMS["dense"].factor_with_pivoting(1.0, 0.0)
+    assert SYSTEMS["dense"].factor(1.0, 0.0, 1e-8)
+
+
+def test_a_factorisation_that_has_begun_is_interrupted(monkeypatch):
+    class RingsAtOnce:
+        def __init__(self, _seconds, ring):
+            self.start, self.cancel = ring, lambda: None
+
+    monkeypatch.setattr(sparse_ldl.threading, "Timer", RingsAtOnce)
+    with factorisations_until(time.perf_counter() + 1000), pytest.raises(OutOfTime):
+        SYSTEMS["dense"].factor(1.0, 0.0, 1e-8)
+
+
+def test_the_number_of_threads_does_not_change_the_solution(monkeypatch):
+    system, solutions = SYSTEMS["dense"], []
+    monkeypatch.setattr(os, "environ", {})
+    for threads in ("1", "2", "", "many"):
+        os.environ["OMP_NUM_THREADS"] = threads
+        assert system.factor(1.0, 0.0, 1e-8)
+        solutions.append(system.solve(np.ones(system.n + system.m))[0].tolist())
+    assert all(solution == solutions[0] for solution in solutions)
