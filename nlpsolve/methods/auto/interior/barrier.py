@@ -15,6 +15,7 @@ from nlpsolve.numerics.arrays import Indices, Vector
 from nlpsolve.numerics.small_arrays import all_finite
 
 _DRIFT = 1e-5  # holds a variable with one bound from drifting off: WB, Section 3.7
+_ROOM = 0.5  # of a slack's gap
 _RELATIVE_GAP, _SMALLEST_GAP = 1e-16, 1e-300  # the least that a gap counts as: WB, Section 3.5
 
 
@@ -43,6 +44,8 @@ class BarrierProblem:
     def __init__(self, model: Model, scaling: Scaling, slacks: Slacks, lower: Vector, upper: Vector) -> None:
         self.model, self.scaling, self.slacks = model, scaling, slacks
         self.lower, self.upper, self.size = lower, upper, len(lower)
+        self._inequalities = np.flatnonzero(model.c_lower < model.c_upper)  # whose slacks come first
+        self._their_slacks = slice(model.n, model.n + len(self._inequalities))
         self._targets = np.where(model.c_lower == model.c_upper, model.c_lower * scaling.rows, 0.0)
         below, above = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(upper))
         self.bounded = np.concatenate([below, above])  # the variable of each finite bound
@@ -61,9 +64,23 @@ class BarrierProblem:
         x = model.within_bounds(v[:n] * self.scaling.sizes)
         f, c = model.values(x)
         h = c * self.scaling.rows - self._targets + self.by_row(self.slacks.signs * v[n:])
+        self._absorb(v, h)
         gaps = np.maximum(self.sides * (v[self.bounded] - self._limits), self._least_gaps)
         log_term = float(self.drift @ gaps - np.log(gaps).sum())
         return Trial(v, x, c, f, h, gaps, float(abs(h).sum()), log_term)
+
+    def _absorb(self, v: Vector, h: Vector) -> None:
+        """Departure from WB: an inequality's slack takes the row's own value, if that leaves it enough room.
+
+        Otherwise the curvature of rows that are far from their limits would count as violation, and shorten steps.
+        """
+        rows, part = self._inequalities, self._their_slacks
+        if len(rows):
+            slacks, low, high = v[part], self.lower[part], self.upper[part]
+            levels = slacks + h[rows]
+            fits = np.minimum(levels - low, high - levels) > _ROOM * np.minimum(slacks - low, high - slacks)
+            np.copyto(slacks, levels, where=fits)
+            h[rows[fits]] = 0.0
 
     def differentiate(self, trial: Trial) -> Slopes | None:
         """None where a function or a gradient is undefined."""

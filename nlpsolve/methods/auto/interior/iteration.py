@@ -12,7 +12,8 @@ from nlpsolve.numerics.small_arrays import norm
 
 _LEAST_FRACTION, _LARGEST_FRACTION = 0.99, 1 - 1e-10  # of the way to the boundary: WB (8)
 _Z_BAND = 1e10  # kappa_Sigma in WB (16)
-_MULTIPLIER_STEP, _RELATIVE_MULTIPLIER_STEP = 1e3, 0.1  # times the objective's first slope, and times y
+_MULTIPLIER_STEP, _RELATIVE_MULTIPLIER_STEP = 1e5, 0.1  # times the objective's first slope, and times y
+_STEP_IF_INDEFINITE = 3e2
 _LARGEST_YIELD = 1e-2  # of a row, in such a step; far from feasibility the multipliers must be free to grow
 _WILD_RISE = 100.0  # of stationarity, in one step
 _SHORT_STEP, _LONG_STEP = 0.5, 0.9
@@ -86,7 +87,7 @@ class Iteration:
         """
         if not self._stabilised:
             return 0.0
-        longest = _MULTIPLIER_STEP * self._force + _RELATIVE_MULTIPLIER_STEP * float(norm(self.state.y))
+        longest = (_STEP_IF_INDEFINITE if self.newton.delta_w else _MULTIPLIER_STEP) * self._force + _RELATIVE_MULTIPLIER_STEP * float(norm(self.state.y))
         return min(_LARGEST_YIELD, self.state.primal_error) / longest
 
     def _matrix(self) -> Matrix:

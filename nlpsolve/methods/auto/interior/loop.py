@@ -25,6 +25,7 @@ from nlpsolve.numerics.time_limit import OutOfTime
 # Times tol. The check is dear on a large model, so it is asked only about a point that should pass.
 _CONVERGED, _NEGLIGIBLE = 1e-2, 1e-3
 _STEPS_BETWEEN_SCALINGS = 8
+_RESC = 1
 _FAR_OUT = 1e6  # times the start's size, where rounding would hide a conflict
 
 
@@ -106,6 +107,8 @@ class _Run:
         first, first_state = self._beginning
         if norm(self.main.state.point.x) > _FAR_OUT * max(1.0, norm(first_state.point.x)) and first_state.point.theta:
             self.main, first.state = first, first_state
+        if _RESC:
+            self.main = rescaled_iteration(self.main) or self.main
         main, stuck = self.main, self.main.state.point
         main.filter.add(stuck.theta, barrier_value(main.problem, stuck, main.mu.value))
         restoration = Restoration(main)
