@@ -8,15 +8,14 @@ import math
 
 import numpy as np
 
-from nlpsolve.numerics.arrays import Indices, Mask, Vector
+from nlpsolve.numerics.arrays import Indices, Vector
 from nlpsolve.numerics.small_arrays import norm
-from nlpsolve.numerics.sparse_ldl import FixedOrderLdl, Ldl, PivotingLdl, Triangle, quasi_definite_ldl
+from nlpsolve.numerics.sparse_ldl import Ldl, PivotingLdl, SymmetricMatrix, Triangle, quasi_definite_ldl
 
 Places = tuple[Indices, Indices]
 
 _TINY_SYSTEM = 80  # rows, up to which pivoting costs little, and saves importing SciPy
 _PRIMAL_SHIFT = 1e-12
-_TRIAL_SHIFT, _ZERO_PIVOT = 1e-9, 1e-6
 _MOST_REFINEMENTS, _MOST_SLOW_REFINEMENTS = 12, 3
 _OUTSIDE_THE_RANGE = 1e-10  # a correction that changes the residual by less than this share is of no use
 
@@ -32,21 +31,14 @@ class SaddleSystem:
         rows = np.concatenate([every, hessian[0][self._off_diagonal], jacobian[0] + n])
         columns = np.concatenate([every, hessian[1][self._off_diagonal], jacobian[1]])
         self._pattern = Triangle(n + m, rows, columns)
-        self._matrix = self._pattern.for_feral()  # for products
+        self._matrix = SymmetricMatrix(self._pattern)
         self._values = np.zeros(len(rows))  # the diagonal, the rest of H, and J
         self.hessian_diagonal, self._weights = np.zeros(n), np.ones(n + m)
         self._pivoting: PivotingLdl | None = None
         self.always_pivots = n + m <= _TINY_SYSTEM
-        self._shifted = self._pivoting_ldl(0.0) if self.always_pivots else self._fastest_ldl(len(jacobian[0]))
+        self._shifted = self._pivoting_ldl(0.0) if self.always_pivots else quasi_definite_ldl(self._pattern)
         self._latest = self._shifted
         self.lacks_negative_pivots = False  # in the latest factorisation: J has lost rank, to within rounding
-
-    def _fastest_ldl(self, jacobian_entries: int) -> Ldl:
-        # With H = I and a generic J, the pivots that vanish are those that do so by the order alone.
-        trial = np.zeros(len(self._values))
-        trial[: self.n], trial[self.n : self.n + self.m] = 1.0, -_TRIAL_SHIFT
-        trial[len(trial) - jacobian_entries :] = 2 + np.sin(np.arange(jacobian_entries) ** 2.0)
-        return quasi_definite_ldl(self._pattern, trial)
 
     def _pivoting_ldl(self, work: float) -> Ldl:
         self._pivoting = self._pivoting or PivotingLdl(self._pattern, work)
@@ -56,12 +48,6 @@ class SaddleSystem:
     def is_heavy(self) -> bool:
         """Whether a factorisation costs as much as dozens of solves."""
         return self._pattern.is_heavy(self._shifted.work)
-
-    def early_rows(self) -> Mask:
-        """The rows of J that may be eliminated before their variables, with only the shift for a pivot."""
-        if isinstance(self._shifted, FixedOrderLdl):
-            return abs(self._shifted.first_pivots[self.n :]) < _ZERO_PIVOT
-        return np.ones(self.m, bool)
 
     def fill(self, hessian: Vector, jacobian: Vector) -> None:
         size, between = self.n + self.m, len(self._off_diagonal)
@@ -88,7 +74,7 @@ class SaddleSystem:
     def _set_diagonal(self, p: Vector | float, q: Vector | float) -> Vector:
         diagonal = self._values[: self.n + self.m]
         diagonal[: self.n], diagonal[self.n :] = self.hessian_diagonal + p, -q
-        self._matrix.set_values(self._values[self._pattern.by_columns])
+        self._matrix.fill(self._values)
         # A row with a huge diagonal, as near a bound, would drown the others' errors.
         self._weights = 1 / np.sqrt(np.maximum(abs(diagonal), 1.0))
         return diagonal
@@ -100,7 +86,7 @@ class SaddleSystem:
 
     def solve(self, right: Vector, accuracy: float = 1e-11) -> tuple[Vector, float]:
         """The solution, and its residual relative to `right`, which is refined down to `accuracy`."""
-        weights, solve, times = self._weights, self._latest.solve, self._matrix.symv
+        weights, solve, times = self._weights, self._latest.solve, self._matrix.times
         scale = float(norm(right * weights)) or 1.0
         solution = solve(right)
         residual = weights * (right - times(solution))

@@ -1,4 +1,4 @@
-"""Three sparse LDL' factorisations of symmetric matrices of one pattern.
+"""Three sparse LDL' factorisations of symmetric matrices of one pattern, and the choice among them.
 
 qdldl eliminates in a fixed order and has next to no overhead, which suits networks and chains. rslab works on
 dense blocks (supernodes), pivots within each and can use several threads, which suits meshes. feral also
@@ -9,6 +9,7 @@ import math
 import os
 import threading
 import time
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple, Protocol
@@ -26,6 +27,8 @@ _WORK_FOR_DISSECTION = 5e9  # from which a second ordering repays its analysis
 _SMALLEST_SUPERNODE = 32  # columns, below which neighbours are merged
 _MOST_DELAYED = 0.5  # of a block's pivots; along a chain, delays would pile up into one dense block
 _PIVOTING_WORK_PER_SECOND = 1e9  # a guess, until one factorisation has been timed
+_WIDE_MARGIN = 3.0  # more than two orderings differ by
+_ENTRIES_FOR_SCIPY = 3000
 _ENTRIES_WORTH_PREDICTING = 50_000  # with fewer, a trial factorisation is the cheaper way to learn the fill
 
 
@@ -47,7 +50,7 @@ class Ldl(Protocol):
 
 
 class Triangle:
-    """The lower triangle of a symmetric pattern. It holds the whole diagonal, and repeats no entry."""
+    """The lower triangle of a symmetric pattern. It starts with the whole diagonal, and repeats no entry."""
 
     def __init__(self, size: int, rows: Indices, columns: Indices) -> None:
         self.size, self.rows, self.columns = size, rows, columns
@@ -65,28 +68,60 @@ class Triangle:
         return work > _WORK_FOR_A_ROW * self.size + _WORK_FOR_AN_ENTRY * len(self.rows)
 
 
-def quasi_definite_ldl(pattern: Triangle, values: Vector) -> "FixedOrderLdl | SupernodalLdl":
-    """The faster of the two for this pattern's fill. `values` are any that can be factorised in any order."""
-    supernodal = SupernodalLdl(pattern) if len(values) > _ENTRIES_WORTH_PREDICTING else None
+class SymmetricMatrix:
+    """For products. feral's costs the least to call, and SciPy's the least for each entry."""
+
+    def __init__(self, pattern: Triangle) -> None:
+        self._order, self._size = pattern.by_columns, pattern.size
+        self._small = pattern.for_feral() if len(pattern.rows) < _ENTRIES_FOR_SCIPY else None
+        if self._small is None:
+            self._lower = pattern.for_scipy()
+            self._upper = self._lower.T  # it shares its entries, so each holds half of the diagonal
+
+    def fill(self, values: Vector) -> None:
+        if self._small is None:
+            values.take(self._order, out=self._lower.data, mode="clip")
+            self._lower.data[self._lower.indptr[:-1]] = values[: self._size] / 2
+        else:
+            self._small.set_values(values[self._order])
+
+    def times(self, vector: Vector) -> Vector:
+        return (
+            self._lower @ vector + self._upper @ vector if self._small is None else self._small.symv(vector)
+        )
+
+
+# The entries of the latest pattern that was light by a wide margin. One solve factorises several that are
+# nearly alike, and predicting the fill of each would cost more than ordering it. The choice is the same either way.
+_light_entries = deque([0], maxlen=1)
+
+
+def quasi_definite_ldl(pattern: Triangle) -> Ldl:
+    """The faster of the two for this pattern's fill."""
+    entries = len(pattern.rows)
+    is_familiar = _light_entries[0] / 2 < entries <= _light_entries[0]
+    supernodal = SupernodalLdl(pattern) if entries > _ENTRIES_WORTH_PREDICTING and not is_familiar else None
     if supernodal and pattern.is_heavy(supernodal.work):
         return supernodal
-    fixed_order = FixedOrderLdl(pattern, values)
-    return (supernodal or SupernodalLdl(pattern)) if pattern.is_heavy(fixed_order.work) else fixed_order
+    fixed_order = FixedOrderLdl(pattern)
+    if not pattern.is_heavy(_WIDE_MARGIN * fixed_order.work):
+        _light_entries.append(_light_entries[0] if is_familiar else entries)
+        return fixed_order
+    supernodal = supernodal or SupernodalLdl(pattern)
+    return supernodal if pattern.is_heavy(max(supernodal.work, fixed_order.work)) else fixed_order
 
 
 class FixedOrderLdl:
     """The caller must keep every pivot away from zero, as a quasi-definite matrix does."""
 
-    def __init__(self, pattern: Triangle, values: Vector) -> None:
+    def __init__(self, pattern: Triangle) -> None:
         # The lower triangle by rows is the upper one by columns, which is what qdldl reads.
         self._order, starts = _compressed(pattern.size, pattern.rows, pattern.columns)
-        entries = values[self._order], pattern.columns[self._order], starts
+        identity = (pattern.rows == pattern.columns)[self._order].astype(float)
+        entries = identity, pattern.columns[self._order], starts
         self._upper = sparse.csc_matrix(entries, shape=(pattern.size, pattern.size))
         self._solver = qdldl.Solver(self._upper, upper=True)
-        factor, pivots, order = self._solver.factors()
-        self.first_pivots = np.empty(pattern.size)  # those of `values`, by row
-        self.first_pivots[order] = pivots
-        counts = np.diff(factor.indptr).astype(float)
+        counts = np.diff(self._solver.factors()[0].indptr).astype(float)
         self.work = float(counts @ counts)
 
     def factor(self, values: Vector) -> Inertia:

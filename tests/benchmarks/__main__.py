@@ -115,7 +115,13 @@ def compare_on_scalable_models(scale):
         auto, peer = (measure(SOLVERS[solver], problem) for solver in ("auto", "Ipopt"))
         ratio = f"{auto.seconds / peer.seconds:.2f}" if auto and peer and auto.solved and peer.solved else ""
         rows.append([name, len(problem.variables), cell(auto), cell(peer), ratio])
-    headings = ["model", "variables", "auto, ms (iterations)", "Ipopt, ms (iterations)", "auto's time over Ipopt's"]
+    headings = [
+        "model",
+        "variables",
+        "auto, ms (iterations)",
+        "Ipopt, ms (iterations)",
+        "auto's time over Ipopt's",
+    ]
     print(table(headings, rows))
 
 

@@ -146,6 +146,10 @@ def test_a_warm_start_saves_most_steps():
 def test_a_factorisation_that_is_out_of_time_leaves_the_point():
     model = model_of(scalable.field(14, 3))
     task = Task(model, model.start, None, "exact", 1e-8, Judge(model, 1e-8))
-    with factorisations_until(time.perf_counter()), np.errstate(all="ignore"), pytest.raises(StopIteration) as stop:
+    with (
+        factorisations_until(time.perf_counter()),
+        np.errstate(all="ignore"),
+        pytest.raises(StopIteration) as stop,
+    ):
         next(loop.interior(task, model.start, None, Budget("interior", 200)))
     assert stop.value.value.x == approx(model.start)

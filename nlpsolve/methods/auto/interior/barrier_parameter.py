@@ -5,6 +5,8 @@ In the *monotone* mode mu is held until its barrier problem is solved. In the *f
 its own, by Mehrotra's probing, for as long as the iterates make progress on the problem itself.
 """
 
+import math
+
 from nlpsolve.methods.auto.interior.directions import Direction, Directions
 from nlpsolve.methods.auto.interior.filter_search import Filter
 from nlpsolve.methods.auto.interior.primal_dual import PrimalDual
@@ -15,6 +17,7 @@ _STEEPEST_FALL = 0.02  # after a leap, a long problem takes dozens of short step
 _LEAST_CENTRING, _CENTRING_POWER = 1e-3, 3
 _STEEPEST_RISE = 1e3
 _LEAD, _LEAD_IF_INDEFINITE = 1e4, 10.0  # the most by which mu is lowered below the other errors
+_STAGNANT = 0.5
 _PROGRESS_MARGIN = 1e-5
 _RESUMED = 0.8  # of the mean complementarity, where the monotone mode takes over
 
@@ -23,9 +26,9 @@ class BarrierParameter:
     def __init__(self, mu: float, may_be_free: bool) -> None:
         """Departure: it starts monotone, as a probe far from the central path makes mu fall too soon."""
         self.value = self._first = mu
-        self.least = 0.0
-        self.is_free, self._may_be_free = False, may_be_free
-        self._progress = Filter(float("inf"))  # of the objective and the violation
+        self.least, self._violation = 0.0, math.inf  # the latter at the latest probe
+        self.is_free, self.may_be_free = False, may_be_free
+        self._progress = Filter(math.inf)  # of the objective and the violation
 
     def review(self, state: PrimalDual, objective: float) -> bool:
         """Whether the barrier problem changes, before the step from `state`."""
@@ -40,7 +43,7 @@ class BarrierParameter:
             return True
         before = self.value
         while self.value > self.least and state.solves_barrier_problem(self.value, _SOLVED * self.value):
-            if self._may_be_free:
+            if self.may_be_free:
                 self.is_free = True
                 self._progress.clear()
                 return True
@@ -62,5 +65,8 @@ class BarrierParameter:
         centring = max(min(1.0, left) ** _CENTRING_POWER, _LEAST_CENTRING)
         # The probe sees complementarity alone. Where the other errors lag, a low mu would pin the point to its bounds.
         lead = _LEAD_IF_INDEFINITE if directions.newton.delta_w else _LEAD
-        floor = max(self.least, min(self.value, state.error / lead))
+        lag = state.error / lead
+        if state.primal_error > _STAGNANT * self._violation:
+            lag = max(lag, state.primal_error / _LEAD_IF_INDEFINITE)
+        floor, self._violation = max(self.least, min(self.value, lag)), state.primal_error
         self.value = max(min(centring * state.complementarity, _STEEPEST_RISE * self.value), floor)

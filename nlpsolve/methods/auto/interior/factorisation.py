@@ -11,9 +11,8 @@ from nlpsolve.model.sparsity import add_into
 from nlpsolve.numerics.arrays import Vector
 from nlpsolve.numerics.saddle_system import SaddleSystem
 
-_SHIFTS = (1e-8, 1e-11, 1e-5)  # relative to the pivot that a row would get from its own variables
-_SHARE_FOR_LATE_ROWS = 1e-6  # of the shift, as their pivots are zero only by accident
-_PRIMAL_SHIFT = 1e-10  # relative to the usual curvature
+_SHIFTS = (1e-8, 1e-6, 1e-12)  # relative to the pivot that a row would get from its own variables
+_PRIMAL_SHIFT = 1e-8  # relative to the usual curvature; the product of the two must outweigh rounding
 _REFINED, _USABLE = 1e-6, 1e-3  # relative residuals
 _LONGEST_PIVOTING = 5  # iterations, before the shifts get another chance
 
@@ -23,7 +22,6 @@ class Factorisation:
         H, J = model.hessian_pattern, model.jacobian_pattern
         self._system = system = SaddleSystem(model.n, model.m, (H.rows, H.columns), (J.rows, J.columns))
         self._pattern, self.is_heavy = J, system.is_heavy
-        self._shares = np.where(system.early_rows(), 1.0, _SHARE_FOR_LATE_ROWS)
         self._shifts = [] if system.always_pivots else list(_SHIFTS)  # the latest to serve is first
         self._untried = 0  # of the shifts, on this matrix; with none left it pivots
         self._failures = self._pivoting_left = 0
@@ -47,7 +45,7 @@ class Factorisation:
             return system.factor_with_pivoting(p, q)
         compliance = 1 / (abs(system.hessian_diagonal + p) + self._curvature)
         pivots = add_into(J.rows, self._squares * compliance[J.columns], system.m)
-        shifts = self._shifts[0] * self._shares * np.where(pivots > 0, pivots, 1.0)
+        shifts = self._shifts[0] * np.where(pivots > 0, pivots, 1.0)
         return system.factor(p, q, shifts, _PRIMAL_SHIFT * self._curvature)
 
     def try_another_way(self) -> bool:

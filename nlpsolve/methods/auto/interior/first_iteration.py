@@ -19,7 +19,7 @@ _PUSH, _LEAST_WARM_PUSH, _SLIGHT_PUSH = 1e-2, 1e-6, 1e-10
 _DEEP_PUSH = 0.1  # for a variable that starts on a bound, which says nothing of where it belongs
 _WARM_SHARE = 0.1  # the push over the violation, and mu over the push
 _LARGEST_ESTIMATE = 1e3  # lambda_max
-_RISE_AFTER_JAM = 10.0
+_RECENTRED_MU, _RECENTRING_PUSH = 1e-3, 1e-4
 _OFF_CENTRE = 1e3  # the most by which a warm start's products may exceed mu
 
 
@@ -46,14 +46,31 @@ def rescaled_iteration(old: Iteration) -> Iteration | None:
     if (start := starting_point(problem.model, state.point.x, _SLIGHT_PUSH, _SLIGHT_PUSH)) is None:
         return None
     mu = min(_FIRST_MU, old.mu.value * start.problem.scaling.objective / problem.scaling.objective)
-    return _resumed(start, old.newton.factorisation, problem.user_multipliers(state.y), mu)
+    iteration = _resumed(start, old.newton.factorisation, problem.user_multipliers(state.y), mu)
+    iteration.mu.may_be_free = old.mu.may_be_free
+    return iteration
+
+
+def recentred_iteration(old: Iteration) -> Iteration | None:
+    """For a jam that comes of lowering mu too soon: it goes back up, and then down in the monotone mode."""
+    problem, state = old.problem, old.state
+    if not (old.mu.may_be_free and old.mu.value < _RECENTRED_MU):
+        return None
+    if (start := starting_point(problem.model, state.point.x, _RECENTRING_PUSH, _RECENTRING_PUSH)) is None:
+        return None
+    iteration = _resumed(start, old.newton.factorisation, problem.user_multipliers(state.y), _RECENTRED_MU)
+    iteration.mu.may_be_free = False
+    return iteration
 
 
 def resume_at(main: Iteration, point: Trial, slopes: Slopes) -> None:
-    """After restoration. The jam has spoilt the multipliers, and shows that mu was too low."""
-    mu = main.mu.value = min(_FIRST_MU, _RISE_AFTER_JAM * main.mu.value)
+    """After restoration. The jam has spoilt the multipliers, and only a high mu finds new ones quickly."""
+    mu = main.mu.value = _FIRST_MU
+    main.filter.clear()
     z = np.minimum(mu / point.gaps, _LARGEST_ESTIMATE)
-    main.state = PrimalDual(main.problem, point, slopes, _least_squares_multipliers(main.newton, slopes, z), z, mu)
+    main.state = PrimalDual(
+        main.problem, point, slopes, _least_squares_multipliers(main.newton, slopes, z), z, mu
+    )
 
 
 def _resumed(start: Start, factorisation: Factorisation, multipliers: Vector, mu: float) -> Iteration:

@@ -69,7 +69,9 @@ class Iteration:
         """
         effect = self.problem.transposed_product(state.slopes, dy)
         back = min(1.0, max(0.0, -float(state.residual @ effect) / (float(effect @ effect) or 1.0)))
-        return PrimalDual(self.problem, state.point, state.slopes, state.y - back * dy, state.z, self.mu.value)
+        return PrimalDual(
+            self.problem, state.point, state.slopes, state.y - back * dy, state.z, self.mu.value
+        )
 
     def change_barrier(self) -> None:
         """After a search has failed."""
@@ -87,7 +89,9 @@ class Iteration:
         """
         if not self._stabilised:
             return 0.0
-        longest = (_STEP_IF_INDEFINITE if self.newton.delta_w else _MULTIPLIER_STEP) * self._force + _RELATIVE_MULTIPLIER_STEP * float(norm(self.state.y))
+        longest = (
+            _STEP_IF_INDEFINITE if self.newton.delta_w else _MULTIPLIER_STEP
+        ) * self._force + _RELATIVE_MULTIPLIER_STEP * float(norm(self.state.y))
         return min(_LARGEST_YIELD, self.state.primal_error) / longest
 
     def _matrix(self) -> Matrix:

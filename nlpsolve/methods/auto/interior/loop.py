@@ -8,6 +8,7 @@ from nlpsolve.methods.auto.attempt import Attempt, Budget, ends_iteration
 from nlpsolve.methods.auto.interior.filter_search import barrier_value
 from nlpsolve.methods.auto.interior.first_iteration import (
     cold_iteration,
+    recentred_iteration,
     rescaled_iteration,
     resume_at,
     warm_iteration,
@@ -25,7 +26,7 @@ from nlpsolve.numerics.time_limit import OutOfTime
 # Times tol. The check is dear on a large model, so it is asked only about a point that should pass.
 _CONVERGED, _NEGLIGIBLE = 1e-2, 1e-3
 _STEPS_BETWEEN_SCALINGS = 8
-_RESC = 1
+_GAP = 1e-3  # the duality gap's share of that: a weakly active bound leaves x in error by its square root
 _FAR_OUT = 1e6  # times the start's size, where rounding would hide a conflict
 
 
@@ -65,6 +66,8 @@ class _Run:
             elif main.mu.is_free or not is_infeasible:
                 stalls.count_failure()
                 main.change_barrier()
+            elif recentred := recentred_iteration(main):
+                self.main, self._stalls = recentred, Stalls()
             elif least_infeasible := (yield from self._restore()):
                 return least_infeasible
 
@@ -80,14 +83,16 @@ class _Run:
         problem, state = self.main.problem, self.main.state
         if (
             self._steps % _STEPS_BETWEEN_SCALINGS == 0
-            and is_outgrown(problem.model, problem.scaling, state.point.x, state.point.objective, state.slopes.g)
+            and is_outgrown(
+                problem.model, problem.scaling, state.point.x, state.point.objective, state.slopes.g
+            )
             and (rescaled := rescaled_iteration(self.main))
         ):
             self.main = rescaled
 
     def _gap_tolerance(self) -> float:
         weight = self.main.problem.scaling.objective
-        return self._task.tol * max(min(1.0, weight), abs(self.main.state.point.objective) * weight)
+        return _GAP * self._task.tol * max(min(1.0, weight), abs(self.main.state.point.objective) * weight)
 
     def _error(self) -> float:
         """In the KKT conditions, as a multiple of the tolerance."""
@@ -105,10 +110,12 @@ class _Run:
     def _restore(self) -> Generator[Iterate, None, Iterate | None]:
         """Move to a point that is clearly less infeasible, or else return the least infeasible one."""
         first, first_state = self._beginning
-        if norm(self.main.state.point.x) > _FAR_OUT * max(1.0, norm(first_state.point.x)) and first_state.point.theta:
+        if (
+            norm(self.main.state.point.x) > _FAR_OUT * max(1.0, norm(first_state.point.x))
+            and first_state.point.theta
+        ):
             self.main, first.state = first, first_state
-        if _RESC:
-            self.main = rescaled_iteration(self.main) or self.main
+        self.main = rescaled_iteration(self.main) or self.main
         main, stuck = self.main, self.main.state.point
         main.filter.add(stuck.theta, barrier_value(main.problem, stuck, main.mu.value))
         restoration = Restoration(main)

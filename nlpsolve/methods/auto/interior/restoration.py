@@ -65,7 +65,10 @@ def elastic_iteration(main: Iteration, origin: Trial, slopes: Slopes, prices: Ve
     # WB (33), in a form that does not cancel.
     smaller = mu / (2 * prices) * (1 + mu / (np.hypot(mu, prices * h) + prices * abs(h)))
     p, n = smaller + np.maximum(h, 0), smaller + np.maximum(-h, 0)
-    point, slopes = problem.evaluate(np.concatenate([origin.v, p, n])), Slopes(np.zeros(problem.size), slopes.J)
+    point, slopes = (
+        problem.evaluate(np.concatenate([origin.v, p, n])),
+        Slopes(np.zeros(problem.size), slopes.J),
+    )
     state = PrimalDual(problem, point, slopes, mu / p - prices, mu / point.gaps, mu)
     parameter = BarrierParameter(mu, may_be_free=False)
     parameter.least = _LEAST_MU
