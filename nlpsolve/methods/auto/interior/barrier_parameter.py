@@ -7,7 +7,6 @@ its own, by Mehrotra's probing, for as long as the iterates make progress on the
 
 import math
 
-from nlpsolve.methods.auto.interior.directions import Direction, Directions
 from nlpsolve.methods.auto.interior.filter_search import Filter
 from nlpsolve.methods.auto.interior.primal_dual import PrimalDual
 
@@ -16,8 +15,8 @@ _FALL, _POWER = 0.2, 1.5  # WB (7)
 _STEEPEST_FALL = 0.02  # after a leap, a long problem takes dozens of short steps
 _LEAST_CENTRING, _CENTRING_POWER = 1e-3, 3
 _STEEPEST_RISE = 1e3
-_LEAD, _LEAD_IF_INDEFINITE = 1e4, 10.0  # the most by which mu is lowered below the other errors
-_STAGNANT = 0.5
+_LONGEST_LEAD = 1e4  # the most by which mu is lowered below the other errors
+_STAGNANT = 0.5  # the share of the violation that a step leaves
 _PROGRESS_MARGIN = 1e-5
 _RESUMED = 0.8  # of the mean complementarity, where the monotone mode takes over
 
@@ -26,17 +25,15 @@ class BarrierParameter:
     def __init__(self, mu: float, may_be_free: bool) -> None:
         """Departure: it starts monotone, as a probe far from the central path makes mu fall too soon."""
         self.value = self._first = mu
-        self.least, self._violation = 0.0, math.inf  # the latter at the latest probe
+        self.least, self._probed_violation = 0.0, math.inf
         self.is_free, self.may_be_free = False, may_be_free
         self._progress = Filter(math.inf)  # of the objective and the violation
 
     def review(self, state: PrimalDual, objective: float) -> bool:
         """Whether the barrier problem changes, before the step from `state`."""
         if self.is_free:
-            theta, margin = (
-                state.point.theta,
-                _PROGRESS_MARGIN * min(1.0, max(state.error, state.complementarity)),
-            )
+            theta, error = state.point.theta, max(state.error, state.complementarity)
+            margin = _PROGRESS_MARGIN * min(1.0, error)
             if not self._progress.allows(theta, objective):
                 self.hold(state)
             self._progress.add(theta - margin, objective - margin)
@@ -59,14 +56,16 @@ class BarrierParameter:
         self.is_free = False
         self.value = max(self.least, min(_RESUMED * state.complementarity, _STEEPEST_RISE * self._first))
 
-    def probe(self, state: PrimalDual, directions: Directions, affine: Direction) -> None:
-        """The more complementarity the step for mu = 0 would leave, the more centring is needed."""
-        left = directions.duality_gap_after(affine) / state.duality_gap
-        centring = max(min(1.0, left) ** _CENTRING_POWER, _LEAST_CENTRING)
-        # The probe sees complementarity alone. Where the other errors lag, a low mu would pin the point to its bounds.
-        lead = _LEAD_IF_INDEFINITE if directions.newton.delta_w else _LEAD
-        lag = state.error / lead
-        if state.primal_error > _STAGNANT * self._violation:
-            lag = max(lag, state.primal_error / _LEAD_IF_INDEFINITE)
-        floor, self._violation = max(self.least, min(self.value, lag)), state.primal_error
-        self.value = max(min(centring * state.complementarity, _STEEPEST_RISE * self.value), floor)
+    def probe(self, state: PrimalDual, affine_gap: float, is_convex: bool) -> None:
+        """The more of the duality gap that the step for mu = 0 would leave, the more centring is needed."""
+        centring = max(min(1.0, affine_gap / state.duality_gap) ** _CENTRING_POWER, _LEAST_CENTRING)
+        proposed = min(centring * state.complementarity, _STEEPEST_RISE * self.value)
+        self.value = max(proposed, min(self.value, self._safeguard(state, is_convex)), self.least)
+        self._probed_violation = state.primal_error
+
+    def _safeguard(self, state: PrimalDual, is_convex: bool) -> float:
+        """The probe sees complementarity alone. Where other errors lag, a low mu pins the point to its bounds."""
+        if not is_convex:
+            return state.error / _SOLVED
+        is_stagnant = state.primal_error > _STAGNANT * self._probed_violation
+        return max(state.error / _LONGEST_LEAD, state.primal_error / _SOLVED if is_stagnant else 0.0)

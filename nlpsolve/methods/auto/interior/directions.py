@@ -27,9 +27,10 @@ class Direction(NamedTuple):
 
 
 class Directions:
-    def __init__(self, newton: NewtonSystem, state: PrimalDual, cost_gradient: Vector) -> None:
+    def __init__(self, newton: NewtonSystem, state: PrimalDual, mu: float) -> None:
         self.newton, self.problem, self.point, self.z = newton, newton.problem, state.point, state.z
-        self.cost_gradient, self._gradient = cost_gradient, cost_gradient - state.row_forces
+        self.cost_gradient = self.problem.cost_gradient(state.point, state.slopes, mu)
+        self._gradient = self.cost_gradient - state.row_forces
 
     def dual(self, targets: Vector | float, mu: float) -> Vector:
         """The right-hand side of WB (13)."""

@@ -8,6 +8,7 @@ from nlpsolve.methods.auto.interior.factorisation import Factorisation
 from nlpsolve.methods.auto.interior.iteration import Iteration
 from nlpsolve.methods.auto.interior.newton import Matrix, NewtonSystem
 from nlpsolve.methods.auto.interior.primal_dual import PrimalDual
+from nlpsolve.methods.auto.interior.scaling import variable_sizes
 from nlpsolve.methods.auto.interior.start import Start, starting_point
 from nlpsolve.model.model import Model
 from nlpsolve.numerics.arrays import Vector
@@ -20,13 +21,14 @@ _DEEP_PUSH = 0.1  # for a variable that starts on a bound, which says nothing of
 _WARM_SHARE = 0.1  # the push over the violation, and mu over the push
 _LARGEST_ESTIMATE = 1e3  # lambda_max
 _RECENTRED_MU, _RECENTRING_PUSH = 1e-3, 1e-4
+_CONVERGED_TO_ZERO = 1e-7  # such a value in a solution says nothing of its units
 _OFF_CENTRE = 1e3  # the most by which a warm start's products may exceed mu
 
 
 def cold_iteration(model: Model, x: Vector) -> Iteration | None:
     """None, here and below, if the functions are undefined wherever x is pushed."""
     push = np.where((x <= model.lower) | (x >= model.upper), _DEEP_PUSH, _PUSH)
-    if (start := starting_point(model, x, push, _PUSH)) is None:
+    if (start := starting_point(model, x, variable_sizes(model, x), push, _PUSH)) is None:
         return None
     newton, z = NewtonSystem(start.problem, Factorisation(model)), np.ones(len(start.point.gaps))
     return _iteration(newton, start, _least_squares_multipliers(newton, start.slopes, z), z, _FIRST_MU)
@@ -35,31 +37,34 @@ def cold_iteration(model: Model, x: Vector) -> Iteration | None:
 def warm_iteration(model: Model, x: Vector, multipliers: Vector) -> Iteration | None:
     """The solution of a nearby problem needs as much room as the problem has moved."""
     push = min(_PUSH, max(_LEAST_WARM_PUSH, _WARM_SHARE * model.violation(x, model.values(x)[1])))
-    if (start := starting_point(model, x, push, push)) is None:
+    sizes = variable_sizes(model, np.where(abs(x) < _CONVERGED_TO_ZERO, 0.0, x))
+    if (start := starting_point(model, x, sizes, push, push)) is None:
         return None
     return _resumed(start, Factorisation(model), multipliers, _WARM_SHARE * push)
 
 
 def rescaled_iteration(old: Iteration) -> Iteration | None:
     """The same point, multipliers and barrier, in units that are measured where it now stands."""
-    problem, state = old.problem, old.state
-    if (start := starting_point(problem.model, state.point.x, _SLIGHT_PUSH, _SLIGHT_PUSH)) is None:
+    model, scaling, x = old.problem.model, old.problem.scaling, old.state.point.x
+    sizes = np.maximum(variable_sizes(model, x), scaling.sizes)  # a variable on its way to 0 keeps its unit
+    if (start := starting_point(model, x, sizes, _SLIGHT_PUSH, _SLIGHT_PUSH)) is None:
         return None
-    mu = min(_FIRST_MU, old.mu.value * start.problem.scaling.objective / problem.scaling.objective)
-    iteration = _resumed(start, old.newton.factorisation, problem.user_multipliers(state.y), mu)
-    iteration.mu.may_be_free = old.mu.may_be_free
-    return iteration
+    mu = min(_FIRST_MU, old.mu.value * start.problem.scaling.objective / scaling.objective)
+    return _continued(old, start, mu, old.mu.may_be_free)
 
 
 def recentred_iteration(old: Iteration) -> Iteration | None:
     """For a jam that comes of lowering mu too soon: it goes back up, and then down in the monotone mode."""
-    problem, state = old.problem, old.state
     if not (old.mu.may_be_free and old.mu.value < _RECENTRED_MU):
         return None
-    if (start := starting_point(problem.model, state.point.x, _RECENTRING_PUSH, _RECENTRING_PUSH)) is None:
-        return None
-    iteration = _resumed(start, old.newton.factorisation, problem.user_multipliers(state.y), _RECENTRED_MU)
-    iteration.mu.may_be_free = False
+    model, sizes = old.problem.model, old.problem.scaling.sizes
+    start = starting_point(model, old.state.point.x, sizes, _RECENTRING_PUSH, _RECENTRING_PUSH)
+    return None if start is None else _continued(old, start, _RECENTRED_MU, may_be_free=False)
+
+
+def _continued(old: Iteration, start: Start, mu: float, may_be_free: bool) -> Iteration:
+    iteration = _resumed(start, old.newton.factorisation, old.problem.user_multipliers(old.state.y), mu)
+    iteration.mu.may_be_free = may_be_free
     return iteration
 
 

@@ -12,8 +12,9 @@ from nlpsolve.numerics.small_arrays import norm
 
 _LEAST_FRACTION, _LARGEST_FRACTION = 0.99, 1 - 1e-10  # of the way to the boundary: WB (8)
 _Z_BAND = 1e10  # kappa_Sigma in WB (16)
-_MULTIPLIER_STEP, _RELATIVE_MULTIPLIER_STEP = 1e5, 0.1  # times the objective's first slope, and times y
-_STEP_IF_INDEFINITE = 3e2
+# The longest step in y, over the objective's first slope. Large multipliers do most harm through the Hessian.
+_STEP_IF_CONVEX, _STEP_IF_INDEFINITE = 1e5, 300.0
+_RELATIVE_STEP = 0.1  # of y itself, on top of that
 _LARGEST_YIELD = 1e-2  # of a row, in such a step; far from feasibility the multipliers must be free to grow
 _WILD_RISE = 100.0  # of stationarity, in one step
 _SHORT_STEP, _LONG_STEP = 0.5, 0.9
@@ -27,7 +28,7 @@ class Iteration:
     ) -> None:
         self.newton, self.problem, self.state, self.mu = newton, newton.problem, state, mu
         self.filter = Filter(state.point.theta)
-        self._force = max(1.0, float(norm(state.slopes.g)))
+        self._first_slope = max(1.0, float(norm(state.slopes.g)))
         self._stabilised, self._blocked = stabilised, 0
 
     def search(self) -> Accepted | None:
@@ -35,18 +36,13 @@ class Iteration:
         problem, state, mu = self.problem, self.state, self.mu
         if mu.review(state, problem.cost(state.point, mu.value)):
             self.filter.clear()
-        directions = Directions(
-            self.newton, state, problem.cost_gradient(state.point, state.slopes, mu.value)
-        )
-        target = 0.0 if mu.is_free else mu.value
-        step = self.newton.first_step(
-            self._matrix(), mu.value, directions.dual(target, target), state.point.h
-        )
-        if step is None:
+        directions, target = Directions(self.newton, state, mu.value), 0.0 if mu.is_free else mu.value
+        dual = directions.dual(target, target)
+        if (step := self.newton.first_step(self._matrix(), mu.value, dual, state.point.h)) is None:
             return None
         first = directions.completed(step, target)
         if mu.is_free:
-            mu.probe(state, directions, first)
+            mu.probe(state, directions.duality_gap_after(first), is_convex=not self.newton.delta_w)
         best, plain = self._mehrotra(directions, first) if mu.is_free else (first, first)
         if self.newton.factorisation.is_heavy:
             best = self._centred(directions, best)
@@ -59,19 +55,18 @@ class Iteration:
         z = np.minimum(np.maximum(z, central / _Z_BAND), central * _Z_BAND)
         y = state.y + accepted.t * direction.y
         self.state = PrimalDual(self.problem, accepted.point, accepted.slopes, y, z, mu)
-        if self.state.stationarity > _WILD_RISE * max(state.stationarity, self._force):
+        if self.state.stationarity > _WILD_RISE * max(state.stationarity, self._first_slope):
             self.state = self._with_best_multiplier_step(self.state, accepted.t * direction.y)
 
     def _with_best_multiplier_step(self, state: PrimalDual, dy: Vector) -> PrimalDual:
         """Take back as much of the step in y as brings the point nearest to stationarity.
 
-        A linearisation far from the solution can predict multipliers so wrong that they spoil every Hessian after.
+        Far from the solution a linearisation can predict multipliers so wrong that they spoil later Hessians.
         """
         effect = self.problem.transposed_product(state.slopes, dy)
         back = min(1.0, max(0.0, -float(state.residual @ effect) / (float(effect @ effect) or 1.0)))
-        return PrimalDual(
-            self.problem, state.point, state.slopes, state.y - back * dy, state.z, self.mu.value
-        )
+        y = state.y - back * dy
+        return PrimalDual(self.problem, state.point, state.slopes, y, state.z, self.mu.value)
 
     def change_barrier(self) -> None:
         """After a search has failed."""
@@ -89,9 +84,8 @@ class Iteration:
         """
         if not self._stabilised:
             return 0.0
-        longest = (
-            _STEP_IF_INDEFINITE if self.newton.delta_w else _MULTIPLIER_STEP
-        ) * self._force + _RELATIVE_MULTIPLIER_STEP * float(norm(self.state.y))
+        longest = self._first_slope * (_STEP_IF_INDEFINITE if self.newton.delta_w else _STEP_IF_CONVEX)
+        longest += _RELATIVE_STEP * float(norm(self.state.y))
         return min(_LARGEST_YIELD, self.state.primal_error) / longest
 
     def _matrix(self) -> Matrix:

@@ -23,10 +23,14 @@ from nlpsolve.numerics.arrays import Vector
 from nlpsolve.numerics.small_arrays import norm
 from nlpsolve.numerics.time_limit import OutOfTime
 
-# Times tol. The check is dear on a large model, so it is asked only about a point that should pass.
-_CONVERGED, _NEGLIGIBLE = 1e-2, 1e-3
+# Of the tolerance. The check is dear on a large model, so it is asked only about a point that should pass, and a
+# weakly active bound leaves x in error by the square root of the duality gap.
+_ERROR_SHARE, _GAP_SHARE = 1e-2, 1e-5
+_LEAST_GAP_SHARE, _MORE_DIGITS = (
+    0.1,
+    1e-2,
+)  # of the gap that is wanted; and again, each time the check refuses
 _STEPS_BETWEEN_SCALINGS = 8
-_GAP = 1e-3  # the duality gap's share of that: a weakly active bound leaves x in error by its square root
 _FAR_OUT = 1e6  # times the start's size, where rounding would hide a conflict
 
 
@@ -46,25 +50,22 @@ class _Run:
     def __init__(self, task: Task[Any], first: Iteration, budget: Budget) -> None:
         self._task, self._budget, self._beginning = task, budget, (first, first.state)
         self.main, self._stalls, self._steps = first, Stalls(), 0
+        self._least_gap_share = _LEAST_GAP_SHARE
 
     def steps(self) -> Attempt:
         while True:
             self._keep_units_apt()
-            main, state, stalls = self.main, self.main.state, self._stalls
-            row, error = self.row(main, state), self._error()
-            if self._budget.is_spent(row.f, row.violation):
+            main, row = self.main, self.row(self.main, self.main.state)
+            if self._budget.is_spent(row.f, row.violation) or self._is_finished(row):
                 return row
-            has_converged = max(error, row.violation / self._task.tol) <= _CONVERGED or stalls.is_at_rest
-            if has_converged and (stalls.is_final or self._is_settled(row)):
-                return row
-            self._limit_mu(lower=has_converged)
-            is_infeasible = error > 1 and state.primal_error > _NEGLIGIBLE * self._task.tol
-            if not (is_infeasible and stalls.is_jammed) and (accepted := main.search()):
+            is_feasible = main.state.primal_error <= self._task.tol
+            if (is_feasible or not self._stalls.is_jammed) and (accepted := main.search()):
                 yield row._replace(t=accepted.t, own={**row.own, "mu": main.mu.value})
-                stalls.count_step(state, accepted, main.give(), error)
+                is_near_end = is_feasible and main.state.duality_gap <= self._gap_tolerance()
+                self._stalls.count_step(main.state, accepted, main.give(), is_near_end)
                 main.advance(accepted)
-            elif main.mu.is_free or not is_infeasible:
-                stalls.count_failure()
+            elif is_feasible or main.mu.is_free:
+                self._stalls.count_failure()
                 main.change_barrier()
             elif recentred := recentred_iteration(main):
                 self.main, self._stalls = recentred, Stalls()
@@ -81,40 +82,34 @@ class _Run:
         """Tolerances and corrections are absolute in the scaled problem, so its units must suit the point."""
         self._steps += 1
         problem, state = self.main.problem, self.main.state
-        if (
-            self._steps % _STEPS_BETWEEN_SCALINGS == 0
-            and is_outgrown(
-                problem.model, problem.scaling, state.point.x, state.point.objective, state.slopes.g
-            )
-            and (rescaled := rescaled_iteration(self.main))
-        ):
-            self.main = rescaled
+        if self._steps % _STEPS_BETWEEN_SCALINGS:
+            return
+        if is_outgrown(problem.model, problem.scaling, state.point.x, state.point.objective, state.slopes.g):
+            self.main = rescaled_iteration(self.main) or self.main
 
     def _gap_tolerance(self) -> float:
         weight = self.main.problem.scaling.objective
-        return _GAP * self._task.tol * max(min(1.0, weight), abs(self.main.state.point.objective) * weight)
+        return self._task.tol * max(min(1.0, weight), abs(self.main.state.point.objective) * weight)
 
-    def _error(self) -> float:
-        """In the KKT conditions, as a multiple of the tolerance."""
-        state = self.main.state
-        return max(state.error / self._task.tol, state.duality_gap / self._gap_tolerance())
-
-    def _limit_mu(self, lower: bool) -> None:
-        """A mu far below what the tolerance needs only harms the matrix, unless the check wants more digits."""
-        share = _NEGLIGIBLE**2 if lower else _NEGLIGIBLE
-        self.main.mu.least = share * self._gap_tolerance() / max(len(self.main.state.z), 1)
-
-    def _is_settled(self, row: Iterate) -> bool:
-        return row.f >= self._budget.to_beat or ends_iteration(self._task.judge(row.x, row.multipliers))
+    def _is_finished(self, row: Iterate) -> bool:
+        """If it is not, this sets the least mu: one far below what is needed only harms the matrix."""
+        state, wanted_gap = self.main.state, _GAP_SHARE * self._gap_tolerance()
+        is_accurate = max(state.error, row.violation) <= _ERROR_SHARE * self._task.tol
+        if (is_accurate and state.duality_gap <= wanted_gap) or self._stalls.is_at_rest:
+            if self._stalls.is_final or row.f >= self._budget.to_beat:
+                return True
+            if ends_iteration(self._task.judge(row.x, row.multipliers)):
+                return True
+            self._least_gap_share *= _MORE_DIGITS
+        self.main.mu.least = self._least_gap_share * wanted_gap / max(len(state.z), 1)
+        return False
 
     def _restore(self) -> Generator[Iterate, None, Iterate | None]:
         """Move to a point that is clearly less infeasible, or else return the least infeasible one."""
-        first, first_state = self._beginning
-        if (
-            norm(self.main.state.point.x) > _FAR_OUT * max(1.0, norm(first_state.point.x))
-            and first_state.point.theta
-        ):
-            self.main, first.state = first, first_state
+        first, origin = self._beginning
+        is_far_out = norm(self.main.state.point.x) > _FAR_OUT * max(1.0, norm(origin.point.x))
+        if is_far_out and origin.primal_error > self._task.tol:
+            self.main, first.state = first, origin
         self.main = rescaled_iteration(self.main) or self.main
         main, stuck = self.main, self.main.state.point
         main.filter.add(stuck.theta, barrier_value(main.problem, stuck, main.mu.value))

@@ -15,18 +15,19 @@ from nlpsolve.methods.auto.interior.start import pushed
 from nlpsolve.numerics.arrays import Vector
 from nlpsolve.numerics.small_arrays import norm
 
-_PENALTY = 10.0  # rho
-_PUSH_BACK = 1e-2
-_PULL = 0.1
-_FIRST_SHARE, _LATER_SHARE, _AMBITIOUS_STEPS = 0.1, 0.5, 10  # of the violation, which may remain
-_REPRICINGS, _DISCOUNT, _MET = 2, 1e-2, 1e-3
-_SMOOTHING = 0.1
+_PENALTY, _PULL = 10.0, 0.1  # rho, and the weight of the distance
+_PUSH_BACK = 1e-2  # from the bounds, times the violation up to 1
+_SMOOTHING = 0.1  # the first mu, over a row's mean penalty
+_FIRST_SHARE, _LATER_SHARE = 0.1, 0.5  # of the violation, which may remain
+_AMBITIOUS_STEPS = 10
+_REPRICINGS, _DISCOUNT = 2, 1e-2
+_MET = 1e-3  # of the largest violation
 _LEAST_MU, _STATIONARY = 1e-10, 1e-8
 _MOST_FAILURES = 3  # line searches in a row, each with a lower mu
 
 
 class ElasticProblem(BarrierProblem):
-    """Minimise rho sum(p + n) + sqrt(mu)/2 |D (x - x_R)|**2 with h(v) - p + n = 0 and p, n >= 0: WB (30).
+    """Minimise prices'(p + n) + sqrt(mu)/2 |D (x - x_R)|**2 with h(v) - p + n = 0 and p, n >= 0: WB (30).
 
     p and n are two more slacks in each row, so the Newton matrix keeps its pattern and its ordering.
     """

@@ -1,18 +1,24 @@
 """Steps that are accepted and yet get nowhere."""
 
+import math
+
 from nlpsolve.methods.auto.interior.filter_search import Accepted
 from nlpsolve.methods.auto.interior.primal_dual import PrimalDual
 from nlpsolve.numerics.small_arrays import norm
 
-_AT_REST, _FINAL, _JAMMED = 2, 5, 10  # steps in a row
+_AT_REST, _FINAL = 2, 5  # idle steps in a row
 _UNMOVED, _LEVEL = 1e-12, 1e-13  # relative changes of the point and of the objective
-_ROUNDING = 1e-5  # an error, over tol
-_SHORT_STEP, _SLOW_FALL, _YIELDED = 1e-2, 0.9, 0.5
+_ROUNDING = 1e-13  # an error that cannot be expected to fall
+_ERROR_FALL, _VIOLATION_FALL = 0.5, 0.9  # what must remain, at most, for either to have fallen
+_JAMMED = 10  # hindered steps, since the violation last fell
+_SHORT_STEP = 1e-2
+_YIELDED = 0.5  # the share of the violation that a step leaves by the rows' give
 
 
 class Stalls:
     def __init__(self) -> None:
         self._idle = self._hindered = 0
+        self._least_error = self._hindered_at = math.inf
 
     @property
     def is_at_rest(self) -> bool:
@@ -28,18 +34,30 @@ class Stalls:
         """The linearised rows cannot be met within the bounds (Wächter and Biegler, 2000)."""
         return self._hindered >= _JAMMED
 
-    def count_step(self, state: PrimalDual, accepted: Accepted, give: float, relative_error: float) -> None:
-        old, new = state.point, accepted.point
-        is_level = abs(new.objective - old.objective) <= _LEVEL * abs(old.objective)
-        is_idle = relative_error < _ROUNDING or (
-            is_level and (relative_error < 1 or norm((new.v - old.v) / (1 + abs(old.v))) < _UNMOVED)
-        )
-        self._idle = self._idle + 1 if is_idle else 0
-        is_hindered = new.theta > _SLOW_FALL * old.theta and (
-            accepted.t < _SHORT_STEP or give * norm(accepted.direction.y) > _YIELDED * state.primal_error > 0
-        )
-        self._hindered = self._hindered + 1 if is_hindered else 0
+    def count_step(self, state: PrimalDual, accepted: Accepted, give: float, is_near_end: bool) -> None:
+        """`is_near_end` says that the point is feasible and complementary, within the tolerance."""
+        self._idle = self._idle + 1 if self._is_idle(state, accepted, is_near_end) else 0
+        self._least_error = min(self._least_error, state.error) if is_near_end else math.inf
+        has_yielded = give * norm(accepted.direction.y) > _YIELDED * state.primal_error > 0
+        if self._hindered == 0:
+            self._hindered_at = state.point.theta
+        if accepted.point.theta <= _VIOLATION_FALL * self._hindered_at or (
+            accepted.t == 1 and not has_yielded
+        ):
+            self._hindered = 0
+        elif has_yielded or accepted.t < _SHORT_STEP:
+            self._hindered += 1
 
     def count_failure(self) -> None:
         """A line search that found no step, and yet calls for no restoration."""
         self._idle += 1
+
+    def _is_idle(self, state: PrimalDual, accepted: Accepted, is_near_end: bool) -> bool:
+        old, new = state.point, accepted.point
+        if is_near_end and state.error < _ROUNDING:
+            return True
+        if abs(new.objective - old.objective) > _LEVEL * abs(old.objective):
+            return False
+        if is_near_end and state.error > _ERROR_FALL * self._least_error:
+            return True
+        return accepted.t == 1 and bool(norm((new.v - old.v) / (1 + abs(old.v))) < _UNMOVED)

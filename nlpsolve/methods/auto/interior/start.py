@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpsolve.methods.auto.interior.barrier import BarrierProblem, Slacks, Slopes, Trial
-from nlpsolve.methods.auto.interior.scaling import FirstOrder, scaling_at, variable_sizes
+from nlpsolve.methods.auto.interior.scaling import FirstOrder, scaling_at
 from nlpsolve.model.model import Model
 from nlpsolve.numerics.arrays import Indices, Mask, Vector
 from nlpsolve.numerics.quasi_random import scattered
@@ -22,9 +22,8 @@ class Start(NamedTuple):
     slopes: Slopes
 
 
-def starting_point(model: Model, x: Vector, push: Vector | float, slack_push: float) -> Start | None:
+def starting_point(model: Model, x: Vector, sizes: Vector, push: Vector | float, slack_push: float) -> Start | None:
     """A push is the least distance from a bound, relative to the bound or to the range."""
-    sizes = variable_sizes(model, x)
     pinned, pins = _pinned_variables(model, x)
     lower, upper, given = model.lower / sizes, model.upper / sizes, x / sizes
     lower[pinned], upper[pinned], given[pinned] = -np.inf, np.inf, pins / sizes[pinned]
