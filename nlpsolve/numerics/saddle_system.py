@@ -17,6 +17,7 @@ Places = tuple[Indices, Indices]
 _TINY_SYSTEM = 80  # rows, up to which pivoting costs little, and saves importing SciPy
 _PRIMAL_SHIFT = 1e-12
 _MOST_REFINEMENTS, _MOST_SLOW_REFINEMENTS = 12, 3
+_MOST_ROW_EMPHASIS = 1e6  # more would ask for digits that rounding denies
 _OUTSIDE_THE_RANGE = 1e-10  # a correction that changes the residual by less than this share is of no use
 
 
@@ -84,10 +85,18 @@ class SaddleSystem:
         self.lacks_negative_pivots = inertia.negative < self.m
         return inertia == (self.n, self.m)
 
-    def solve(self, right: Vector, accuracy: float = 1e-11) -> tuple[Vector, float]:
-        """The solution, and its residual relative to `right`, which is refined down to `accuracy`."""
+    def solve(
+        self, right: Vector, accuracy: float = 1e-11, row_scale: float = math.inf
+    ) -> tuple[Vector, float]:
+        """The solution, and its residual relative to `right`, which is refined down to `accuracy`.
+
+        The last m rows' residual is relative to `row_scale`, if that is smaller.
+        """
         weights, solve, times = self._weights, self._latest.solve, self._matrix.times
         scale = float(norm(right * weights)) or 1.0
+        if row_scale < scale:
+            weights = weights.copy()
+            weights[self.n :] *= min(scale / row_scale, _MOST_ROW_EMPHASIS)
         solution = solve(right)
         residual = weights * (right - times(solution))
         best, least = solution, float(norm(residual)) / scale

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nlpsolve.methods.auto.interior.pins import Pins
 from nlpsolve.methods.auto.interior.scaling import Scaling
 from nlpsolve.model.model import Model
 from nlpsolve.model.sparsity import add_into
@@ -33,6 +34,7 @@ class Trial(NamedTuple):
 class Slopes(NamedTuple):
     g: Vector  # of the scaled objective, in v
     J: Vector  # the entries of h's Jacobian, in x alone
+    of_model: tuple[Vector, Vector]  # the same two, unscaled
 
 
 class Slacks(NamedTuple):
@@ -41,9 +43,14 @@ class Slacks(NamedTuple):
 
 
 class BarrierProblem:
-    def __init__(self, model: Model, scaling: Scaling, slacks: Slacks, lower: Vector, upper: Vector) -> None:
-        self.model, self.scaling, self.slacks = model, scaling, slacks
+    def __init__(
+        self, model: Model, scaling: Scaling, pins: Pins, slacks: Slacks, lower: Vector, upper: Vector
+    ) -> None:
+        self.model, self.scaling, self.pins, self.slacks = model, scaling, pins, slacks
         self.lower, self.upper, self.size = lower, upper, len(lower)
+        # Rounding may cross a bound, and a pinned variable has no barrier to keep it from its own.
+        self._floor = np.append(model.lower / scaling.sizes, lower[model.n :])
+        self._ceiling = np.append(model.upper / scaling.sizes, upper[model.n :])
         self._inequalities = np.flatnonzero(model.c_lower < model.c_upper)  # whose slacks come first
         self._their_slacks = slice(model.n, model.n + len(self._inequalities))
         self._targets = np.where(model.c_lower == model.c_upper, model.c_lower * scaling.rows, 0.0)
@@ -54,14 +61,16 @@ class BarrierProblem:
         self.drift = _DRIFT * np.isinf(upper - lower)[self.bounded]
         self._least_gaps = _RELATIVE_GAP * abs(self._limits) + _SMALLEST_GAP
         J, H = model.jacobian_pattern, model.hessian_pattern
-        self._jacobian_scales = scaling.rows[J.rows] * scaling.sizes[J.columns]
-        self._hessian_scales = scaling.sizes[H.rows] * scaling.sizes[H.columns]
-        self._gradient_scales = scaling.sizes * scaling.objective
+        sizes = scaling.sizes * pins.is_free  # a pinned variable counts in its own row alone
+        column_sizes = np.where(pins.in_single_row, scaling.sizes[J.columns], sizes[J.columns])
+        self._jacobian_scales = scaling.rows[J.rows] * column_sizes
+        self._hessian_scales = sizes[H.rows] * sizes[H.columns]
+        self._gradient_scales = sizes * scaling.objective
 
     def evaluate(self, v: Vector) -> Trial:
         model, n = self.model, self.model.n
-        v = np.minimum(np.maximum(v, self.lower), self.upper)
-        x = model.within_bounds(v[:n] * self.scaling.sizes)
+        v = np.minimum(np.maximum(v, self._floor), self._ceiling)
+        x = v[:n] * self.scaling.sizes
         f, c = model.values(x)
         h = c * self.scaling.rows - self._targets + self.by_row(self.slacks.signs * v[n:])
         self._absorb(v, h)
@@ -91,7 +100,7 @@ class BarrierProblem:
             return None
         g = np.zeros(self.size)
         g[: self.model.n] = gradient * self._gradient_scales
-        return Slopes(g, J * self._jacobian_scales)
+        return Slopes(g, J * self._jacobian_scales, (gradient, J))
 
     def cost(self, trial: Trial, mu: float) -> float:
         return self.scaling.objective * trial.objective
@@ -123,7 +132,9 @@ class BarrierProblem:
         return product
 
     def scaled_multipliers(self, y: Vector) -> Vector:
-        return y * self.scaling.objective / self.scaling.rows
+        y = y * self.scaling.objective / self.scaling.rows
+        y[self.pins.rows] = 0.0
+        return y
 
-    def user_multipliers(self, y: Vector) -> Vector:
-        return y * self.scaling.rows / self.scaling.objective
+    def user_multipliers(self, y: Vector, slopes: Slopes) -> Vector:
+        return self.pins.balanced(y * self.scaling.rows / self.scaling.objective, *slopes.of_model)

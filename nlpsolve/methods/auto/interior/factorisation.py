@@ -14,6 +14,7 @@ from nlpsolve.numerics.saddle_system import SaddleSystem
 _SHIFTS = (1e-8, 1e-6, 1e-12)  # relative to the pivot that a row would get from its own variables
 _PRIMAL_SHIFT = 1e-8  # relative to the usual curvature; the product of the two must outweigh rounding
 _REFINED, _USABLE = 1e-6, 1e-3  # relative residuals
+_ROW_LEEWAY, _LEAST_VIOLATION = 1e3, 1e-8
 _LONGEST_PIVOTING = 5  # iterations, before the shifts get another chance
 
 
@@ -59,8 +60,9 @@ class Factorisation:
             self._pivoting_left = min(self._failures, _LONGEST_PIVOTING)
         return True
 
-    def solve(self, right: Vector) -> tuple[Vector, float]:
-        return self._system.solve(right, _REFINED)
+    def solve(self, right: Vector, violation: float) -> tuple[Vector, float]:
+        """A shift shows in the rows' residual, which must be small beside the `violation` to be removed."""
+        return self._system.solve(right, _REFINED, _ROW_LEEWAY * max(violation, _LEAST_VIOLATION))
 
     def is_accurate(self, error: float) -> bool:
         return error <= _USABLE

@@ -8,14 +8,14 @@ from nlpsolve.methods.auto.interior.factorisation import Factorisation
 from nlpsolve.methods.auto.interior.iteration import Iteration
 from nlpsolve.methods.auto.interior.newton import Matrix, NewtonSystem
 from nlpsolve.methods.auto.interior.primal_dual import PrimalDual
-from nlpsolve.methods.auto.interior.scaling import variable_sizes
+from nlpsolve.methods.auto.interior.scaling import Scaling, variable_sizes
 from nlpsolve.methods.auto.interior.start import Start, starting_point
 from nlpsolve.model.model import Model
 from nlpsolve.numerics.arrays import Vector
 from nlpsolve.numerics.small_arrays import norm
 from nlpsolve.numerics.time_limit import OutOfTime
 
-_FIRST_MU = 0.1
+_FIRST_MU, _STEEP_SLOPE = 0.1, 100.0
 _PUSH, _LEAST_WARM_PUSH, _SLIGHT_PUSH = 1e-2, 1e-6, 1e-10
 _DEEP_PUSH = 0.1  # for a variable that starts on a bound, which says nothing of where it belongs
 _WARM_SHARE = 0.1  # the push over the violation, and mu over the push
@@ -31,7 +31,8 @@ def cold_iteration(model: Model, x: Vector) -> Iteration | None:
     if (start := starting_point(model, x, variable_sizes(model, x), push, _PUSH)) is None:
         return None
     newton, z = NewtonSystem(start.problem, Factorisation(model)), np.ones(len(start.point.gaps))
-    return _iteration(newton, start, _least_squares_multipliers(newton, start.slopes, z), z, _FIRST_MU)
+    y = _least_squares_multipliers(newton, start.slopes, z)
+    return _iteration(newton, start, y, z, _first_mu(start.problem.scaling, start.slopes))
 
 
 def warm_iteration(model: Model, x: Vector, multipliers: Vector) -> Iteration | None:
@@ -63,19 +64,26 @@ def recentred_iteration(old: Iteration) -> Iteration | None:
 
 
 def _continued(old: Iteration, start: Start, mu: float, may_be_free: bool) -> Iteration:
-    iteration = _resumed(start, old.newton.factorisation, old.problem.user_multipliers(old.state.y), mu)
+    multipliers = old.problem.user_multipliers(old.state.y, old.state.slopes)
+    iteration = _resumed(start, old.newton.factorisation, multipliers, mu)
     iteration.mu.may_be_free = may_be_free
     return iteration
 
 
 def resume_at(main: Iteration, point: Trial, slopes: Slopes) -> None:
     """After restoration. The jam has spoilt the multipliers, and only a high mu finds new ones quickly."""
-    mu = main.mu.value = _FIRST_MU
+    mu = main.mu.value = _first_mu(main.problem.scaling, slopes)
     main.filter.clear()
     z = np.minimum(mu / point.gaps, _LARGEST_ESTIMATE)
     main.state = PrimalDual(
         main.problem, point, slopes, _least_squares_multipliers(main.newton, slopes, z), z, mu
     )
+
+
+def _first_mu(scaling: Scaling, slopes: Slopes) -> float:
+    """Departure from WB: it rises with the objective's slope, as the multipliers do, unless that was scaled up."""
+    slope = float(norm(slopes.g)) / max(scaling.objective, 1.0)
+    return _FIRST_MU * min(max(slope, 1.0), _STEEP_SLOPE)
 
 
 def _resumed(start: Start, factorisation: Factorisation, multipliers: Vector, mu: float) -> Iteration:

@@ -5,6 +5,7 @@ import numpy as np
 from nlpsolve.methods.auto.interior.barrier_parameter import BarrierParameter
 from nlpsolve.methods.auto.interior.directions import Direction, Directions
 from nlpsolve.methods.auto.interior.filter_search import Accepted, Filter, LineSearch
+from nlpsolve.methods.auto.interior.give import Give
 from nlpsolve.methods.auto.interior.newton import Matrix, NewtonSystem
 from nlpsolve.methods.auto.interior.primal_dual import PrimalDual
 from nlpsolve.numerics.arrays import Vector
@@ -12,10 +13,6 @@ from nlpsolve.numerics.small_arrays import norm
 
 _LEAST_FRACTION, _LARGEST_FRACTION = 0.99, 1 - 1e-10  # of the way to the boundary: WB (8)
 _Z_BAND = 1e10  # kappa_Sigma in WB (16)
-# The longest step in y, over the objective's first slope. Large multipliers do most harm through the Hessian.
-_STEP_IF_CONVEX, _STEP_IF_INDEFINITE = 1e5, 300.0
-_RELATIVE_STEP = 0.1  # of y itself, on top of that
-_LARGEST_YIELD = 1e-2  # of a row, in such a step; far from feasibility the multipliers must be free to grow
 _WILD_RISE = 100.0  # of stationarity, in one step
 _SHORT_STEP, _LONG_STEP = 0.5, 0.9
 _CENTRALITY_CORRECTIONS, _CORRECTION_GAIN = 3, 1.02
@@ -28,8 +25,7 @@ class Iteration:
     ) -> None:
         self.newton, self.problem, self.state, self.mu = newton, newton.problem, state, mu
         self.filter = Filter(state.point.theta)
-        self._first_slope = max(1.0, float(norm(state.slopes.g)))
-        self._stabilised, self._blocked = stabilised, 0
+        self._give, self._stabilised, self._blocked = Give(state), stabilised, 0
 
     def search(self) -> Accepted | None:
         """The next point, or None if no step is acceptable."""
@@ -55,7 +51,8 @@ class Iteration:
         z = np.minimum(np.maximum(z, central / _Z_BAND), central * _Z_BAND)
         y = state.y + accepted.t * direction.y
         self.state = PrimalDual(self.problem, accepted.point, accepted.slopes, y, z, mu)
-        if self.state.stationarity > _WILD_RISE * max(state.stationarity, self._first_slope):
+        self._give.count_step(direction.primal_limit)
+        if self.state.stationarity > _WILD_RISE * max(state.stationarity, self._give.first_slope):
             self.state = self._with_best_multiplier_step(self.state, accepted.t * direction.y)
 
     def _with_best_multiplier_step(self, state: PrimalDual, dy: Vector) -> PrimalDual:
@@ -77,23 +74,14 @@ class Iteration:
         self.filter.clear()
 
     def give(self) -> float:
-        """Departure from WB: the rows yield by A dv + give dy = -h, as in stabilised SQP (Wright, 1998).
-
-        That limits the multipliers' step. Without it they grow geometrically wherever the rows are nearly
-        dependent or leave no interior, as in pooling models. It vanishes with h, so convergence stays quadratic.
-        """
-        if not self._stabilised:
-            return 0.0
-        longest = self._first_slope * (_STEP_IF_INDEFINITE if self.newton.delta_w else _STEP_IF_CONVEX)
-        longest += _RELATIVE_STEP * float(norm(self.state.y))
-        return min(_LARGEST_YIELD, self.state.primal_error) / longest
+        return self._give.at(self.state, is_convex=not self.newton.delta_w) if self._stabilised else 0.0
 
     def _matrix(self) -> Matrix:
         problem, state = self.problem, self.state
         hessian, diagonal = problem.hessian(state.point, state.y, self.mu.value)
-        return Matrix(
-            hessian, state.slopes.J, diagonal + problem.by_variable(state.z / state.point.gaps), self.give()
-        )
+        diagonal = diagonal + problem.by_variable(state.z / state.point.gaps)
+        extents = np.maximum(abs(state.point.v[: problem.model.n]), 1.0)
+        return Matrix(hessian, state.slopes.J, diagonal, self.give(), extents)
 
     def _mehrotra(self, directions: Directions, affine: Direction) -> tuple[Direction, Direction | None]:
         """The direction to try first, and Newton's own if it had to be computed."""

@@ -74,7 +74,10 @@ class _Run:
 
     def row(self, iteration: Iteration, state: PrimalDual) -> Iterate:
         problem, point = iteration.problem, state.point
-        violation, y = problem.model.violation(point.x, point.c), problem.user_multipliers(state.y)
+        violation, y = (
+            problem.model.violation(point.x, point.c),
+            problem.user_multipliers(state.y, state.slopes),
+        )
         own = {**self._budget.label, "mu": iteration.mu.value}
         return Iterate(point.x, point.objective, violation, state.stationarity, y, own=own)
 

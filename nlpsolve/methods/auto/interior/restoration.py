@@ -38,11 +38,16 @@ class ElasticProblem(BarrierProblem):
         slacks = Slacks(np.concatenate([rows, every, every]), np.concatenate([signs, -ones, ones]))
         lower = np.concatenate([original.lower, np.zeros(2 * model.m)])
         upper = np.concatenate([original.upper, np.full(2 * model.m, np.inf)])
-        super().__init__(model, original.scaling, slacks, lower, upper)
+        super().__init__(model, original.scaling, original.pins, slacks, lower, upper)
         self._reference, self._pull, self._prices = np.zeros((3, self.size))
         self._reference[: model.n] = reference[: model.n]
         self._pull[: model.n] = _PULL * np.maximum(abs(reference[: model.n]), 1.0) ** -2.0
         self._prices[original.size :] = np.tile(prices, 2)
+
+    def user_multipliers(self, y: Vector, slopes: Slopes) -> Vector:
+        """The weights under which the rows conflict."""
+        gradient, J = slopes.of_model
+        return super().user_multipliers(y, slopes._replace(of_model=(0 * gradient, J)))
 
     def cost(self, trial: Trial, mu: float) -> float:
         distance = self._pull @ (trial.v - self._reference) ** 2
@@ -66,10 +71,7 @@ def elastic_iteration(main: Iteration, origin: Trial, slopes: Slopes, prices: Ve
     # WB (33), in a form that does not cancel.
     smaller = mu / (2 * prices) * (1 + mu / (np.hypot(mu, prices * h) + prices * abs(h)))
     p, n = smaller + np.maximum(h, 0), smaller + np.maximum(-h, 0)
-    point, slopes = (
-        problem.evaluate(np.concatenate([origin.v, p, n])),
-        Slopes(np.zeros(problem.size), slopes.J),
-    )
+    point = problem.evaluate(np.concatenate([origin.v, p, n]))
     state = PrimalDual(problem, point, slopes, mu / p - prices, mu / point.gaps, mu)
     parameter = BarrierParameter(mu, may_be_free=False)
     parameter.least = _LEAST_MU

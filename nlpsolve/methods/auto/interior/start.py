@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpsolve.methods.auto.interior.barrier import BarrierProblem, Slacks, Slopes, Trial
+from nlpsolve.methods.auto.interior.pins import Pins
 from nlpsolve.methods.auto.interior.scaling import FirstOrder, scaling_at
 from nlpsolve.model.model import Model
-from nlpsolve.numerics.arrays import Indices, Mask, Vector
+from nlpsolve.numerics.arrays import Mask, Vector
 from nlpsolve.numerics.quasi_random import scattered
 from nlpsolve.numerics.small_arrays import all_finite
 
@@ -22,15 +23,17 @@ class Start(NamedTuple):
     slopes: Slopes
 
 
-def starting_point(model: Model, x: Vector, sizes: Vector, push: Vector | float, slack_push: float) -> Start | None:
+def starting_point(
+    model: Model, x: Vector, sizes: Vector, push: Vector | float, slack_push: float
+) -> Start | None:
     """A push is the least distance from a bound, relative to the bound or to the range."""
-    pinned, pins = _pinned_variables(model, x)
-    lower, upper, given = model.lower / sizes, model.upper / sizes, x / sizes
-    lower[pinned], upper[pinned], given[pinned] = -np.inf, np.inf, pins / sizes[pinned]
+    pins = Pins(model, x)
+    lower, upper, given = model.lower / sizes, model.upper / sizes, pins.x / sizes
+    lower[pins.columns], upper[pins.columns] = -np.inf, np.inf
     for share in _SHARES_OF_PUSH:
         v = pushed(given, lower, upper, share * push)
         values = _values(model, v * sizes)
-        if values and (flat := _in_flat_rows(model, values)).any():
+        if values and (flat := _in_flat_rows(model, values) & pins.is_free).any():
             scatter = flat * _SCATTER * share * slack_push * scattered(0, model.n) * np.maximum(abs(v), 1.0)
             v = pushed(v + scatter, lower, upper, share * push)
             values = _values(model, v * sizes)
@@ -41,7 +44,7 @@ def starting_point(model: Model, x: Vector, sizes: Vector, push: Vector | float,
         rows = np.flatnonzero(model.c_lower < model.c_upper)
         low, high, levels = ((c * scaling.rows)[rows] for c in (model.c_lower, model.c_upper, values.c))
         slacks = Slacks(rows, -np.ones(len(rows)))
-        problem = BarrierProblem(model, scaling, slacks, np.append(lower, low), np.append(upper, high))
+        problem = BarrierProblem(model, scaling, pins, slacks, np.append(lower, low), np.append(upper, high))
         point = problem.evaluate(np.append(v, pushed(levels, low, high, share * slack_push)))
         if slopes := problem.differentiate(point):
             return Start(problem, point, slopes)
@@ -65,23 +68,3 @@ def _in_flat_rows(model: Model, values: FirstOrder) -> Mask:
     pattern, c, J = model.jacobian_pattern, values.c, values.J
     flat = (np.bincount(pattern.rows, abs(J), model.m) == 0) & ((c < model.c_lower) | (c > model.c_upper))
     return np.bincount(pattern.columns[flat[pattern.rows]], minlength=model.n) > 0
-
-
-def _pinned_variables(model: Model, x: Vector) -> tuple[Indices, Vector]:
-    """Those that an equality such as `v[0] == 0` holds at one of their bounds, and their values there.
-
-    They leave the feasible set no interior, so a barrier on them would drive the multipliers to infinity.
-    """
-    pattern = model.jacobian_pattern
-    is_single = (np.bincount(pattern.rows, minlength=model.m) == 1) & (model.c_lower == model.c_upper)
-    entries = np.flatnonzero(is_single[pattern.rows])
-    rows, columns = pattern.rows[entries], pattern.columns[entries]
-    pinned, pins = np.zeros(model.n, bool), x.copy()
-    for bound in (model.lower, model.upper):
-        if not (finite := np.isfinite(bound[columns])).any():
-            continue
-        moved = x.copy()
-        moved[columns[finite]] = bound[columns[finite]]
-        holds = columns[(model.values(moved)[1][rows] == model.c_lower[rows]) & finite]
-        pinned[holds], pins[holds] = True, bound[holds]
-    return np.flatnonzero(pinned), pins[pinned]
