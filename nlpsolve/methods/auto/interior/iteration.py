@@ -9,7 +9,6 @@ from nlpsolve.methods.auto.interior.give import Give
 from nlpsolve.methods.auto.interior.newton import Matrix, NewtonSystem
 from nlpsolve.methods.auto.interior.primal_dual import PrimalDual
 from nlpsolve.numerics.arrays import Vector
-from nlpsolve.numerics.small_arrays import norm
 
 _LEAST_FRACTION, _LARGEST_FRACTION = 0.99, 1 - 1e-10  # of the way to the boundary: WB (8)
 _Z_BAND = 1e10  # kappa_Sigma in WB (16)
