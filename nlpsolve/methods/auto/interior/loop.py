@@ -99,9 +99,7 @@ class _Run:
         state, wanted_gap = self.main.state, _GAP_SHARE * self._gap_tolerance()
         is_accurate = max(state.error, row.violation) <= _ERROR_SHARE * self._task.tol
         if (is_accurate and state.duality_gap <= wanted_gap) or self._stalls.is_at_rest:
-            if self._stalls.is_final or row.f >= self._budget.to_beat:
-                return True
-            if ends_iteration(self._task.judge(row.x, row.multipliers)):
+            if self._stalls.is_final or ends_iteration(self._task.judge(row.x, row.multipliers)):
                 return True
             self._least_gap_share *= _MORE_DIGITS
         self.main.mu.least = self._least_gap_share * wanted_gap / max(len(state.z), 1)
