@@ -39,7 +39,7 @@ def run(model, start=None, multipliers=None):
 @pytest.fixture
 def restorations(monkeypatch):
     begun, begin = [], loop.Restoration
-    monkeypatch.setattr(loop, "Restoration", lambda main: begun.append(main) or begin(main))
+    monkeypatch.setattr(loop, "Restoration", lambda *given: begun.append(given) or begin(*given))
     return begun
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Generator
-from typing import Any
+from typing import Any, NamedTuple
 
 from nlpsolve.methods.auto.attempt import Attempt, Budget, ends_iteration
 from nlpsolve.methods.auto.interior.filter_search import barrier_value
@@ -31,7 +31,7 @@ _LEAST_GAP_SHARE, _MORE_DIGITS = (
     1e-2,
 )  # of the gap that is wanted; and again, each time the check refuses
 _STEPS_BETWEEN_SCALINGS = 8
-_FAR_OUT = 1e6  # times the start's size, where rounding would hide a conflict
+_FAR_OUT, _UNREDUCED = 1e6, 1e-4  # times the start's size and objective, and times its violation
 
 
 def interior(task: Task[Any], start: Vector, multipliers: Vector | None, budget: Budget) -> Attempt:
@@ -46,9 +46,16 @@ def interior(task: Task[Any], start: Vector, multipliers: Vector | None, budget:
         return run.row(run.main, run.main.state)
 
 
+class _Beginning(NamedTuple):
+    iteration: Iteration
+    state: PrimalDual
+    row: Iterate
+
+
 class _Run:
     def __init__(self, task: Task[Any], first: Iteration, budget: Budget) -> None:
-        self._task, self._budget, self._beginning = task, budget, (first, first.state)
+        self._task, self._budget = task, budget
+        self._beginning: _Beginning | None = _Beginning(first, first.state, self.row(first, first.state))
         self.main, self._stalls, self._steps = first, Stalls(), 0
         self._least_gap_share = _LEAST_GAP_SHARE
 
@@ -59,7 +66,10 @@ class _Run:
             if self._budget.is_spent(row.f, row.violation) or self._is_finished(row):
                 return row
             is_feasible = main.state.primal_error <= self._task.tol
-            if (is_feasible or not self._stalls.is_jammed) and (accepted := main.search()):
+            if self._has_run_away(row):
+                if least_infeasible := (yield from self._restore_from_beginning()):
+                    return least_infeasible
+            elif (is_feasible or not self._stalls.is_jammed) and (accepted := main.search()):
                 yield row._replace(t=accepted.t, own={**row.own, "mu": main.mu.value})
                 is_near_end = is_feasible and main.state.duality_gap <= self._gap_tolerance()
                 self._stalls.count_step(main.state, accepted, main.give(), is_near_end)
@@ -105,16 +115,28 @@ class _Run:
         self.main.mu.least = self._least_gap_share * wanted_gap / max(len(state.z), 1)
         return False
 
-    def _restore(self) -> Generator[Iterate, None, Iterate | None]:
+    def _has_run_away(self, row: Iterate) -> bool:
+        """Whether the objective has led far off with no gain in feasibility. Out there, rounding hides a conflict."""
+        if self._beginning is None:
+            return False
+        first = self._beginning.row
+        if row.violation <= max(_UNREDUCED * first.violation, self._task.tol):
+            self._beginning = None
+            return False
+        return row.f < -_FAR_OUT * max(1.0, abs(first.f)) and norm(row.x) > _FAR_OUT * max(1.0, norm(first.x))
+
+    def _restore_from_beginning(self) -> Generator[Iterate, None, Iterate | None]:
+        assert self._beginning
+        self.main = self._beginning.iteration
+        self.main.state, self._beginning = self._beginning.state, None
+        return self._restore(thorough=True)
+
+    def _restore(self, thorough: bool = False) -> Generator[Iterate, None, Iterate | None]:
         """Move to a point that is clearly less infeasible, or else return the least infeasible one."""
-        first, origin = self._beginning
-        is_far_out = norm(self.main.state.point.x) > _FAR_OUT * max(1.0, norm(origin.point.x))
-        if is_far_out and origin.primal_error > self._task.tol:
-            self.main, first.state = first, origin
         self.main = rescaled_iteration(self.main) or self.main
         main, stuck = self.main, self.main.state.point
         main.filter.add(stuck.theta, barrier_value(main.problem, stuck, main.mu.value))
-        restoration = Restoration(main)
+        restoration = Restoration(main, thorough)
         for elastic, state, t in restoration.steps():
             row = self.row(elastic, state)
             if self._budget.is_spent(math.inf, row.violation):
