@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -10,10 +11,12 @@ from pathlib import Path
 import pytest
 
 import nlpsolve
+from tests.cli.shell import in_scratch_folder, run  # noqa: F401
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 RUN_HERE = [page for page in PAGES if page.stem not in ("tutorial", "results")]  # see cli/test_manual.py
+NEEDS_A_SHELL = re.compile(r"[|<>$;&\\]|(^| )[^\s'\"]*[*?]")
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
 
@@ -21,13 +24,19 @@ def blocks(page):
     return re.findall(r"^```([^\n]*)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
-def run(command, folder):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(
-        command, cwd=folder, env={**os.environ, "PATH": path}, capture_output=True, text=True
-    )
-    assert done.returncode == 0, f"{command[-1]}\n{done.stdout[-2000:]}\n{done.stderr[-2000:]}"
-    return done.stdout
+def printed_by(script):
+    """Plain calls of nlpsolve run in this process, which has imported SymPy already. The rest need a shell."""
+    lines = [shlex.split(line, comments=True) for line in script.splitlines()]
+    if NEEDS_A_SHELL.search(script) or any(words[0] != "nlpsolve" for words in lines if words):
+        return subprocess.check_output(["bash", "-e", "-c", script], text=True)
+    runs = [run("", *words[1:]) for words in lines if words]
+    assert [each.exit_code for each in runs] == [0] * len(runs), script
+    return "".join(each.stdout for each in runs)
+
+
+@pytest.fixture(autouse=True)
+def command_on_the_path(monkeypatch):
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
 
 
 def write_files(page, folder):
@@ -46,8 +55,10 @@ def test_the_examples_run(page, tmp_path):
     for path in write_files(page, tmp_path):
         assert nlpsolve.load(path).variables
     for kind, text in blocks(page):
-        if kind in ("sh", "python"):
-            run(["bash", "-e", "-c", text] if kind == "sh" else [sys.executable, "-c", text], tmp_path)
+        if kind == "sh":
+            printed_by(text)
+        elif kind == "python":
+            exec(text, {})
 
 
 @each_page
@@ -65,7 +76,7 @@ def test_links_lead_to_pages_and_their_headings(page):
 
 def test_the_readme_shows_what_its_example_prints(tmp_path):
     (path,) = write_files(PAGES[0], tmp_path)
-    printed = run(["nlpsolve", "solve", path.name], tmp_path).split()
+    printed = printed_by(f"nlpsolve solve {path.name}").split()
     shown = next(text for kind, text in blocks(PAGES[0]) if kind == "text" and "r_k" in text).split()
 
     def steady(words):

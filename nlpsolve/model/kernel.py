@@ -24,7 +24,6 @@ from nlpsolve.numerics.small_arrays import all_finite
 from nlpsolve.problem.limits import DERIVATIVE_ENTRIES
 
 _FUNCTIONS = {**SCALAR, **reductions.BY_NAME, **{f"array_{name}": f for name, f in ARRAY.items()}}
-_REFUSALS = tuple(f"Warning: invalid value encountered in {name}" for name in ("log", "sqrt", "power", "arc"))
 _NUMBERS = {"inf": math.inf, "nan": math.nan, "__builtins__": {}}
 
 
@@ -34,12 +33,6 @@ class Excuses(Enum):
     NONE = auto()
     BRANCHES = auto()  # the operand may be in one that is not taken
     ZEROS = auto()  # also, a factor may be 0 whatever the variables are, as in such a branch's slope
-
-
-class _Faults(list[str]):
-    """NumPy's log of floating-point faults."""
-
-    write = list.append
 
 
 class Kernel:
@@ -106,17 +99,14 @@ class Kernel:
 
     def _without_exceptions(self, x: Vector, weights: Vector | None) -> Vector | None:
         """In IEEE arithmetic, which costs a tenth of the wide kind. None where that may know better."""
-        out, faults = np.empty(self.size), _Faults()
+        out = np.empty(self.size)
         try:
-            with np.errstate(all="log", over="raise", call=faults):
+            with np.errstate(all="ignore", over="raise", under="raise"):
                 out[: self._scalars] = self._ieee(x, weights, out)
         except (ArithmeticError, ValueError):
             return None
-        if all_finite(out):
-            return None if any("underflow" in fault for fault in faults) else out
-        is_refused = bool(faults) and all(fault.startswith(_REFUSALS) for fault in faults)
         may_cancel = self._excuses == Excuses.ZEROS or self._has_zeros or not x[self._fixed].all()
-        return out if is_refused and not may_cancel else None
+        return out if all_finite(out) or not may_cancel else None
 
     def _widely(self, x: Vector, weights: Vector | None) -> Vector:
         out = np.empty(self.size)

@@ -34,8 +34,8 @@ def locate_undefined(model: Model, x: Vector) -> tuple[str, Place | None] | None
             advice = unstable_form(model, x)
             cause = values.fault(node, element) + (f" ({advice})" if advice else "")
             return f"{subject}: {cause}", values.place(node, element)
-        gradient, jacobian = model.sparse_gradients(x)
-        steep = model.jacobian_pattern.rows[~np.isfinite(jacobian.data)] + 1
+        gradient, slopes = model.gradient_entries(x)
+        steep = model.jacobian_pattern.rows[~np.isfinite(slopes)] + 1
         if np.isfinite(gradient).all() and len(steep) == 0:
             return None
         subject, node, element = _row(model, int(steep[0]) if np.isfinite(gradient).all() else 0)

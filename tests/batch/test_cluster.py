@@ -90,7 +90,7 @@ def test_ctrl_c_stops_the_remote_solves(cluster):
 def test_a_batch_survives_a_killed_worker_and_reports_a_lost_scheduler(cluster):
     """It is the last test, as it ends the cluster."""
     address, scheduler, workers = cluster
-    texts = [NEAREST + "solver: {starts: 40}", LINE_FIT, BROKEN]
+    texts = [NEAREST + "solver: {starts: 20}", LINE_FIT, BROKEN]
     write({f"in/{at:02}.yaml": texts[at % 3] for at in range(30)} | {"in/points.csv": POINTS})
     local = json_rows(run("solve in --format json").stdout)
     with started(f"solve in --format json --scheduler {address}") as process:

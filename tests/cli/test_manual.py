@@ -2,8 +2,6 @@
 
 import inspect
 import re
-import shlex
-import subprocess
 from dataclasses import fields
 from pathlib import Path
 
@@ -14,7 +12,7 @@ from nlpsolve.cli import commands
 from nlpsolve.options import SOLVER_KEYS
 from nlpsolve.result import Fit
 from tests.cli.shell import LINE_FIT, POINTS, json_rows, run, write
-from tests.test_docs import ROOT, blocks, write_files
+from tests.test_docs import ROOT, blocks, printed_by, write_files
 
 DOCS = ROOT / "docs"
 # What depends on the path that the method takes, or on the machine.
@@ -23,14 +21,6 @@ UNSTEADY = re.compile(r" +(k|\d+)  |a strict local|KKT residual|violation|iterat
 
 def words(line, number=float):
     return [number(word) if re.fullmatch(r"-?\d[\d.]*(e[-+]\d+)?", word) else word for word in line.split()]
-
-
-def printed_by(script):
-    if not script.startswith("nlpsolve "):
-        return subprocess.check_output(["bash", "-e", "-c", script], text=True)
-    runs = [run("", *shlex.split(line)[1:], "-j1") for line in script.splitlines()]
-    assert [each.exit_code for each in runs] == [0] * len(runs), script
-    return "".join(each.stdout for each in runs)
 
 
 @pytest.mark.parametrize("name", ["tutorial.md", "results.md"])
