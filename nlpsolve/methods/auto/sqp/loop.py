@@ -20,6 +20,7 @@ from nlpsolve.numerics.small_arrays import all_finite, largest, norm
 
 # Lengths of steps, as the trust region measures them.
 _LONG_STEP = 0.3  # after which the scaling is found again
+_SHORT_STEP = 1e-3  # which may lead uphill just to mend a tiny violation
 _LOST_IN_ROUNDING = 1e-13
 
 _MARGIN = 1e-2  # the aim is this share of tol, which seldom costs a step
@@ -155,9 +156,10 @@ def _newton_step(
     hints = last.hints if last else Hints()
     problem = Subproblem(space, point, H, scaling, region.radius, verify)
     step = problem.solve(active, residual, hints)
-    if step is None and largest(point.violations - _ROUNDING_VIOLATION * state.ceiling) <= 0:
+    if _lacks_descent(point, step) and largest(point.violations - _ROUNDING_VIOLATION * state.ceiling) <= 0:
+        # From a feasible point there is a step downhill, unless rounding or the guess stands in the way.
         problem = Subproblem(space, space.excused(point), H, scaling, region.radius, verify)
-        step = problem.solve(active, residual, hints)
+        step = problem.solve(active if step is None else np.sign(space.kinds, dtype=float), residual, hints)
     # Without multipliers H lacks the constraints' curvature, so a first solve only serves to find some.
     lacks_curvature = multipliers is None and not space.model.has_linear_rows
     if lacks_curvature and step and np.count_nonzero(y := step.multipliers[space.n :]):
@@ -167,6 +169,10 @@ def _newton_step(
             if better := again.solve(step.active, residual, hints):
                 return again, better
     return problem, step
+
+
+def _lacks_descent(point: Point, step: Step | None) -> bool:
+    return step is None or (step.length > _SHORT_STEP and point.g.dot(step.d) > 0)
 
 
 def _advanced(state: _State, problem: Subproblem, step: Step, accepted: Accepted) -> _State:
