@@ -1,6 +1,7 @@
 """The factors A' = [Y Z] R of the active constraints' gradients; Coleman and Conn (1982), Section 4.1."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +44,7 @@ def _independent(units: Matrix) -> Indices:
     """R's diagonal is only good up to the first dependent column. What is left of the later ones starts afresh."""
     kept, waiting, columns = [], np.arange(len(units)), units.T
     while len(waiting):
-        R = np.linalg.qr(columns, mode="r")
+        R: Any = np.linalg.qr(columns, mode="r")
         count = int(np.append(abs(R.diagonal()) <= _DEPENDENT, True).argmax())
         kept.append(waiting[:count])
         is_new = np.linalg.norm(R[count:], axis=0) > _DEPENDENT

@@ -18,8 +18,8 @@ def smallest(values: NDArray[Any]) -> float:
 
 def norm(values: NDArray[Any]) -> float:
     """The max norm."""
-    values = abs(values)
-    return values.flat[values.argmax()] if values.size else np.float64(0)
+    sizes: NDArray[Any] = abs(values)
+    return sizes.flat[sizes.argmax()] if values.size else np.float64(0)
 
 
 def all_finite(values: NDArray[Any]) -> bool:

@@ -48,8 +48,7 @@ def _substituted(task: Task[Any], plan: Plan, budget: Budget) -> Attempt:
     judge = _JudgeOfWhole(task.judge, model)
 
     def in_full(row: Iterate) -> Iterate:
-        x, f, violation, kkt, y, *rest = row
-        return Iterate(judge.whole_point(x), f, violation, kkt, model.whole_multipliers(y), *rest)
+        return row._replace(x=judge.whole_point(row.x), multipliers=model.whole_multipliers(row.multipliers))
 
     start, multipliers = model.reduced(plan.start, plan.multipliers)
     steps = iteration(replace(task, model=model, judge=judge), start, multipliers, budget)
