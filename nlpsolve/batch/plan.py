@@ -41,7 +41,11 @@ class Plan:
     def shape(self) -> Shape:
         """The columns that tell its rows apart."""
         widest = max(map(width, self.data.all_paths), default=0)
-        return Shape(swept=tuple(self.grid), data=tuple(self.data.paths), data_width=widest)
+        labels = {name: values for name, values in self.grid.items() if isinstance(values[0], str)}
+        widths = {name: max(width(str(label)) for label in values) for name, values in labels.items()}
+        return Shape(
+            swept=tuple(self.grid), data=tuple(self.data.paths), data_width=widest, label_widths=widths
+        )
 
     def cases(self) -> Iterator[tuple[str, DataPaths, Point]]:
         """What tells the jobs of one variant apart, in their order. No file is read."""

@@ -137,7 +137,10 @@ class Ledger:
         elif (record := self._record(line))["status"]:  # of an entry's iterations, only the last has one
             point = record.get("sweep", {})
             if self.layout:
-                point = {name: float(record[column]) for name, column in self.layout.swept.items()}
+                point = {
+                    name: record[column] if name in self.shape.label_widths else float(record[column])
+                    for name, column in self.layout.swept.items()
+                }
             data = {name: record[name] for name in self.shape.data} if self.layout else data_paths(record)
             identity = _identity(record["file"], data, point)
             entry = Entry(self.end, end, record.get("fingerprint", ""), record["method"])
@@ -164,6 +167,7 @@ class Ledger:
 
     def _identity(self, file: str, data: DataPaths, point: Point) -> Identity:
         written = text_cell if self.layout else str
+        point = {name: written(value) if isinstance(value, str) else value for name, value in point.items()}
         return _identity(written(file), {name: written(path) for name, path in data.items()}, point)
 
     def _rewrite(self, entries: list[Entry]) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 
 from nlpsolve.batch.job import Job, Start, Watch, explain
 from nlpsolve.errors import ProblemError
+from nlpsolve.problem.labels import quoted
 from nlpsolve.report.rows import Event, Opening
 from nlpsolve.result import SOLVED, Result
 from nlpsolve.solving import driver
@@ -46,11 +47,14 @@ class Solver:
 
     def load(self, job: Job) -> Instance:
         made_from = (job.source, job.settings, list(job.point))
+        point = {
+            name: quoted(value) if isinstance(value, str) else value for name, value in job.point.items()
+        }
         if self.problem and self._made_from == made_from:
-            self.problem = self.problem.with_values(job.point)
+            self.problem = self.problem.with_values(point)
         else:
             self.problem = None  # its memory may be needed
-            self.problem = Instance(Recipe(job.source, job.cache, {**job.settings, **job.point}))
+            self.problem = Instance(Recipe(job.source, job.cache, {**job.settings, **point}))
             self._made_from = made_from
         return self.problem
 

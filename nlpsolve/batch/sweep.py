@@ -1,6 +1,7 @@
-"""`--sweep NAME=0:1:21` and `NAME=1,2,5`."""
+"""`--sweep NAME=0:1:21`, `NAME=1,2,5` and `NAME=Oslo,Rome`."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from itertools import product
@@ -8,11 +9,12 @@ from typing import Any, NamedTuple, TypeAlias
 
 from nlpsolve.errors import ProblemError
 from nlpsolve.options import read_number, read_whole
-from nlpsolve.problem.labels import element_name
+from nlpsolve.problem.labels import element_name, split_labels
 from nlpsolve.report.rows import Point
 
-Grid: TypeAlias = Mapping[str, Sequence[float]]
+Grid: TypeAlias = Mapping[str, Sequence[float | str]]
 _MOST_VALUES, _MOST_POINTS = 1_000_000, 10**18
+_QUOTED = re.compile(r"""(?:^|(?<=,))\s*(?:"[^"]*"|'[^']*')\s*(?=,|$)""")
 
 
 class GridPoint(NamedTuple):
@@ -22,7 +24,7 @@ class GridPoint(NamedTuple):
 
 
 def read_grid(texts: Iterable[str]) -> Grid:
-    grid: dict[str, Sequence[float]] = {}
+    grid: dict[str, Sequence[float | str]] = {}
     for text in texts:
         try:
             name, values = read_sweep(text)
@@ -36,11 +38,13 @@ def read_grid(texts: Iterable[str]) -> Grid:
     return grid
 
 
-def read_sweep(text: str) -> tuple[str, Sequence[float]]:
+def read_sweep(text: str) -> tuple[str, Sequence[float | str]]:
     """Raises ValueError."""
     name, _, values = text.rpartition("=")
+    if name.strip() and (labels := _labels(values)):
+        return element_name(name), labels
     name, values = element_name(name), "".join(values.split())
-    if not name or not values or values.count(":") not in (0, 2):
+    if not name or not values or values.count(":") not in (0, 2) or ".." in values:
         raise ValueError("write NAME=FIRST:LAST:COUNT or NAME=A,B,C")
     if ":" in values:
         return name, _Spaced(*values.split(":"))
@@ -65,11 +69,18 @@ def points(grid: Grid) -> Iterator[GridPoint]:
         yield GridPoint(point, strides[moved] if any(place) else 0, ahead)
 
 
+def _labels(text: str) -> list[str]:
+    """None of them unless each is quoted or begins with a letter, so that a mistyped number is still refused."""
+    unquoted = [word.strip() for word in _QUOTED.sub("quoted", text).split(",")]
+    are_words = all(word[:1].isalpha() and ":" not in word and word.lower() != "inf" for word in unquoted)
+    return split_labels(text.strip()) if are_words else []
+
+
 def _number(text: str) -> float:
     try:
         return read_number(text)
     except ValueError as fault:
-        raise ValueError(f"'{text}' {fault}") from None
+        raise ValueError(f"'{text}' {fault}, or a label in double quotes") from None
 
 
 def _plain(value: float) -> float:
@@ -84,7 +95,7 @@ class _Spaced(Sequence[float]):
         try:
             self.count_of_points = read_whole(count, 2)
         except ValueError as fault:
-            raise ValueError(f"the count of points {fault}") from None
+            raise ValueError(f"the last number is the count of points, not a step, and {fault}") from None
         if self.count_of_points > _MOST_VALUES:
             raise ValueError(f"the count of points must be at most {_MOST_VALUES:,}")
         step = (b - a) / (self.count_of_points - 1)

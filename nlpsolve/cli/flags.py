@@ -164,7 +164,7 @@ _SHARED = [
     data_flag,
     click.option(
         "--sweep", metavar="NAME=VALUES", multiple=True,
-        help="Solve at each value: FIRST:LAST:COUNT or A,B,C. Repeat it for a grid.",
+        help="Solve at each value: FIRST:LAST:COUNT, or numbers or labels A,B,C. Repeat it for a grid.",
     ),
     click.option(
         "--hessian", metavar="KIND", shell_complete=completing(lambda _: ("exact", "bfgs", "dfp")),

@@ -20,6 +20,11 @@ def split_labels(text: str) -> list[str]:
     return [match[1] or match[2] or (match[3] or "").strip() for match in found]
 
 
+def quoted(label: str) -> str:
+    """As an expression writes it."""
+    return f"'{label}'" if '"' in label else f'"{label}"'
+
+
 def element_name(text: str) -> str:
     """`ship[ "New York", Rome ]` as results name it: `ship[New York,Rome]`."""
     name, bracket, rest = text.strip().partition("[")

@@ -32,10 +32,15 @@ class Labels:
             [Column("file", False, min(max(map(width, files)), _WIDEST))] if self.shows_file else []
         )
         self.columns += [Column(key, False, min(shape.data_width, _WIDEST)) for key in shape.data]
-        self.columns += [Column(name, width=8) for name in shape.swept]
+        self.columns += [
+            Column(name, False, min(shape.label_widths[name], _WIDEST))
+            if name in shape.label_widths
+            else Column(name, width=8)
+            for name in shape.swept
+        ]
 
     def cells(self, row: Row) -> list[str]:
-        swept = (figure(value, ".6g") for value in row.point.values())
+        swept = (value if isinstance(value, str) else figure(value, ".6g") for value in row.point.values())
         return [*[row.result.file] * self.shows_file, *row.data.values(), *swept]
 
     def line(self, row: Row) -> str:

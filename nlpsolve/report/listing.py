@@ -25,6 +25,7 @@ class ListingReport:
         self.table: RunningTable | None = None
         self.fields: list[_Field] = []
         self.tally = Tally()
+        self.shown: set[str] = set()  # the variables and definitions that have columns
 
     def add(self, row: Row) -> str:
         result = row.result
@@ -59,7 +60,7 @@ class ListingReport:
             (Column("seconds"), lambda result: figure(result.solve_seconds, ".3f")),
         ]
         # It has no heading, as most batches have nothing to put under one.
-        note: list[_Field] = [] if style.for_papers else [(Column("", False, len("pass")), _note)]
+        note: list[_Field] = [] if style.for_papers else [(Column("", False, len("pass")), self._remarks)]
         first_label, *labels = self.labels.columns
         labels.insert(0, style.label_column(first_label, [*labels, status, objective, *(c for c, _ in note)]))
         for kept in range(len(optional), -1, -1):  # a terminal gets as many as fit
@@ -71,11 +72,20 @@ class ListingReport:
 
     def _extras(self, first: Result) -> list[_Field]:
         names = [*first.x, *scalar_definitions(first)] if self.shape.with_x else []
+        self.shown = set(names)
         return [
             *((Column(name, width=12), partial(_value, name)) for name in names),
             *((Column(f"d(objective)/d({name})"), partial(_slope, name)) for name in first.sensitivities),
             *([(Column("solutions"), _solutions)] if first.minima else []),
         ]
+
+    def _remarks(self, result: Result) -> str:
+        """Other data may give other variables than the first row's, which have no column."""
+        names = [*result.x, *scalar_definitions(result)] if self.shape.with_x else []
+        others = [f"{name} = {_value(name, result)}" for name in names if name not in self.shown]
+        if len(others) > _MOST_EXTRAS:
+            others[_MOST_EXTRAS:] = [f"and {len(others) - _MOST_EXTRAS:,} more, which --tidy gives"]
+        return "; ".join(filter(None, [_note(result), ", ".join(others)])) if others else _note(result)
 
     def _status(self, result: Result) -> str:
         remarks = ["diverging"] * bool(result.diverging) + ["not as expected"] * (result.expected == "fail")

@@ -1,13 +1,13 @@
 """What a report is given, and what every kind of report does with it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import NamedTuple, Protocol, TypeAlias
 
 from nlpsolve.result import Iteration, Result
 
-Point: TypeAlias = Mapping[str, float]  # the swept parameters' values
+Point: TypeAlias = Mapping[str, float | str]  # the swept parameters' values: numbers or labels
 DataPaths: TypeAlias = Mapping[str, str]  # the files that --data chose, under `data` or `data.NAME`
 
 
@@ -41,6 +41,9 @@ class Shape:
     tidy: bool = False
     data: tuple[str, ...] = ()  # the keys of each row's `data`
     data_width: int = 0  # of the longest of their paths
+    label_widths: Mapping[str, int] = field(
+        default_factory=dict
+    )  # of each parameter that is swept over labels
 
 
 class Report(Protocol):

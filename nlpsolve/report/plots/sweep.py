@@ -19,12 +19,14 @@ from nlpsolve.report.swept_points import MOST_CURVES, SweptPoint
 
 _MOST_PANELS, _MOST_PROFILES, _MOST_MARKERS = 9, 12, 60
 _DASHES = ("-", "--", "-.", ":")
+_MARKERS = "os^D"
 
 
 class _Sweep(NamedTuple):
     curves: dict[str, list[SweptPoint]]  # by all that tells the points apart, but for `along`
     along: str  # the swept parameter that each curve follows
     across: str  # on the horizontal axis: that parameter, or a quantity
+    labels: dict[str, list[str]]  # of the parameters that take labels; the points hold positions among these
 
     @property
     def points(self) -> list[SweptPoint]:
@@ -33,16 +35,19 @@ class _Sweep(NamedTuple):
 
 def draw_sweep(points: Sequence[SweptPoint], x: str | None = None, y: Sequence[str] = ()) -> Figure:
     """`x` and `y` are the user's choice of axes. Raises ProblemError for one that cannot be drawn."""
-    levels = {name: sorted({each.point[name] for each in points}) for name in points[0].point}
-    along, *others = sorted(levels, key=lambda name: (name != x, -len(levels[name])))
+    points, labels = _by_position(points)
+    levels = {name: sorted({float(each.point[name]) for each in points}) for name in points[0].point}
+    along, *others = sorted(
+        levels, key=lambda name: (name != x, len(levels[name]) == 1, name in labels, -len(levels[name]))
+    )
     others = [name for name in others if len(levels[name]) > 1]
-    members = {name: keys for each in points for name, keys in each.members.items()}
+    members = _members(points)
     scalars = {name: [name] for each in points for name in each.values}
     if x:
         _require("--plot-x", x, [*levels, *scalars], "swept parameter or scalar")
     for name in y:
         _require("--plot-y", name, [*members, *scalars], "variable, definition or constraint")
-    sweep = _Sweep(_curves_of(points, along, others), along, x or along)
+    sweep = _Sweep(_curves_of(points, along, others, labels), along, x or along, labels)
     names = list(y) or [name for name in members if name != x]
     panels: list[Panel] = []
     omitted = []
@@ -54,7 +59,8 @@ def draw_sweep(points: Sequence[SweptPoint], x: str | None = None, y: Sequence[s
         panels.append(
             partial(_profiles, sweep, name) if is_long else partial(_lines, sweep, name, keys or [])
         )
-        if name == "objective" and len(others) == 1 and len(sweep.curves) == len(levels[others[0]]):
+        is_grid = len(others) == 1 and len(sweep.curves) == len(levels[others[0]])
+        if name == "objective" and is_grid and labels.keys().isdisjoint([along, *others]):
             panels.append(partial(_map, points, {name: levels[name] for name in (along, *others)}))
     lacking = sum(each.is_solved and len(each.members) == 1 for each in points)
     kept = f" {lacking:,} points were kept from a CSV file, and have the objective alone." if lacking else ""
@@ -62,17 +68,46 @@ def draw_sweep(points: Sequence[SweptPoint], x: str | None = None, y: Sequence[s
     return compose(title, panels, (left_out(omitted) + kept).strip())
 
 
+def _by_position(points: Sequence[SweptPoint]) -> tuple[list[SweptPoint], dict[str, list[str]]]:
+    """The points with each label replaced by its position in the sweep, and the labels in that order."""
+    positions: dict[str, dict[str, int]] = {}
+
+    def number(name: str, value: float | str) -> float:
+        if not isinstance(value, str):
+            return value
+        known = positions.setdefault(name, {})
+        return known.setdefault(value, len(known))
+
+    numbered = [
+        each._replace(point={name: number(name, at) for name, at in each.point.items()}) for each in points
+    ]
+    return numbered, {name: list(known) for name, known in positions.items()}
+
+
+def _members(points: Sequence[SweptPoint]) -> dict[str, list[str]]:
+    """The keys under each name. A family may have other elements at each point."""
+    found: dict[str, dict[str, None]] = {}
+    for each in points:
+        for name, keys in each.members.items():
+            found.setdefault(name, {}).update(dict.fromkeys(keys))
+    return {name: list(keys) for name, keys in found.items()}
+
+
 def _require(flag: str, name: str, known: list[str], kind: str) -> None:
     if name not in known:
         raise ProblemError(f"{flag} is '{name}', which is no {kind} of this sweep{suggestion(name, known)}")
 
 
-def _curves_of(points: Sequence[SweptPoint], along: str, others: list[str]) -> dict[str, list[SweptPoint]]:
+def _curves_of(
+    points: Sequence[SweptPoint], along: str, others: list[str], labels: dict[str, list[str]]
+) -> dict[str, list[SweptPoint]]:
     many_files, many_data = (len({getattr(each, part) for each in points}) > 1 for part in ("file", "data"))
     curves: dict[str, list[SweptPoint]] = {}
     for each in sorted(points, key=lambda each: [each.point[name] for name in (*others, along)]):
         parts = [*[each.file] * many_files, *each.data * many_data]
-        parts += [f"{name} = {each.point[name]:.10g}" for name in others]
+        for name in others:
+            at = each.point[name]
+            parts.append(f"{name} = {labels[name][int(at)] if name in labels else format(at, '.10g')}")
         curves.setdefault(", ".join(parts), []).append(each)
     return curves
 
@@ -85,6 +120,7 @@ def _column(points: Sequence[SweptPoint], name: str) -> Vector:
 def _lines(sweep: _Sweep, name: str, keys: list[str], axes: Axes) -> None:
     """Colours tell a family's elements apart, and dashes then tell the curves apart."""
     is_parameter = sweep.across == sweep.along
+    ticks = sweep.labels.get(sweep.along, [])
     for number, (curve, points) in enumerate(sweep.curves.items()):
         at = (
             np.array([each.point[sweep.along] for each in points])
@@ -96,13 +132,18 @@ def _lines(sweep: _Sweep, name: str, keys: list[str], axes: Axes) -> None:
             colour, dashes, text = f"C{number}", "-", curve
             if keys != [name]:
                 colour, dashes, text = f"C{element}", _DASHES[number % len(_DASHES)], "" if number else key
-            axes.plot(at, _column(points, key), marker + dashes, color=colour, label=label(text))
+            style = (
+                _MARKERS[number % len(_MARKERS)] if ticks else marker + dashes
+            )  # nothing lies between labels
+            axes.plot(at, _column(points, key), style, color=colour, label=label(text))
     unsolved = [each.point[sweep.along] for each in sweep.points if not each.is_solved]
     if unsolved and is_parameter:
         on_axis = axes.get_xaxis_transform()
         axes.plot(unsolved, [0.03] * len(unsolved), "x", color="red", transform=on_axis, label="no solution")
     if is_parameter and spans_decades(np.array([each.point[sweep.along] for each in sweep.points])):
         axes.set_xscale("log")
+    if ticks and is_parameter:
+        axes.set_xticks(range(len(ticks)), map(label, ticks), rotation=30, ha="right")
     axes.set(xlabel=label(sweep.across), ylabel=label(name))
     is_first = len(axes.figure.axes) == 1
     if (is_first or keys != [name]) and 0 < len(axes.get_legend_handles_labels()[1]) <= MOST_CURVES + 1:
@@ -121,7 +162,9 @@ def _profiles(sweep: _Sweep, name: str, axes: Axes) -> None:
     for at in np.unique(np.linspace(0, len(solved) - 1, _MOST_PROFILES).round().astype(int)):
         profile = solved[at].profiles[name]
         axes.plot(profile.places, profile.values, color=colours.to_rgba(levels[at]))
-    axes.figure.colorbar(colours, ax=axes, label=label(sweep.along))
+    bar = axes.figure.colorbar(colours, ax=axes, label=label(sweep.along))
+    if ticks := sweep.labels.get(sweep.along):
+        bar.set_ticks(range(len(ticks)), labels=[label(tick) for tick in ticks])
     axes.set_xlabel("index" if profile.by_index else "element, in the file's order")
     if len(solved) > _MOST_PROFILES:
         axes.set_title(f"at {_MOST_PROFILES} of the {len(solved):,} solutions", fontsize="small")
