@@ -5,7 +5,6 @@ import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import PurePath
 from typing import Any, TypeAlias
 
 from nlpsolve.errors import ProblemError
@@ -59,7 +58,7 @@ class Job:
 
     def failure(self, message: str, status: Status = "error") -> Result:
         file = self.source.label
-        name, method = PurePath(file).stem.strip("<>"), self.options.method or ""
+        name, method = self.source.stem, self.options.method or ""
         return Result(file=file, name=name, method=method, status=status, message=message)
 
 

@@ -43,6 +43,11 @@ class Source:
         except ProblemError as fault:
             raise ProblemError(f"cannot read the file: {fault.cause}", file=str(path)) from None
 
+    @property
+    def stem(self) -> str:
+        """The name of a problem that gives itself none."""
+        return Path(self.label).stem.strip("<>")
+
     @cached_property
     def digests(self) -> tuple[str, list[str]]:
         """Of the problem, and of the data that it carries. Stored fingerprints are made from them."""

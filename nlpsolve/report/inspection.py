@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from nlpsolve.errors import ProblemError
+from nlpsolve.model.layout import Layout
 from nlpsolve.model.model import Model
 from nlpsolve.model.undefined_values import locate_undefined
 from nlpsolve.problem.labels import Label
@@ -12,39 +13,45 @@ from nlpsolve.problem.nl.files import is_nl
 from nlpsolve.problem.source import Source
 from nlpsolve.report.styles import Column, Style
 from nlpsolve.report.text import count, figure
-from nlpsolve.solving.loading import Instance, Recipe, symbolic
+from nlpsolve.solving.loading import Instance, Recipe, lay_out, symbolic
 
 _MOST_ROWS = 20
+_MOST_EVALUATED = 2_000_000  # variables and rows; the derivatives of more take gigabytes to set up
 
 
 def examine(
     source: Source, settings: Mapping[str, object], use_cache: bool, style: Style | None
 ) -> tuple[str, str | None]:
     """The problem's description, unless there is no style to write it in, and a warning about its start."""
-    problem = Instance(Recipe(source, use_cache, settings))
-    return _description(problem, style) if style else "", _start_warning(problem)
+    recipe, layout = lay_out(Recipe(source, use_cache, settings))
+    text = _description(recipe, layout, style) if style else ""
+    if layout.columns + len(layout.c_lower) > _MOST_EVALUATED:
+        size = f"more than {_MOST_EVALUATED:,} variables and constraints"
+        return text, f"{source.label}: with {size}, the start is not evaluated; try a smaller size with --set"
+    problem = Instance(recipe, layout.program)
+    return text + _at_start(problem, style) if style else "", _start_warning(problem)
 
 
-def _description(problem: Instance, style: Style) -> str:
-    source = problem.recipe.source
-    texts = {name: str(value) for name, value in problem.recipe.settings.items() if "[" not in name}
+def _description(recipe: Recipe, layout: Layout, style: Style) -> str:
+    source, header = recipe.source, layout.program.header
+    texts = {name: str(value) for name, value in recipe.settings.items() if "[" not in name}
     if is_nl(source):
         sections = symbolic().describe_flat(symbolic().read_nl(source, texts))
     else:
-        sections = symbolic().describe(symbolic().read_statement(source, texts), _sets(problem))
-    text = style.title(f"{problem.name} ({problem.file})")
-    text += style.paragraph(" ".join(problem.header.description.split()), _sizes(problem))
+        sections = symbolic().describe(symbolic().read_statement(source, texts), _sets(layout))
+    text = style.title(f"{header.name or source.stem} ({source.label})")
+    text += style.paragraph(" ".join(header.description.split()), _sizes(layout))
     for title, lines in sections:
         text += style.title(title) + style.indented(lines)
-    return text + _at_start(problem, style)
+    return text
 
 
-def _sets(problem: Instance) -> dict[str, tuple[list[tuple[Label, ...]], int]]:
+def _sets(layout: Layout) -> dict[str, tuple[list[tuple[Label, ...]], int]]:
     """Each set's first members, unless they may come from a file that is not to be quoted, and its size."""
-    constants = problem.model.layout.constants
+    constants = layout.constants
     shown = 0 if constants.vocabulary.is_private else _MOST_ROWS
     found = {}
-    for name, domain in problem.model.layout.program.outline.sets.items():
+    for name, domain in layout.program.outline.sets.items():
         columns = [constants.vocabulary.labels(key[:shown]) for key in constants.keys(domain)]
         found[name] = list(zip(*columns)), constants.size(domain)
     return found
@@ -55,17 +62,17 @@ def _start_warning(problem: Instance) -> str | None:
     return found and str(ProblemError(f"at the start, {found[0]}", found[1], problem.file))
 
 
-def _sizes(problem: Instance) -> str:
-    model = problem.model
-    fixed = int(np.sum(model.user_lower == model.user_upper))
-    bounded = int(np.sum(np.isfinite(model.user_lower) | np.isfinite(model.user_upper))) - fixed
-    equalities = int(np.sum((model.c_lower == model.c_upper)[: model.user_rows]))
+def _sizes(layout: Layout) -> str:
+    lower, upper = layout.lower[: layout.user_variables], layout.upper[: layout.user_variables]
+    fixed = int(np.sum(lower == upper))
+    bounded = int(np.sum(np.isfinite(lower) | np.isfinite(upper))) - fixed
+    equalities = int(np.sum((layout.c_lower == layout.c_upper)[: layout.user_rows]))
     kinds = ", ".join(f"{n:,} {kind}" for n, kind in ((bounded, "bounded"), (fixed, "fixed")) if n)
     parts = [
-        count(len(model.user_start), "variable") + (kinds and f" ({kinds})"),
+        count(layout.user_variables, "variable") + (kinds and f" ({kinds})"),
         count(equalities, "equality", "equalities"),
-        count(model.user_rows - equalities, "inequality", "inequalities"),
-        *([count(model.layout.residual_count, "residual")] if model.has_residuals else []),
+        count(layout.user_rows - equalities, "inequality", "inequalities"),
+        *([count(layout.residual_count, "residual")] if layout.residual_count else []),
     ]
     return ", ".join(parts)
 

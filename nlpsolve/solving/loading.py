@@ -4,19 +4,20 @@ import gc
 import math
 import re
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import PurePath
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
 
 from nlpsolve.compiler.program.compiled import Program
 from nlpsolve.errors import ProblemError
 from nlpsolve.model.binding import bind, rebind
 from nlpsolve.model.chain_rule import TooDense
-from nlpsolve.model.layout import AssumptionFailed
+from nlpsolve.model.layout import AssumptionFailed, Layout
 from nlpsolve.model.model import Model
 from nlpsolve.model.twins import twin_of
 from nlpsolve.options import read_assignments, read_setting, read_solver_section
@@ -25,6 +26,9 @@ from nlpsolve.problem.nl.files import name_files
 from nlpsolve.problem.source import DICT_LABEL, Source
 from nlpsolve.solving import cache
 from nlpsolve.solving.expectation import check_names
+
+_Bound = TypeVar("_Bound", Model, Layout)
+_Maker: TypeAlias = Callable[[Program, Mapping[str, float]], _Bound]
 
 
 @dataclass(frozen=True)
@@ -68,12 +72,12 @@ class Instance:
     def __init__(self, recipe: Recipe, program: Program | None = None) -> None:
         began = time.perf_counter()
         with faults_in(recipe.source.label, recipe.source.content):
-            self.recipe, self.model = _build(recipe, program)
+            self.recipe, self.model = _build(recipe, program, bind)
             self.header = self.model.layout.program.header
             self.options = read_solver_section(self.header.solver)
             if self.header.expect:
                 check_names(self.header.expect, self.variables, self.header.has_private_data)
-        self.name: str = self.header.name or PurePath(self.file).stem.strip("<>")
+        self.name: str = self.header.name or recipe.source.stem
         self.compile_seconds: float = time.perf_counter() - began
 
     @property
@@ -139,23 +143,34 @@ def faults_in(file: str, content: bytes = b"") -> Iterator[None]:
         raise
 
 
-def _build(recipe: Recipe, program: Program | None) -> tuple[Recipe, Model]:
+def lay_out(recipe: Recipe) -> tuple[Recipe, Layout]:
+    """Sizes, indices and limits alone, which take a fifth of the memory of an Instance."""
+    with faults_in(recipe.source.label, recipe.source.content), np.errstate(all="ignore"):
+        recipe, layout = _build(recipe, None, Layout)
+        header = layout.program.header
+        read_solver_section(header.solver)
+        if header.expect and header.expect.x:
+            check_names(header.expect, layout.variable_names, header.has_private_data)
+    return recipe, layout
+
+
+def _build(recipe: Recipe, program: Program | None, make: _Maker[_Bound]) -> tuple[Recipe, _Bound]:
     program = program or _program(recipe, lift_sums=False)
     value, place = program.header.solver.get("set", ({}, None))
     settings = {**read_setting("set", value, read_assignments, place), **recipe.settings}
     if settings == recipe.settings:
-        return recipe, _bind(recipe, program)
+        return recipe, _bind(recipe, program, make)
     recipe = replace(recipe, settings=settings)
     try:
-        return recipe, _bind(recipe, _program(recipe, lift_sums=False))
+        return recipe, _bind(recipe, _program(recipe, lift_sums=False), make)
     except ProblemError as fault:
         raise fault if fault.line else ProblemError(fault.cause, place) from None
 
 
-def _bind(recipe: Recipe, program: Program) -> Model:
+def _bind(recipe: Recipe, program: Program, make: _Maker[_Bound]) -> _Bound:
     while True:  # a second compilation mends its cause, so this ends
         try:
-            return bind(program, recipe.numbers)
+            return make(program, recipe.numbers)
         except AssumptionFailed:
             program = _compile(recipe, program.sums_lifted)
         except TooDense:
