@@ -35,7 +35,7 @@ def fit_statistics(
 ) -> Fit | None:
     """`definitions` are the values of those that are reported. Very large fits have no statistics."""
     model = verdict.candidate.model
-    if model.n > _MOST_VARIABLES or model.n * model.layout.residual_count > _MOST_CELLS:
+    if why_too_large(model):
         return None
     found = _least_squares(verdict, absolute_sigma) if model.has_residuals else _likelihood(verdict)
     names = model.layout.variable_names
@@ -65,6 +65,20 @@ def fit_statistics(
         ends = (None, None) if error is None else (values[name] - width * error, values[name] + width * error)
         fit.confidence_intervals[name] = ends
     return fit
+
+
+def is_fit(model: Model) -> bool:
+    return model.has_residuals or model.layout.program.outline.is_likelihood
+
+
+def why_too_large(model: Model) -> str:
+    """Empty for a fit that gets statistics."""
+    if model.n > _MOST_VARIABLES:
+        return f"it has {model.n:,} unknowns, and the limit is {_MOST_VARIABLES:,}"
+    cells = model.n * model.layout.residual_count
+    return (
+        f"its Jacobian has {cells:,} entries, and the limit is {_MOST_CELLS:,}" if cells > _MOST_CELLS else ""
+    )
 
 
 def has_estimated_scale(fit: Fit) -> bool:

@@ -38,16 +38,19 @@ def swept_point(row: Row, asked_for: Sequence[str]) -> SweptPoint:
     result = row.result
     values = {"objective": math.nan if result.objective is None else result.objective}
     members, profiles = {"objective": ["objective"]}, {}
-    indices = {family.name: family.columns for family in result.families[::-1]}
+    families = {family.name: family for family in result.families[::-1]}
     sources = [(result.x, True), (result.definitions, True), (result.constraint_values, False)]
     for source, by_default in sources if asked_for else sources[:2]:
         for name, run in groupby(source, lambda key: key.partition("[")[0]):
-            keys = list(run)
             if name in members or not (by_default or name in asked_for):
                 continue
+            family = families.get(name)
+            keys, columns = list(run), []
+            if family and keys[0] in family.elements:  # those of an .nl file may be scattered
+                keys, columns = [key for key in family.elements if key in source], family.columns
             members[name] = []
             if len(keys) > MOST_CURVES:
-                profiles[name] = _profile([source[key] for key in keys], indices.get(name, []))
+                profiles[name] = _profile([source[key] for key in keys], columns)
             elif len(members) <= _MOST_SCALARS or name in asked_for:
                 members[name] = keys
                 values |= {key: source[key] for key in keys}

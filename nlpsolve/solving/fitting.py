@@ -5,7 +5,7 @@ from typing import Any
 
 from nlpsolve import methods
 from nlpsolve.check.corners import judge_for
-from nlpsolve.insight.fit_statistics import DEFAULT_CONFIDENCE, fit_statistics
+from nlpsolve.insight.fit_statistics import DEFAULT_CONFIDENCE, fit_statistics, is_fit
 from nlpsolve.methods.protocol import Task
 from nlpsolve.model.model import Model
 from nlpsolve.model.usable_starts import usable_start
@@ -21,9 +21,7 @@ def fit_of(
     problem: Instance, outcome: Outcome, task: Task[Any], options: Options, definitions: dict[str, float]
 ) -> Fit | None:
     """None unless the file states a fit, and it is solved."""
-    model = problem.model
-    is_fit = model.has_residuals or model.layout.program.outline.is_likelihood
-    if not is_fit or problem.recipe.as_squares or outcome.status not in SOLVED:
+    if not is_fit(problem.model) or problem.recipe.as_squares or outcome.status not in SOLVED:
         return None
     confidence = options.confidence or DEFAULT_CONFIDENCE
     fit = fit_statistics(outcome.verdict, definitions, bool(options.absolute_sigma), confidence)

@@ -1,6 +1,8 @@
 """The point returned, under the user's names and signs: the Result's fields that describe it."""
 
 import math
+import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,14 +10,18 @@ import numpy as np
 from nlpsolve.check.candidate import Candidate
 from nlpsolve.check.judge import Verdict
 from nlpsolve.compiler.program.graph import SCALAR_DOMAIN
+from nlpsolve.insight.fit_statistics import is_fit, why_too_large
 from nlpsolve.model.layout import Layout
+from nlpsolve.problem.labels import split_labels
+from nlpsolve.problem.tables.column import label_of
 from nlpsolve.result import SOLVED, Family, Index, Kind
 
 _MOST_DEFINED = 10_000  # elements of one definition, unless the problem itself is larger
+_ELEMENT = re.compile(r"([^\[\]]+)\[([^\[\]]+)\]")
 
 
 def named_values(verdict: Verdict, all_definitions: bool) -> tuple[dict[str, Any], str]:
-    """The fields, and a sentence that names the definitions that are left out for their size."""
+    """The fields, and a note on what the result leaves out for its size."""
     candidate, model = verdict.candidate, verdict.candidate.model
     names = model.layout.variable_names
     most = math.inf if all_definitions else max(_MOST_DEFINED, len(names) + model.user_rows)
@@ -31,8 +37,10 @@ def named_values(verdict: Verdict, all_definitions: bool) -> tuple[dict[str, Any
     if verdict.diverging is not None:
         columns = verdict.diverging[: model.user_columns].nonzero()[0]
         fields["diverging"] = [names[at] for at in model.free[columns].tolist()]
-    note = f"Too large to report without --all-definitions: {', '.join(omitted)}" if omitted else ""
-    return fields, note
+    notes = [f"Too large to report without --all-definitions: {', '.join(omitted)}"] if omitted else []
+    if is_fit(model) and verdict.status in SOLVED and (cause := why_too_large(model)):
+        notes.append(f"The fit is too large for standard errors and other statistics: {cause}")
+    return fields, ". ".join(notes)
 
 
 def _definitions(candidate: Candidate, most: float) -> tuple[dict[str, float], list[Family], list[str]]:
@@ -105,21 +113,51 @@ def _active_set(verdict: Verdict) -> dict[str, Any]:
 
 
 def _families(layout: Layout) -> list[Family]:
-    """The indexed variables and constraints. Those gathered from separate declarations have no indices."""
+    """The indexed variables and constraints."""
     outline, found = layout.program.outline, []
     groups: list[tuple[Kind, Any, list[str]]] = [
         ("variable", outline.variables, layout.variable_names),
         ("constraint", outline.constraints, layout.constraint_names),
     ]
     for kind, declared, names in groups:
-        end = 0
+        end, separate = 0, []
         for family in declared:
             first, end = end, end + layout.constants.size(family.domain)
             if family.domain != SCALAR_DOMAIN and not family.members:
                 found.append(
                     Family(kind, family.name, names[first:end], _index_columns(layout, family.domain))
                 )
+            else:
+                separate += names[first:end]
+        taken = {family.name for family in found if family.kind == kind}
+        found += [family for family in _families_by_name(kind, separate) if family.name not in taken]
     return found
+
+
+def _families_by_name(kind: Kind, names: list[str]) -> Iterator[Family]:
+    """An .nl file has no indices but those in its names, such as `flow[a,1]`, and lists them in no useful order."""
+    stems: dict[str, dict[str, list[str]]] = {}
+    for name in names:
+        if match := _ELEMENT.fullmatch(name):
+            stems.setdefault(match[1], {})[name] = split_labels(match[2])
+    for stem, elements in stems.items():
+        if len(set(map(len, elements.values()))) > 1:
+            continue
+        columns = [list(map(label_of, column)) for column in zip(*elements.values())]
+        ranks = [_ranks(column) for column in columns]
+        order = sorted(range(len(elements)), key=list(zip(*ranks)).__getitem__)
+        listed = list(elements)
+        yield Family(
+            kind, stem, [listed[at] for at in order], [[column[at] for at in order] for column in columns]
+        )
+
+
+def _ranks(column: list[Index]) -> list[int]:
+    """Whole numbers go by size, and labels as they first appear."""
+    distinct = list(dict.fromkeys(column))
+    ordered = sorted(distinct) if all(isinstance(index, int) for index in distinct) else distinct
+    positions = {index: at for at, index in enumerate(ordered)}
+    return [positions[index] for index in column]
 
 
 def _index_columns(layout: Layout, domain: int) -> list[list[Index]]:
