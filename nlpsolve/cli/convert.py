@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from nlpsolve.batch.inputs import STDIN, read_source
-from nlpsolve.cli.flags import no_cache_flag, read_settings, set_flag
+from nlpsolve.cli.flags import data_flag, no_cache_flag, read_settings, set_flag
 from nlpsolve.errors import ProblemError
 from nlpsolve.problem.nl.files import OUR_OPENING, is_nl
 from nlpsolve.problem.source import Source
@@ -21,11 +21,13 @@ _YAML = (".yaml", ".yml")
 @click.argument("target", required=False, type=click.Path(allow_dash=True, readable=False))
 @click.option("-o", "--output", metavar="TARGET", help="Another way to give TARGET.")
 @set_flag
+@data_flag
 @no_cache_flag
 @click.option("--force", is_flag=True, help="Replace files that exist.")
 def convert(
-    file: str, target: str | None, output: str | None, set: tuple[str, ...], no_cache: bool, force: bool
-) -> None:
+    file: str, target: str | None, output: str | None, set: tuple[str, ...], data: tuple[str, ...],
+    no_cache: bool, force: bool,
+) -> None:  # fmt: skip
     """Write the problem in FILE as TARGET, which ends in .nl or .yaml. A dash is standard output.
 
     By default TARGET is FILE with the other ending. Beside an .nl file go a .col and a .row file, with the
@@ -35,7 +37,7 @@ def convert(
 
     if target and output:
         raise ProblemError("give the target once, with -o or without")
-    source = read_source(STDIN if file == "-" else file)
+    source = read_source(STDIN if file == "-" else file, data)
     other = ".yaml" if is_nl(source) else ".nl"
     target = target or output or ("-" if file == "-" else str(Path(file).with_suffix(other)))
     ending = other if target == "-" else Path(target).suffix.lower()
@@ -66,6 +68,7 @@ def write_whole(path: str, text: str) -> None:
 def _protect(paths: list[str], source: Source, force: bool) -> None:
     """An .nl file that this command wrote can be written again, so it is replaced without asking."""
     inputs = [source.label, *(str(source.path_of(name)) for name in source.attachments)]
+    inputs += [file.label for file in source.replacements.values()]
     for path in filter(has_content, paths):
         if any(os.path.exists(used) and os.path.samefile(used, path) for used in inputs):
             raise ProblemError("this is an input of the call, so it can't be its output", file=path)

@@ -45,17 +45,22 @@ def declare(statement: stated.Statement, lowering: Lowering) -> None:
 
 def _refuse_unknown_labels(statement: stated.Statement, lowering: Lowering, tables: Tables) -> None:
     """`if p != "Olso"` would hold for every p. Data may well lack a label, so there only a likely slip is refused."""
-    if not lowering.compared:
+    if not (lowering.compared or lowering.compared_parameters):
         return
-    known: set[Label | None] = tables.known_labels | lowering.stated_labels
+    known: set[Label | None] = set(tables.known_labels)
     for declared in statement.declarations.values():
         if isinstance(declared, stated.Set):
             known.update(label for member in declared.listed or () for label in member)
-    texts = sorted(label for label in known if isinstance(label, str))
+    # A parameter may hold a label such as "none" on purpose, so there too only a likely slip is refused.
+    doubtful = {(label, False): place for label, place in lowering.compared_parameters.items()}
+    doubtful |= {
+        key: place for key, place in lowering.compared.items() if key[0] not in lowering.stated_labels
+    }
+    texts = sorted({label for label in known if isinstance(label, str)} | lowering.stated_labels)
     folded_headings = {
         heading.casefold() for table in statement.tables.values() for heading in table.headings
     }
-    for (written, with_index), place in lowering.compared.items():
+    for (written, with_index), place in doubtful.items():
         if (
             label_of(written) in known
             or isinstance(label_of(written), int)

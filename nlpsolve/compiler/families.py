@@ -119,7 +119,8 @@ class Families:
         self._begin(name, domain)
         value = lowering.single(value_of(lowering, name, parameter.value, domain, scope))
         if has_text(value):
-            self._label_parameter(name, domain, lowering.stored_key(value, ONE))
+            written = value.written if isinstance(value, Coded) else None
+            self._label_parameter(name, domain, lowering.stored_key(value, ONE), written)
             return
         node = self._number_parameter(parameter, domain, graph.spread(lowering.number(value, ONE), domain))
         if isinstance(value, Cell) and domain:  # a copy of a column can index by its cells as they are typed
@@ -141,9 +142,9 @@ class Families:
             self._name(name, domain, lambda located: self.lowering.take(node, located))
         return node
 
-    def _label_parameter(self, name: str, domain: int, codes: int) -> None:
+    def _label_parameter(self, name: str, domain: int, codes: int, written: str | None) -> None:
         if domain == SCALAR_DOMAIN:
-            self.lowering.scalars[name] = Coded(codes)
+            self.lowering.scalars[name] = Coded(codes, given=written)
         else:
             node = self.lowering.checked(self.graph.make("spread", (codes,), None, domain))
             self._name(name, domain, lambda located: Coded(self.lowering.take(node, located)))

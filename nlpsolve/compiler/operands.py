@@ -20,6 +20,7 @@ class Coded:
     node: int
     written: str | None = None  # if it is quoted in the formula
     is_index: bool = False
+    given: str | None = None  # if it is a parameter whose value is this label
 
 
 class View(NamedTuple):
@@ -86,6 +87,7 @@ class Operands:
         self.stated_labels: set[str] = set()  # the quoted ones that stand as values, and not in comparisons
         # Quoted labels that are compared with an index (True) or a cell, and so may be typing errors.
         self.compared: dict[tuple[str, bool], Place | None] = {}
+        self.compared_parameters: dict[str, Place | None] = {}  # likewise, the labels that parameters hold
 
     def domain_of(self, *operands: Operand) -> int:
         return self.graph.deepest(map(node_of, parts_of(*operands)))
@@ -131,6 +133,9 @@ class Operands:
             if isinstance(one, Coded) and one.written is not None and not (is_quoted or ordered):
                 is_index = isinstance(other, int) or (isinstance(other, Coded) and other.is_index)
                 self.compared.setdefault((one.written, is_index), self.graph.place)
+            is_member = isinstance(other, Cell) or (isinstance(other, Coded) and other.is_index)
+            if isinstance(one, Coded) and one.given is not None and is_member and not ordered:
+                self.compared_parameters.setdefault(one.given, self.graph.place)
         if ordered and has_text(left) and has_text(right):
             return [self.graph.aligned("label_rank", (self.key(*side),)) for side in sides]
         if ordered or not (has_text(left) or has_text(right)):

@@ -118,7 +118,12 @@ class Tables:
         for label in (*self.statement.labels, *self.known_labels, *expected):
             if isinstance(label, str):
                 spellings.setdefault(label.casefold(), set()).add(label)
-        headings = table.numeric_columns()
+        # In `Paris (TX)` the brackets hold no unit, if that is a label elsewhere.
+        headings = [
+            full if full.casefold() in spellings and brief.casefold() not in spellings else brief
+            for brief in table.numeric_columns()
+            for full in [table.heading_of(brief)]
+        ]
         folded = [heading.casefold() for heading in headings]
         found = []
         for heading in headings:

@@ -174,6 +174,9 @@ class Layout:
         self._place("row", rows[:first] + rows[last:] + rows[first:last], self.links)
         residuals = enumerate(family.domain for family in outline.residuals)
         self.residual_count = self._place("residual", residuals, self.links) - self.links
+        if outline.residuals and not self.residual_count:
+            cause = "there is nothing to fit: the residuals' ranges are empty, or their filters leave out every row"
+            raise ProblemError(cause, outline.residuals[0].place)
 
     def _can_hide_states(self) -> bool:
         """With few other variables, the states' slopes in those are cheap to keep in full."""

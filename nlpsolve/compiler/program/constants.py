@@ -249,7 +249,7 @@ class Constants(Domains):
         elif op == "given":
             if (found := columns[0].astype(bool) & np.isnan(columns[1])).any():
                 which, row = divmod(int(columns[2][np.argmax(found)]), len(data[0].numbers))
-                raise data[which].fault(row)
+                raise data[which].fault(row, in_formula=True)
         elif op == "label_rank":
             found = self.vocabulary.ranks(columns[0])
         else:

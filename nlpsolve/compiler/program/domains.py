@@ -1,6 +1,7 @@
 """The elements of each domain for one choice of parameter values: ranges, sets, filters and joins."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -119,7 +120,13 @@ class Domains(ABC):
         columns = [self.vocabulary.labels(key) for key in self.keys(domain)]
         if len(columns) == 1:
             return [f"{name}[{index}]" for index in columns[0]]
-        return [f"{name}[{','.join(map(str, indices))}]" for indices in zip(*columns)]
+        names = [f"{name}[{','.join(map(str, indices))}]" for indices in zip(*columns)]
+        if self.vocabulary.has_commas and len(set(names)) < len(names):  # results are keyed by these
+            ((repeated, _),) = Counter(names).most_common(1)
+            shown = "alike" if self.vocabulary.is_private else repeated
+            cause = f"two elements of {name} would be named {shown}; write their labels without commas"
+            raise ProblemError(cause, self.domains[domain].place)
+        return names
 
     def spell(self, name: str, domain: int, element: int) -> str:
         """One element, for a message."""

@@ -14,6 +14,7 @@ from nlpsolve.numerics.arrays import Indices, Mask, Vector
 from nlpsolve.problem.labels import nearest_label
 
 BY_LABEL, BY_POSITION, ANY = "label", "position", "any"
+_BY_NUMBER = "; for labels, declare it over a set, as in cost[plants], or give its table an `index` column"
 
 
 def locate(domains: Domains, node: int, guard: Any, indices: list[Any]) -> Any:
@@ -73,9 +74,12 @@ def why_absent(domains: Domains, declared: int, name: str, element: Sequence[flo
         first, count = domains.extent(source).first[group], domains.extent(source).counts[group]
         if not (first <= keys[begin][0] < first + count and keys[begin][0] % 1 == 0):
             which = f"index {begin + 1}" if len(keys) > 1 else "its index"
-            return f"{spelled} is out of range: {which} runs over {first}..{first + count - 1}", begin
+            cause = f"{spelled} is out of range: {which} runs over {first}..{first + count - 1}"
+            return cause + (_BY_NUMBER if keys[begin][0] > LARGEST_INDEX else ""), begin
     elif domains.find(source, keys[begin:end])[0] < 0:
         cause, which_part = why_no_member(domains, source, [key[0] for key in keys[begin:end]])
+        if len(keys) == 2 and domains.find(declared, keys[::-1])[0] >= 0:
+            cause = "its indices go in the other order"
         return f"there is no {spelled}: {cause}", begin + which_part
     return f"there is no {spelled}: the filter in its declaration leaves it out", begin
 

@@ -28,6 +28,7 @@ class Vocabulary:
     def __init__(self) -> None:
         self.texts: list[str] = []
         self._codes: dict[str, int] = {}
+        self.has_commas = False  # in any of the texts
         self.is_private = False  # whether messages must not quote a label
         self.columns: dict[int, ColumnOrigin] = {}  # by the node that holds a column's numbers or labels
 
@@ -37,6 +38,7 @@ class Vocabulary:
         if label not in self._codes:
             self._codes[label] = _FIRST_CODE + len(self.texts)
             self.texts.append(label)
+            self.has_commas |= "," in label
         return float(self._codes[label])
 
     def codes(self, labels: Iterable[Label | None]) -> Vector:

@@ -63,6 +63,10 @@ class Declarations(Texts):
     def read(self) -> dict[str, stated.Declaration]:
         settable = [name for name, entry in self.entries.items() if entry.kind in (SET, PARAMETER, VARIABLE)]
         for name in self._overrides.keys() - settable:
+            whole = name.partition("[")[0]
+            if whole in settable or ("." in whole and whole.partition(".")[0] in self.names.tables):
+                cause = "an element or a data column takes a plain number only"
+                raise ProblemError(f"cannot set '{name}' to '{self._overrides[name][:40]}': {cause}")
             raise ProblemError(
                 f"cannot set '{name}': no such parameter or variable{suggestion(name, settable)}"
             )

@@ -74,6 +74,8 @@ class _Reader:
                     f"{what} must be constant, but '{name}' is a function of the variables", place
                 )
         self.refuse_stray_keys(declarations)
+        if "data" not in sections and "" in names.tables and not names.columns:
+            raise ProblemError("data is given, but the problem uses no data file")
         for owner, column in () if names.has_filters else names.columns.values():
             if not owner and (column.is_numeric or column.doubtful) and not names.labels:
                 column.complete()  # the columns of the one data file are whole lists

@@ -183,7 +183,11 @@ def _reduction(parser: ScopedCursor, kind: str, opening: int) -> sympy.Basic:
     loops, stop = [span.loop.expression for span in ranges], "for"
     if end is None:
         if opening not in parser.tokens.first_comma:
-            parser.fail("a range is needed, as in sum(x[i] for i in 1..N) or Sum(x[i], (i, 1, N))", opening)
+            cause = "a range is needed, as in sum(x[i] for i in 1..N) or Sum(x[i], (i, 1, N))"
+            if kind == "sum" and parser.texts[opening + 2 : opening + 5 : 2] == ["*", ")"]:
+                factors = ", ".join(parser.texts[opening + 1 : opening + 4 : 2])
+                cause += f"; for two whole families, write dot({factors})"
+            parser.fail(cause, opening)
         loops, end, stop = _sympy_ranges(parser, opening), parser.tokens.partners[opening] + 1, ","
     parser.depth = depth + len(loops)
     term = parser.item() if kind == "len" else parser.expression()

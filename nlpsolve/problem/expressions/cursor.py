@@ -4,7 +4,7 @@ from typing import NoReturn
 
 from nlpsolve.errors import ProblemError
 from nlpsolve.problem.expressions import hints
-from nlpsolve.problem.expressions.tokens import END, NAME, NUMBER, QUOTED, Tokens
+from nlpsolve.problem.expressions.tokens import DOTTED, END, NAME, NUMBER, QUOTED, Tokens
 
 _KEYWORDS = ("for", "in", "if", "else", "and", "or", "not", "complements", "perp")
 _DECIMALS = "write decimals with a point, and no thousands separators"
@@ -60,6 +60,8 @@ class Cursor:
             hint = _DECIMALS
         elif kind == "," and wanted.startswith("a relation"):
             hint = "give each expression its own relation"
+        elif kind == DOTTED:
+            hint = hints.CELLS
         elif QUOTED in (kind, before) and not hint and kind != END:
             hint = "quotes go around a whole label, or around the whole expression"
         found = "the text ends" if kind == END else f"there is '{word}'"

@@ -22,6 +22,7 @@ _SET_OPERATIONS = {
     "* cross": "write `A, B` for all pairs",
 }
 AFTER_A_SET = {word: advice for words, advice in _SET_OPERATIONS.items() for word in words.split()}
+CELLS = "a table's cell is written table.column[row]"
 BOUNDS = "give each variable its own, as in x: {lower: 0, upper: 1}"
 
 _FUNCTIONS = {
@@ -50,6 +51,7 @@ _FUNCTIONS = {
     "all forall": "count, as in `if len(j for j in S if not condition) == 0`",
     "median quantile percentile sort sorted": "nothing sorts; a median m minimises sum(Abs(y[i] - m) for i in S)",
     "argmax argmin": "filter, as in the set `i for i in S if y[i] == max(y)`",
+    "unique distinct levels": "under `sets`, `obs.run[i] for i in obs` gives a column's distinct values",
     "union": "write A | B",
     "cumsum": "write sum(w[j] for j in 1..i), or a recurrence under `define`",
     "normpdf": "write exp(-x**2/2)/sqrt(2*pi)",

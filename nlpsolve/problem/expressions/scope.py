@@ -141,6 +141,8 @@ class ScopedCursor(Cursor, ABC):
                 hint = "; functions are written without a prefix, as in sin(x)"
             elif column == "T":
                 hint = f"; {hints.MATRICES}"
+            elif meaning and meaning.indices and column in self.names.members:
+                hint = f'; write {table}["{column}"] for an element'
             self.fail(f"'{table[:40]}' is not a table{hint}")
         if (name := self.names.column(table, column)) is None:
             self.fail(self.names.tables[table].no_such_column(column))

@@ -80,6 +80,8 @@ class Tokens:
         if kind == "other":
             is_prime = word == "'" and match.string[offset - 1 : offset].strip("([,= ")
             hint = f"; {hints.ODES if is_prime else _HINTS[word]}" if word in _HINTS else ""
+            if word == "." and match.string[offset - 1 : offset] == "]":
+                hint = f"; {hints.CELLS}"
             raise ProblemError(f"unexpected character {word!r}{hint}", self.locate(offset))
         if kind == "operator":
             kind = word = _SYNONYMS.get(word, word)

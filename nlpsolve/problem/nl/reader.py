@@ -27,6 +27,10 @@ Limits = tuple[float, float, Place]
 
 def read_nl(source: Source, starts: Mapping[str, str] = {}) -> FlatStatement:
     """`starts` are texts that replace the starts of variables. Of several objectives the first is taken."""
+    if source.replacements:
+        raise ProblemError(
+            "data is given, but the problem uses no data file: an .nl file holds its own numbers"
+        )
     statement = _Reader(source).statement()
     positions = (
         {element_name(variable.name): at for at, variable in enumerate(statement.variables)} if starts else {}

@@ -12,6 +12,7 @@ from nlpsolve.numerics.arrays import Vector
 
 _WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,14}")
 _QUOTED_LENGTH = 40
+_SKIP_GAPS = "; to leave out such rows, end the `for` with `if present(...)`"
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +60,10 @@ class Column:
     def complete(self) -> Vector:
         """The numbers, for a use that needs every one."""
         if (lacking := np.isnan(self.numbers)).any():
-            raise self.fault(int(lacking.argmax()))
+            raise self.fault(int(lacking.argmax()), in_formula=True)
         return self.numbers
 
-    def fault(self, row: int) -> ProblemError:
+    def fault(self, row: int, in_formula: bool = False) -> ProblemError:
         """Why the cell cannot be used: it is a gap, or it is not a number."""
         cell, where = self.cells[row], f"in {self.origin.row_name(row)}"
         if cell in self.doubtful:
@@ -70,11 +71,12 @@ class Column:
                 f"{self.origin.quote(cell, 'a cell')} in {self.title} may be a decimal or may be thousands"
             )
             return self.origin.fault(f"{cause}; say which with `decimal: ','` or `decimal: '.'`", row)
+        advice = _SKIP_GAPS if in_formula and not self.present[row] else ""
         if not cell:
-            return self.origin.fault(f"{self.title} has a gap {where}", row)
+            return self.origin.fault(f"{self.title} has a gap {where}{advice}", row)
         kind = "not a number" if self.present[row] else "a gap"
         cause = f"{self.title} holds {self.origin.quote(cell, 'text')}, which is {kind}, {where}"
-        return self.origin.fault(cause + (self.first_row_hint if row == 0 else ""), row)
+        return self.origin.fault(cause + (self.first_row_hint if row == 0 else "") + advice, row)
 
 
 def label_of(text: str) -> str | int:

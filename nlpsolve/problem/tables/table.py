@@ -57,6 +57,10 @@ class DataTable:
             raise self.origin.fault(self.no_such_column(name))
         return self.columns[found[0]]
 
+    def heading_of(self, name: str) -> str:
+        """As typed, with its units."""
+        return self.headings[self._find(name)[0]]
+
     def no_such_column(self, name: str) -> str:
         cause = f"{f'the table {self.name}' if self.name else 'the data'} has no column '{name[:40]}'"
         if self.origin.is_private:
