@@ -94,8 +94,8 @@ class Kernel:
                 return np.full(self.size, math.nan)
         except ArithmeticError:
             pass
-        out = self._without_exceptions(x, weights)
-        return self._widely(x, weights) if out is None else out
+        plain = self._without_exceptions(x, weights)
+        return self._widely(x, weights) if plain is None else plain
 
     def _without_exceptions(self, x: Vector, weights: Vector | None) -> Vector | None:
         """In IEEE arithmetic, which costs a tenth of the wide kind. None where that may know better."""

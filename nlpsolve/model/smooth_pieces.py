@@ -59,6 +59,9 @@ class SmoothPieces:
 
     def switches(self, x: Vector) -> Switches:
         c = self._shown.values(x)[1]
+        c = (
+            c if len(c) else np.zeros(1)
+        )  # a norm of no elements has no row, and kinks without knots read row 0
         components = c[self.rows]
         lengths = np.sqrt(self.by_kink(components**2))
         values, beside = np.where(self.is_norm, lengths, self.by_kink(components)), c[self._knot_rows]

@@ -118,6 +118,11 @@ def test_check_describes_a_vast_problem_without_binding_its_derivatives(monkeypa
         ("minimize: sum(share[p, f] for f in foods, p in parts)", "in the other order"),
         ("minimize: sum(listed[f] for f in foods)", "declare it over a set"),
         ("minimize: sum(listed*w)", "dot(listed, w)"),
+        ("define:\n  s[t in 1..3]: 2*s[t-1]\nminimize: s[3]", "a case of its own"),
+        ("residuals:\n  - w[f] == 1 for f in foods", "observed - model"),
+        ("log_likelihood:\n  - w[f] for f in foods", "add up its terms"),
+        ("weights: listed", "divide each residual"),
+        ("minimize: sum(w[f] for f in foods if f != 2024-01-03)", '"2024-01-03"'),
         ("minimize: w.soy", 'w["soy"]'),
         ("minimize: sum(w[f].cost for f in foods)", "table.column[row]"),
         ("minimize: sum(f.cost for f in foods)", "table.column[row]"),
@@ -125,6 +130,17 @@ def test_check_describes_a_vast_problem_without_binding_its_derivatives(monkeypa
 )
 def test_a_newcomers_mistake_gets_its_remedy(line, advice):
     assert advice in refusal(MENU + line).cause
+
+
+def test_a_date_as_a_parameter_is_a_label_and_no_subtraction():
+    text = "data: data.csv\nparameters: {closed: 2024-01-03}\nvariables: [x]\n"
+    text += "minimize: sum(y[i] for i in 1..2 if day[i] != closed)"
+    assert objective(text, "day,y\n2024-01-02,5\n2024-01-03,7\n") == 5
+
+
+def test_a_norm_of_no_elements_is_zero():
+    result = nlpsolve.solve("variables: {x: 0}\nminimize: norm(x - i for i in 1..0) + (x - 2)**2")
+    assert (result.status, result.x["x"]) == ("optimal", pytest.approx(2))
 
 
 def test_the_remedy_for_a_gap_works():

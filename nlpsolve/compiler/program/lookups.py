@@ -14,6 +14,7 @@ from nlpsolve.numerics.arrays import Indices, Mask, Vector
 from nlpsolve.problem.labels import nearest_label
 
 BY_LABEL, BY_POSITION, ANY = "label", "position", "any"
+_PAST_AN_END = "; shorten the range, or give that end a case of its own with Piecewise"
 _BY_NUMBER = "; for labels, declare it over a set, as in cost[plants], or give its table an `index` column"
 
 
@@ -38,7 +39,10 @@ def locate(domains: Domains, node: int, guard: Any, indices: list[Any]) -> Any:
             if not np.isfinite(index):
                 domains.require_defined(arg)
         fault, which = why_absent(domains, declared, name, element)
-        raise ProblemError(fault + _read_from(domains, args[1 + which], domain, at), domains.places[node])
+        origin = _read_from(domains, args[1 + which], domain, at)
+        if not origin and is_plain and missing.sum() < guard.sum() and at in (0, size - 1):
+            fault += _PAST_AN_END
+        raise ProblemError(fault + origin, domains.places[node])
     positions = positions.clip(min=0)
     return positions if domain else int(positions[0])
 

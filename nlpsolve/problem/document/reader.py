@@ -98,6 +98,8 @@ class _Reader:
     def objective(self, node: Node, sense: str) -> stated.Formula:
         if not node.is_scalar:
             hint = "write `minimize: EXPRESSION` or `maximize: EXPRESSION`, and a leading minus with no space after it"
+            if sense == "log_likelihood":
+                hint = "add up its terms, as in `log_likelihood: sum(e for i in obs)`"
             raise ProblemError(f"the objective must be one value; {hint}", node.place)
         if _FUNCTION_HEAD.match(node.value):
             raise ProblemError("give the expression alone, without the part up to '='", node.place)
@@ -160,6 +162,8 @@ class _Reader:
         parser = self.texts.parser(node, "a residual", declared)
         ranges, end = read_ahead(parser)
         formula = parser.formula()
+        if parser.kinds[parser.at] == "==":
+            parser.fail("a residual is a difference, and no equation; write observed - model")
         parser.expect("for" if end else "")
         return stated.Residual(formula, declared + ranges)
 

@@ -8,7 +8,7 @@ from nlpsolve.problem.decoding import decode
 from nlpsolve.problem.document.node import Node
 from nlpsolve.problem.document.settings import plain_key
 from nlpsolve.problem.document.yaml_text import parse_yaml
-from nlpsolve.problem.expressions.hints import ABOUT_KEYS
+from nlpsolve.problem.expressions.hints import ABOUT_KEYS, ABOUT_UNKNOWN_KEYS
 from nlpsolve.problem.limits import FILE_BYTES
 
 GOALS = ("minimize", "maximize", "log_likelihood", "residuals")
@@ -64,8 +64,8 @@ def could_be_key(word: str, known: tuple[str, ...]) -> bool:
 
 
 def _advice(word: str, known: tuple[str, ...]) -> str:
-    if word in ABOUT_KEYS:
-        return ABOUT_KEYS[word]
+    if word in ABOUT_UNKNOWN_KEYS:
+        return ABOUT_UNKNOWN_KEYS[word]
     if ":" in word:
         return "put a space after the colon"
     if word.isdigit():

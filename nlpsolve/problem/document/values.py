@@ -18,7 +18,7 @@ from nlpsolve.problem.expressions.names import (
     SET,
     TABLE,
 )
-from nlpsolve.problem.expressions.tokens import IDENTIFIER
+from nlpsolve.problem.expressions.tokens import DATE, IDENTIFIER
 
 _WHOLE_FAMILY = re.compile(rf"\s*({IDENTIFIER})(\.{IDENTIFIER})?\s*")
 
@@ -65,8 +65,11 @@ def read_value(texts: Texts, node: Node, what: str, ranges: Ranges) -> stated.Va
 
 
 def _bare_label(texts: Texts, node: Node) -> stated.Formula | None:
-    """`hub: Oslo`, where that is a label in a set or a table and could be nothing else."""
+    """`hub: Oslo`, where that is a label in a set or a table and could be nothing else; or a date."""
     text, names = node.value.strip(), texts.names
+    if DATE.fullmatch(text):
+        names.labels.add(text)
+        return stated.Formula(nodes.Quoted(text), node.place)
     if not text[:1].isalpha() or text in functions.CONSTANTS:
         return None
     if any(word in names for word in re.findall(IDENTIFIER, text)):

@@ -86,6 +86,13 @@ _KEYS = {
     "objectives": "there is one objective; weight several into a sum, or make all but one a constraint",
 }
 ABOUT_KEYS = {word: advice for words, advice in _KEYS.items() for word in words.split()}
+# These are too likely as labels to be taken for keys where there is a doubt.
+_WEIGHTS = "divide each residual by its standard deviation, as in (y[i] - model)/sigma[i]"
+ABOUT_UNKNOWN_KEYS = ABOUT_KEYS | dict.fromkeys(["weights", "weight", "sigma"], _WEIGHTS)
+ABOUT_UNKNOWN_KEYS |= dict.fromkeys(
+    ["fixed", "fix", "vary"], "equal bounds fix a variable, as in {lower: 2, upper: 2}"
+)
+ABOUT_UNKNOWN_KEYS |= dict.fromkeys(["value", "x0", "initialize"], "a variable's first value is its `start`")
 
 
 def about_function(word: str, known: Iterable[str]) -> str:

@@ -26,6 +26,7 @@ _TOKEN = re.compile(
     rf"|(?P<raised>[{_SUPERSCRIPTS}]+)"
     r"|(?P<other>\S)"
 )
+DATE = re.compile(r"(?:19|20)[0-9]{2}-(?:0[1-9]|1[0-2])-[0-3][0-9](?![\w.])")
 _POWER_SIGN = re.compile(r"\s*(?:\*\*|\^)")
 _HINTS = {
     "{": "use round brackets, or square ones for a list of labels",
@@ -83,6 +84,8 @@ class Tokens:
             if word == "." and match.string[offset - 1 : offset] == "]":
                 hint = f"; {hints.CELLS}"
             raise ProblemError(f"unexpected character {word!r}{hint}", self.locate(offset))
+        if kind == NUMBER and (date := DATE.match(match.string, offset)):  # it would be a subtraction
+            raise ProblemError(f'a date is a label, and is quoted: "{date[0]}"', self.locate(offset))
         if kind == "operator":
             kind = word = _SYNONYMS.get(word, word)
         elif kind == "raised":
