@@ -272,11 +272,10 @@ def test_convergence_is_quadratic_where_only_the_reduced_hessian_is_positive():
     assert all(after <= 3 * before**2 + 1e-15 for before, after in pairwise(errors[1:]))
 
 
-def test_no_step_leads_uphill_between_feasible_points_of_a_concave_program():
-    box = {"x": {"lower": 0, "upper": 3}, "y": {"lower": 0, "upper": 2}}
-    rows = "y - 2*x <= 1", "x + y <= 4 - b/99", "x/2 - y <= 1 + a/99"
-    loaded = nlpsolve.load(problem(box, "-(x - a)**2 - (y - b)**2", *rows, parameters={"a": 1, "b": 1}))
-    for a, b in np.random.default_rng(0).uniform((1.15, 0.55), (1.25, 0.65), (20, 2)):
-        history = nlpsolve.solve(loaded.with_values({"a": a, "b": b})).history[1:]
-        values = [row.objective for row in history if row.violation < 1e-12 and row.own == history[0].own]
-        assert all(after <= before + 1e-12 for before, after in pairwise(values))
+def test_no_step_leads_uphill_between_the_vertices_of_a_concave_program():
+    box = {"t": 0, "x": {"lower": 0, "upper": 3}, "y": {"lower": 0, "upper": 2}}
+    rows = "y - 2*x <= 1", "x + y <= 4", "x/2 - y <= 1", "t == 2.4*x - x**2 - y**2 + 1.2*y"
+    result = nlpsolve.solve(problem(box, "t", *rows))
+    values = [row.objective for row in result.history[1:]]
+    assert values[-1] == pytest.approx(-1.6)
+    assert all(after <= before + 1e-12 for before, after in pairwise(values))

@@ -16,7 +16,7 @@ from nlpsolve.numerics.elastic_qp import solve_stabilised_qp
 from nlpsolve.numerics.qp import Constraints, Outcome, solve_scaled_qp
 from nlpsolve.numerics.small_arrays import largest, norm, put_where, smallest
 
-_RHO = 10.0  # the first rho that is tried
+_RHO, _LARGEST_RHO = 10.0, 1e6  # the first that is tried; the most that a stabilised program bears
 _CONDITION = 1e-11  # the least curvature over the greatest
 _LEAST_PIVOT = 3e-11  # daqp refuses a matrix with less
 _DEPENDENT = 1e-13  # an eigenvalue of N'N over the greatest, below which it counts as zero
@@ -76,9 +76,11 @@ class Quadratic:
             best, active = solution, solution.active
         return best
 
-    def stabilised(self, active: Vector, stopping_curvature: float) -> Solution | None:
+    def stabilised(self, least: LeastCurvature, stopping_curvature: float) -> Solution | None:
         """For degenerate limits, in which daqp sees a conflict or cycles. None for a true conflict."""
         B, linear, _ = self._latest
+        if norm(B) > _LARGEST_RHO:  # it may be too ill-conditioned to factorise
+            B, linear, _ = _made_positive(self.H, self.g, least)
         B = B + np.eye(len(B)) * (_PROXIMAL * stopping_curvature)
         self._latest = _Convex(B, linear, modified=True)
         found = solve_stabilised_qp(B, linear, self.constraints, self._deadline)

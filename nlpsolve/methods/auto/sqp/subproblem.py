@@ -64,7 +64,7 @@ class Subproblem:
         found = found or quadratic.solve(active, least, hints.convex)
         if found is None and point.violation < _NEARLY_FEASIBLE:
             found = quadratic.on_active_set(active)
-        found = found or quadratic.stabilised(active, remaining)
+        found = found or quadratic.stabilised(least, remaining)
         if found is None:
             return None
         d, active = found.d * scaling.variables, found.active
