@@ -5,7 +5,7 @@ Rounding also gives them a gradient. Scaled up, that would pass for a constraint
 
 import numpy as np
 
-from nlpsolve.model.model import ROW_NOISE, AlwaysTrueRows, Model
+from nlpsolve.model.model import ROW_NOISE, AlwaysTrueRows, Model, RowSample
 from nlpsolve.model.usable_starts import moved_inside, own_sizes, usable_start
 from nlpsolve.numerics.arrays import Vector
 from nlpsolve.numerics.quasi_random import scattered
@@ -17,16 +17,22 @@ _NOISE_SPREAD = 1e3  # the most that long steps may change a row, over what shor
 _ON_LIMIT, _LAST_DIGITS = 100.0, 1e-14  # a row's distance from its limit: over its noise; over the limit
 
 
-def find_always_true_rows(model: Model) -> AlwaysTrueRows | None:
-    """The rows that stay on a limit, and that long steps change no more than the shortest ones do."""
+def sample_rows(model: Model) -> RowSample:
+    """It does not depend on the rows' limits, so a sweep of those takes it once."""
     x = model.within_bounds(model.start)
     c = model.values(_beside(model, x, 0))[1]
     if not all_finite(c) and (usable := usable_start(model, x)) is not None:
         c = model.values(_beside(model, x := usable, 0))[1]
+    return RowSample(x, c)
+
+
+def find_always_true_rows(model: Model, sample: RowSample) -> AlwaysTrueRows | None:
+    """The rows that stay on a limit, and that long steps change no more than the shortest ones do."""
+    x, c = sample
     limits = np.where(abs(c - model.c_lower) <= ROW_NOISE, model.c_lower, model.c_upper)
-    rows = np.flatnonzero(abs(c - limits) <= ROW_NOISE)
-    if not len(rows):
+    if not len(rows := (abs(c - limits) <= ROW_NOISE).nonzero()[0]):
         return None
+    model = model.recounted()
     points = [_beside(model, x, k) for k in range(_SAMPLES)]
     twins = [model.within_bounds(point * (1 + _SHORT_STEP * scattered(1, model.n))) for point in points]
     here, there = (np.array([model.values(point)[1][rows] for point in lot]) for lot in (points, twins))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from nlpsolve.compiler.program.compiled import Program
-from nlpsolve.model.always_true_rows import find_always_true_rows
+from nlpsolve.model.always_true_rows import find_always_true_rows, sample_rows
 from nlpsolve.model.evaluator import Evaluator
 from nlpsolve.model.model import Model
 from nlpsolve.model.routes import Route
@@ -27,5 +27,7 @@ def rebind(model: Model, overrides: Mapping[str, float]) -> Model:
 def _with_always_true_rows(model: Model) -> Model:
     if model.m and model.n:
         with np.errstate(all="ignore"):
-            model.always_true = find_always_true_rows(model.recounted())
+            if model.sampled_rows is None:
+                model.sampled_rows = sample_rows(model.recounted())
+            model.always_true = find_always_true_rows(model, model.sampled_rows)
     return model

@@ -40,10 +40,8 @@ class Evaluator:
     def rebound(self, layout: Layout) -> "Evaluator":
         """For a layout that `Layout.rebound` made from this one's, with the same free variables."""
         kernels = {name: part for name, part in vars(self).items() if isinstance(part, Kernel)}
-        return twin_of(
-            self,
-            **{name: kernel.rebound(layout.constants, layout.changed) for name, kernel in kernels.items()},
-        )
+        rebound = {name: kernel.rebound(layout.constants, layout.changed) for name, kernel in kernels.items()}
+        return self if rebound == kernels else twin_of(self, **rebound)
 
     def values(self, x: Vector) -> Vector:
         values = self._values(x)

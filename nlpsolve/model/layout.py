@@ -17,6 +17,7 @@ from nlpsolve.model.overrides import check_overrides
 from nlpsolve.model.states import States, state_helpers
 from nlpsolve.numerics.arrays import Indices, Vector
 from nlpsolve.problem.labels import element_name
+from nlpsolve.result import Index
 
 Family = VariableFamily | RowFamily
 
@@ -72,6 +73,7 @@ class Layout:
         self._check_constants()
         self.changed = frozenset[int]()  # the nodes whose values differ from those of the layout before it
         self._dependents: dict[frozenset[str], Dependents | None] = {}  # shared with those after it
+        self._index_columns: dict[int, list[list[Index]]] = {}  # likewise
 
     def rebound(self, overrides: Mapping[str, float]) -> "Layout | None":
         """A copy for other values, which shares all that does not depend on them. None if that is too little."""
@@ -120,6 +122,14 @@ class Layout:
     @cached_property
     def constraint_names(self) -> list[str]:
         return self._labels(self.program.outline.constraints)
+
+    def index_columns(self, domain: int) -> list[list[Index]]:
+        """For each index of a family over the domain, its value in each element."""
+        if domain not in self._index_columns:
+            self._index_columns[domain] = [
+                *map(self.constants.vocabulary.labels, self.constants.keys(domain))
+            ]
+        return self._index_columns[domain]
 
     def name_of(self, families: Sequence[Family], at: int) -> tuple[str, Place | None]:
         """One element of all these families, for a message, and where it is written."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,13 @@ class AlwaysTrueRows:
 
     def are_silent(self, c: Vector) -> Mask:
         return abs(c[self.rows] - self.limits) <= ROW_NOISE
+
+
+class RowSample(NamedTuple):
+    """With which the search for such rows begins."""
+
+    centre: Vector
+    c: Vector  # at a point beside it
 
 
 class Model:
@@ -81,6 +88,7 @@ class Model:
         self.f_evals = self.g_evals = self.h_evals = 0
         self._valued_at = self._differentiated_at = np.zeros(0)
         self.always_true: AlwaysTrueRows | None = None
+        self.sampled_rows: RowSample | None = None
         self.start = self.from_user(self.user_start)
 
     def take_bounds(self) -> None:
@@ -132,12 +140,14 @@ class Model:
             bounds_moved = layout.lower is not self.layout.lower
             if bounds_moved and not np.array_equal(self.free, np.flatnonzero(layout.lower < layout.upper)):
                 return None
-            twin = twin_of(self, **{name: part.rebound(layout) for name, part in compiled.items()})
+            rebound = {name: part.rebound(layout) for name, part in compiled.items()}
+        twin = twin_of(self, **rebound)
         twin.layout, twin.definitions, twin.always_true = layout, self.definitions.rebound(layout), None
         if bounds_moved:
             twin.take_bounds()
         twin.take_limits(layout.c_lower, layout.c_upper)
-        if bounds_moved or self.n > self.user_columns:
+        if bounds_moved or rebound != compiled:
+            twin.sampled_rows = None
             twin.start = twin.from_user(twin.user_start)
         return twin
 

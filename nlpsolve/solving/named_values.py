@@ -60,7 +60,7 @@ def _definitions(candidate: Candidate, most: float) -> tuple[dict[str, float], l
         named.update(zip(names, values[first:end].tolist()))
         if family.domain != SCALAR_DOMAIN:
             families.append(
-                Family("definition", family.name, names, _index_columns(model.layout, family.domain))
+                Family("definition", family.name, names, model.layout.index_columns(family.domain))
             )
     return named, families, omitted
 
@@ -124,9 +124,7 @@ def _families(layout: Layout) -> list[Family]:
         for family in declared:
             first, end = end, end + layout.constants.size(family.domain)
             if family.domain != SCALAR_DOMAIN and not family.members:
-                found.append(
-                    Family(kind, family.name, names[first:end], _index_columns(layout, family.domain))
-                )
+                found.append(Family(kind, family.name, names[first:end], layout.index_columns(family.domain)))
             else:
                 separate += names[first:end]
         taken = {family.name for family in found if family.kind == kind}
@@ -158,7 +156,3 @@ def _ranks(column: list[Index]) -> list[int]:
     ordered = sorted(distinct) if all(isinstance(index, int) for index in distinct) else distinct
     positions = {index: at for at, index in enumerate(ordered)}
     return [positions[index] for index in column]
-
-
-def _index_columns(layout: Layout, domain: int) -> list[list[Index]]:
-    return [layout.constants.vocabulary.labels(key) for key in layout.constants.keys(domain)]
