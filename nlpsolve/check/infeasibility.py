@@ -18,12 +18,13 @@ from nlpsolve.check.less_violation import point_with_less_violation
 from nlpsolve.check.linear_conflict import linear_conflict
 from nlpsolve.check.multipliers import Balance, balance, scaled_normals
 from nlpsolve.check.reduced_hessian import Curvature
+from nlpsolve.check.saturation import unsaturated_points
 from nlpsolve.check.signed_fit import signed_fit
 from nlpsolve.check.trial_points import everyday_directions, trial_points
 from nlpsolve.model.linear_rows import linear_rows
 from nlpsolve.numerics.arrays import Mask, Vector
 from nlpsolve.numerics.deferred import sparse
-from nlpsolve.numerics.small_arrays import all_finite
+from nlpsolve.numerics.small_arrays import all_finite, norm
 
 # Lengths of trial steps, in large steps.
 _STRIDE = 3.0
@@ -148,6 +149,9 @@ def _searches(
         doubtful += [1.0 * (np.arange(model.n) == j) for j in alone]
     yield doubtful, _SHORT
     yield [*shape.negative, *doubtful], _LONG
+    if not held[: model.m].any():  # the slopes may have underflowed
+        for x, _ in unsaturated_points(model, candidate.x, np.arange(min(model.n, _MOST_ALONE))):
+            yield [x - candidate.x], (float(norm((x - candidate.x) / candidate.size)),)
 
 
 def _cancels(candidate: Candidate, found: Balance) -> bool:

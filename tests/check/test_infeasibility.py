@@ -13,6 +13,7 @@ from tests.check.points import judge, solve
         ([1, 0], ["x + y**3 >= 1.5", "x <= 1"]),
         ([0, 0], ["x**4 + y**4 == 1"]),
         ([0, 0], ["x*y >= 1"]),
+        ([0], ["exp(-(x - 40)**2) >= 0.5"]),
     ],
 )
 def test_any_other_stationary_point_is_given_one_with_less_violation(x, constraints):
