@@ -20,6 +20,7 @@ from nlpsolve.numerics.small_arrays import all_finite, largest, norm
 _WEAK_FORCE = 1e-10  # a multiplier's share below which it holds nothing
 _CLEAR_CURVATURE = 1e-9  # more than rounding could make
 _SLOPE_DAMPING, _CURVATURE_DAMPING = 1e-5, 1e-11  # keep the step finite where there is no curvature
+_LESS_DAMPING = 1e-8
 _RIGID = 1e14  # the stiffness of a bound that is reached
 # These are relative to the least term of a variable in the objective, and serve variables that have no terms at all.
 _LEAST_WEIGHT, _LEAST_CURVATURE, _LEAST_DAMPING = 1e-8, 1e-11, 1e-15
@@ -37,9 +38,16 @@ _COLLAPSE = 0.5  # a multiplier that the step shrinks below this share was no gu
 class NewtonStep:
     """`step` is NaN if there is none. `multipliers` are those at its end."""
 
-    def __init__(self, candidate: Candidate, found: Balance, H: Any, tolerance: float) -> None:
+    def __init__(
+        self,
+        candidate: Candidate,
+        found: Balance,
+        H: Any,
+        tolerance: float,
+        slope_damping: float = _SLOPE_DAMPING,
+    ) -> None:
         self.candidate, self.tolerance, self.H = candidate, tolerance, H
-        self.abs_H = abs(H)
+        self.abs_H, self._slope_damping = abs(H), slope_damping
         forces = self._forces(found.multipliers)
         self.scales = variable_scales(candidate, self.abs_H, forces)
         self._error_scales = np.maximum(
@@ -84,6 +92,14 @@ class NewtonStep:
         if not (self.is_consistent or norm(self.residual * self.scales / self._term_sizes) <= tolerance):
             return False
         return self.distance <= tolerance or self._ends_at_zero(~(self.errors <= tolerance), tolerance)
+
+    def less_damped(self) -> "NewtonStep":
+        """Slight curvature is outweighed by the damping, which makes a run of steps crawl. This one gets on."""
+        if not self._is_damped:
+            return self
+        found = Balance(self._from, self.residual, self._gaps)
+        bolder = NewtonStep(self.candidate, found, self.H, self.tolerance, _LESS_DAMPING)
+        return bolder if all_finite(bolder.step) else self
 
     def flat_part(self, direction: Vector) -> Vector:
         """Its projection on the directions that keep the active limits and have no curvature."""
@@ -169,7 +185,7 @@ class NewtonStep:
     def _factor_damped(self) -> None:
         if self._is_damped:
             return
-        damping = _SLOPE_DAMPING * self._slope_terms + _CURVATURE_DAMPING * self._curvature_terms
+        damping = self._slope_damping * self._slope_terms + _CURVATURE_DAMPING * self._curvature_terms
         damping = (damping + _LEAST_DAMPING * self._least_term) / (self.scales * self._error_scales)
         self._damping, self._is_damped = damping, True
         extra = _CURVATURE_DAMPING * self._term_sizes / self._squares
