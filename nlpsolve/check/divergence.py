@@ -141,7 +141,8 @@ def _fall(candidate: Candidate, path: _Path, held: Mask, allowed: float) -> floa
             return None
         if not -noise <= f - further <= min(allowed, drop or math.inf):
             noise += _POSSIBLY * rounding_errors(model, feasible, with_rows=False)[0] + path.rise * factor**2
-        is_lost = noise > min(allowed, max(1.0, abs(f))) or (math.isnan(further) and factor > _EXTREME)
+        is_lost = noise > max(min(allowed, max(1.0, abs(f))), (f - further) / _CLEARLY)
+        is_lost |= math.isnan(further) and factor > _EXTREME
         if is_lost and factor > _OUTWARDS[0]:
             is_legible, drop = False, 0.0
         elif further <= f + noise and candidate.f - further <= allowed + noise:

@@ -14,6 +14,7 @@ from nlpsolve.numerics.small_arrays import largest, norm
 _HORIZON = 1e20  # times the size of a feasible point
 _MARGIN = 100.0  # by which the horizon passes the largest finite limit, and a ray the horizon
 _BOTTOMLESS = -1e200
+_NEARER = tuple(10.0**-power for power in range(10, 200, 10))
 _TAKING_PART = 1e-6  # the least share that a variable has in a runaway
 _FAR = 1e6  # times its size at the anchor, for a variable to have run away
 _EARLY_FALL, _STEADY_FALL = 0.9, 0.999  # of the fall over the tenfold distance before: on the way; at the end
@@ -28,6 +29,8 @@ def runaway_variables(model: Model, anchor: Vector, previous: Vector, x: Vector,
     size = np.maximum(abs(anchor), 1.0)
     limits = abs(np.concatenate(model.limits))
     horizon = size * max(_HORIZON, _MARGIN * largest(limits[np.isfinite(limits)]))
+    if (at_a_pole := _falling_into_a_pole(model, x)) is not None:
+        return at_a_pole
     f = _feasible_objective(model, x, tol)
     if f <= _BOTTOMLESS:
         falls = abs(model.sized_gradients(x)[0] * (x - anchor))
@@ -41,6 +44,16 @@ def runaway_variables(model: Model, anchor: Vector, previous: Vector, x: Vector,
                 return abs(x / size) >= _FAR if norm(x / horizon) >= 1 else ray != 0
     if norm(x / horizon) >= 1 and _has_fallen_steadily(Candidate(model, x), int(np.argmax(abs(x / size)))):
         return abs(x / size) >= _FAR
+    return None
+
+
+def _falling_into_a_pole(model: Model, x: Vector) -> Mask | None:
+    """The variables that are next to 0, if the objective is bottomless nearer still."""
+    tiny = (abs(x) < _ZERO) & (x != 0)
+    for share in _NEARER if tiny.any() else ():
+        f, c = model.values(nearer := model.within_bounds(np.where(tiny, share * x, x)))
+        if -np.inf < f <= _BOTTOMLESS and model.violation(nearer, c) == 0:
+            return tiny
     return None
 
 

@@ -158,7 +158,8 @@ def _runaway(verdict: Verdict) -> str:
     assert verdict.involved is not None
     trend = "falls" if verdict.candidate.model.sign > 0 else "rises"
     listed = _variables(verdict, verdict.involved)
-    return f"the objective {trend} without limit as {listed} run{'s' * (' and ' not in listed)} away; add a bound"
+    verb = "run" if " and " in listed else "runs"
+    return f"the objective {trend} without limit as {listed} {verb} away; add a bound, or check its sign"
 
 
 def _divergence(verdict: Verdict, variables: Mask, trend: str) -> str:

@@ -28,7 +28,7 @@ def check_names(expect: Expectation, variables: list[str], is_private: bool = Fa
 def _names(expect: Expectation, variables: Collection[str]) -> list[str]:
     """The variable that each expected value is for."""
     listed = {name.partition(IN_ORDER)[0] for name in expect.x if IN_ORDER in name and "[" not in name}
-    by_position = {}
+    by_position: dict[str, str] = {}
     for family in listed:
         elements = [name for name in variables if name.startswith(f"{family}[")]
         by_position |= {f"{family}{IN_ORDER}{at}": name for at, name in enumerate(elements)}
@@ -46,5 +46,5 @@ def unmet(expect: Expectation, status: str, objective: float | None, x: Mapping[
     wanted += [(name, value, x.get(name)) for name, (value, _) in zip(_names(expect, x), expect.x.values())]
     for name, value, found in wanted:
         if found is None or not abs(found - value) <= expect.tol * max(1.0, abs(value)):
-            return f"expected {name} to be {value:.12g}"
+            return f"expected {name} to be {value:.12g}" + ("" if found is None else f", not {found:.12g}")
     return None

@@ -57,3 +57,10 @@ def test_a_value_that_is_attained_does_not_diverge(objective):
 @pytest.mark.parametrize(("objective", "constraints"), [("1/log(x) + y**2", []), ("y", ["y >= 1/log(x)"])])
 def test_a_very_slow_approach_is_not_unbounded(objective, constraints):
     assert solve(objective, *constraints, variables=POSITIVE, max_iterations=120).status != "unbounded"
+
+
+def test_a_fall_into_a_pole_is_unbounded_and_not_slow():
+    variables = {"a": 1, "s": {"start": 1, "lower": 0}}
+    result = solve("-sum(log(s) + (i - a)**2/s**2/2 for i in 1..4)", variables=variables)
+    assert (result.status, result.diverging) == ("unbounded", [])
+    assert "check its sign" in result.message
