@@ -79,8 +79,7 @@ class Iteration:
         problem, state = self.problem, self.state
         hessian, diagonal = problem.hessian(state.point, state.y, self.mu.value)
         diagonal = diagonal + problem.by_variable(state.z / state.point.gaps)
-        extents = np.maximum(abs(state.point.v[: problem.model.n]), 1.0)
-        return Matrix(hessian, state.slopes.J, diagonal, self.give(), extents)
+        return Matrix(hessian, state.slopes.J, diagonal, self.give())
 
     def _mehrotra(self, directions: Directions, affine: Direction) -> tuple[Direction, Direction | None]:
         """The direction to try first, and Newton's own if it had to be computed."""

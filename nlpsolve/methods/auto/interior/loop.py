@@ -63,7 +63,7 @@ class _Run:
         while True:
             self._keep_units_apt()
             main, row = self.main, self.row(self.main, self.main.state)
-            if self._budget.is_spent(row.f, row.violation) or self._is_finished(row):
+            if self._budget.is_spent(row.f, main.state.point.theta) or self._is_finished(row):
                 return row
             is_feasible = main.state.primal_error <= self._task.tol
             if self._has_run_away(row):
@@ -139,7 +139,7 @@ class _Run:
         restoration = Restoration(main, thorough)
         for elastic, state, t in restoration.steps():
             row = self.row(elastic, state)
-            if self._budget.is_spent(math.inf, row.violation):
+            if self._budget.is_spent(math.inf, restoration.theta):
                 break
             yield row._replace(t=t)
         if restoration.restored is None:

@@ -14,7 +14,6 @@ _FREE_SLACK = 1e-20  # the curvature of a slack with no bound
 _FIRST_DELTA_W, _LEAST_DELTA_W, _LARGEST_DELTA_W = 1e-4, 1e-20, 1e30
 _FIRST_GROWTH, _GROWTH, _SHRINKAGE = 100.0, 8.0, 3.0
 _DELTA_C, _DELTA_C_POWER = 1e-8, 0.25
-_LONGEST_DAMPED_STEP = 30.0
 _SLIGHT_DELTA_C = 1e-13  # tried first, as more would keep a huge multiplier from ever coming back
 _RETRY = 4  # a correction that was needed in a row is tried without once in so many iterations
 
@@ -30,7 +29,6 @@ class Matrix(NamedTuple):
     jacobian: Vector  # and of A, in x alone
     diagonal: Vector  # D, in v
     give: float  # of every row
-    extents: Vector | float = 1.0  # of x, beside which a step is long or short
 
 
 class NewtonSystem:
@@ -49,17 +47,11 @@ class NewtonSystem:
         factorisation.fill(matrix.hessian, matrix.jacobian)
         delta_w = self._last_delta_w / _SHRINKAGE if self._indefinite_in_a_row % _RETRY > 1 else 0.0
         delta_c = min(self.delta_c, regularisation) if self._singular_in_a_row % _RETRY else 0.0
-        n, is_damped = self.problem.model.n, False
         while delta_w < _LARGEST_DELTA_W:
             is_convex = self._factor(matrix.diagonal + delta_w, matrix.give + delta_c)
             step = self.step(dual, primal) if is_convex else None
             if step and factorisation.is_accurate(step.error):
-                excess = float(norm(step.v[:n] / matrix.extents)) / _LONGEST_DAMPED_STEP if delta_w else 0.0
-                if excess <= 1 or is_damped:
-                    break
-                # The step's length comes of delta_w alone, and says nothing of the problem.
-                delta_w, is_damped = delta_w * max(excess, _GROWTH), True
-                continue
+                break
             may_be_rounding = is_convex or factorisation.lacks_negative_pivots
             if may_be_rounding and factorisation.try_another_way():
                 continue

@@ -84,6 +84,7 @@ class Restoration:
     def __init__(self, main: Iteration, thorough: bool) -> None:
         """If `thorough`, it goes on until next to no violation is left."""
         self._main, self._stuck, self._thorough = main, main.state.point, thorough
+        self.theta = self._stuck.theta  # of the main problem, at the latest point
         self.restored: tuple[Trial, Slopes] | None = None
         prices = np.full(main.problem.model.m, _PENALTY)
         self.conflict = self._elastic = elastic_iteration(main, self._stuck, main.state.slopes, prices)
@@ -129,6 +130,7 @@ class Restoration:
         """After WB's small gain the iteration tends to jam again, so at first more is asked."""
         main, problem = self._main, self._main.problem
         point = problem.evaluate(self._elastic.state.point.v[: problem.size])
+        self.theta = point.theta
         share = _FIRST_SHARE if self._steps < _AMBITIOUS_STEPS else _LATER_SHARE
         if point.theta > (_THOROUGH_SHARE if self._thorough else share) * self._stuck.theta:
             return None
