@@ -13,6 +13,7 @@ from nlpsolve.numerics.saddle_system import SaddleSystem
 
 _SHIFTS = (1e-8, 1e-6, 1e-12)  # relative to the pivot that a row would get from its own variables
 _PRIMAL_SHIFT = 1e-8  # relative to the usual curvature; the product of the two must outweigh rounding
+_OUTLIER = 1e8  # the most that one entry counts towards that
 _REFINED, _USABLE = 1e-6, 1e-3  # relative residuals
 _ROW_LEEWAY, _LEAST_VIOLATION = 1e3, 1e-8
 _LONGEST_PIVOTING = 5  # iterations, before the shifts get another chance
@@ -32,13 +33,17 @@ class Factorisation:
     def lacks_negative_pivots(self) -> bool:
         return self._system.lacks_negative_pivots
 
+    @property
+    def hessian_diagonal(self) -> Vector:
+        return self._system.hessian_diagonal
+
     def fill(self, hessian: Vector, jacobian: Vector) -> None:
         self._system.fill(hessian, jacobian)
         self._pivoting_left -= 1
         self._untried = 0 if self._pivoting_left > 0 else len(self._shifts)
         if self._untried:
             self._squares = jacobian * jacobian
-            self._curvature = max(1.0, float(abs(hessian).sum()) / max(len(hessian), 1))
+            self._curvature = max(1.0, float(np.minimum(abs(hessian), _OUTLIER).sum()) / max(len(hessian), 1))
 
     def factor(self, p: Vector, q: Vector) -> bool:
         system, J = self._system, self._pattern

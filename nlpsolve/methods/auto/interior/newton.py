@@ -15,6 +15,7 @@ _FIRST_DELTA_W, _LEAST_DELTA_W, _LARGEST_DELTA_W = 1e-4, 1e-20, 1e30
 _FIRST_GROWTH, _GROWTH, _SHRINKAGE = 100.0, 8.0, 3.0
 _DELTA_C, _DELTA_C_POWER = 1e-8, 0.25
 _SLIGHT_DELTA_C = 1e-13  # tried first, as more would keep a huge multiplier from ever coming back
+_SINGULAR_CURVATURE = 1e3
 _RETRY = 4  # a correction that was needed in a row is tried without once in so many iterations
 
 
@@ -48,7 +49,7 @@ class NewtonSystem:
         delta_w = self._last_delta_w / _SHRINKAGE if self._indefinite_in_a_row % _RETRY > 1 else 0.0
         delta_c = min(self.delta_c, regularisation) if self._singular_in_a_row % _RETRY else 0.0
         while delta_w < _LARGEST_DELTA_W:
-            is_convex = self._factor(matrix.diagonal + delta_w, matrix.give + delta_c)
+            is_convex = self._factor(matrix.diagonal, delta_w, matrix.give + delta_c)
             step = self.step(dual, primal) if is_convex else None
             if step and factorisation.is_accurate(step.error):
                 break
@@ -73,8 +74,12 @@ class NewtonSystem:
             return max(_FIRST_DELTA_W, _FIRST_GROWTH * delta_w)
         return max(self._last_delta_w / _SHRINKAGE, _LEAST_DELTA_W, _GROWTH * delta_w)
 
-    def _factor(self, diagonal: Vector, give: float) -> bool:
+    def _factor(self, diagonal: Vector, delta_w: float, give: float) -> bool:
         n = self.problem.model.n
+        if delta_w:
+            # Departure: one variable at a singularity, as x**0.3 has at 0, must not freeze all the others.
+            diagonal = diagonal + delta_w
+            diagonal[:n] -= 2 * np.minimum(self.factorisation.hessian_diagonal + _SINGULAR_CURVATURE, 0.0)
         self._slack_inverse = 1 / (diagonal[n:] + _FREE_SLACK)
         return self.factorisation.factor(diagonal[:n], self.problem.by_row(self._slack_inverse) + give)
 
