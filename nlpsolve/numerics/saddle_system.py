@@ -15,6 +15,7 @@ from nlpsolve.numerics.sparse_ldl import Ldl, PivotingLdl, SymmetricMatrix, Tria
 Places = tuple[Indices, Indices]
 
 _TINY_SYSTEM = 80  # rows, up to which pivoting costs little, and saves importing SciPy
+_FAR_HEAVIER = 5.0
 _PRIMAL_SHIFT = 1e-12
 _MOST_REFINEMENTS, _MOST_SLOW_REFINEMENTS = 12, 3
 _MOST_ROW_EMPHASIS = 1e6  # more would ask for digits that rounding denies
@@ -38,7 +39,7 @@ class SaddleSystem:
         self._pivoting: PivotingLdl | None = None
         self.always_pivots = n + m <= _TINY_SYSTEM
         self._shifted = self._pivoting_ldl(0.0) if self.always_pivots else quasi_definite_ldl(self._pattern)
-        self._latest = self._shifted
+        self._latest, self.refinements = self._shifted, 0  # the latter in the latest solve
         self.lacks_negative_pivots = False  # in the latest factorisation: J has lost rank, to within rounding
 
     def _pivoting_ldl(self, work: float) -> Ldl:
@@ -47,8 +48,12 @@ class SaddleSystem:
 
     @property
     def is_heavy(self) -> bool:
-        """Whether a factorisation costs as much as dozens of solves."""
         return self._pattern.is_heavy(self._shifted.work)
+
+    @property
+    def dwarfs_solves(self) -> bool:
+        """Whether a factorisation costs as much as dozens of solves."""
+        return self._pattern.is_heavy(self._shifted.work / _FAR_HEAVIER)
 
     def fill(self, hessian: Vector, jacobian: Vector) -> None:
         size, between = self.n + self.m, len(self._off_diagonal)
@@ -120,4 +125,5 @@ class SaddleSystem:
             slow += not error < least / 2
             if error < 0.9 * least:
                 best, least = solution, error
+        self.refinements = len(earlier)
         return best, least if math.isfinite(least) else math.inf

@@ -11,11 +11,12 @@ from nlpsolve.model.sparsity import add_into
 from nlpsolve.numerics.arrays import Vector
 from nlpsolve.numerics.saddle_system import SaddleSystem
 
-_SHIFTS = (1e-8, 1e-6, 1e-12)  # relative to the pivot that a row would get from its own variables
+_SHIFTS = (1e-8, 1e-6, 1e-11)  # relative to the pivot that a row would get from its own variables
 _PRIMAL_SHIFT = 1e-8  # relative to the usual curvature; the product of the two must outweigh rounding
 _OUTLIER = 1e8  # the most that one entry counts towards that
 _REFINED, _USABLE = 1e-6, 1e-3  # relative residuals
 _ROW_LEEWAY, _LEAST_VIOLATION = 1e3, 1e-8
+_SLOW_REFINEMENT = 2  # steps, after which the least shift is tried, unless a shift has ever failed
 _LONGEST_PIVOTING = 5  # iterations, before the shifts get another chance
 
 
@@ -23,10 +24,11 @@ class Factorisation:
     def __init__(self, model: Model) -> None:
         H, J = model.hessian_pattern, model.jacobian_pattern
         self._system = system = SaddleSystem(model.n, model.m, (H.rows, H.columns), (J.rows, J.columns))
-        self._pattern, self.is_heavy = J, system.is_heavy
+        self._pattern, self.is_heavy, self.dwarfs_solves = J, system.is_heavy, system.dwarfs_solves
         self._shifts = [] if system.always_pivots else list(_SHIFTS)  # the latest to serve is first
         self._untried = 0  # of the shifts, on this matrix; with none left it pivots
         self._failures = self._pivoting_left = 0
+        self._is_slow = self._has_failed = False
         self._squares, self._curvature = np.zeros(0), 1.0
 
     @property
@@ -39,6 +41,8 @@ class Factorisation:
 
     def fill(self, hessian: Vector, jacobian: Vector) -> None:
         self._system.fill(hessian, jacobian)
+        if self._is_slow and self._shifts and not self._has_failed:
+            self._shifts.sort()
         self._pivoting_left -= 1
         self._untried = 0 if self._pivoting_left > 0 else len(self._shifts)
         if self._untried:
@@ -59,7 +63,7 @@ class Factorisation:
         if not self._untried:
             return False
         self._shifts.append(self._shifts.pop(0))
-        self._untried -= 1
+        self._untried, self._has_failed = self._untried - 1, True
         if not self._untried:
             self._failures += 1
             self._pivoting_left = min(self._failures, _LONGEST_PIVOTING)
@@ -67,7 +71,9 @@ class Factorisation:
 
     def solve(self, right: Vector, violation: float) -> tuple[Vector, float]:
         """A shift shows in the rows' residual, which must be small beside the `violation` to be removed."""
-        return self._system.solve(right, _REFINED, _ROW_LEEWAY * max(violation, _LEAST_VIOLATION))
+        solved = self._system.solve(right, _REFINED, _ROW_LEEWAY * max(violation, _LEAST_VIOLATION))
+        self._is_slow = self._system.refinements >= _SLOW_REFINEMENT
+        return solved
 
     def is_accurate(self, error: float) -> bool:
         return error <= _USABLE
