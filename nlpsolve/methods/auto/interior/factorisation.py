@@ -12,7 +12,7 @@ from nlpsolve.numerics.arrays import Vector
 from nlpsolve.numerics.saddle_system import SaddleSystem
 
 _SHIFTS = (1e-8, 1e-6, 1e-11)  # relative to the pivot that a row would get from its own variables
-_PRIMAL_SHIFT = 1e-8  # relative to the usual curvature; the product of the two must outweigh rounding
+_PRIMAL_SHIFT = 1e-8  # at most, and relative to the usual curvature
 _OUTLIER = 1e8  # the most that one entry counts towards that
 _REFINED, _USABLE = 1e-6, 1e-3  # relative residuals
 _ROW_LEEWAY, _LEAST_VIOLATION = 1e3, 1e-8
@@ -56,7 +56,7 @@ class Factorisation:
         compliance = 1 / (abs(system.hessian_diagonal + p) + self._curvature)
         pivots = add_into(J.rows, self._squares * compliance[J.columns], system.m)
         shifts = self._shifts[0] * np.where(pivots > 0, pivots, 1.0)
-        return system.factor(p, q, shifts, _PRIMAL_SHIFT * self._curvature)
+        return system.factor(p, q, shifts, min(_PRIMAL_SHIFT, self._shifts[0]) * self._curvature)
 
     def try_another_way(self) -> bool:
         """Whether there is one left for this matrix."""

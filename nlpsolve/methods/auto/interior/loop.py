@@ -108,7 +108,8 @@ class _Run:
         """If it is not, this sets the least mu: one far below what is needed only harms the matrix."""
         state, wanted_gap = self.main.state, _GAP_SHARE * self._gap_tolerance()
         is_accurate = max(state.error, row.violation) <= _ERROR_SHARE * self._task.tol
-        if (is_accurate and state.duality_gap <= wanted_gap) or self._stalls.is_at_rest:
+        is_settled = is_accurate and state.duality_gap <= wanted_gap and not self._stalls.is_still_moving
+        if is_settled or self._stalls.is_at_rest:
             if self._stalls.is_final or ends_iteration(self._task.judge(row.x, row.multipliers)):
                 return True
             self._least_gap_share *= _MORE_DIGITS

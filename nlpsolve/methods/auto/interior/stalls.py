@@ -8,6 +8,7 @@ from nlpsolve.numerics.small_arrays import norm
 
 _AT_REST, _FINAL = 2, 5  # idle steps in a row
 _UNMOVED, _LEVEL = 1e-12, 1e-13  # relative changes of the point and of the objective
+_SETTLED = 1e-5  # a relative move: the latest, or the next as that foretells it
 _ROUNDING = 1e-13  # an error that cannot be expected to fall
 _ERROR_FALL, _VIOLATION_FALL = 0.5, 0.9  # what must remain, at most, for either to have fallen
 _JAMMED = 10  # hindered steps, since the violation last fell
@@ -19,6 +20,12 @@ class Stalls:
     def __init__(self) -> None:
         self._idle = self._hindered = 0
         self._least_error = self._hindered_at = math.inf
+        self._move = self._earlier_move = 0.0  # relative
+
+    @property
+    def is_still_moving(self) -> bool:
+        """Where the objective is flat, the errors are tiny long before x has its digits."""
+        return self._move > _SETTLED and self._move**2 > _SETTLED * self._earlier_move
 
     @property
     def is_at_rest(self) -> bool:
@@ -36,6 +43,8 @@ class Stalls:
 
     def count_step(self, state: PrimalDual, accepted: Accepted, give: float, is_near_end: bool) -> None:
         """`is_near_end` says that the point is feasible and complementary, within the tolerance."""
+        old, new = state.point.v, accepted.point.v
+        self._earlier_move, self._move = self._move, float(norm((new - old) / (1 + abs(old))))
         self._idle = self._idle + 1 if self._is_idle(state, accepted, is_near_end) else 0
         self._least_error = min(self._least_error, state.error) if is_near_end else math.inf
         has_yielded = give * norm(accepted.direction.y) > _YIELDED * state.primal_error > 0
@@ -60,4 +69,4 @@ class Stalls:
             return False
         if is_near_end and state.error > _ERROR_FALL * self._least_error:
             return True
-        return accepted.t == 1 and bool(norm((new.v - old.v) / (1 + abs(old.v))) < _UNMOVED)
+        return accepted.t == 1 and self._move < _UNMOVED
