@@ -24,7 +24,7 @@ from nlpsolve.check.trial_points import everyday_directions, trial_points
 from nlpsolve.model.linear_rows import linear_rows
 from nlpsolve.numerics.arrays import Mask, Vector
 from nlpsolve.numerics.deferred import sparse
-from nlpsolve.numerics.small_arrays import all_finite, norm
+from nlpsolve.numerics.small_arrays import all_finite, largest, norm
 
 # Lengths of trial steps, in large steps.
 _STRIDE = 3.0
@@ -34,6 +34,7 @@ _AROUND = (1.0, 0.1)
 
 # Slopes of the weighted violation, which is scaled to 1, over a large step; in units of tol.
 _STATIONARY, _STEEPEST_CURVED = 10.0, 1e4
+_RUN_AWAY = 1e40  # a variable so large that rounding hides every way to less violation
 _REACHED = 1e-6  # a limit this near, in large steps, may block the way
 _LEAST_SINGULAR_VALUE = 1e-13
 _HOLDING = 1e-4  # the least force of a limit that holds the point
@@ -114,6 +115,8 @@ def _examine(candidate: Candidate, found: Balance, tol: float) -> Conflict:
         return Conflict(limits, final=True)
     if (among_the_linear := linear_conflict(candidate, linear, tol)) is not None:
         return Conflict(among_the_linear, final=True)
+    if largest(candidate.size) > _RUN_AWAY:
+        return Conflict()
     # One row's gradient is that of the others but for the residual, which must not pass for a constraint.
     independent = held.copy()
     independent[np.argmax(share[:m] * held[:m])] = False

@@ -12,6 +12,7 @@ import numpy as np
 
 from nlpsolve.check.deadline import require_time
 from nlpsolve.numerics.arrays import Indices, Matrix, Vector
+from nlpsolve.numerics.quasi_random import scattered
 from nlpsolve.numerics.saddle_system import SaddleSystem
 from nlpsolve.numerics.small_arrays import is_positive_definite
 
@@ -19,7 +20,7 @@ _LEAST_GIVE = 1e-14  # lets rows be dependent
 _PENALTY = 1e4  # on the rows in the dense test of curvature; more would drown small curvature in rounding
 # Of the rows in a sparse factorisation, which is stable with the first. Long chains need the later ones.
 _PIVOT_SHIFTS = (1e-6, 1e-10, 1e-14)
-_ACCURATE = 1e-8  # the relative residual of a solve
+_ACCURATE, _STABLE = 1e-8, 1e-4  # relative residuals of a solve
 _TINY = 1e-300
 
 
@@ -89,7 +90,11 @@ class _Sparse:
         """A larger pivot shift is a weaker penalty on the rows, so the right inertia with any one is a proof."""
         self._diagonal = (self._stiffness + shift) * self._units**2
         self._has_retried = False
-        return any(map(self._factor_with, self._pivot_shifts))
+        first, *smaller = self._pivot_shifts
+        if self._factor_with(first) or any(self._factor_with(each) and self._is_stable() for each in smaller):
+            return True
+        self._factored_with = None
+        return False
 
     def solve(self, top: Vector, bottom: Vector) -> tuple[Vector, Vector]:
         right = np.concatenate((top * self._units, bottom * self._row_units))
@@ -103,6 +108,11 @@ class _Sparse:
         is_positive = self._system.factor(self._diagonal, self._give, pivot_shift)
         self._factored_with = pivot_shift if is_positive else None
         return is_positive
+
+    def _is_stable(self) -> bool:
+        """Without pivoting, rounding may give the right inertia by chance. A solve then fails."""
+        probe = np.append(scattered(0, len(self._units)), np.zeros(len(self._give)))
+        return self._system.solve(probe, _STABLE)[1] <= _STABLE
 
     def _refined(self, right: Vector, pivot_shift: float) -> Vector:
         """Where refinement cannot undo the first pivot shift, the second is tried, once."""

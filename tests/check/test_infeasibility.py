@@ -50,3 +50,8 @@ def test_a_conflict_is_reported_where_an_ordinary_norm_is_least(method):
     result = solve("(x**2 + y**2)/2", "x**2 + y**2 <= 1", "x >= 2", method=method)
     x = result.x["x"]
     assert (result.status, 2 * x**3 - x) == ("infeasible", pytest.approx(2, rel=1e-5))
+
+
+def test_no_conflict_is_claimed_where_a_variable_has_run_away():
+    assert judge([0, 1], "y", "x**4 <= -1").status == "infeasible"
+    assert judge([0, 1e70], "y", "x**4 <= -1").status is None
