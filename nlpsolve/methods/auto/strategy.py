@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nlpsolve.check.candidate import Candidate
 from nlpsolve.check.comparison import is_better, is_clearly_below
 from nlpsolve.check.judge import Verdict
 from nlpsolve.methods.auto import starts
@@ -134,7 +135,14 @@ def _may_hide_descent(solution: Verdict) -> bool:
         return False
     if solution.strict and (model.has_linear_rows or np.count_nonzero(candidate.touched) <= model.n):
         return False
-    return not _looks_convex(solution)
+    return (model.has_linear_rows or _has_vanished_slopes(candidate)) and not _looks_convex(solution)
+
+
+def _has_vanished_slopes(candidate: Candidate) -> bool:
+    """Whether a variable has lost its effect on a row, as a factor does where the other is 0."""
+    rows, columns = candidate.model.jacobian_pattern.rows, candidate.model.jacobian_pattern.columns
+    slopes = abs(candidate.J[rows, columns]) * candidate.size[columns]
+    return bool(np.count_nonzero(slopes <= _SLIGHT * candidate.limit_scales[rows]))
 
 
 def _looks_convex(solution: Verdict) -> bool:
