@@ -10,7 +10,7 @@ from nlpsolve.check.comparison import is_better, is_clearly_below
 from nlpsolve.check.judge import Verdict
 from nlpsolve.methods.auto import starts
 from nlpsolve.methods.auto.choice import is_sqp_a_last_resort, kinds_in_order
-from nlpsolve.methods.auto.record import Kind, Plan, Record, gain_from_violation, row_multipliers
+from nlpsolve.methods.auto.record import Plan, Record, gain_from_violation, row_multipliers
 from nlpsolve.methods.protocol import Task, constant
 from nlpsolve.model.usable_starts import moved_inside
 from nlpsolve.numerics.arrays import Mask, Vector
@@ -53,9 +53,9 @@ def _independent_plans(task: Task[Constants], record: Record) -> Iterator[Plan]:
     model, restarts = task.model, task.constants.restarts
     kinds = kinds_in_order(model, task.constants.first)
     first = kinds[0]
-    if (x := _central_start(task, first)) is not None:
+    if first == "sqp" and (x := _central_start(task)) is not None:
         yield Plan("central start", first, x)
-        kinds.sort(key=lambda kind: kind == "sqp")  # the file's start hinders SQP the more
+        kinds.reverse()
     else:
         yield Plan(first, first, task.start, task.start_multipliers)
     for kind in kinds:
@@ -72,15 +72,12 @@ def _independent_plans(task: Task[Constants], record: Record) -> Iterator[Plan]:
         yield Plan("sqp", "sqp", task.start)
 
 
-def _central_start(task: Task[Constants], kind: Kind) -> Vector | None:
-    """In place of a start that is no guess, and that would hinder this kind of iteration."""
+def _central_start(task: Task[Constants]) -> Vector | None:
+    """In place of a start that is no guess. SQP clings to bounds and flat rows, which a barrier leaves by itself."""
     model = task.model
-    if kind == "fit" or task.start is not task.stated_start or not task.constants.restarts:
+    if not (task.start is task.stated_start and task.constants.restarts and starts.is_blank(model)):
         return None
-    if not starts.is_blank(model):
-        return None
-    # SQP clings to the bounds that it starts on, where a barrier leaves them by itself.
-    is_hindered = kind == "sqp" if starts.is_on_bounds(model) else starts.has_flat_rows(model, task.start)
+    is_hindered = starts.is_on_bounds(model) or starts.has_flat_rows(model, task.start)
     return starts.central_start(model, task.start) if is_hindered else None
 
 
@@ -99,7 +96,7 @@ def _follow_ups(task: Task[Constants], record: Record, plan: Plan) -> Iterator[P
     if best.status not in SOLVED:
         return
     to_beat = best.candidate.f - _slight(best)
-    if plan.name == "central start" and plan.kind == "sqp" and _may_hide_descent(best):
+    if plan.name == "central start" and _may_hide_descent(best):
         yield Plan("second opinion", "interior", task.start, to_beat=to_beat)
     for kind in kinds_in_order(task.model, "interior"):
         if lower := _lower_feasible_point(task, record):
