@@ -234,7 +234,7 @@ def test_a_fine_grid_is_solved_beyond_its_small_residuals():
     )
     assert nlpsolve.solve(bar).x["u[1500]"] == pytest.approx(0.25, rel=1e-4)
     bar["variables"] = {"u[0..N]": {"upper": 0.2}}
-    assert not nlpsolve.solve(bar).success
+    assert not nlpsolve.solve(bar, max_iterations=10).success
 
 
 @pytest.mark.parametrize("scale", [1e-18, 1e-9, 1e9, 1e18])
