@@ -13,7 +13,7 @@ import numpy as np
 from nlpsolve.check.candidate import Candidate
 from nlpsolve.check.newton_step import NewtonStep
 from nlpsolve.check.tolerances import EPSILON
-from nlpsolve.check.trial_points import restored
+from nlpsolve.check.trial_points import CLOSE_MISS, restored
 from nlpsolve.model.rounding_errors import rounding_errors
 from nlpsolve.numerics.arrays import Mask, Vector
 from nlpsolve.numerics.small_arrays import all_finite, largest, norm
@@ -176,7 +176,7 @@ def _on_the_constraints(candidate: Candidate, x: Vector, held: Mask) -> Vector |
     """The feasible point that stands for x, unless a limit is in the way."""
     if candidate.model.violation(x, candidate.c) > candidate.violation:
         return None
-    near = restored(candidate, x, held)
+    near = restored(candidate, x, held, CLOSE_MISS)
     if near is None or largest(abs(near - x) - _LONGEST_DETOUR * np.maximum(abs(x), 1.0)) > 0:
         return None
     return near

@@ -27,6 +27,7 @@ from nlpsolve.numerics.arrays import Vector
 from nlpsolve.numerics.small_arrays import all_finite, largest
 
 _CRAWLING = 10.0  # times the distance allowed
+_UNSEEN_FALL = 10.0  # times the gain allowed: so much may be left beyond trial points that each gain too little
 _WITHIN_NEWTONS_RANGE = 0.1  # a miss, as a share of its limit's scale
 
 
@@ -121,7 +122,7 @@ def _search_around(verdict: Verdict, test: SecondOrderTest, conditions: FirstOrd
         return replace(verdict, better_point=lower, diverging=None)
     is_clearly_curved = test.is_strict and newton.is_strict and not test.insensitive.any()
     if diverging is None and not is_clearly_curved:
-        diverging = diverging_along_a_flat(newton, test.insensitive, allowed)
+        diverging = diverging_along_a_flat(newton, test.insensitive, _UNSEEN_FALL * allowed)
     # A term of a fit that has died away may well belong somewhere that no search has found.
     if diverging is None or candidate.model.has_residuals:
         plateau = plateaus.plateau_variables(candidate, newton.H, test.insensitive, allowed)

@@ -15,6 +15,9 @@ from nlpsolve.numerics.deferred import sparse
 from nlpsolve.numerics.quasi_random import scattered
 from nlpsolve.numerics.small_arrays import all_finite, largest
 
+CLOSE_MISS = (
+    1e-6  # of a row. Far out, a slight share of its scale may be worth more than all there is to gain
+)
 _MOST_CORRECTIONS = 8
 _ON_A_BOUND = 1e-6  # of a large step
 _ON_A_ROW = 1e-10  # of the row's change over a large step
@@ -70,6 +73,7 @@ def lower_point(
             continue
         if (x := restored(candidate, trial, held)) is None:
             continue
+        x = closer if (closer := restored(candidate, x, held, CLOSE_MISS)) is not None else x
         f, c = model.values(x)
         f += float(abs(y) @ abs(_misses(candidate, c, held)))
         if f < target and f + rounding_errors(model, x, with_rows=False)[0] + candidate.f_error < target:
@@ -77,8 +81,11 @@ def lower_point(
     return None
 
 
-def restored(candidate: Candidate, x: Vector, held: Mask) -> Vector | None:
-    """x, with the held rows back at the candidate's levels and the others within their limits."""
+def restored(candidate: Candidate, x: Vector, held: Mask, largest_miss: float = np.inf) -> Vector | None:
+    """x, with the held rows back at the candidate's levels and the others within their limits.
+
+    A row may be missed by a slight share of its scale, up to `largest_miss`, and by its rounding.
+    """
     model, worst = candidate.model, np.inf
     rows, pinned = held[: model.m], held[model.m :]  # each limit that is met on the way joins them
     for k in range(_MOST_CORRECTIONS):
@@ -89,6 +96,7 @@ def restored(candidate: Candidate, x: Vector, held: Mask) -> Vector | None:
         J = model.sized_gradients(x)[1]
         abs_J, size = abs(J), np.maximum(abs(x), 1.0)
         allowed = _ON_A_ROW * np.minimum(candidate.limit_scales[: model.m], abs_J.dot(size))
+        allowed = np.minimum(allowed, largest_miss)
         rounding = 4 * EPSILON * (abs_J.dot(abs(x)) + abs(candidate.c))
         excess = largest(abs(misses) / (allowed + rounding + _TINY))
         if excess <= 1:

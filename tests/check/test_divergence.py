@@ -16,6 +16,7 @@ POSITIVE = {"x": {"start": 3, "lower": 2}, "y": 2}
         ("5 + 1/x + (y - 1)**2", [], ["x"], 5),
         ("1/sqrt(x) + (y - 1)**2", [], ["x"], 0),
         ("y", ["x*y >= 1"], ["x"], 0),
+        ("x - y", ["x**2 - y**2 >= 1"], ["x", "y"], 0),
     ],
 )
 def test_the_variables_that_run_off_are_named(objective, constraints, names, limit):

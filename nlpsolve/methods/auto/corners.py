@@ -35,7 +35,7 @@ _STEPS_IN_A_PIECE = 60
 _COST_OF_AN_ACTIVE_SET = (
     4.0  # SQP's relative cost, up to which it solves the pieces: it ends exactly on the kinks
 )
-_MOST_UNSOLVED = 2  # smooth problems in a row; the trouble then lies elsewhere than in the kinks
+_MOST_UNSOLVED = 2  # smooth problems; the trouble then lies elsewhere than in the kinks
 _FEW_KINKS = 3  # so few suspects are tried at once, without rounding
 _MOST_PIECES, _MOST_IDLE_PIECES = 60, 4
 _FIRST_WIDTHS = 1e-2, 1e-1  # the least and the most, of a switch's change over the variables' sizes
@@ -64,8 +64,8 @@ def _watched(task: Task[Constants], judge: CornerJudge) -> Steps:
         if row.converged:
             is_due = not judge(row.x, row.multipliers).status
         if searches and is_due and (pieces := judge.pieces) and (suspects := watch.suspects(pieces)).any():
-            searches, wait = searches - 1, _STEPS_BETWEEN_SEARCHES
-            end = yield from _Search(task, pieces, watch).run(row, suspects)
+            end = yield from (search := _Search(task, pieces, watch)).run(row, suspects)
+            searches, wait = searches - 1 if search.unsolved < _MOST_UNSOLVED else 0, _STEPS_BETWEEN_SEARCHES
             verdict = judge(end.x, end.multipliers)
             conflict = end if verdict.status == "infeasible" else conflict
             yield end._replace(converged=bool(verdict.status) and end is not conflict)
@@ -159,7 +159,7 @@ class _Search:
             ):
                 caught = watch.suspects(self.pieces) & watched
             if step.converged or caught.any() or k >= _STEPS_IN_A_PIECE:
-                self.unsolved = self.unsolved + 1 if k >= _STEPS_IN_A_PIECE else 0
+                self.unsolved += k >= _STEPS_IN_A_PIECE
                 break
             yield row
         return row, caught
