@@ -14,7 +14,7 @@ _SOLVED = 10.0  # kappa_epsilon: a barrier problem's tolerance, over mu
 _FALL, _POWER = 0.2, 1.5  # WB (7)
 _STEEPEST_FALL = 0.02  # after a leap, a long problem takes dozens of short steps
 _LEAST_CENTRING, _CENTRING_POWER = 1e-3, 3
-_STEEPEST_RISE = 1e3
+_STEEPEST_RISE, _HIGH = 1e3, 1.0
 _LONGEST_LEAD = 1e4  # the most by which mu is lowered below the other errors
 _STAGNANT = 0.5  # the share of the violation that a step leaves
 _PROGRESS_MARGIN = 1e-5
@@ -24,7 +24,7 @@ _RESUMED = 0.8  # of the mean complementarity, where the monotone mode takes ove
 class BarrierParameter:
     def __init__(self, mu: float, may_be_free: bool) -> None:
         """Departure: it starts monotone, as a probe far from the central path makes mu fall too soon."""
-        self.value = self._first = mu
+        self.value, self._highest = mu, max(mu, _HIGH)
         self.least, self._probed_violation = 0.0, math.inf
         self.is_free, self.may_be_free = False, may_be_free
         self._progress = Filter(math.inf)  # of the objective and the violation
@@ -54,12 +54,12 @@ class BarrierParameter:
     def hold(self, state: PrimalDual) -> None:
         """Leave the free mode."""
         self.is_free = False
-        self.value = max(self.least, min(_RESUMED * state.complementarity, _STEEPEST_RISE * self._first))
+        self.value = max(self.least, min(_RESUMED * state.complementarity, self._highest))
 
     def probe(self, state: PrimalDual, affine_gap: float, is_convex: bool) -> None:
         """The more of the duality gap that the step for mu = 0 would leave, the more centring is needed."""
         centring = max(min(1.0, affine_gap / state.duality_gap) ** _CENTRING_POWER, _LEAST_CENTRING)
-        proposed = min(centring * state.complementarity, _STEEPEST_RISE * self.value)
+        proposed = min(centring * state.complementarity, _STEEPEST_RISE * self.value, self._highest)
         self.value = max(proposed, min(self.value, self._safeguard(state, is_convex)), self.least)
         self._probed_violation = state.primal_error
 

@@ -8,7 +8,9 @@ from nlpsolve.methods.auto.interior.directions import Direction, Directions
 
 _THETA_MARGIN, _VALUE_MARGIN, _ARMIJO = 1e-5, 1e-8, 1e-8  # gamma_theta, gamma_phi and eta_phi
 _SLOPE_POWER, _THETA_POWER = 2.3, 1.1  # of the switching condition
-_SMALL_THETA, _LARGEST_THETA = 1e-4, 1e4  # times the first violation
+# Times the first violation. Departure: WB's 1e4 lets the objective lure a model far from its rows.
+_SMALL_THETA, _LARGEST_THETA = 1e-4, 10.0
+_HARMLESS_THETA = 1e3
 _LARGEST_RISE = 1e5  # in the barrier function, relative to its size
 _ROUNDING = 1e-14
 _CORRECTIONS, _CORRECTION_GAIN = 4, 0.99
@@ -27,7 +29,7 @@ class Filter:
 
     def __init__(self, first_theta: float) -> None:
         self.small_theta = _SMALL_THETA * max(1.0, first_theta)
-        self._largest_theta = _LARGEST_THETA * max(1.0, first_theta)  # WB (21)
+        self._largest_theta = max(_LARGEST_THETA * first_theta, _HARMLESS_THETA)  # WB (21)
         self._entries: list[tuple[float, float]] = []
 
     def clear(self) -> None:
