@@ -15,7 +15,6 @@ from nlpsolve.numerics.sparse_ldl import Ldl, PivotingLdl, SymmetricMatrix, Tria
 Places = tuple[Indices, Indices]
 
 _TINY_SYSTEM = 80  # rows, up to which pivoting costs little, and saves importing SciPy
-_FAR_HEAVIER = 5.0
 _PRIMAL_SHIFT = 1e-12
 _MOST_REFINEMENTS, _MOST_SLOW_REFINEMENTS = 12, 3
 _MOST_ROW_EMPHASIS = 1e6  # more would ask for digits that rounding denies
@@ -39,21 +38,14 @@ class SaddleSystem:
         self._pivoting: PivotingLdl | None = None
         self.always_pivots = n + m <= _TINY_SYSTEM
         self._shifted = self._pivoting_ldl(0.0) if self.always_pivots else quasi_definite_ldl(self._pattern)
+        self.work = self._shifted.work  # multiplications in a factorisation; not counted for a tiny system
+        self.is_heavy = self._pattern.is_heavy(self.work)  # a factorisation costs as much as many solves
         self._latest, self.refinements = self._shifted, 0  # the latter in the latest solve
         self.lacks_negative_pivots = False  # in the latest factorisation: J has lost rank, to within rounding
 
     def _pivoting_ldl(self, work: float) -> Ldl:
         self._pivoting = self._pivoting or PivotingLdl(self._pattern, work)
         return self._pivoting
-
-    @property
-    def is_heavy(self) -> bool:
-        return self._pattern.is_heavy(self._shifted.work)
-
-    @property
-    def dwarfs_solves(self) -> bool:
-        """Whether a factorisation costs as much as dozens of solves."""
-        return self._pattern.is_heavy(self._shifted.work / _FAR_HEAVIER)
 
     def fill(self, hessian: Vector, jacobian: Vector) -> None:
         size, between = self.n + self.m, len(self._off_diagonal)
@@ -75,7 +67,7 @@ class SaddleSystem:
 
     def factor_with_pivoting(self, p: Vector | float, q: Vector | float) -> bool:
         self._set_diagonal(p, q)
-        return self._factor_by(self._pivoting_ldl(self._shifted.work))
+        return self._factor_by(self._pivoting_ldl(self.work))
 
     def _set_diagonal(self, p: Vector | float, q: Vector | float) -> Vector:
         diagonal = self._values[: self.n + self.m]

@@ -18,6 +18,8 @@ import numpy as np
 
 from nlpsolve.numerics.arrays import Indices, Sparse, Vector
 from nlpsolve.numerics.deferred import feral, qdldl, rslab, sparse
+from nlpsolve.numerics.leaves import Leaves
+from nlpsolve.numerics.small_arrays import all_finite
 from nlpsolve.numerics.time_limit import OutOfTime, seconds_left
 
 # Work is counted in multiplications. The dense blocks must save their overhead for each row and each entry.
@@ -131,9 +133,7 @@ class FixedOrderLdl:
         except (RuntimeError, ValueError):  # a zero pivot
             return _FAILED
         pivots = self._solver.factors()[1]
-        if not math.isfinite(pivots.sum()):
-            return _FAILED
-        return Inertia(int(np.count_nonzero(pivots > 0)), int(np.count_nonzero(pivots < 0)))
+        return _inertia(pivots) if math.isfinite(pivots.sum()) else _FAILED
 
     def solve(self, right: Vector) -> Vector:
         return self._solver.solve(right)
@@ -143,7 +143,9 @@ class SupernodalLdl:
     """Ordered by approximate minimum fill, or by nested dissection where that predicts less work."""
 
     def __init__(self, pattern: Triangle) -> None:
-        self._order, matrix = pattern.by_columns, pattern.for_scipy()
+        self._leaves = leaves = Leaves(pattern.size, pattern.rows, pattern.columns)
+        core = Triangle(leaves.core_size, *leaves.core_places)
+        self._order, matrix = core.by_columns, core.for_scipy()
         self.work, self._analysis = _analysed(matrix, "amf")
         if self.work > _WORK_FOR_DISSECTION and (dissected := _analysed(matrix, "metis"))[0] < self.work:
             self.work, self._analysis = dissected
@@ -151,20 +153,22 @@ class SupernodalLdl:
 
     def factor(self, values: Vector) -> Inertia:
         self._factors = None  # so that two are never held at once
-        is_long = self.work > _LONG_WORK
+        core, is_long = self._leaves.eliminate(values)[self._order], self.work > _LONG_WORK
+        if not all_finite(core):
+            return _FAILED
         with _interrupt_after(seconds_left() if is_long else math.inf) as interrupt:
             try:
-                self._factors = self._analysis.factor(
-                    values[self._order], threads=_threads() if is_long else 1, interrupt=interrupt
-                )
-            except (RuntimeError, ValueError):  # a zero pivot, or entries that are not finite
+                threads = _threads() if is_long else 1
+                self._factors = self._analysis.factor(core, threads=threads, interrupt=interrupt)
+            except (RuntimeError, ValueError):  # a zero pivot
                 if interrupt.is_set:
                     raise OutOfTime from None
                 return _FAILED
-        return Inertia(*self._factors.inertia[:2])
+        (positive, negative, _), of_leaves = self._factors.inertia, _inertia(self._leaves.pivots)
+        return Inertia(positive + of_leaves.positive, negative + of_leaves.negative)
 
     def solve(self, right: Vector) -> Vector:
-        return self._factors.solve(right)
+        return self._leaves.solve(right, self._factors.solve)
 
 
 class PivotingLdl:
@@ -194,6 +198,10 @@ class PivotingLdl:
 
     def solve(self, right: Vector) -> Vector:
         return self._solver.solve(right)
+
+
+def _inertia(pivots: Vector) -> Inertia:
+    return Inertia(int(np.count_nonzero(pivots > 0)), int(np.count_nonzero(pivots < 0)))
 
 
 def _compressed(size: int, major: Indices, minor: Indices) -> tuple[Indices, Any]:

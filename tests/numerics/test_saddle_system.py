@@ -20,9 +20,13 @@ def chain(length):
 
 
 def dense(n, m):
+    """With leaves of every kind: a variable in one row, a row of one variable, and a pair on their own."""
     generator = np.random.default_rng(0)
-    root = generator.normal(size=(n, n))
-    return root @ root.T / n + np.eye(n), generator.normal(size=(m, n))
+    root, H, J = generator.normal(size=(n, n)), np.eye(n + 2), np.zeros((m + 2, n + 2))
+    H[:n, :n] += root @ root.T / n
+    J[:m, :n] = generator.normal(size=(m, n))
+    J[0, n] = J[m, 0] = J[m + 1, n + 1] = 2.0
+    return H, J
 
 
 def system_of(H, J):

@@ -24,7 +24,7 @@ class Factorisation:
     def __init__(self, model: Model) -> None:
         H, J = model.hessian_pattern, model.jacobian_pattern
         self._system = system = SaddleSystem(model.n, model.m, (H.rows, H.columns), (J.rows, J.columns))
-        self._pattern, self.is_heavy, self.dwarfs_solves = J, system.is_heavy, system.dwarfs_solves
+        self._pattern, self.work, self.is_heavy = J, system.work, system.is_heavy
         self._shifts = [] if system.always_pivots else list(_SHIFTS)  # the latest to serve is first
         self._untried = 0  # of the shifts, on this matrix; with none left it pivots
         self._failures = self._pivoting_left = 0

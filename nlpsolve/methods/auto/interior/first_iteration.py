@@ -22,6 +22,7 @@ _WARM_SHARE = 0.1  # the push over the violation, and mu over the push
 _LARGEST_ESTIMATE = 1e3  # lambda_max
 _RECENTRED_MU, _RECENTRING_PUSH = 1e-3, 1e-4
 _CONVERGED_TO_ZERO = 1e-7  # such a value in a solution says nothing of its units
+_DEAR_WORK = 1e8  # multiplications in a factorisation
 _OFF_CENTRE = 1e3  # the most by which a warm start's products may exceed mu
 
 
@@ -101,10 +102,10 @@ def _iteration(newton: NewtonSystem, start: Start, y: Vector, z: Vector, mu: flo
 
 
 def _least_squares_multipliers(newton: NewtonSystem, slopes: Slopes, z: Vector) -> Vector:
-    """WB (36), or zeros if they come out huge or would cost a heavy factorisation."""
+    """WB (36), or zeros if they come out huge or would cost a long factorisation."""
     problem = newton.problem
     zeros, no_curvature = np.zeros(problem.model.m), np.zeros(len(problem.model.hessian_pattern.rows))
-    if not len(zeros) or newton.factorisation.is_heavy:
+    if not len(zeros) or newton.factorisation.work > _DEAR_WORK:
         return zeros
     identity = Matrix(no_curvature, slopes.J, np.ones(problem.size), 0.0)
     dual = slopes.g - problem.by_variable(problem.sides * z)

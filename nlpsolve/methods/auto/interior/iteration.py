@@ -39,7 +39,7 @@ class Iteration:
         if mu.is_free:
             mu.probe(state, directions.duality_gap_after(first), is_convex=not self.newton.delta_w)
         best, plain = self._mehrotra(directions, first) if mu.is_free else (first, first)
-        if self.newton.factorisation.dwarfs_solves:
+        if self.newton.factorisation.is_heavy:
             best = self._centred(directions, best)
         return self._line_search(directions, best, plain)
 
