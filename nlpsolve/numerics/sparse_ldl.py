@@ -27,6 +27,7 @@ _WORK_FOR_A_ROW, _WORK_FOR_AN_ENTRY = 3000, 200
 _LONG_WORK = 1e8  # from which threads pay, and the deadline is watched
 _WORK_FOR_DISSECTION = 5e9  # from which a second ordering repays its analysis
 _SMALLEST_SUPERNODE = 32  # columns, below which neighbours are merged
+_LEAST_DIAGONAL = 1e-12
 _MOST_DELAYED = 0.5  # of a block's pivots; along a chain, delays would pile up into one dense block
 _PIVOTING_WORK_PER_SECOND = 1e9  # a guess, until one factorisation has been timed
 _WIDE_MARGIN = 3.0  # more than two orderings differ by
@@ -153,13 +154,19 @@ class SupernodalLdl:
 
     def factor(self, values: Vector) -> Inertia:
         self._factors = None  # so that two are never held at once
-        core, is_long = self._leaves.eliminate(values)[self._order], self.work > _LONG_WORK
+        core, is_long = self._leaves.eliminate(values), self.work > _LONG_WORK
         if not all_finite(core):
             return _FAILED
+        # rslab refuses a pivot that is tiny beside its block. With a unit diagonal, a quasi-definite matrix has none.
+        units = 1 / np.sqrt(np.maximum(abs(core[: self._leaves.core_size]), _LEAST_DIAGONAL))
         with _interrupt_after(seconds_left() if is_long else math.inf) as interrupt:
             try:
-                threads = _threads() if is_long else 1
-                self._factors = self._analysis.factor(core, threads=threads, interrupt=interrupt)
+                self._factors = self._analysis.factor(
+                    core[self._order],
+                    scaling=units,
+                    threads=_threads() if is_long else 1,
+                    interrupt=interrupt,
+                )
             except (RuntimeError, ValueError):  # a zero pivot
                 if interrupt.is_set:
                     raise OutOfTime from None
