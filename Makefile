@@ -3,6 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 FOLDER ?= problems
 
+# The development packages are large and little of them is imported, so they are compiled on first use.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test tables bench clean
 
 demo: $(VENV)/.installed
@@ -33,6 +36,5 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
-	$(BIN)/python -m compileall -q nlpsolve
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
 	touch $(VENV)/.installed $@
