@@ -13,8 +13,8 @@ from nlpsolve.problem.limits import FILE_BYTES
 from nlpsolve.problem.source import Source
 
 STDIN = "<stdin>"
-_YAML, _NL = (".yaml", ".yml"), (".nl",)
-ENDINGS = (*_YAML, *_NL)
+YAML_ENDINGS, _NL_ENDINGS = (".yaml", ".yml"), (".nl",)
+ENDINGS = (*YAML_ENDINGS, *_NL_ENDINGS)
 
 
 class Input(NamedTuple):
@@ -34,7 +34,9 @@ def find_files(paths: Iterable[str], with_nl: bool = False) -> list[str]:
             raise ProblemError("standard input can be read only once")
         if not os.path.isdir(path):
             files.append(STDIN if path == "-" else path)
-        elif found := list(_walk(path, ENDINGS if with_nl else _YAML)) or list(_walk(path, _NL)):
+        elif found := list(_walk(path, ENDINGS if with_nl else YAML_ENDINGS)) or list(
+            _walk(path, _NL_ENDINGS)
+        ):
             files += found
         else:
             raise ProblemError("this folder holds no .yaml, .yml or .nl file", file=path)

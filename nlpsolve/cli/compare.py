@@ -7,7 +7,7 @@ import click
 
 from nlpsolve import methods
 from nlpsolve.cli.delivery import Delivery, choose_runner, data_report
-from nlpsolve.cli.flags import Call, completing, paths_argument, read_method, shared_flags
+from nlpsolve.cli.flags import SHARED_FLAGS, Call, completing, paths_argument, read_method, with_flags
 from nlpsolve.cli.outputs import check_outputs, with_format
 from nlpsolve.report.comparison import METRICS, ComparisonReport, Scores
 from nlpsolve.report.labels import Labels
@@ -28,7 +28,7 @@ _DEFAULT = "auto,liu-yuan,han,papadakis,coleman-conn"  # those that take any pro
     "--metric", type=click.Choice(list(METRICS)), default="evaluations", show_default=True,
     help="The cost that the performance profile compares.",
 )  # fmt: skip
-@shared_flags
+@with_flags(SHARED_FLAGS)
 @click.option("-q", "--quiet", is_flag=True, help="In a table, only the totals and the profile.")
 def compare(method: tuple[str, ...], metric: str, **flags: Any) -> None:
     """Solve each PATH by each method, and give a table with totals and a performance profile.

@@ -5,15 +5,13 @@ from pathlib import Path
 
 import click
 
-from nlpsolve.batch.inputs import STDIN, read_source
+from nlpsolve.batch.inputs import STDIN, YAML_ENDINGS, read_source
 from nlpsolve.cli.flags import data_flag, no_cache_flag, read_settings, set_flag
 from nlpsolve.errors import ProblemError
 from nlpsolve.problem.nl.files import OUR_OPENING, is_nl
 from nlpsolve.problem.source import Source
 from nlpsolve.report.progress import tell
 from nlpsolve.report.sink import Sink, has_content
-
-_YAML = (".yaml", ".yml")
 
 
 @click.command(short_help="Write a problem as an .nl file, or an .nl file as YAML.")
@@ -41,7 +39,7 @@ def convert(
     other = ".yaml" if is_nl(source) else ".nl"
     target = target or output or ("-" if file == "-" else str(Path(file).with_suffix(other)))
     ending = other if target == "-" else Path(target).suffix.lower()
-    if ending != ".nl" and not (ending in _YAML and is_nl(source)):
+    if ending != ".nl" and not (ending in YAML_ENDINGS and is_nl(source)):
         endings = ".yaml or .nl" if is_nl(source) else ".nl"
         raise ProblemError(f"the target of {source.label} must end in {endings}", file=target)
     beside = {

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import reduce
 from typing import Any, TypeVar
 
 import click
@@ -156,7 +157,7 @@ data_flag = click.option(
 )  # fmt: skip
 nl_flag = click.option("--nl", is_flag=True, help="In folders, take .nl files as well as YAML ones.")
 no_cache_flag = click.option("--no-cache", is_flag=True, help="Neither read nor write the compile cache.")
-_SHARED = [
+SHARED_FLAGS = [
     click.option("--format", type=click.Choice(FORMATS, case_sensitive=False), help="Default: table."),
     file_flag("-o", "--output", help="Write there; its ending picks the format."),
     file_flag("--plot", help="Draw a picture: .png, .svg or .pdf."),
@@ -188,7 +189,6 @@ _SHARED = [
 ]  # fmt: skip
 
 
-def shared_flags(command: Command) -> Command:
-    for flag in reversed(_SHARED):
-        command = flag(command)
-    return command
+def with_flags(flags: Sequence[Callable[[Any], Any]]) -> Callable[[Command], Command]:
+    """One decorator for them all. The help lists them in this order."""
+    return lambda command: reduce(lambda decorated, flag: flag(decorated), reversed(flags), command)

@@ -1,14 +1,12 @@
 """The flags of `solve` that say what to work out from a solution, and how to show it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
 from nlpsolve.errors import ProblemError
-
-Command = TypeVar("Command", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +38,7 @@ def _or_silent(_context: click.Context, _flag: click.Parameter, value: Any) -> A
     return value or None
 
 
-_FLAGS = [
+RESULT_FLAGS = [
     click.option("-q", "--quiet", is_flag=True, help="No iterations; in a batch, only failures and the summary."),
     click.option("--tidy", is_flag=True, help="CSV with a row for each variable, definition and constraint."),
     click.option(
@@ -59,9 +57,3 @@ _FLAGS = [
     click.option("--plot-x", metavar="NAME", help="What --plot draws along the horizontal axis."),
     click.option("--plot-y", metavar="NAME", multiple=True, help="What --plot draws; repeat it for more panels."),
 ]  # fmt: skip
-
-
-def result_flags(command: Command) -> Command:
-    for flag in reversed(_FLAGS):
-        command = flag(command)
-    return command

@@ -16,10 +16,19 @@ from nlpsolve.batch.resume import Ledger
 from nlpsolve.batch.start_from import EarlierResults
 from nlpsolve.batch.sweep import read_sweep
 from nlpsolve.cli.delivery import Delivery, choose_runner, data_report
-from nlpsolve.cli.flags import FORMATS, Call, completing, file_flag, paths_argument, read_method, shared_flags
+from nlpsolve.cli.flags import (
+    FORMATS,
+    SHARED_FLAGS,
+    Call,
+    completing,
+    file_flag,
+    paths_argument,
+    read_method,
+    with_flags,
+)
 from nlpsolve.cli.outputs import check_outputs, with_format
 from nlpsolve.cli.picture import Picture
-from nlpsolve.cli.result_flags import result_flags
+from nlpsolve.cli.result_flags import RESULT_FLAGS
 from nlpsolve.errors import ProblemError
 from nlpsolve.options import read_assignments, read_choice, read_setting, read_switch, read_whole
 from nlpsolve.report.listing import ListingReport
@@ -54,12 +63,12 @@ _FILE_CHOICES: dict[str, Callable[[object], Any]] = {
     "-m", "--method", metavar="NAME", shell_complete=completing(lambda _: methods.NAMES),
     help=f"{', '.join(methods.NAMES)}. Default: auto.",
 )  # fmt: skip
-@shared_flags
+@with_flags(SHARED_FLAGS)
 @click.option("--warm", is_flag=True, help="Start each point of a sweep from its neighbour's solution.")
 @click.option("--iterations", is_flag=True, help="Give every iteration, in a batch and in CSV and JSON too.")
 @click.option("--with-x", is_flag=True, help="Give every value, in CSV and in tables too.")
 @click.option("--sensitivity", is_flag=True, help="Differentiate the solution by each parameter.")
-@result_flags
+@with_flags(RESULT_FLAGS)
 @click.option("--starts", metavar="N", help="Try N starts and list the distinct solutions.")
 @click.option("--seed", metavar="N", help="Choose other starts for --starts.")
 @file_flag("--start-from", help="Start from a result that --format json wrote.")

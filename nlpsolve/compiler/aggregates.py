@@ -20,7 +20,7 @@ from nlpsolve.compiler.loops import (
 from nlpsolve.compiler.lowering_base import LoweringBase
 from nlpsolve.compiler.operands import Coded, Scope, Single, has_text, node_of
 from nlpsolve.compiler.program.graph import ONE, SCALAR_DOMAIN, ZERO, Selection
-from nlpsolve.errors import ProblemError
+from nlpsolve.errors import Place, ProblemError
 from nlpsolve.problem.expressions import nodes
 from nlpsolve.problem.limits import DETERMINANT_ORDER, PRODUCT_FACTORS
 
@@ -93,6 +93,12 @@ def product(lowering: LoweringBase, factors: list[int]) -> int:
     return factors[0] if factors else ONE
 
 
+def refuse_long_product(factors: int, place: Place | None) -> None:
+    if factors > PRODUCT_FACTORS:
+        cause = f"this product has {factors:,} factors; the limit is {PRODUCT_FACTORS:,}"
+        raise ProblemError(f"{cause}. Use the sum of their logarithms", place)
+
+
 def _square(lowering: LoweringBase, term: int) -> int:
     return lowering.graph.power(lowering.narrow(term), lowering.graph.number(2))
 
@@ -122,9 +128,7 @@ def _nested(
     parent = graph.domains[domain].parent
     count = graph.make("count", (), domain, parent)
     most = int(lowering.assume("largest", count))
-    if most > PRODUCT_FACTORS:
-        cause = f"this product has {most:,} factors; the limit is {PRODUCT_FACTORS:,}"
-        raise ProblemError(f"{cause}. Use the sum of their logarithms", graph.place)
+    refuse_long_product(most, graph.place)
     factors = []
     for offset in range(most):
         present = ONE if parent == SCALAR_DOMAIN else graph.apply("lt", graph.number(offset), count)

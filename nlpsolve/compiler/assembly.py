@@ -1,47 +1,29 @@
-"""From a Statement to a Program: all of the symbolic work."""
+"""From a lowered outline to a Program: the rewriting passes, then derivatives and code."""
 
 import marshal
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
 from nlpsolve.compiler.codegen import write_kernel
-from nlpsolve.compiler.declarations import declare
 from nlpsolve.compiler.derivatives import Differentiator, Term
 from nlpsolve.compiler.least_squares import residuals_of_objective
 from nlpsolve.compiler.lifting import lift
 from nlpsolve.compiler.lowering import Lowering
 from nlpsolve.compiler.pieces import KINKED, add_controls
 from nlpsolve.compiler.program.compiled import Pieces, Program, Routine, System
-from nlpsolve.compiler.program.constants import Constants
 from nlpsolve.compiler.program.elementwise import NONSMOOTH
 from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, ZERO, Graph, reachable
 from nlpsolve.compiler.program.outline import Outline
-from nlpsolve.compiler.rewriting import functions_of, varying_nodes
+from nlpsolve.compiler.rewriting import differentiated_nodes, functions_of
 from nlpsolve.compiler.signs import Signs
 from nlpsolve.compiler.stable_forms.stabilise import stabilise
-from nlpsolve.errors import ProblemError
 from nlpsolve.problem.header import Header
-from nlpsolve.problem.statement import Statement
 
 Output = tuple[int, tuple[int, ...], int]  # domain, slots, node
-
-
-def compile_statement(
-    statement: Statement, overrides: Mapping[str, float], *, as_squares: bool, lift_sums: bool
-) -> Program:
-    """`overrides` only settle the outline's assumptions. `as_squares` reads the objective as residuals."""
-    graph, outline = Graph(), Outline()
-    lowering = Lowering(graph, outline, Constants(graph.nodes, graph.places, graph.domains, overrides))
-    try:
-        with np.errstate(all="ignore"):
-            declare(statement, lowering)
-        return compile_outline(lowering, statement.header, as_squares=as_squares, lift_sums=lift_sums)
-    except RecursionError:
-        raise ProblemError("the definitions used here nest too deeply", graph.place) from None
 
 
 def compile_outline(lowering: Lowering, header: Header, *, as_squares: bool, lift_sums: bool) -> Program:
@@ -65,7 +47,7 @@ def compile_outline(lowering: Lowering, header: Header, *, as_squares: bool, lif
 
 
 def _operations(graph: Graph, outline: Outline) -> set[str]:
-    return {graph.nodes[node].op for node in varying_nodes(graph, functions_of(outline))}
+    return {graph.nodes[node].op for node in differentiated_nodes(graph, functions_of(outline))}
 
 
 def _may_have_kinks(graph: Graph, outline: Outline) -> bool:
@@ -91,8 +73,7 @@ class _Compiler:
     def program(self, header: Header, written: Outline, sums_lifted: bool) -> Program:
         graph, outline = self.graph, self.outline
         outline.checks = sorted(set(outline.checks))
-        families = [*outline.constraints, *(row for helper in outline.helpers for row in helper.rows)]
-        rows = [(SCALAR_DOMAIN, outline.objective), *((row.domain, row.value) for row in families)]
+        rows = [(SCALAR_DOMAIN, outline.objective), *((row.domain, row.value) for row in outline.rows)]
         kept = set(range(len(graph.nodes)))
         in_use = reachable(graph.nodes, [value for _, value in rows])
         has_corners = not _operations(graph, outline).isdisjoint(NONSMOOTH)

@@ -13,7 +13,6 @@ from nlpsolve.compiler.operands import Coded, Operand, Scope, Single, has_text, 
 from nlpsolve.compiler.program.graph import ONE, ZERO
 from nlpsolve.errors import ProblemError
 from nlpsolve.problem.expressions import functions, nodes
-from nlpsolve.problem.limits import PRODUCT_FACTORS
 from nlpsolve.problem.tables.column import label_of
 
 _COMPARISONS = {"<": "lt", "<=": "le", "==": "eq", "!=": "ne", ">": "lt", ">=": "le"}
@@ -85,7 +84,7 @@ class Lowering(LoweringBase):
         if name in ("Min", "Max") and len(operands) == 1:
             return operands[0]
         if name == "Min":
-            return graph.scale(-1, graph.apply("Max", *[graph.scale(-1, operand) for operand in operands]))
+            return graph.minimum(operands)
         return special_forms.call(graph, name, operands)
 
     def _product_of(self, factors: tuple[sympy.Basic, ...], scope: Scope) -> int:
@@ -100,9 +99,7 @@ class Lowering(LoweringBase):
                 varying.append((node, inverse))
             else:
                 constant = (graph.divide if inverse else graph.multiply)(constant, node)
-        if len(varying) > PRODUCT_FACTORS:
-            cause = f"this product has {len(varying):,} factors; the limit is {PRODUCT_FACTORS:,}"
-            raise ProblemError(f"{cause}. Use the sum of their logarithms", graph.place)
+        aggregates.refuse_long_product(len(varying), graph.place)
         if len(varying) > aggregates.LONGEST_CHAIN:
             turned = [graph.divide(ONE, self.narrow(node)) if inverse else node for node, inverse in varying]
             return graph.multiply(constant, aggregates.product(self, turned))

@@ -10,12 +10,11 @@ Rule = Callable[[int], int]  # from a node whose operands are rewritten already 
 
 def functions_of(outline: Outline) -> list[int]:
     """The nodes that a method sees: the objective, the rows and the residuals."""
-    rows = [*outline.constraints, *(row for h in outline.helpers for row in h.rows)]
-    return [outline.objective, *(row.value for row in rows), *(family.value for family in outline.residuals)]
+    return [outline.objective, *(row.value for row in outline.rows), *(r.value for r in outline.residuals)]
 
 
-def varying_nodes(graph: Graph, roots: Iterable[int]) -> list[int]:
-    """Those through which the roots depend on a variable, operands first."""
+def differentiated_nodes(graph: Graph, roots: Iterable[int]) -> list[int]:
+    """Those through which the roots depend on a variable, operands first. A `shift` hides its operand."""
     seen = {root for root in roots if graph.varies[root]}
     pending = list(seen)
     while pending:
@@ -30,9 +29,8 @@ def varying_nodes(graph: Graph, roots: Iterable[int]) -> list[int]:
 def rewrite(graph: Graph, outline: Outline, rule: Rule, also: Iterable[int] = ()) -> dict[int, int]:
     """Returns the replacement of each node that has changed, among the outline's and those in `also`."""
     new: dict[int, int] = {}
-    for node in varying_nodes(
-        graph, [*functions_of(outline), *also, *(d.value for d in outline.definitions)]
-    ):
+    roots = [*functions_of(outline), *also, *(d.value for d in outline.definitions)]
+    for node in differentiated_nodes(graph, roots):
         op, args, data, domain = graph.nodes[node]
         graph.place, rebuilt = graph.places[node], node
         if op != "shift" and not new.keys().isdisjoint(args):

@@ -1,7 +1,7 @@
 """What is known of a node's sign. What it takes from the constants becomes an assumption of the program."""
 
 from nlpsolve.compiler.lowering import Lowering
-from nlpsolve.compiler.program.graph import Graph
+from nlpsolve.compiler.program.graph import unspread
 
 
 class Signs:
@@ -26,7 +26,7 @@ class Signs:
         if not graph.varies[node]:
             return self.sign(node) > 0
         if op == "var":
-            _, located, (kind, at), domain = graph.nodes[_unspread(graph, args[0])]
+            _, located, (kind, at), domain = graph.nodes[unspread(graph.nodes, args[0])]
             if kind != "variable":
                 return False
             lower = self.lowering.outline.variables[at].lower
@@ -42,9 +42,3 @@ class Signs:
         if op in ("sum", "wrap", "spread", "largest", "mul", "div"):
             return all(map(self.is_nonnegative, args))
         return op in ("Abs", "exp", "sqrt", "root", "cosh", "softplus", "sigmoid", "normcdf")
-
-
-def _unspread(graph: Graph, node: int) -> int:
-    while graph.nodes[node].op == "spread":
-        node = graph.nodes[node].args[0]
-    return node

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, reachable
+from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, reachable, varying_nodes
 from nlpsolve.errors import ProblemError
-from nlpsolve.insight.observations import Series, varying_nodes
+from nlpsolve.insight.observations import Series
 from nlpsolve.model.model import Model
 from nlpsolve.model.point_values import PointValues
 from nlpsolve.numerics.arrays import Indices, Vector

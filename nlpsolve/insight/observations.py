@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, Node, reachable
+from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, Node, reachable, varying_nodes
 from nlpsolve.model.layout import Layout
 
 Nodes = Mapping[int, Node]
@@ -23,15 +23,6 @@ class Series(NamedTuple):
     share: float  # the coefficient of `observed` in `difference`
     model: list[int]  # the other terms of `difference`
     is_weighted: bool  # if not, `difference` is the residual itself
-
-
-def varying_nodes(nodes: Nodes, roots: list[int]) -> set[int]:
-    """Those under the roots that depend on a variable."""
-    varying: set[int] = set()
-    for node in reachable(nodes, roots):
-        if nodes[node].op == "var" or not varying.isdisjoint(nodes[node].args):
-            varying.add(node)
-    return varying
 
 
 def observed_series(layout: Layout) -> list[Series]:

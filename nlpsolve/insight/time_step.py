@@ -23,8 +23,7 @@ def time_step(model: Model, x: Vector) -> TimeStep | None:
     """A factor that most of the equations share: one with a usual name, or a duration over the number of steps."""
     program, values = model.layout.program, PointValues(model, x)
     outline, nodes = program.written, program.nodes
-    rows = [*outline.constraints, *(row for recurrence in outline.helpers for row in recurrence.rows)]
-    equations = [row for row in rows if _is_difference_equation(values, nodes, row)]
+    equations = [row for row in outline.rows if _is_difference_equation(values, nodes, row)]
     shares = Counter(factor for row in equations for factor in _scalar_factors(nodes, row.value))
     common = sorted(node for node, count in shares.items() if 2 * count > len(equations))
     levels = [values.lineage(row.domain) for row in equations]

@@ -5,13 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from nlpsolve.compiler.program.compiled import System
+from nlpsolve.compiler.program.copies import copy_with
 from nlpsolve.errors import ProblemError
 from nlpsolve.model.elimination import eliminating
 from nlpsolve.model.evaluator import Evaluator
 from nlpsolve.model.kernel import Excuses, Kernel
 from nlpsolve.model.layout import Layout
 from nlpsolve.model.sparsity import Pattern
-from nlpsolve.model.twins import twin_of
 from nlpsolve.numerics.arrays import Indices, Matrix, Vector
 from nlpsolve.problem.limits import DERIVATIVE_ENTRIES
 
@@ -29,10 +29,9 @@ class Definitions:
 
     def rebound(self, layout: Layout) -> "Definitions":
         """For a layout that `Layout.rebound` made from this one's, with the same free variables."""
-        twin = twin_of(self, _layout=layout)
-        if "_kernel" in vars(self):
-            vars(twin).update(_kernel=self._kernel.rebound(layout.constants, layout.changed))
-        return twin
+        if "_kernel" not in vars(self):  # it is made on demand
+            return copy_with(self, _layout=layout)
+        return copy_with(self, _layout=layout, _kernel=self._kernel.rebound(layout.constants, layout.changed))
 
     @cached_property
     def names(self) -> list[str]:

@@ -34,12 +34,11 @@ def dependents_of(program: Program, names: Set[str]) -> Dependents | None:
         return None
     in_use = [node for name, node in outline.parameters.items() if name not in outline.columns]
     in_use += () if program.has_branches else program.main.values.constants
-    rows = [*outline.constraints, *(row for helper in outline.helpers for row in helper.rows)]
     return Dependents(
         frozenset(found),
         sorted(found.intersection(in_use)),
         [assumption for assumption in outline.assumptions if assumption[1] in found],
         not names <= outline.parameters.keys()
         or any(not found.isdisjoint((v.start, v.lower, v.upper)) for v in outline.variables),
-        any(row.lower in found or row.upper in found for row in rows),
+        any(row.lower in found or row.upper in found for row in outline.rows),
     )

@@ -3,10 +3,10 @@
 import numpy as np
 
 from nlpsolve.compiler.program.compiled import Routine, System
+from nlpsolve.compiler.program.copies import copy_with
 from nlpsolve.model.chain_rule import Chain, Slots
 from nlpsolve.model.kernel import Excuses, Kernel
 from nlpsolve.model.layout import Layout
-from nlpsolve.model.twins import twin_of
 from nlpsolve.numerics.arrays import Indices, Vector
 
 
@@ -41,7 +41,7 @@ class Evaluator:
         """For a layout that `Layout.rebound` made from this one's, with the same free variables."""
         kernels = {name: part for name, part in vars(self).items() if isinstance(part, Kernel)}
         rebound = {name: kernel.rebound(layout.constants, layout.changed) for name, kernel in kernels.items()}
-        return self if rebound == kernels else twin_of(self, **rebound)
+        return self if rebound == kernels else copy_with(self, **rebound)
 
     def values(self, x: Vector) -> Vector:
         values = self._values(x)

@@ -14,10 +14,10 @@ import numpy as np
 from nlpsolve.compiler.program import reductions
 from nlpsolve.compiler.program.compiled import Routine
 from nlpsolve.compiler.program.constants import Constants
+from nlpsolve.compiler.program.copies import copy_with
 from nlpsolve.compiler.program.elementwise import ARRAY, SCALAR
 from nlpsolve.errors import ProblemError
 from nlpsolve.model import wide_arithmetic
-from nlpsolve.model.twins import twin_of
 from nlpsolve.model.wide_arithmetic import FUNCTIONS
 from nlpsolve.numerics.arrays import Indices, Mask, Vector
 from nlpsolve.numerics.small_arrays import all_finite
@@ -63,11 +63,11 @@ class Kernel:
         if changed.isdisjoint(self._constants):
             return self
         values = _bind_constants(constants, changed & {*self._constants})
-        twin = twin_of(self, _globals=self._globals | values, _latest=(None, np.zeros(0)))
+        fast = FunctionType(self._code, self._fast.__globals__ | values)
+        copied = copy_with(self, _globals=self._globals | values, _fast=fast, _latest=(None, np.zeros(0)))
         for made_on_demand in ("_ieee", "_wide", "_has_zeros"):
-            vars(twin).pop(made_on_demand, None)
-        vars(twin).update(_fast=FunctionType(self._code, self._fast.__globals__ | values))
-        return twin
+            vars(copied).pop(made_on_demand, None)
+        return copied
 
     def __call__(self, x: Vector, weights: Vector | None = None) -> Vector:
         """Never raises or warns. What is undefined is NaN or infinite. The result is not to be changed."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from nlpsolve.compiler.program.compiled import Program
 from nlpsolve.compiler.program.constants import Constants
+from nlpsolve.compiler.program.copies import copy_with
 from nlpsolve.compiler.program.graph import SCALAR_DOMAIN
 from nlpsolve.compiler.program.outline import RowFamily, VariableFamily
 from nlpsolve.errors import Place, ProblemError
@@ -91,10 +92,9 @@ class Layout:
             self._dependents[names] = dependents_of(self.program, names)
         if (dependents := self._dependents[names]) is None:
             return None
-        twin = object.__new__(Layout)
-        vars(twin).update(vars(self), constants=self.constants.with_overrides(overrides, dependents.nodes))
-        twin._work_out(dependents)
-        return twin
+        copied = copy_with(self, constants=self.constants.with_overrides(overrides, dependents.nodes))
+        copied._work_out(dependents)  # noqa: SLF001
+        return copied
 
     def _work_out(self, dependents: Dependents) -> None:
         constants, self.changed = self.constants, dependents.nodes
@@ -114,6 +114,11 @@ class Layout:
         self.user_start = self._starts(lower, upper)
         unbounded = np.full(self.columns - len(lower), np.inf)
         self.lower, self.upper = np.concatenate([lower, -unbounded]), np.concatenate([upper, unbounded])
+
+    @property
+    def functions(self) -> list[int]:
+        """The nodes of the objective and of every family of rows, hidden ones too."""
+        return [self.program.outline.objective, *(f.value for f in (*self.families, *self.hidden_families))]
 
     @cached_property
     def variable_names(self) -> list[str]:
@@ -178,8 +183,7 @@ class Layout:
 
     def _place_rows(self) -> None:
         outline = self.program.outline
-        families = [*outline.constraints, *(row for helper in outline.helpers for row in helper.rows)]
-        rows = list(enumerate([SCALAR_DOMAIN, *(family.domain for family in families)]))
+        rows = list(enumerate([SCALAR_DOMAIN, *(family.domain for family in outline.rows)]))
         first, last = 1 + len(outline.constraints), 1 + len(outline.constraints) + len(self.hidden_families)
         self._place("row", rows[:first] + rows[last:] + rows[first:last], self.links)
         residuals = enumerate(family.domain for family in outline.residuals)

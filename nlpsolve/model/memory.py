@@ -52,9 +52,8 @@ def foreseen_bytes(program: Program, sizes: Sequence[float]) -> float:
     roots = [*outline.parameters.values(), *outline.checks]
     roots += [node for routine in routines for node in (*routine.constants, *routine.gathers)]
     constants = sum(sizes[nodes[node].domain] for node in reachable(nodes, roots))
-    helper_rows = [row for helper in outline.helpers for row in helper.rows]
     named = [v.domain for v in outline.variables] + [helper.domain for helper in outline.helpers]
-    named += [row.domain for row in outline.constraints + helper_rows]
+    named += [row.domain for row in outline.rows]
     entries = sum(sizes[domain] for r in routines for domain, slots in r.array_outputs if len(slots) == 2)
     states = sum(sizes[helper.domain] for helper in outline.helpers[: sum(outline.recurrences)])
     states += sum(sizes[node.domain] for node in nodes.values() if node.op == "recurred")

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlpsolve.compiler.program.compiled import Program
+from nlpsolve.compiler.program.copies import copy_with
 from nlpsolve.model.definitions import Definitions
 from nlpsolve.model.elimination import eliminating, with_adjoints
 from nlpsolve.model.evaluator import Evaluator
 from nlpsolve.model.layout import Layout
 from nlpsolve.model.routes import Route
 from nlpsolve.model.sparsity import Pattern, add_into
-from nlpsolve.model.twins import twin_of
 from nlpsolve.numerics.arrays import Indices, Mask, Matrix, Sparse, Vector
 from nlpsolve.numerics.deferred import load_sparse_libraries
 from nlpsolve.numerics.small_arrays import all_finite
@@ -125,7 +125,7 @@ class Model:
 
     def recounted(self) -> "Model":
         """The same model with counters of its own, at zero."""
-        return twin_of(self, f_evals=0, g_evals=0, h_evals=0)
+        return copy_with(self, f_evals=0, g_evals=0, h_evals=0)
 
     def rebound(self, overrides: Mapping[str, float]) -> "Model | None":
         """The model for other values, sharing its patterns and code. None if its structure may differ."""
@@ -141,22 +141,22 @@ class Model:
             if bounds_moved and not np.array_equal(self.free, np.flatnonzero(layout.lower < layout.upper)):
                 return None
             rebound = {name: part.rebound(layout) for name, part in compiled.items()}
-        twin = twin_of(self, **rebound)
-        twin.layout, twin.definitions, twin.always_true = layout, self.definitions.rebound(layout), None
+        copied = copy_with(self, **rebound)
+        copied.layout, copied.definitions, copied.always_true = layout, self.definitions.rebound(layout), None
         if bounds_moved:
-            twin.take_bounds()
-        twin.take_limits(layout.c_lower, layout.c_upper)
+            copied.take_bounds()
+        copied.take_limits(layout.c_lower, layout.c_upper)
         if bounds_moved or rebound != compiled:
-            twin.sampled_rows = None
-            twin.start = twin.from_user(twin.user_start)
-        return twin
+            copied.sampled_rows = None
+            copied.start = copied.from_user(copied.user_start)
+        return copied
 
     def with_controls(self, variables: Vector, c_lower: Vector, c_upper: Vector) -> "Model":
         """A copy with other limits on its rows, whose fixed variables take their values from `variables`."""
-        twin = self.recounted()
-        twin.all_variables = variables
-        twin.take_limits(c_lower, c_upper)
-        return twin
+        copied = self.recounted()
+        copied.all_variables = variables
+        copied.take_limits(c_lower, c_upper)
+        return copied
 
     @contextmanager
     def without(self, rows: Mask) -> Iterator[None]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nlpsolve.compiler.program.constants import Constants
-from nlpsolve.compiler.program.graph import reachable
+from nlpsolve.compiler.program.graph import reachable, varying_nodes
 from nlpsolve.compiler.program.outline import Helper, Outline, Recurrence, Step
 from nlpsolve.compiler.program.recurrence import Runner
 from nlpsolve.numerics.arrays import Indices, Vector
@@ -55,11 +55,9 @@ class States:
         steps = [Step(r.name, r.domain, r.value, r.place, ("helper", at)) for at, r in enumerate(rows, first)]
         runner = Runner(Recurrence(tuple(steps), are_rows=True), constants)
         constants.recurring |= {step.key: step.value for step in steps}
-        varying: set[int] = set()
+        varying = varying_nodes(constants.nodes, runner.inputs)
         for node in reachable(constants.nodes, runner.inputs):
-            if constants.nodes[node].op == "var" or not varying.isdisjoint(constants.nodes[node].args):
-                varying.add(node)
-            else:
+            if node not in varying:
                 constants[node]  # once, and not at every point
         return runner
 

@@ -85,14 +85,9 @@ def _steep_operation(values: PointValues, root: int, row: int) -> tuple[str, Pla
 
 def domain_margins(model: Model, x: Vector) -> Vector:
     """For each operand that a function restricts, how far it is inside that function's domain."""
-    outline = model.layout.program.outline
     values, margins = PointValues(model, x), [np.zeros(0)]
-    roots = [
-        outline.objective,
-        *(family.value for family in (*model.layout.families, *model.layout.hidden_families)),
-    ]
     with np.errstate(all="ignore"):
-        for node, varying in values.varying_nodes(roots):
+        for node, varying in values.varying_nodes(model.layout.functions):
             op, args, _, _ = values.nodes[node]
             if op == "var" or args[0] not in varying:
                 continue

@@ -29,14 +29,10 @@ _LOGARITHMS = "write the logarithm of a product as a sum of logarithms, and that
 
 def unstable_form(model: Model, x: Vector) -> str | None:
     """A sentence on the worst loss of digits at x that a logarithm, a quotient or the objective magnifies."""
-    values, outline = PointValues(model, x), model.layout.program.outline
+    values = PointValues(model, x)
     nodes, worst = values.nodes, (_LOST, -1, -1)
     with np.errstate(all="ignore"):
-        roots = [
-            outline.objective,
-            *(family.value for family in (*model.layout.families, *model.layout.hidden_families)),
-        ]
-        for node, varying in values.varying_nodes(roots):
+        for node, varying in values.varying_nodes(model.layout.functions):
             op, args, _, _ = nodes[node]
             if op in _MAGNIFYING[:3] and nodes[args[0]].op != "lin" and _has_underflowed(values, args[0]):
                 return f"{_where(values, node)} takes the logarithm of a number that has underflowed; {_LOGARITHMS}"

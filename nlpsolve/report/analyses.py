@@ -5,12 +5,11 @@ from functools import partial
 
 from nlpsolve.report.element_tables import MOST_ROWS, ElementTables
 from nlpsolve.report.styles import Column, Style
-from nlpsolve.report.text import count, figure
+from nlpsolve.report.text import count, figure, first_of
 from nlpsolve.result import Fit, Result, Sensitivity
 
 _MOST_SIDE_BY_SIDE, _MOST_PAIRS = 8, 10
 _MOST_AS_COLUMNS = 24  # parameters; more are rows
-_MOST_NAMED = 12
 
 
 def error_columns(fit: Fit | None) -> list[Column]:
@@ -83,7 +82,7 @@ def sensitivity_tables(tables: ElementTables, result: Result) -> str:
     by_reason: dict[str, list[str]] = {}
     for name, each in result.sensitivities.items():
         by_reason.setdefault(each.reason, []).append(name)
-    notes = [f"Sensitivity to {_listed(names)}: {why}" for why, names in by_reason.items() if why]
+    notes = [f"Sensitivity to {first_of(names)}: {why}" for why, names in by_reason.items() if why]
     return text + tables.style.paragraph(*notes)
 
 
@@ -111,11 +110,6 @@ def _row_for_each_parameter(
 
     columns = [Column("sensitivity to", False), *(Column(f"of {name}") for name in ("objective", *variables))]
     return tables.table(columns, {name: each.objective for name, each in known.items()}, cells)
-
-
-def _listed(names: list[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def minima_table(tables: ElementTables, result: Result) -> str:

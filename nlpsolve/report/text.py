@@ -2,11 +2,13 @@
 
 import math
 import re
+from collections.abc import Sequence
 
 # Control codes, line separators, the marks that reorder text, and the stand-ins for undecodable bytes.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 # A number, a word or one other character: what is kept whole when a formula or a path must be broken.
 _PIECE = re.compile(r"-?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?|\w+|.")
+_MOST_NAMED = 12
 
 
 class Figure(str):
@@ -55,6 +57,13 @@ def _pieces(word: str, room: int) -> list[str]:
 
 def count(number: int, noun: str, plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def first_of(names: Sequence[str]) -> str:
+    """`a, b, c and 12 more`."""
+    return ", ".join(names[:_MOST_NAMED]) + (
+        f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+    )
 
 
 def figure(value: float | None, spec: str = ".10g") -> Figure:

@@ -14,12 +14,12 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 from nlpsolve.compiler.program.compiled import Program
+from nlpsolve.compiler.program.copies import copy_with
 from nlpsolve.errors import ProblemError
 from nlpsolve.model.binding import bind, rebind
 from nlpsolve.model.chain_rule import TooDense
 from nlpsolve.model.layout import AssumptionFailed, Layout
 from nlpsolve.model.model import Model
-from nlpsolve.model.twins import twin_of
 from nlpsolve.options import read_assignments, read_setting, read_solver_section
 from nlpsolve.problem.labels import element_name
 from nlpsolve.problem.nl.files import name_files
@@ -118,7 +118,7 @@ class Instance:
                     check_names(self.header.expect, model.layout.variable_names, self.header.has_private_data)
         except (AssumptionFailed, TooDense):
             return Instance(recipe, self.model.layout.program)
-        return twin_of(self, recipe=recipe, model=model, compile_seconds=time.perf_counter() - began)
+        return copy_with(self, recipe=recipe, model=model, compile_seconds=time.perf_counter() - began)
 
 
 def as_squares(problem: Instance) -> Instance:

@@ -1,6 +1,5 @@
 """A problem by way of whole SymPy expressions: `--derivatives lambdify`, and the problem as formulas."""
 
-import copy
 import time
 from typing import TYPE_CHECKING
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from nlpsolve.compiler.plain.terms import Writer
 from nlpsolve.compiler.program.compiled import System
+from nlpsolve.compiler.program.copies import copy_with
 from nlpsolve.compiler.program.graph import SCALAR_DOMAIN
 from nlpsolve.model.binding import bind
 from nlpsolve.model.layout import Layout
@@ -21,11 +21,12 @@ if TYPE_CHECKING:
 
 def by_lambdify(problem: Instance) -> Instance:
     """The same problem, with a model whose values and derivatives are SymPy's. Raises ProblemError if too large."""
-    began, layout, twin = time.perf_counter(), problem.model.layout, copy.copy(problem)
+    began, layout = time.perf_counter(), problem.model.layout
     with faults_in(problem.file):
-        twin.model = bind(layout.program, layout.constants.overrides, _lambdified)
-    twin.compile_seconds += time.perf_counter() - began
-    return twin
+        model = bind(layout.program, layout.constants.overrides, _lambdified)
+    return copy_with(
+        problem, model=model, compile_seconds=problem.compile_seconds + time.perf_counter() - began
+    )
 
 
 def expressions_of(problem: Instance, to_differentiate: bool = False) -> "Expressions":

@@ -228,5 +228,5 @@ def operation(graph: Graph, op: str, operands: Sequence[int]) -> int:
     if op == "select":
         return graph.select(*operands)
     if op == "Min":
-        return graph.scale(-1, graph.apply("Max", *[graph.scale(-1, operand) for operand in operands]))
+        return graph.minimum(operands)
     return graph.apply(op, *operands)

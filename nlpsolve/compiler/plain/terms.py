@@ -9,7 +9,7 @@ import numpy as np
 
 from nlpsolve.compiler.program.constants import Constants
 from nlpsolve.compiler.program.elementwise import ARRAY, SERIES_RADIUS
-from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, reachable
+from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, varying_nodes
 from nlpsolve.compiler.program.outline import Helper
 from nlpsolve.errors import ProblemError
 from nlpsolve.numerics.arrays import Vector
@@ -90,9 +90,7 @@ class Writer:
         constants, nodes = self._constants, self._constants.nodes
         _require_small(sum(constants.size(domain) for _, domain in families))
         steps = [row.value for state in self._states for row in state.rows]
-        for node in reachable(nodes, [*steps, *(node for node, _ in families)]):
-            if nodes[node].op == "var" or not self._varying.isdisjoint(nodes[node].args):
-                self._varying.add(node)
+        self._varying |= varying_nodes(nodes, [*steps, *(node for node, _ in families)])
         rows, size = [], 0
         for node, domain in families:
             for element in range(constants.size(domain)):

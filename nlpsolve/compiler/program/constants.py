@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from copy import copy
 from typing import Any
 
 import numpy as np
 
 from nlpsolve.compiler.program import matrices, reductions
+from nlpsolve.compiler.program.copies import copy_with
 from nlpsolve.compiler.program.domains import Domains
 from nlpsolve.compiler.program.elementwise import ARRAY, describe_fault
 from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, Domain, Node
@@ -48,17 +48,14 @@ class Constants(Domains):
 
     def at(self, x: Vector) -> "Constants":
         """A copy that also evaluates the nodes that vary. The point holds all variables, fixed ones too."""
-        twin = copy(self)
-        twin.known, twin._point = dict(self.known), x  # noqa: SLF001
-        return twin
+        return copy_with(self, known=self.known.copy(), _point=x)
 
     def with_overrides(self, overrides: Mapping[str, float], dependents: Iterable[int]) -> "Constants":
         """A copy for other values of parameters, on which only these nodes, and no domain, may depend."""
-        twin = object.__new__(Constants)
-        vars(twin).update(vars(self), known=self.known.copy(), overrides=overrides)
+        known = self.known.copy()
         for node in dependents:
-            twin.known.pop(node, None)
-        return twin
+            known.pop(node, None)
+        return copy_with(self, known=known, overrides=overrides)
 
     def __getitem__(self, node: int) -> Any:
         known = self.known

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, Domain, Node, Selection
+from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, Domain, Node, Selection, unspread
 from nlpsolve.compiler.program.keys import KeyIndex
 from nlpsolve.compiler.program.reductions import Extent
 from nlpsolve.compiler.program.vocabulary import LARGEST_INDEX, Vocabulary
@@ -57,9 +57,7 @@ class Domains(ABC):
         return value if own == domain else value[self.ancestors(domain, own)]
 
     def unspread(self, node: int) -> int:
-        while self.nodes[node].op == "spread":
-            node = self.nodes[node].args[0]
-        return node
+        return unspread(self.nodes, node)
 
     def size(self, domain: int) -> int:
         return 1 if domain == SCALAR_DOMAIN else self.extent(domain).size

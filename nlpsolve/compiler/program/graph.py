@@ -101,6 +101,21 @@ def reachable(nodes: Sequence[Node] | Mapping[int, Node], roots: Iterable[int]) 
     return sorted(seen)
 
 
+def varying_nodes(nodes: Sequence[Node] | Mapping[int, Node], roots: Iterable[int]) -> set[int]:
+    """Those among the roots and their parts that depend on a variable."""
+    varying: set[int] = set()
+    for node in reachable(nodes, roots):
+        if nodes[node].op == "var" or not varying.isdisjoint(nodes[node].args):
+            varying.add(node)
+    return varying
+
+
+def unspread(nodes: Sequence[Node] | Mapping[int, Node], node: int) -> int:
+    while nodes[node].op == "spread":
+        node = nodes[node].args[0]
+    return node
+
+
 class Graph:
     """Nodes are numbered as they are made, so operands come first. Equal nodes are made once."""
 
@@ -250,6 +265,10 @@ class Graph:
         if self.literal(exponent) == 0.5:
             return self.apply("sqrt", base)
         return self.apply("pow", base, exponent)
+
+    def minimum(self, operands: Iterable[int]) -> int:
+        """As a Max, so that later passes have one kind of corner less."""
+        return self.scale(-1, self.apply("Max", *[self.scale(-1, operand) for operand in operands]))
 
     def select(self, condition: int, chosen: int, otherwise: int) -> int:
         if (known := self.literal(condition)) is not None:

@@ -103,3 +103,8 @@ class Outline:
     checks: list[int] = field(default_factory=list)  # every node that may find a fault, used or not
     # What the compiled code takes for granted about constants: (question, node, answer).
     assumptions: list[tuple[str, int, float]] = field(default_factory=list)
+
+    @property
+    def rows(self) -> list[RowFamily]:
+        """The constraints, and then the helpers' rows."""
+        return [*self.constraints, *(row for helper in self.helpers for row in helper.rows)]

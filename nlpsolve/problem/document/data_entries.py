@@ -102,7 +102,7 @@ def _entry(table: str, node: Node) -> Entry:
 def _names(node: Node | None, what: str) -> tuple[str, ...]:
     if node is None:
         return ()
-    names = tuple(item.text(what).strip() for item in ([node] if node.items is None else node.items))
+    names = tuple(item.text(what).strip() for item in node.as_list())
     if not all(names) or len({*names}) < len(names):
         raise ProblemError(f"{what} must name each column once", node.place)
     return names
@@ -123,7 +123,7 @@ def _skipped(node: Node) -> tuple[tuple[range, ...], int]:
     if node.is_scalar and re.fullmatch(r"[0-9]{1,9}", count := node.value.strip()):
         return (range(1, int(count) + 1),), 0
     lines, last = [], 0
-    for item in [node] if node.items is None else node.items:
+    for item in node.as_list():
         text = item.text("skip").strip()
         if re.fullmatch(r"-[0-9]{1,9}", text):
             last = max(last, -int(text))

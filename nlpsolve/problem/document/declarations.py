@@ -10,7 +10,7 @@ import sympy
 from nlpsolve.errors import Place, ProblemError, suggestion
 from nlpsolve.problem import statement as stated
 from nlpsolve.problem.document.node import Node
-from nlpsolve.problem.document.sections import could_be_key, read_keys
+from nlpsolve.problem.document.sections import VARIABLE_KEYS, could_be_key, read_keys
 from nlpsolve.problem.document.texts import Ranges, Texts
 from nlpsolve.problem.document.values import read_set, read_value
 from nlpsolve.problem.document.yaml_text import parse_yaml
@@ -31,7 +31,6 @@ from nlpsolve.problem.expressions.scope import ANY_WIDTH
 from nlpsolve.problem.expressions.tokens import IDENTIFIER
 from nlpsolve.problem.limits import FORWARD_REFERENCES
 
-VARIABLE_KEYS = ("start", "lower", "upper")
 KINDS = {"sets": SET, "parameters": PARAMETER, "variables": VARIABLE, "define": DEFINITION}
 DECLARATION = re.compile(rf"\s*({IDENTIFIER})\s*(\[.*\]\s*)?", re.DOTALL)
 RELATION = re.compile("[<>=≤≥]")
@@ -204,7 +203,7 @@ class Declarations(Texts):
 
 
 def _pairs(node: Node | None, section: str) -> Iterator[tuple[Node, Node]]:
-    for item in [] if node is None else [node] if node.items is None else node.items:
+    for item in node.as_list() if node else []:
         is_bare = section == "variables" and item.is_scalar and not item.is_empty
         yield from [(item, Node(item.place))] if is_bare else item.entries(section)
 

@@ -6,25 +6,21 @@ from collections import Counter
 from collections.abc import Iterator
 
 from nlpsolve.errors import ProblemError
-from nlpsolve.problem.document.expect import read_expectation
+from nlpsolve.problem.document.header_sections import HEADER_SECTIONS, read_header
 from nlpsolve.problem.document.node import Node
 from nlpsolve.problem.document.plain_blocks import read_long_sections
-from nlpsolve.problem.document.sections import SECTIONS, SPELLINGS
-from nlpsolve.problem.document.settings import read_settings
+from nlpsolve.problem.document.sections import SECTIONS, SPELLINGS, VARIABLE_KEYS
 from nlpsolve.problem.expressions.names import RESERVED
 from nlpsolve.problem.expressions.tokens import IDENTIFIER
 from nlpsolve.problem.flat.parser import FlatParser, NotFlat, tokens_of
 from nlpsolve.problem.flat.patterns import FEWEST_ALIKE, Pattern, fill
 from nlpsolve.problem.flat.statement import Expression, FlatStatement, Named, Row, Variable
-from nlpsolve.problem.header import Header
 
-_TEXTS = ("name", "description", "source")
 _DECLARATIONS = ("parameters", "variables", "define")
 _GOALS = ("minimize", "maximize", "residuals")
-_FLAT_SECTIONS = frozenset((*_TEXTS, *_DECLARATIONS, *_GOALS, "constraints", "solver", "expect"))
-_VARIABLE_KEYS = ("start", "lower", "upper")
+_FLAT_SECTIONS = frozenset((*HEADER_SECTIONS, *_DECLARATIONS, *_GOALS, "constraints"))
 # A variable of such a name may be a key at the wrong depth.
-DOUBTFUL_NAMES = frozenset((*_VARIABLE_KEYS, *SECTIONS, *SPELLINGS, *RESERVED))
+DOUBTFUL_NAMES = frozenset((*VARIABLE_KEYS, *SECTIONS, *SPELLINGS, *RESERVED))
 _NAME = re.compile(IDENTIFIER)
 
 
@@ -51,7 +47,7 @@ class _Reader:
         self.templates: dict[tuple[str, ...], tuple[Row, Pattern, list[int]]] = {}
 
     def statement(self) -> FlatStatement:
-        sections, statement = self.sections, FlatStatement(self.header())
+        sections, statement = self.sections, FlatStatement(read_header(self.sections))
         for key, node in self.declared["parameters"]:
             statement.parameters.append(Named(key.value, self.constant(node), key.place))
             self.parser.declare(key.value, key.value, varies=False)
@@ -68,16 +64,9 @@ class _Reader:
         statement.rows = [self.row(*item) for item in self.items("constraints")]
         return statement
 
-    def header(self) -> Header:
-        sections = self.sections
-        text = {key: sections[key].text(key).strip() for key in _TEXTS if key in sections}
-        solver = read_settings(sections["solver"]) if "solver" in sections else {}
-        expect = read_expectation(sections["expect"], ()) if "expect" in sections else None
-        return Header(text.get("name"), text.get("description", ""), solver, expect)
-
     def declarations(self, section: str) -> Iterator[tuple[Node, Node]]:
         node = self.sections.get(section)
-        for item in [] if node is None else node.items or [node]:
+        for item in node.as_list() if node else []:
             is_bare = section == "variables" and item.is_scalar
             for key, value in [(item, Node(item.place))] if is_bare else item.entries(section):
                 if not _NAME.fullmatch(key.value) or key.value.lower() in DOUBTFUL_NAMES or item.is_empty:
@@ -86,7 +75,7 @@ class _Reader:
 
     def items(self, section: str) -> Iterator[tuple[str, Node]]:
         node, seen = self.sections.get(section), set()
-        for number, item in enumerate([] if node is None else node.items or [node], 1):
+        for number, item in enumerate(node.as_list() if node else [], 1):
             named = [(f"c{number}", item)] if item.pairs is None else [(k.value, v) for k, v in item.pairs]
             for name, value in named:
                 if name in seen or not (item.pairs is None or _NAME.fullmatch(name)):
@@ -104,7 +93,7 @@ class _Reader:
 
     def variable(self, key: Node, node: Node) -> Variable:
         pairs = [("start", node)] if node.pairs is None else [(part.value, v) for part, v in node.pairs]
-        if any(part not in _VARIABLE_KEYS for part, _ in pairs):
+        if any(part not in VARIABLE_KEYS for part, _ in pairs):
             raise NotFlat
         given = {part: self.constant(value) for part, value in pairs if not value.is_empty}
         lower, upper = given.get("lower", -math.inf), given.get("upper", math.inf)

@@ -16,7 +16,7 @@ def read_members(node: Node, name: str) -> tuple[tuple[Label, ...], ...]:
     """`[Oslo, Bergen]`, or `[[Oslo, Paris], [Bergen, Rome]]`."""
     members: list[tuple[Label, ...]] = []
     for item in node.items or []:
-        parts = [item] if item.items is None else item.items
+        parts = item.as_list()
         members.append(tuple(_label(part, f"a member of {name}") for part in parts))
         if len(parts) != len(members[0]) or not parts:
             raise ProblemError(

@@ -43,6 +43,10 @@ class Node:
             )
         return self.pairs or []
 
+    def as_list(self) -> "list[Node]":
+        """Its items; or itself, where a list of one is written without brackets."""
+        return [self] if self.items is None else self.items
+
     def locator(self) -> Callable[[int], Place]:
         """From an offset in a scalar's value to its place in the file."""
         line, column = self.place.line, (self.place.column or 1) + (self.style in ("'", '"'))

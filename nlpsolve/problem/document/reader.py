@@ -9,33 +9,35 @@ from nlpsolve.errors import Place, ProblemError
 from nlpsolve.problem import statement as stated
 from nlpsolve.problem.decoding import is_legacy
 from nlpsolve.problem.document.data_section import read_tables
-from nlpsolve.problem.document.declarations import DECLARATION, RELATION, VARIABLE_KEYS, Declarations
-from nlpsolve.problem.document.expect import read_expectation
+from nlpsolve.problem.document.declarations import DECLARATION, RELATION, Declarations
+from nlpsolve.problem.document.header_sections import read_header
 from nlpsolve.problem.document.node import Node
 from nlpsolve.problem.document.ordering import in_order
-from nlpsolve.problem.document.sections import GOALS, SECTIONS, SPELLINGS, read_sections
-from nlpsolve.problem.document.settings import read_settings
+from nlpsolve.problem.document.sections import GOALS, SECTIONS, SPELLINGS, VARIABLE_KEYS, read_sections
 from nlpsolve.problem.document.texts import Ranges
 from nlpsolve.problem.expressions import hints
 from nlpsolve.problem.expressions.conditions import read_comparison
 from nlpsolve.problem.expressions.loops import read_ahead
 from nlpsolve.problem.expressions.names import COLUMN, SET, TABLE, VARIABLE, Meaning
 from nlpsolve.problem.expressions.tokens import IDENTIFIER
-from nlpsolve.problem.header import Header
 from nlpsolve.problem.source import Source
 
 _USABLE_AS_NAMES = {"sets", "log_likelihood"}  # files that are older than these keys may use them freely
 _KEYS = {*VARIABLE_KEYS, *SECTIONS, *SPELLINGS} - _USABLE_AS_NAMES
-_RECURSION_LIMIT = 6000  # parsing and lowering take several frames for each level of nesting
+_RECURSION_LIMIT = 6000  # parsing, lowering and lifting take several frames for each level of nesting
 _FUNCTION_HEAD = re.compile(r"\s*\w+\s*(\([\w, ]*\)\s*)?=[^=]")
 _INLINE_SET = re.compile(r"\bin\s*\[")
 _WHOLE_VALUES = re.compile(r"\s*\w+(\[[^]]*\])?\s+((in|∈)\s*(\{|[Zℤ]\b|[iI]nteger)|(is )?(integer|binary)\b)")
 _DIRECTIONS: dict[str, Literal["<=", ">=", "=="]] = {"<=": "<=", "<": "<=", ">=": ">=", ">": ">=", "==": "=="}
 
 
+def allow_deep_recursion() -> None:
+    sys.setrecursionlimit(max(sys.getrecursionlimit(), _RECURSION_LIMIT))
+
+
 def read_statement(source: Source, overrides: Mapping[str, str] = {}) -> stated.Statement:
     """`overrides` are texts that replace the values of sets and parameters, or the starts of variables."""
-    sys.setrecursionlimit(max(sys.getrecursionlimit(), _RECURSION_LIMIT))
+    allow_deep_recursion()
     try:
         return _Reader(source, overrides).statement()
     except ProblemError as fault:
@@ -79,8 +81,9 @@ class _Reader:
         for owner, column in () if names.has_filters else names.columns.values():
             if not owner and (column.is_numeric or column.doubtful) and not names.labels:
                 column.complete()  # the columns of the one data file are whole lists
+        header = read_header(sections, declarations.values(), tuple(t.stamp for t in names.tables.values()))
         return stated.Statement(
-            self.header(declarations), names.tables, names.columns, frozenset(names.labels),
+            header, names.tables, names.columns, frozenset(names.labels),
             declarations, tuple(order), sense, objective, residuals, constraints,
         )  # fmt: skip
 
@@ -116,18 +119,6 @@ class _Reader:
                 cause = f"'{name}' is read as a variable here, and never used; check its indentation"
                 raise ProblemError(cause, declared.place)
 
-    def header(self, declarations: Mapping[str, stated.Declaration]) -> Header:
-        sections = self.sections
-        text = {
-            key: sections[key].text(key).strip()
-            for key in ("name", "description", "source")
-            if key in sections
-        }
-        solver = read_settings(sections["solver"]) if "solver" in sections else {}
-        expect = read_expectation(sections["expect"], declarations.values()) if "expect" in sections else None
-        stamps = tuple(table.stamp for table in self.names.tables.values())
-        return Header(text.get("name"), text.get("description", ""), solver, expect, data=stamps)
-
     def declares_ranges(self, name: str) -> bool:
         """Any text may name a constraint, `limit[May]` too. It is a family if it holds a range or a set."""
         inside = name.partition("[")[2]
@@ -139,12 +130,9 @@ class _Reader:
         """Each constraint or residual with its name, and the ranges that its name declares."""
         node = self.sections.get(section)
         seen: set[str] = set()
-        for number, item in enumerate(
-            [] if node is None else [node] if node.items is None else node.items, 1
-        ):
-            for key, value in (
-                item.pairs if item.pairs is not None else [(Node(item.place, f"c{number}"), item)]
-            ):
+        for number, item in enumerate(node.as_list() if node else [], 1):
+            named = [(Node(item.place, f"c{number}"), item)] if item.pairs is None else item.pairs
+            for key, value in named:
                 name = key.value.strip()
                 ranges: Ranges = ()
                 if (match := DECLARATION.fullmatch(name)) and match[2] and self.declares_ranges(name):

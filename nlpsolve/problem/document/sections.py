@@ -16,6 +16,7 @@ SECTIONS = (
     *("name", "description", "source", "sets", "parameters", "data", "variables", "define"),
     *(*GOALS, "constraints", "solver", "expect"),
 )
+VARIABLE_KEYS = ("start", "lower", "upper")
 SPELLINGS = {
     "minimise": "minimize",
     "maximise": "maximize",

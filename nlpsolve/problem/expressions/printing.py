@@ -7,7 +7,7 @@ from sympy.core.symbol import Str
 
 from nlpsolve.problem import statement as stated
 from nlpsolve.problem.expressions import functions, nodes
-from nlpsolve.problem.labels import Label
+from nlpsolve.problem.labels import Label, quoted
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)  # how tightly a piece of text holds together
 _JOINERS = {nodes.AllOf: " and ", nodes.AnyOf: " or "}
@@ -88,7 +88,7 @@ def _spelled(expression: sympy.Basic) -> tuple[str, int]:
 
 def _word(word: Str) -> str:
     if type(word) is nodes.Quoted:
-        return f"'{word.name}'" if '"' in word.name else f'"{word.name}"'
+        return quoted(word.name)
     return f"columns({word.name})" if type(word) is nodes.ColumnsOf else word.name
 
 

@@ -15,11 +15,11 @@ from matplotlib.ticker import MaxNLocator
 from nlpsolve.insight.time_step import TimeStep
 from nlpsolve.numerics.arrays import Vector
 from nlpsolve.report.sink import OutputLost
-from nlpsolve.report.text import printable
+from nlpsolve.report.text import first_of, printable
 
 Panel: TypeAlias = Callable[[Axes], None]
 _PANEL_INCHES = (4.8, 3.6)
-_LONGEST_LABEL, _MOST_NAMED = 70, 12
+_LONGEST_LABEL = 70
 
 
 def label(text: str, longest: int = _LONGEST_LABEL) -> str:
@@ -45,8 +45,7 @@ def spans_decades(values: Vector) -> bool:
 
 def left_out(names: Sequence[str]) -> str:
     """A note under the picture."""
-    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
-    return f"Not drawn: {', '.join(names[:_MOST_NAMED])}{more}. Choose with --plot-y NAME." if names else ""
+    return f"Not drawn: {first_of(names)}. Choose with --plot-y NAME." if names else ""
 
 
 def compose(title: str, panels: Sequence[Panel], note: str = "") -> Figure:
