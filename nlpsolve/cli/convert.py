@@ -11,7 +11,7 @@ from nlpsolve.errors import ProblemError
 from nlpsolve.problem.nl.files import OUR_OPENING, is_nl
 from nlpsolve.problem.source import Source
 from nlpsolve.report.progress import tell
-from nlpsolve.report.sink import Sink, has_content
+from nlpsolve.report.sink import has_content, write_whole
 
 
 @click.command(short_help="Write a problem as an .nl file, or an .nl file as YAML.")
@@ -54,13 +54,6 @@ def convert(
         write_whole(path, texts[kind])
     if target != "-":
         tell(f"wrote {', '.join(paths.values())}")
-
-
-def write_whole(path: str, text: str) -> None:
-    sink = Sink(None if path == "-" else path, "json")  # a format for programs, which is UTF-8
-    sink.write(text)
-    sink.commit()
-    sink.close()
 
 
 def _protect(paths: list[str], source: Source, force: bool) -> None:

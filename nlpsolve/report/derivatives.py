@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from nlpsolve.problem.source import Source
-from nlpsolve.report.styles import Column, Latex, Style
+from nlpsolve.report.latex import Latex
+from nlpsolve.report.styles import Column, Style
 from nlpsolve.report.text import Symbol, count, figure
 from nlpsolve.solving.loading import Instance, Recipe, symbolic
 from nlpsolve.solving.plain_route import expressions_of

@@ -6,8 +6,12 @@ import stat
 import sys
 from typing import BinaryIO
 
+from nlpsolve.report.latex import Latex
+from nlpsolve.report.markdown import Markdown
 from nlpsolve.report.output_lock import OutputLock
-from nlpsolve.report.styles import STYLES, Style
+from nlpsolve.report.styles import Style
+
+_STYLES = {"table": Style, "markdown": Markdown, "latex": Latex}
 
 
 class OutputLost(BaseException):
@@ -43,7 +47,7 @@ class Sink:
 
     def style(self) -> Style:
         if self.format != "table" or not self.is_terminal:
-            return STYLES[self.format](encoding=self.encoding)
+            return _STYLES[self.format](encoding=self.encoding)
         colour = not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
         return Style(colour=colour, encoding=self.encoding, line_width=shutil.get_terminal_size().columns)
 
@@ -83,6 +87,14 @@ class Sink:
             if not self.path:  # or Python would try again, and complain, as it exits
                 os.dup2(os.open(os.devnull, os.O_WRONLY), self._file.fileno())
             raise OutputLost(self.name, fault) from None
+
+
+def write_whole(path: str, text: str) -> None:
+    """Replace a file, or write to standard output for `-`."""
+    sink = Sink(None if path == "-" else path, "json")  # a format for programs, which is UTF-8
+    sink.write(text)
+    sink.commit()
+    sink.close()
 
 
 def has_content(path: str) -> bool:

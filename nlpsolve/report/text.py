@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 
 # Control codes, line separators, the marks that reorder text, and the stand-ins for undecodable bytes.
@@ -22,6 +23,14 @@ class Symbol(str):
 def printable(text: str) -> str:
     """The text on one line, with control codes spelt out as `\\x1b` or `\\n`."""
     return _UNSAFE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def greek_name(character: str) -> str:
+    found = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER ([A-Z]+)", unicodedata.name(character, ""))
+    if not found:
+        return ""
+    name = found[2].replace("LAMDA", "LAMBDA")
+    return name.lower() if found[1] == "SMALL" else name.title()
 
 
 def width(text: str) -> int:

@@ -3,9 +3,10 @@ import re
 
 from nlpsolve.report.comparison import ComparisonReport
 from nlpsolve.report.labels import Labels
+from nlpsolve.report.latex import Latex
 from nlpsolve.report.plots import draw_profile
 from nlpsolve.report.rows import Row, Shape
-from nlpsolve.report.styles import Latex, Style
+from nlpsolve.report.styles import Style
 from nlpsolve.result import Result
 
 # For each problem, the iterations and the objective of methods A, B and C; None where one failed.

@@ -13,9 +13,11 @@ from hypothesis import strategies as st
 
 from nlpsolve.report.csv_rows import CsvReport
 from nlpsolve.report.json_rows import JsonReport
+from nlpsolve.report.latex import Latex
+from nlpsolve.report.markdown import Markdown
 from nlpsolve.report.rows import Row, Shape
 from nlpsolve.report.solution import SolutionReport
-from nlpsolve.report.styles import Column, Latex, Markdown, StatusWord, Style
+from nlpsolve.report.styles import Column, StatusWord, Style
 from nlpsolve.report.text import Symbol, figure
 from nlpsolve.result import Result
 

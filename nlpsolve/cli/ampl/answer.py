@@ -9,13 +9,12 @@ from contextlib import suppress
 from nlpsolve import __version__
 from nlpsolve.batch.job import explain
 from nlpsolve.cli.ampl.keywords import ENVIRONMENT, read_choices
-from nlpsolve.cli.convert import write_whole
 from nlpsolve.errors import ProblemError
 from nlpsolve.problem.nl.preamble import read_preamble
 from nlpsolve.problem.nl.solution import Solution, solution_text
 from nlpsolve.problem.source import Source
 from nlpsolve.report.progress import tell
-from nlpsolve.report.sink import Sink
+from nlpsolve.report.sink import Sink, write_whole
 from nlpsolve.report.text import count, printable
 from nlpsolve.result import Iteration, Result, Status
 from nlpsolve.solving import driver
