@@ -15,6 +15,7 @@ from nlpsolve.result import Result
 
 # How far the batch may run ahead of its slowest job. These bound the memory.
 _MOST_ROWS, _MOST_NUMBERS = 1000, 1_000_000
+_NUMBERS_PER_ITERATION = 20
 _LONGEST_RUN = 100
 
 
@@ -149,5 +150,5 @@ def _numbers_in(result: Result) -> int:
         points * len(result.x)
         + 2 * len(result.multipliers)
         + len(result.definitions)
-        + 20 * len(result.history)
+        + _NUMBERS_PER_ITERATION * len(result.history)
     )

@@ -17,7 +17,8 @@ from nlpsolve.errors import ProblemError
 from nlpsolve.report.progress import tell
 from nlpsolve.result import Result
 
-_CONNECT_SECONDS, _TICK_SECONDS, _PATIENCE_SECONDS = 10, 0.1, 5.0
+_CONNECT_SECONDS, _TICK_SECONDS = 10, 0.1
+_FIRST_NOTICE_SECONDS, _NEXT_NOTICE_SECONDS = 5.0, 60.0  # that the scheduler has no workers
 _RUN_SECONDS = 1.0  # for which a worker keeps jobs that another could take
 _RUNS_PER_THREAD = 2  # so that none waits for the client
 _local = threading.local()
@@ -41,7 +42,7 @@ class Cluster:
         self._running: dict[Any, Run] = {}
         self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._most_running = 1
-        self._next_count, self._next_notice = 0.0, time.monotonic() + _PATIENCE_SECONDS
+        self._next_count, self._next_notice = 0.0, time.monotonic() + _FIRST_NOTICE_SECONDS
 
     def run(self, agenda: Agenda, tick: Callable[[], None]) -> None:
         try:
@@ -90,7 +91,7 @@ class Cluster:
             return  # the client is about to find that the scheduler is gone
         self._next_count, self._most_running = now + _RUN_SECONDS, max(_RUNS_PER_THREAD * threads, 1)
         if not threads and now > self._next_notice:
-            self._next_notice = now + 12 * _PATIENCE_SECONDS
+            self._next_notice = now + _NEXT_NOTICE_SECONDS
             tell(f"waiting: the scheduler at {self.address} has no workers")
 
     def _require_scheduler(self) -> None:
@@ -114,9 +115,8 @@ def solve_remotely(sealed: _Sealed, version: str) -> tuple[list[Result], bool]:
     """
     job = sealed.run.jobs[0]
     if version != __version__:
-        return [
-            job.failure(f"{job.source.label}: a worker has nlpsolve {__version__}, and not {version}")
-        ], False
+        cause = f"{job.source.label}: a worker has nlpsolve {__version__}, and not {version}"
+        return [job.failure(cause)], False
     worker: Worker | None = getattr(_local, "worker", None)
     if worker is None or not worker.is_alive:
         limit_threads()

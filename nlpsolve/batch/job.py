@@ -47,9 +47,8 @@ class Job:
         """Changes with whatever can change the answer. Stored rows hold it, so its recipe must stay."""
         options = {key: value for key, value in vars(self.options).items() if value not in (None, {})}
         parts = [*self.source.digests, options, self.settings, self.point, self.start_from]
-        return hashlib.sha256(
-            _encode([*parts, self.lineage] if self.lineage else parts).encode()
-        ).hexdigest()[:16]
+        parts += [self.lineage] if self.lineage else []
+        return hashlib.sha256(_encode(parts).encode()).hexdigest()[:16]
 
     def row(self, result: Result) -> Row:
         # An error may come from the machine as well as from the file, so no such row is ever reused.

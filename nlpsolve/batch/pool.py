@@ -9,7 +9,7 @@ from nlpsolve.batch.agenda import Agenda, Run
 from nlpsolve.batch.processes import START_METHOD
 from nlpsolve.batch.worker import Worker
 
-_TICK_SECONDS = 0.1
+_TICK_SECONDS, _TICK_WHILE_GROWING = 0.1, 0.01
 _RUN_SECONDS = 0.1  # for which a worker keeps jobs that another could take
 _PAUSE_SECONDS = 0.01  # in which quick results gather: waking for each would cost a third of its solve
 _START_SECONDS = {"fork": 0.03, "spawn": 0.5}  # what one more worker costs
@@ -44,7 +44,7 @@ class Pool:
     def _workers_that_pay(self) -> int:
         """The number doubles each time the batch outlasts the cost of starting one."""
         doublings = (time.monotonic() - self._began) // _START_SECONDS[self.start_method]
-        return min(self.most_workers, 2 ** int(min(doublings, 20)))
+        return min(self.most_workers, 2 ** int(min(doublings, self.most_workers.bit_length())))
 
     def _assign(self, run: Run) -> None:
         while self._idle and not self._idle[-1].is_alive:
@@ -58,7 +58,9 @@ class Pool:
         if all(worker.seconds_left > 2 * _PAUSE_SECONDS for worker in self._busy):
             time.sleep(_PAUSE_SECONDS)
         growing = self._workers_that_pay() < self.most_workers
-        ready = wait([worker.connection for worker in self._busy], _TICK_SECONDS / (10 if growing else 1))
+        ready = wait(
+            [worker.connection for worker in self._busy], _TICK_WHILE_GROWING if growing else _TICK_SECONDS
+        )
         now = time.monotonic()
         for worker in [w for w in self._busy if w.connection in ready or now > w.deadline]:
             while worker.is_busy and (result := worker.collect()):

@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 # Fork starts a worker in milliseconds, but only Linux's system libraries tolerate it.
 START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 _PR_SET_PDEATHSIG = 1
+_LONGEST_POLL_SECONDS = 1e6  # a longer wait overflows the system's count of milliseconds
 
 Argument = TypeVar("Argument")
 Answer = TypeVar("Answer")
@@ -49,7 +50,7 @@ def call_apart(function: Callable[[Argument], Answer], argument: Argument, secon
     process, connection = start_child(start_method, _answer, function, argument)
     try:
         connection.recv()  # it has begun, so start-up is not counted
-        return connection.recv() if connection.poll(min(seconds, 1e6)) else None
+        return connection.recv() if connection.poll(min(seconds, _LONGEST_POLL_SECONDS)) else None
     except (EOFError, OSError):
         return None
     finally:

@@ -21,8 +21,9 @@ from nlpsolve.batch.processes import START_METHOD, hear_interrupts, start_child
 from nlpsolve.batch.threads import share_the_machine
 from nlpsolve.result import Result
 
-_GRACE_SECONDS = 1.0  # past the limit, for the solve to return its best point
+_GRACE_SECONDS, _GRACE_SHARE = 1.0, 0.05  # past the limit, for the solve to return its best point
 _TICK_SECONDS = 0.1
+_SIGKILL = 9  # which Windows' `signal` module lacks
 _RESULT_FIELDS = [field.name for field in fields(Result)]
 _values_of = attrgetter(*_RESULT_FIELDS)
 
@@ -77,11 +78,11 @@ class Worker:
                     raise message
                 if message is None and job.time_limit:  # it has begun, so start-up is not counted
                     self._began = time.monotonic() - job.seconds_spent
-                    self.deadline = self._began + 1.05 * job.time_limit + _GRACE_SECONDS
+                    self.deadline = self._began + (1 + _GRACE_SHARE) * job.time_limit + _GRACE_SECONDS
                 elif self.watch:
                     self.watch(message)
         except (EOFError, OSError, pickle.UnpicklingError):
-            self._process.join(1.0)
+            self._process.join(_GRACE_SECONDS)
             self.stop()
             return self._count(job.failure(f"{job.source.label}: {_cause_of_death(self._process.exitcode)}"))
         return self._count(self._overrun(job)) if time.monotonic() > self.deadline else None
@@ -144,7 +145,7 @@ def _poller(connection: Connection) -> Callable[[], object]:
 def _cause_of_death(code: int | None) -> str:
     if code is None or code >= 0:
         return f"the process that was solving it ended with code {code}"
-    hint = "; it may have run out of memory" if -code == 9 else ""
+    hint = "; it may have run out of memory" if -code == _SIGKILL else ""
     return f"the process that was solving it died of signal {-code} ({signal.strsignal(-code)}){hint}"
 
 

@@ -14,6 +14,7 @@ from nlpsolve.compiler.program.graph import REDUCTIONS, SCALAR_DOMAIN, Graph
 _INFIX = {"mul": "*", "div": "/"}
 _DEEPEST_NESTING = 30  # Python's compiler recurses on brackets and on chains of operators
 _LONGEST_CHAIN = 50
+_LARGEST_WHOLE_POWER = 100  # whose exponent is written as an int
 _ARRAY_NAME = re.compile(r"\ba\d+\b")
 
 
@@ -97,7 +98,11 @@ class _Writer:
             return self.linear(node, operands), depth + min(len(args), _LONGEST_CHAIN)
         if op in _INFIX:
             return f"({operands[0]}{_INFIX[op]}{operands[1]})", depth
-        if op == "pow" and (exponent := self.graph.literal(args[1])) is not None and abs(exponent) < 100:
+        if (
+            op == "pow"
+            and (exponent := self.graph.literal(args[1])) is not None
+            and abs(exponent) < _LARGEST_WHOLE_POWER
+        ):
             if exponent == 2 or (exponent.is_integer() and domain == SCALAR_DOMAIN):
                 return f"({operands[0]}**{int(exponent)})", depth
             if exponent.is_integer():

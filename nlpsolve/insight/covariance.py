@@ -13,6 +13,7 @@ from nlpsolve.numerics.arrays import Mask, Matrix, Vector
 
 _UNRESOLVED = 1e-12  # a singular value of the Jacobian with unit columns; far below the hardest NIST fit's
 _FLAT = 1e-12  # an eigenvalue of the Hessian with a unit diagonal
+_RIDGE_MARGIN = 10  # over the curvature that the remaining slope can account for
 _DEPENDENT = 1e-10  # a singular value of the active constraints' unit normals
 _NO_EFFECT = 1e-14  # of a large step in one variable, beside that of a large step in another
 _UNDETERMINED_SHARE, _PINNED_SHARE = 1e-6, 1e-12  # of a unit gradient
@@ -71,7 +72,7 @@ def of_likelihood(verdict: Verdict) -> Covariance:
     curvatures, directions = np.linalg.eigh(Z.T @ (H * units * units[:, None]) @ Z)
     # Beside a curved ridge, such as b*c = 2, the slope g that is left shows as a curvature of about g/x.
     slopes = abs(candidate.g - y @ candidate.J - z) * units**2 / np.maximum(abs(candidate.x), units)
-    curved = curvatures > _FLAT * curvatures.max(initial=1.0) + 10 * slopes.max(initial=0.0)
+    curved = curvatures > _FLAT * curvatures.max(initial=1.0) + _RIDGE_MARGIN * slopes.max(initial=0.0)
     roots = Z @ directions[:, curved] / np.sqrt(curvatures[curved])
     return Covariance(units, Z, roots, Z @ directions[:, ~curved])
 

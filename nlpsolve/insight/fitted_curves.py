@@ -20,6 +20,8 @@ from nlpsolve.numerics.arrays import Indices, Vector
 _COLUMNS = ("take", "index", "spread", "as_number")
 _CURVE_POINTS, _MOST_RUNS = 300, 60
 _LEAST_IN_RUN = 3  # observations, on average
+_SAME_FIT, _LEAST_SPREAD = 1e-8, 1e-6  # of the fitted values' spread; and that, of their size
+_MOST_UNDEFINED = 0.5  # share of a curve's points
 
 
 class Input(NamedTuple):
@@ -73,8 +75,8 @@ class FittedSeries:
         for run in runs:
             neighbours[run.rows] = np.roll(run.rows, 1)
         exchanged = self._with(along, along.values[neighbours])
-        spread = np.ptp(self.fitted) + 1e-6 * abs(self.fitted).max()
-        if not np.allclose(exchanged, self.fitted[neighbours], rtol=0, atol=1e-8 * spread):
+        spread = np.ptp(self.fitted) + _LEAST_SPREAD * abs(self.fitted).max()
+        if not np.allclose(exchanged, self.fitted[neighbours], rtol=0, atol=_SAME_FIT * spread):
             return None
         # Each evaluation gives a run as many points of its curve as it has observations.
         passes = math.ceil(_CURVE_POINTS / min(len(run.rows) for run in runs))
@@ -85,7 +87,7 @@ class FittedSeries:
             grids[:, rows] = space(*ends, passes * len(rows)).reshape(passes, -1)
         grids = np.rint(grids) if along.is_index else grids
         heights = np.array([self._with(along, grid) for grid in grids])
-        if np.isnan(heights).mean() > 0.5:
+        if np.isnan(heights).mean() > _MOST_UNDEFINED:
             return None
         return [(grids[:, rows].ravel(), heights[:, rows].ravel()) for _, rows in runs]
 
@@ -100,7 +102,7 @@ class FittedSeries:
         values.known.update(self._values.known)
         for node in reachable(self._nodes, [self.series.difference]):
             op, args, _, domain = self._nodes[node]
-            # An input that changes picks no other row of the data.
+            # Data stays at the rows that it was read from, even if the input also served as their index.
             follows = op not in ("take", "given") and (changed.is_index or op != "locate")
             if follows and self.series.domain in values.lineage(domain) and not stale.isdisjoint(args):
                 stale.add(node)

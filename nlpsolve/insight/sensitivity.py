@@ -22,6 +22,15 @@ from nlpsolve.numerics.deferred import sparse, sparse_linalg
 from nlpsolve.result import Sensitivity
 
 _STENCIL = {-2: 1 / 12, -1: -2 / 3, 1: 2 / 3, 2: -1 / 12}
+_RELATIVE_STEP = 1e-4
+_ROUNDING = 4 * EPSILON  # a smaller relative change over one step is no change
+_STAYS_ON_LIMIT = 1e-6  # relative difference between the rates of a function and of its limit
+_DEPENDENT = 1e-10  # a singular value of the limits' scaled normals
+# The KKT system is equilibrated, regularised, and solved with iterative refinement.
+_EQUILIBRATION_PASSES, _REFINEMENTS = 10, 6
+_PRIMAL_REGULARISATION, _DUAL_REGULARISATION = 1e-14, 1e-13
+_CONSISTENT = 1e-7  # relative residual, above which the system has no solution
+_NEGLIGIBLE = 1e-15  # of the solution's largest entry
 
 
 class _NoDerivative(Exception):
@@ -57,7 +66,7 @@ def _rates(verdict: Verdict, name: str, value: float) -> list[Vector]:
     assert verdict.multipliers is not None
     if not np.isfinite(value):
         raise _NoDerivative("it is infinite")
-    step, samples = 1e-4 * (abs(value) or 1.0), []
+    step, samples = _RELATIVE_STEP * (abs(value) or 1.0), []
     for offset, weight in _STENCIL.items():
         try:
             moved = bind(
@@ -73,13 +82,8 @@ def _rates(verdict: Verdict, name: str, value: float) -> list[Vector]:
         if moved.m != model.m or not np.array_equal(moved.free, model.free):
             raise _NoDerivative("it sets a size, or whether a variable is fixed")
         (f, c), (g, J) = moved.values(candidate.x), moved.sized_gradients(candidate.x)
-        lower, upper = (
-            np.concatenate([moved.c_lower, moved.lower]),
-            np.concatenate([moved.c_upper, moved.upper]),
-        )
-        limits = np.nan_to_num(
-            np.where(candidate.above <= candidate.below, lower, upper), posinf=0.0, neginf=0.0
-        )
+        nearer = np.where(candidate.above <= candidate.below, *moved.limits)
+        limits = np.nan_to_num(nearer, posinf=0.0, neginf=0.0)
         parts = (
             np.array([f]),
             g - verdict.multipliers[: model.m] @ J,
@@ -91,7 +95,7 @@ def _rates(verdict: Verdict, name: str, value: float) -> list[Vector]:
     if not all(np.isfinite(rate).all() for rate in rates):
         raise _NoDerivative("the functions are undefined beside this value")
     return [
-        np.where(abs(rate) * step > 4 * EPSILON * abs(part), rate, 0.0)
+        np.where(abs(rate) * step > _ROUNDING * abs(part), rate, 0.0)
         for rate, part in zip(rates, samples[0][1])
     ]
 
@@ -108,19 +112,21 @@ def _sensitivity(
         return Sensitivity(reason="the active constraints are dependent, and it moves them apart")
     if dx is None or not verdict.strict:
         return Sensitivity(reason="the solution is not a strict local minimum, so it may jump")
-    # A limit that is touched but not pressed on would bind on one side of the value only.
+    # A weakly active limit, whose multiplier is 0, would bind on one side of the value only.
     moves = np.concatenate([candidate.J @ dx, dx])
-    slack = 1e-6 * (candidate.limit_scales * abs(dx / candidate.size).max(initial=0.0) + abs(limits))
+    slack = _STAYS_ON_LIMIT * (
+        candidate.limit_scales * abs(dx / candidate.size).max(initial=0.0) + abs(limits)
+    )
     if (crossed := ~held & candidate.touched & (abs(moves - limits) > slack)).any():
         corner = "the active set changes at this value, so the {} a corner"
-        if _could_share_the_load(candidate, held, crossed):
+        if _may_be_dependent(candidate, held, crossed):
             return Sensitivity(reason=corner.format("objective may have"))
         return Sensitivity(slope, reason=corner.format("variables have"))
     fixed[model.free[: model.user_columns]] = dx[: model.user_columns]
     return Sensitivity(slope, dict(zip(model.layout.variable_names, (fixed + 0.0).tolist())))
 
 
-def _could_share_the_load(candidate: Candidate, held: Mask, others: Mask) -> bool:
+def _may_be_dependent(candidate: Candidate, held: Mask, others: Mask) -> bool:
     """Whether the gradients of the other limits may depend on the held ones'. Then multipliers are not unique."""
     if candidate.model.n > LARGEST_REFIT:
         return True
@@ -128,7 +134,7 @@ def _could_share_the_load(candidate: Candidate, held: Mask, others: Mask) -> boo
         candidate.normals(limits) * candidate.size / (candidate.limit_scales[limits, None] + 1e-300)
         for limits in (held, held | others)
     ]
-    before, after = (np.linalg.matrix_rank(matrix, 1e-10) if len(matrix) else 0 for matrix in rows)
+    before, after = (np.linalg.matrix_rank(matrix, _DEPENDENT) if len(matrix) else 0 for matrix in rows)
     return bool(after - before < np.count_nonzero(others))
 
 
@@ -139,25 +145,23 @@ def _kkt_solver(verdict: Verdict) -> Callable[[Vector], Vector | None]:
     if n == 0:
         return lambda _: np.zeros(0)
     H = sparse.csr_array(candidate.hessian(verdict.multipliers[: candidate.model.m]))
-    N = sparse.vstack([sparse.csr_array(candidate.J), sparse.eye_array(n)], format="csr")[
-        np.flatnonzero(verdict.involved)
-    ]
+    normals = sparse.vstack([sparse.csr_array(candidate.J), sparse.eye_array(n)], format="csr")
+    N = normals[np.flatnonzero(verdict.involved)]
     K = sparse.block_array([[H, N.T], [N, None]], format="csr")
     units = np.ones(K.shape[0])
-    for _ in range(10):  # Ruiz's equilibration
+    for _ in range(_EQUILIBRATION_PASSES):  # Ruiz's method
         largest = (abs(K) * units).max(axis=1).toarray().ravel() * units
         units /= np.sqrt(np.where(largest > 0, largest, 1.0))
     K = (K * units * units[:, None]).tocsc()
-    factors = sparse_linalg.splu(
-        K + sparse.diags_array(np.where(np.arange(len(units)) < n, 1e-14, -1e-13), format="csc")
-    )
+    shifts = np.where(np.arange(len(units)) < n, _PRIMAL_REGULARISATION, -_DUAL_REGULARISATION)
+    factors = sparse_linalg.splu(K + sparse.diags_array(shifts, format="csc"))
 
     def solve(right: Vector) -> Vector | None:
         right, solution = right * units, np.zeros(len(units))
-        for _ in range(6):
+        for _ in range(_REFINEMENTS):
             solution += factors.solve(right - K @ solution)
-        consistent = abs(right - K @ solution).max() <= 1e-7 * abs(right).max()
-        solution[abs(solution) < 1e-15 * abs(solution).max()] = 0.0  # rounding
+        consistent = abs(right - K @ solution).max() <= _CONSISTENT * abs(right).max()
+        solution[abs(solution) < _NEGLIGIBLE * abs(solution).max()] = 0.0
         return (solution * units)[:n] if consistent else None
 
     return solve

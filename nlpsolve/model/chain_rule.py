@@ -20,6 +20,7 @@ from nlpsolve.problem.limits import DERIVATIVE_ENTRIES
 Slots = tuple[Indices, Indices]
 
 _ALWAYS_AFFORDABLE = 1_000_000  # entries of a matrix
+_AFFORDABLE_FILL = 5  # times the entries of the links' own gradients
 
 
 class TooDense(Exception):
@@ -78,7 +79,7 @@ class Chain:
         curved = widths[self._b_xu.columns].sum() + widths[self._b_ux.rows].sum()
         curved += widths[self._b_uu.rows] @ widths[self._b_uu.columns]
         fill = max(widths.sum(), min(widths[self._j_u.columns].sum(), rows * n), min(curved, n * n))
-        if may_lift and fill > max(_ALWAYS_AFFORDABLE, 5 * direct.sum()):
+        if may_lift and fill > max(_ALWAYS_AFFORDABLE, _AFFORDABLE_FILL * direct.sum()):
             raise TooDense
         if fill > DERIVATIVE_ENTRIES:
             raise ProblemError(

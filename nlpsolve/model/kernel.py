@@ -25,6 +25,7 @@ from nlpsolve.problem.limits import DERIVATIVE_ENTRIES
 
 _FUNCTIONS = {**SCALAR, **reductions.BY_NAME, **{f"array_{name}": f for name, f in ARRAY.items()}}
 _NUMBERS = {"inf": math.inf, "nan": math.nan, "__builtins__": {}}
+_SHORT_VECTOR = 20
 
 
 class Excuses(Enum):
@@ -111,13 +112,10 @@ class Kernel:
     def _widely(self, x: Vector, weights: Vector | None) -> Vector:
         out = np.empty(self.size)
         with np.errstate(all="ignore"):
-            wide_x, wide_weights = (
-                wide_arithmetic.Wide(x, 0.0, self._fixed),
-                None if weights is None else wide_arithmetic.widen(weights),
-            )
-            out[: self._scalars] = wide_arithmetic.plain(
-                self._wide(wide_x, wide_weights, wide_arithmetic.Output(out))
-            )
+            wide_x = wide_arithmetic.Wide(x, 0.0, self._fixed)
+            wide_weights = None if weights is None else wide_arithmetic.widen(weights)
+            scalars = self._wide(wide_x, wide_weights, wide_arithmetic.Output(out))
+            out[: self._scalars] = wide_arithmetic.plain(scalars)
         return out
 
     @cached_property
@@ -154,10 +152,11 @@ def _bind_globals(routine: Routine, constants: Constants) -> dict[str, Any]:
 
 
 def _reader(positions: Indices) -> Callable[[Any], Any]:
-    if len(positions) < 2 or positions.max() > 2 * len(positions) + 20:
+    """Picks floats from a vector. Where most of it is wanted, it is quicker to make it all a list first."""
+    if len(positions) < 2 or positions.max() > 2 * len(positions) + _SHORT_VECTOR:
         return lambda vector: vector[positions].tolist()
     pick, end = itemgetter(*positions.tolist()), int(positions.max()) + 1
-    return lambda vector: pick((vector if len(vector) < 2 * end + 20 else vector[:end]).tolist())
+    return lambda vector: pick((vector if len(vector) < 2 * end + _SHORT_VECTOR else vector[:end]).tolist())
 
 
 def _of_numpy_scalars(reader: Callable[[Vector], Any]) -> Callable[[Vector], Vector]:

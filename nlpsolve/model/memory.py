@@ -84,22 +84,22 @@ def _live_numbers(routine: Routine, program: Program, sizes: Sequence[float]) ->
 def free_bytes() -> float | None:
     """The least that the machine, the container and the process's own limits leave. None if none is known."""
     found = []
-    if available := _kilobytes("/proc/meminfo", "MemAvailable"):
+    if available := _bytes_in("/proc/meminfo", "MemAvailable"):
         found.append(available)
     else:
         with suppress(AttributeError, OSError, ValueError):
             found.append(float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")))
     for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
         with suppress(OSError, ValueError):
-            found.append(float(Path(limit).read_text()) - _kilobytes("/proc/self/status", "VmRSS"))
+            found.append(float(Path(limit).read_text()) - _bytes_in("/proc/self/status", "VmRSS"))
     if sys.platform != "win32":
         for kind, in_use in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
             if (most := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-                found.append(most - _kilobytes("/proc/self/status", in_use))
+                found.append(most - _bytes_in("/proc/self/status", in_use))
     return min(found, default=None)
 
 
-def _kilobytes(file: str, key: str) -> float:
+def _bytes_in(file: str, key: str) -> float:
     """A figure that Linux gives in kB, as bytes; 0 elsewhere."""
     with suppress(OSError):
         if found := re.search(rf"^{key}:\s*(\d+)", Path(file).read_text(), re.MULTILINE):

@@ -23,12 +23,13 @@ from nlpsolve.numerics.small_arrays import all_finite
 _DENSE_VARIABLES, _DENSE_JACOBIAN_CELLS = 200, 200_000
 _DENSE_RESIDUAL_CELLS = 2e7  # of the residuals' Jacobian, past which it is not factorised
 _DEEPEST_HELPERS = 100
+_SETTLED = 4e-16  # a helper's relative change that is only rounding
 ROW_NOISE = 1e-8  # the most by which rounding moves a row that is always true
 
 
 @dataclass(frozen=True, slots=True)
 class AlwaysTrueRows:
-    """They count as constants for as long as they behave so, as a row may be flat in one region only."""
+    """Rows that sit at a limit whatever x is. Each counts as constant only at points where it still does."""
 
     rows: Indices
     limits: Vector
@@ -38,7 +39,7 @@ class AlwaysTrueRows:
 
 
 class RowSample(NamedTuple):
-    """With which the search for such rows begins."""
+    """One evaluation of the rows, from which the search for `AlwaysTrueRows` begins."""
 
     centre: Vector
     c: Vector  # at a point beside it
@@ -94,9 +95,8 @@ class Model:
     def take_bounds(self) -> None:
         layout, users = self.layout, self.layout.user_variables
         self.lower, self.upper = layout.lower[self.free], layout.upper[self.free]
-        self._bounded_below, self._bounded_above = (
-            np.isfinite(end).any() for end in (self.lower, self.upper)
-        )
+        self._bounded_below = np.isfinite(self.lower).any()
+        self._bounded_above = np.isfinite(self.upper).any()
         self.user_start = layout.user_start
         self.user_lower, self.user_upper = layout.lower[:users], layout.upper[:users]
         self.all_variables = None if self.n == layout.columns else layout.lower.copy()
@@ -264,7 +264,7 @@ class Model:
             if np.isinf(excess).all():
                 excess[self.owners] = -1.0  # the helpers themselves may be outside a domain: log(t) at t = 0
             excess[np.isinf(excess)] = excess[running] = 0.0
-            if (abs(excess) <= 4e-16 * abs(x)).all():
+            if (abs(excess) <= _SETTLED * abs(x)).all():
                 break
             x = x - excess
         return x

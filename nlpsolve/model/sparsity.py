@@ -8,6 +8,9 @@ import numpy as np
 from nlpsolve.numerics import deferred
 from nlpsolve.numerics.arrays import Indices, Matrix, Sparse, Vector
 
+# A product is quicker dense if the matrix has so few cells, in all or for each entry.
+_DENSE_CELLS, _DENSE_CELLS_PER_ENTRY = 20_000, 10
+
 
 def add_into(targets: Indices, entries: Vector, size: int) -> Vector:
     """Sum entries by target. The target `size` is a bin for those that are dropped."""
@@ -39,10 +42,9 @@ class Pattern:
         return deferred.sparse.csr_array((summed, *self._structure[3]), shape=self.shape)
 
     def either(self, entries: Vector) -> Any:
-        """Whichever of the two is cheaper to multiply by."""
-        return (
-            self.dense(entries) if self._cells <= max(20_000, 10 * len(self.rows)) else self.sparse(entries)
-        )
+        """Dense or sparse, whichever is cheaper to multiply by."""
+        is_dense = self._cells <= max(_DENSE_CELLS, _DENSE_CELLS_PER_ENTRY * len(self.rows))
+        return self.dense(entries) if is_dense else self.sparse(entries)
 
     @property
     def rows(self) -> Indices:

@@ -8,8 +8,10 @@ from nlpsolve.model.point_values import PointValues
 from nlpsolve.numerics.arrays import Vector
 
 _LOST = 1e-8  # a sum that is so small beside its terms has half of its digits left
+_ALL_LOST = 1e-15
 _UNDERFLOW = 1e-300
-_MAGNIFYING = ("log", "log10", "log2", "div")  # their result needs the operand's relative accuracy
+_LOGARITHMS = ("log", "log10", "log2")
+_MAGNIFYING = (*_LOGARITHMS, "div")  # their result needs the operand's relative accuracy
 # By the functions that the terms of the sum are made of.
 _ADVICE = (
     (
@@ -24,7 +26,9 @@ _ADVICE = (
     (("sqrt", "root"), "write sqrt(a) - b as (a - b**2)/(sqrt(a) + b)"),
 )
 _GENERAL = "cancel the terms by hand, or give the limit in a Piecewise"
-_LOGARITHMS = "write the logarithm of a product as a sum of logarithms, and that of a sum with logsumexp"
+_UNDERFLOW_ADVICE = (
+    "write the logarithm of a product as a sum of logarithms, and that of a sum with logsumexp"
+)
 
 
 def unstable_form(model: Model, x: Vector) -> str | None:
@@ -34,8 +38,9 @@ def unstable_form(model: Model, x: Vector) -> str | None:
     with np.errstate(all="ignore"):
         for node, varying in values.varying_nodes(model.layout.functions):
             op, args, _, _ = nodes[node]
-            if op in _MAGNIFYING[:3] and nodes[args[0]].op != "lin" and _has_underflowed(values, args[0]):
-                return f"{_where(values, node)} takes the logarithm of a number that has underflowed; {_LOGARITHMS}"
+            if op in _LOGARITHMS and nodes[args[0]].op != "lin" and _has_underflowed(values, args[0]):
+                cause = f"{_where(values, node)} takes the logarithm of a number that has underflowed"
+                return f"{cause}; {_UNDERFLOW_ADVICE}"
             is_gamma_gap = op == "lin" and sum(nodes[arg].op == "loggamma" for arg in args) > 1
             for operand in [node] if is_gamma_gap else args if op in _MAGNIFYING else ():
                 if operand in varying:
@@ -45,7 +50,7 @@ def unstable_form(model: Model, x: Vector) -> str | None:
         return None
     made_of = _outer_functions(values, operand)
     advice = next((text for ops, text in _ADVICE if not made_of.isdisjoint(ops)), _GENERAL)
-    digits = "all its digits" if share < 1e-15 else f"{-np.log10(share):.0f} of its 16 digits"
+    digits = "all its digits" if share < _ALL_LOST else f"{-np.log10(share):.0f} of its 16 digits"
     return f"{_where(values, node)} has a difference that loses {digits}; {advice}"
 
 

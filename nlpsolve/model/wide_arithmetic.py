@@ -18,6 +18,9 @@ from nlpsolve.numerics.deferred import special
 
 _LN2 = math.log(2)
 _ZERO_EXPONENT = -1e300  # lower than any other, so that a zero never sets the scale of a sum
+_EXTREME_EXPONENT = 1000  # of 2, past which doubles are about to overflow or underflow
+_LONGEST_SHIFT = 5000  # of an exponent of 2; a longer one gives the same 0 or infinity
+_ONE_EXPONENTIAL = 600  # past this |u|, cosh(u) and |sinh(u)| are exp(|u|)/2
 
 
 class Wide:
@@ -108,12 +111,14 @@ class Output:
 
 
 def _shifted(mantissa: Any, exponent: Any) -> Any:
-    return np.ldexp(mantissa, np.minimum(np.maximum(exponent, -5000), 5000).astype(np.intc))
+    return np.ldexp(
+        mantissa, np.minimum(np.maximum(exponent, -_LONGEST_SHIFT), _LONGEST_SHIFT).astype(np.intc)
+    )
 
 
 def _from_log2(sign: Any, power: Any, direct: Any, constant: Any) -> Wide:
     """sign * 2**power where doubles run out, and elsewhere `direct`, which is more accurate."""
-    extreme = np.isfinite(power) & (abs(power) > 1000)
+    extreme = np.isfinite(power) & (abs(power) > _EXTREME_EXPONENT)
     whole = np.where(extreme, np.floor(power), 0.0)
     return Wide(np.where(extreme, sign * np.exp2(power - whole), direct), whole, constant)
 
@@ -126,14 +131,18 @@ def _exp(operand: Any) -> Wide:
 def _log(operand: Any) -> Wide:
     operand = widen(operand)
     extreme = np.log(operand.mantissa) + operand.exponent * _LN2
-    return Wide(np.where(abs(operand.exponent) > 1000, extreme, np.log(operand.value)), 0.0, operand.constant)
+    return Wide(
+        np.where(abs(operand.exponent) > _EXTREME_EXPONENT, extreme, np.log(operand.value)),
+        0.0,
+        operand.constant,
+    )
 
 
 def _power(base: Any, exponent: Any) -> Wide:
     base, exponent = widen(base), widen(exponent)
     power = exponent.value * (np.log2(abs(base.mantissa)) + base.exponent)
     sign = np.power(np.sign(base.mantissa), exponent.value)
-    out_of_range = (abs(base.exponent) > 1000) & (base.mantissa != 0)
+    out_of_range = (abs(base.exponent) > _EXTREME_EXPONENT) & (base.mantissa != 0)
     direct = np.where(out_of_range, sign * np.exp2(power), np.power(base.value, exponent.value))
     return _from_log2(sign, power, direct, base.vanishes | (base.constant & exponent.constant))
 
@@ -160,7 +169,7 @@ def _hyperbolic(function: Callable[[Any], Any]) -> Callable[[Any], Wide]:
     def call(operand: Any) -> Wide:
         operand = widen(operand)
         direct = function(operand.value)
-        power = np.where(abs(operand.value) > 600, abs(operand.value) / _LN2 - 1, 0.0)
+        power = np.where(abs(operand.value) > _ONE_EXPONENTIAL, abs(operand.value) / _LN2 - 1, 0.0)
         return _from_log2(np.sign(direct), power, direct, operand.constant)
 
     return call

@@ -1,6 +1,7 @@
 """Methods side by side, with totals and a performance profile (Dolan and Moré, 2002)."""
 
 import math
+import sys
 from collections.abc import Callable, Sequence
 
 from nlpsolve import methods
@@ -17,6 +18,7 @@ METRICS: dict[str, Callable[[Result], float]] = {
     "seconds": lambda result: max(result.solve_seconds, 1e-6),
 }
 _FACTORS = (1, 2, 4, 8, 16)
+_ANY_FACTOR = sys.float_info.max  # which only an unsolved problem's ratio exceeds
 _SAME_OBJECTIVE, _SAME_AS_ZERO = 1e-4, 1e-6  # relative, and absolute
 
 
@@ -130,16 +132,18 @@ class ComparisonReport:
 
     def _stacked(self, label: str, by_method: list[list[str]]) -> str:
         rows = ([method_label(name), *cells] for name, cells in zip(self.scores.names, by_method))
-        return self.style.divider(self.columns, label) + "".join(
-            self.style.row(self.columns, row) for row in rows
-        )
+        lines = (self.style.row(self.columns, row) for row in rows)
+        return self.style.divider(self.columns, label) + "".join(lines)
 
     def _profile(self) -> str:
         scores = self.scores
         columns = [Column("method", False), *(Column(f"{factor}x") for factor in _FACTORS), Column("solved")]
         rows = [
             [method_label(name)]
-            + [figure(sum(r <= factor for r in ratios) / len(ratios), ".2f") for factor in (*_FACTORS, 1e300)]
+            + [
+                figure(sum(r <= factor for r in ratios) / len(ratios), ".2f")
+                for factor in (*_FACTORS, _ANY_FACTOR)
+            ]
             for name, ratios in zip(scores.names, scores.ratios)
         ]
         about = "Performance profile: the share of problems solved within a factor of the fewest"

@@ -28,6 +28,8 @@ STATUS_WIDTH = max(map(len, STATUSES))
 Groups = Sequence[tuple[str, int]]  # a line above the headings: each label, with the columns that it spans
 _LEAST_PROSE = 28  # cells; text that has less room beside its row goes under it
 _LEAST_LABEL = 20  # cells of a first column; a longer name that does not fit gets a line of its own
+_NARROW = 100  # cells; on a narrower terminal, columns stand closer together
+_BOLD, _RED, _GREEN, _YELLOW, _CYAN = "1", "31", "32", "33", "36"
 _INDENT = "    "
 _COLOUR = re.compile(r"\x1b\[\d+m")
 
@@ -40,7 +42,7 @@ class Style:
     def __init__(self, *, colour: bool = False, encoding: str = "utf-8", line_width: int = 0) -> None:
         self.colour, self.encoding = colour, encoding
         self.line_width = line_width  # of the terminal, or 0
-        self.is_narrow = 0 < line_width < 100
+        self.is_narrow = 0 < line_width < _NARROW
         self.gap = " " if self.is_narrow else "  "
 
     def span(self, columns: Sequence[Column]) -> int:
@@ -106,7 +108,7 @@ class Style:
             first += span
         lines = [self.gap.join(labels)] if groups else []
         lines += self.row(columns, [column.heading for column in columns]).splitlines()
-        return "".join(self._painted(line, "1") + "\n" for line in lines)
+        return "".join(self._painted(line, _BOLD) + "\n" for line in lines)
 
     def row(self, columns: Sequence[Column], cells: Sequence[str]) -> str:
         line = self.gap.join(self._padded(columns, cells)).rstrip()
@@ -146,13 +148,13 @@ class Style:
         room = self.span(columns)
         *above, line = self._lines(f"-- {label} " if label else "")
         lines = [*above, line + "-" * (min(room, self.line_width or room) - width(line))]
-        return "".join(self._painted(line, "36") + "\n" for line in lines)
+        return "".join(self._painted(line, _CYAN) + "\n" for line in lines)
 
     def foot(self) -> str:
         return "\n"
 
     def title(self, text: str) -> str:
-        return "".join(self._painted(line, "1") + "\n" for line in self._lines(text))
+        return "".join(self._painted(line, _BOLD) + "\n" for line in self._lines(text))
 
     def paragraph(self, *lines: str) -> str:
         wrapped = [part for line in lines if line for part in self._lines(line)]
@@ -207,4 +209,4 @@ def _visible_width(line: str) -> int:
 
 
 def _status_colour(word: str) -> str:
-    return "32" if word in (*SOLVED, "pass") else "31" if word in ("error", "fail") else "33"
+    return _GREEN if word in (*SOLVED, "pass") else _RED if word in ("error", "fail") else _YELLOW

@@ -26,7 +26,7 @@ from nlpsolve.numerics.special_functions import SPECIAL
 
 Function = Callable[..., Any]
 
-
+_MOST_MULTIPLIED = 6  # factors, in place of a power
 SERIES_RADIUS = 0.02  # within it a quotient such as sin(x)/x is taken from its Taylor series
 
 
@@ -45,7 +45,7 @@ def _loggamma(value: float) -> float:
 
 
 def _array_power(base: Any, exponent: Any) -> Any:
-    if isinstance(exponent, int) and 2 < exponent <= 6:
+    if isinstance(exponent, int) and 2 < exponent <= _MOST_MULTIPLIED:
         return reduce(operator.mul, [base] * exponent)  # several times faster than `pow`
     return np.power(base, exponent)
 

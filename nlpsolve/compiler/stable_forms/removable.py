@@ -17,6 +17,7 @@ from nlpsolve.compiler.program.graph import ONE, ZERO, Graph
 _SERIES_TERMS = 12  # enough for second derivatives to full precision within elementwise.SERIES_RADIUS
 _ODD = ("sin", "sinh", "tan", "tanh", "asin", "asinh", "atan", "atanh", "erf")
 _HIGHEST_POWER, _MOST_FACTORS = 4, 12
+_LARGEST_SCALE = 1e30  # of a factor, so that the product of their powers stays in range
 _DIGITS = 12  # to which the coefficients of two linear forms must agree
 
 
@@ -78,7 +79,7 @@ class Removable:
         graph, scale, powers, pending = self.graph, 1.0, Counter[int](), [(node, 1)]
         for factor, power in pending:
             number, factor = graph.split_scale(factor)
-            if len(pending) > 2 * _MOST_FACTORS or not 1e-30 < abs(number) < 1e30:
+            if len(pending) > 2 * _MOST_FACTORS or not 1 / _LARGEST_SCALE < abs(number) < _LARGEST_SCALE:
                 return None
             scale *= number**power
             op, args, _, _ = graph.nodes[factor]

@@ -19,6 +19,7 @@ from nlpsolve.problem.statement import Declaration, Variable
 from nlpsolve.result import STATUSES
 
 KEYS = ("status", "objective", "x", "tol")
+_DEFAULT_TOL = 1e-6
 
 
 def read_expectation(node: Node, declarations: Iterable[Declaration]) -> Expectation:
@@ -40,7 +41,7 @@ def read_expectation(node: Node, declarations: Iterable[Declaration]) -> Expecta
         else:
             found = list(_elements(name, loops, (), value))
         x |= {label: (_number(item), key.place) for label, item in found}
-    tol = _number(given["tol"]) if "tol" in given else 1e-6
+    tol = _number(given["tol"]) if "tol" in given else _DEFAULT_TOL
     if tol < 0:
         raise ProblemError("tol cannot be negative", given["tol"].place)
     return Expectation(tuple(statuses), _number(given["objective"]) if "objective" in given else None, x, tol)

@@ -14,6 +14,7 @@ from nlpsolve.problem.source import Source
 
 _PREVIEWED = ("data", "solver")
 _QUICK_BYTES = 50_000  # of YAML, which are parsed in a few hundredths of a second
+_MOST_SECTIONS = 100
 _AT_THE_MARGIN = re.compile(r"\n(?=[^\s#-])")
 _ALIAS = re.compile(rb"[\s\[{,]\*\S")  # which needs the rest of the file
 _PLAIN_KEY = re.compile(r"([A-Za-z_ ]{1,20}):(?:\s|$)")
@@ -87,11 +88,11 @@ def _excerpt(content: bytes) -> bytes:
     if len(content) <= _QUICK_BYTES:
         return content
     try:
-        preamble, *sections = _AT_THE_MARGIN.split("\n" + decode(content), maxsplit=100)
+        preamble, *sections = _AT_THE_MARGIN.split("\n" + decode(content), maxsplit=_MOST_SECTIONS)
     except ProblemError:
         return content
     keys = [_PLAIN_KEY.match(section) for section in sections]
-    if not sections or not all(keys) or len(sections) == 100:
+    if not sections or not all(keys) or len(sections) == _MOST_SECTIONS:
         return content
     kept = [
         section if key and key[1].strip().lower() in _PREVIEWED else "\n" * section.count("\n")

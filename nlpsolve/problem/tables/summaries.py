@@ -1,6 +1,6 @@
 """Rows that total or average other rows, recognised by their arithmetic.
 
-Arithmetic alone would also convict 1, 2, 3. So its evidence, in bits, is added to that of where the row stands
+Arithmetic alone would take the 3 in 1, 2, 3 for a total. So its evidence, in bits, is added to that of where the row stands
 and of whether its label breaks the pattern of the others. A row whose numbers summarise nothing is data,
 whatever it is called.
 """
@@ -37,6 +37,7 @@ _DISAGREEING_COLUMN = -8.0
 _FOOT_ROWS = 6  # at the end, where several statistics may stand one below another
 _MOST_CANDIDATES = 40
 _NEAR_ROWS = 50  # of a block, which stand for all of it where patterns are looked for
+_MOST_COLUMNS, _LONGEST_LABEL = 50, 50  # that are compared
 _FURTHER_GROUPS = 3  # whose subtotals are taken as more evidence for the first
 _WORDS = re.compile(
     r"\b((sub|grand)?totals?|sum|summe|gesamt|mean|average|avg|median|min(imum)?|max(imum)?|count|std|stdev|sd)\b|[Σ∑]",
@@ -51,7 +52,7 @@ class Summary(NamedTuple):
 
 
 def find_summary(columns: Sequence[Column], lines: Sequence[int]) -> Summary | None:
-    """The first row that summarises others beyond reasonable doubt."""
+    """The first row for which there is enough evidence that it summarises others."""
     if len(lines) < 3 or not any(column.is_numeric for column in columns):
         return None
     with np.errstate(all="ignore"):
@@ -131,7 +132,7 @@ class _Table:
         """The columns in which the row is a statistic of the block, and how many others it fills."""
         agreeing, disagreeing = {}, 0
         is_named = self._is_named(row, block)
-        for column in np.flatnonzero(~np.isnan(self.values[row]))[:_NEAR_ROWS].tolist():
+        for column in np.flatnonzero(~np.isnan(self.values[row]))[:_MOST_COLUMNS].tolist():
             value, terms = float(self.values[row, column]), self._terms(block, column)
             if len(terms) < 2 or (terms == value).all():
                 continue
@@ -183,7 +184,9 @@ class _Table:
     def _label_evidence(self, row: int, block: range) -> float:
         near = block[-_NEAR_ROWS:]
         has_no_gaps = self.counts[near.stop] - self.counts[near.start] == len(near)
-        lone_gaps = np.isnan([column.numbers[row] for column in self.numeric]) & has_no_gaps  # `inf` is none
+        lone_gaps = (
+            np.isnan([column.numbers[row] for column in self.numeric]) & has_no_gaps
+        )  # `inf` is no gap
         verdicts = [
             _REPEATED_LABEL
             if cells[row] in self.subjects
@@ -209,7 +212,7 @@ class _Table:
 
     def _is_named(self, row: int, block: range) -> bool:
         """Whether it has a word such as `Total` that the rows of its block lack."""
-        columns = [*self.labels, *(column.cells for column in self.numeric[:_NEAR_ROWS])]
+        columns = [*self.labels, *(column.cells for column in self.numeric[:_MOST_COLUMNS])]
         return any(
             _WORDS.search(cells[row]) and not any(_WORDS.search(cells[at]) for at in block[:_FOOT_ROWS])
             for cells in columns
@@ -256,4 +259,4 @@ def _label_verdict(label: str, others: list[str]) -> float:
 
 def _shape(label: str) -> str:
     """`r1` and `r22` have one shape, and so have `A` and `B`."""
-    return re.sub(r"(?<![^\W\d])[^\W\d](?![^\W\d])", "A", re.sub(r"\d+", "0", label[:_NEAR_ROWS]))
+    return re.sub(r"(?<![^\W\d])[^\W\d](?![^\W\d])", "A", re.sub(r"\d+", "0", label[:_LONGEST_LABEL]))

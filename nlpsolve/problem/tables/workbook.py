@@ -18,6 +18,7 @@ from nlpsolve.problem.tables.rows import Grid, Row, identifier
 UNPACKED_BYTES = 4 * DATA_BYTES
 _MOST_CELLS = 10_000_000  # empty ones too: one cell far out makes a small file a huge sheet
 _MOST_LISTED = 20
+_SEARCHED_ROWS = 1000  # for the header, and for the rows by which it is judged
 _NO_VALUE = "=formula without a saved value"
 
 
@@ -50,7 +51,7 @@ def read_workbook(content: bytes, wanted: Set[str], layout: Layout, origin: Orig
             f"the sheet {origin.quote(sheet.title)} is empty; choose one with `sheet`", Place(1)
         )
     has_decimals = any(isinstance(value, float) for row in values for value in row)
-    heading = find_header(rows[:1000], wanted, layout)
+    heading = find_header(rows[:_SEARCHED_ROWS], wanted, layout)
     lacks_columns = not heading.found and wanted - {*map(identifier, layout.index)}  # a corner may be empty
     if layout.sheet is None and len(titles) > 1 and not layout.columns and (lacks_columns or len(rows) == 1):
         cause = f"the table is not on the workbook's first sheet; choose one with `sheet`{_listed(titles, origin)}"

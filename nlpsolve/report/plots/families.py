@@ -15,6 +15,7 @@ from nlpsolve.result import Index, axes_of
 
 _MOST_CURVES, _MOST_MARKERS, _MOST_BARS, _MOST_TICKS = 10, 60, 30, 25
 _FEW_STEPS = 8  # indices; with no more, a second index of labels is better shown by bars
+_LEAST_SHARED = 0.75  # of the horizontal axis's indices, that a family must have
 _LEAST_FILLED = 0.05  # of a map's cells
 _LEAST_UNORDERED = 20  # values; fewer may be a coarse curve
 _LEAST_VON_NEUMANN_RATIO = 0.8  # which is 2 for values in random order, and near 0 for a curve
@@ -69,7 +70,7 @@ def _aligned(along: Indexed, family: Indexed, partly: bool = False) -> _Abscissa
 
     Unless `partly`, they must be those of `along` but for its ends: a[1..3] has nothing to do with t[1..50].
     """
-    least = 0 if partly else max(len(along.values) - 2, 0.75 * len(along.values))
+    least = 0 if partly else max(len(along.values) - 2, _LEAST_SHARED * len(along.values))
     axes = axes_of(list(family.indices))
     if len(family.values) >= least and (values := along.at(family.indices)) is not None:
         return _Abscissa(along.name, values, 0 if len(axes) == 1 else None)

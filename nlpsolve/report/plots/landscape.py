@@ -15,6 +15,8 @@ from nlpsolve.solving.loading import Instance
 _GRID, _COARSE_GRID = 130, 40  # points along each axis; the second where the model is slow to evaluate
 _MANY_RESIDUALS, _MANY_COLUMNS = 2000, 30
 _LEVELS, _MOST_NAMED = 16, 6
+_MARGIN, _SPAN_AT_ORIGIN = 0.3, 3.0  # the margin is a share of the points' span
+_HUGE = 1e100  # in place of infinity, which matplotlib cannot draw
 _COLOURS = ("C3", "C4", "C5", "C6", "C1", "C9")
 
 
@@ -53,11 +55,11 @@ def _landscape(result: Result, problem: Instance, columns: list[int], axes: Axes
 
 def _grid(points: Matrix, ticks: int) -> Matrix:
     """The ticks along each axis: around the points, of which the last is the one returned."""
-    points = np.clip(np.nan_to_num(points), -1e100, 1e100)
+    points = np.clip(np.nan_to_num(points), -_HUGE, _HUGE)
     spans = np.maximum(np.ptp(points, axis=0), 0.5 * abs(points[-1]))
     # A variable that stays at 0 but for rounding says nothing of its own scale.
-    spans[spans <= 1e-13 * spans.max()] = spans.max() or 3.0
-    return np.linspace(points.min(axis=0) - 0.3 * spans, points.max(axis=0) + 0.3 * spans, ticks).T
+    spans[spans <= 1e-13 * spans.max()] = spans.max() or _SPAN_AT_ORIGIN
+    return np.linspace(points.min(axis=0) - _MARGIN * spans, points.max(axis=0) + _MARGIN * spans, ticks).T
 
 
 def _evaluate(
@@ -91,7 +93,7 @@ def _constraints(
     upper = np.concatenate([model.c_upper[:rows], model.upper[columns]])[:, None, None]
     # Equalities are left out of the shading: they would cover everything.
     misses = np.where(lower < upper, np.maximum(lower - c, c - upper), -np.inf).max(axis=0)
-    misses = np.nan_to_num(misses, nan=1e100, posinf=1e100, neginf=-1e100)
+    misses = np.nan_to_num(misses, nan=_HUGE, posinf=_HUGE, neginf=-_HUGE)
     if (misses > 0).any():
         axes.contourf(xs, ys, misses, [0, 2 * misses.max()], colors="grey", alpha=0.3)
         axes.fill([], [], color="grey", alpha=0.3, label="infeasible")

@@ -18,6 +18,7 @@ from nlpsolve.result import Family, Iteration, Result
 from nlpsolve.solving.loading import Instance
 
 _MOST_PANELS = 10  # beside those of the iterations
+_LOGARITHMIC_RATIO = 1000  # of the largest objective to the least
 
 
 def draw_solve(result: Result, problem: Instance, x: str | None = None, y: Sequence[str] = ()) -> Figure:
@@ -100,7 +101,7 @@ def _against_variable(result: Result, problem: Instance, across: str, up: str) -
 def _objective(history: list[Iteration], axes: Axes) -> None:
     values = np.array([row.objective for row in history])
     axes.plot(values, ".-")
-    if values.min() > 0 and values.max() > 1000 * values.min():
+    if values.min() > 0 and values.max() > _LOGARITHMIC_RATIO * values.min():
         axes.set_yscale("log")
     axes.set_ylabel("objective")
     _by_iteration(history, axes)
