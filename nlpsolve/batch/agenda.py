@@ -39,7 +39,7 @@ class Agenda:
         self._starts: dict[int, Start | None] = {}  # by the number of the job that is to use it
         self._held: dict[int, Row | None] = {}
         self._next = self._numbers = 0
-        self._run_length, self._paced = 1, object()  # for that source
+        self._run_length, self._current_source = 1, object()  # the length of runs on this source
         self._is_closed = False
 
     @property
@@ -80,7 +80,7 @@ class Agenda:
         """A worker has stopped after so many of the run's jobs. Runs grow for as long as they are quick."""
         for ticket in range(run.ticket + done, run.ticket + len(run.jobs)):
             self._offer(ticket)
-        if run.jobs[0].source is self._paced:
+        if run.jobs[0].source is self._current_source:
             self._run_length = min(max(2 * done, self._run_length), _LONGEST_RUN) if was_quick else done
 
     def close(self) -> None:
@@ -130,8 +130,8 @@ class Agenda:
 
     def _run_from(self, first: int) -> Run:
         jobs = [self._unfinished[first]]
-        if jobs[0].source is not self._paced:
-            self._run_length, self._paced = 1, jobs[0].source
+        if jobs[0].source is not self._current_source:
+            self._run_length, self._current_source = 1, jobs[0].source
         while len(jobs) < self._run_length and not jobs[-1].is_last_of_source:
             ticket = first + len(jobs)
             if (ticket == self.issued and not self._draw()) or ticket not in self._unassigned:

@@ -17,11 +17,8 @@ from nlpsolve.problem.tables.column import label_of
 def declare(statement: stated.Statement, lowering: Lowering) -> None:
     """Fill in the lowering's outline."""
     graph, outline = lowering.graph, lowering.outline
-    tables, families, sections = (
-        Tables(statement, lowering),
-        Families(statement, lowering),
-        _Sections(lowering),
-    )
+    tables = Tables(statement, lowering)
+    families, sections = Families(statement, lowering), _Sections(lowering)
     for group in statement.order:
         families.declare(group)
     if statement.objective is not None:

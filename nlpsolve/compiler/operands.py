@@ -66,13 +66,9 @@ def parts_of(*operands: Operand) -> list[Single]:
 
 def node_of(operand: Single) -> int:
     """One that lies over the operand's domain."""
-    return (
-        operand
-        if isinstance(operand, int)
-        else operand.node
-        if isinstance(operand, Coded)
-        else operand.located
-    )
+    if isinstance(operand, int):
+        return operand
+    return operand.node if isinstance(operand, Coded) else operand.located
 
 
 def has_text(operand: Single) -> bool:

@@ -61,10 +61,8 @@ def _quotient(graph: Graph, node: int, top: int, bottom: int) -> tuple[First, Se
     slope = graph.multiply(node, inverse)
     mixed = graph.scale(-1, graph.multiply(inverse, inverse))
     curvature = graph.scale(2, graph.multiply(slope, inverse))
-    return [(top, inverse), (bottom, graph.scale(-1, slope))], [
-        (top, bottom, mixed),
-        (bottom, bottom, curvature),
-    ]
+    first = [(top, inverse), (bottom, graph.scale(-1, slope))]
+    return first, [(top, bottom, mixed), (bottom, bottom, curvature)]
 
 
 def _power(graph: Graph, node: int, base: int, exponent: int) -> tuple[First, Second]:

@@ -110,10 +110,8 @@ class _Builder:
         self, kind: Kind, controls: _Controls, switches: list[tuple[int, int]], knot: int | None = None
     ) -> None:
         graph, first = self.graph, len(self.outline.constraints) + len(self.rows)
-        is_shown, free = (
-            graph.apply("ne", controls.side, ZERO),
-            (graph.number(-math.inf), graph.number(math.inf)),
-        )
+        is_shown = graph.apply("ne", controls.side, ZERO)
+        free = graph.number(-math.inf), graph.number(math.inf)
         for switch, domain in [*switches, *([] if knot is None else [(knot, controls.domain)])]:
             value = graph.spread(graph.select(is_shown, switch, ZERO), domain)
             self.rows.append(RowFamily("switch", domain, value, *free, graph.place))
@@ -178,10 +176,8 @@ class _Builder:
     def _sum_of(self, squares: list[Square], domain: int) -> int:
         graph, terms = self.graph, []
         for square in squares:
-            term, level = (
-                graph.multiply(square.weight, graph.power(square.base, graph.number(2))),
-                square.domain,
-            )
+            term = graph.multiply(square.weight, graph.power(square.base, graph.number(2)))
+            level = square.domain
             while level != domain:
                 term, level = graph.reduce("sum", term, level), graph.domains[level].parent
             terms.append((1.0, term))

@@ -75,10 +75,8 @@ class _Steps:
     def solve(self, x: Vector, right: Any, transposed: bool = False) -> Any:
         below, entries = self._below, self._below.summed(self.main.jacobian(x))
         if len(entries) <= _LONGEST_WITHOUT_SCIPY:
-            found, steps = (
-                right.copy(),
-                list(zip(below.rows.tolist(), below.columns.tolist(), entries.tolist())),
-            )
+            found = right.copy()
+            steps = list(zip(below.rows.tolist(), below.columns.tolist(), entries.tolist()))
             for row, column, entry in [(j, i, e) for i, j, e in reversed(steps)] if transposed else steps:
                 found[row] -= entry * found[column]
             return found

@@ -77,17 +77,12 @@ class Layout:
         self._index_columns: dict[int, list[list[Index]]] = {}  # likewise
 
     def rebound(self, overrides: Mapping[str, float]) -> "Layout | None":
-        """A copy for other values, which shares all that does not depend on them. None if that is too little."""
+        """A copy for other values, which shares all that does not depend on them. None if its structure does."""
         before = self.constants.overrides
         if overrides.keys() - before.keys():
             check_overrides(self.program.outline, self.constants, overrides)
-        names = frozenset(
-            [
-                name.partition("[")[0]
-                for name in {*before, *overrides}
-                if before.get(name) != overrides.get(name)
-            ]
-        )
+        changed = [name for name in {*before, *overrides} if before.get(name) != overrides.get(name)]
+        names = frozenset([name.partition("[")[0] for name in changed])
         if names not in self._dependents:
             self._dependents[names] = dependents_of(self.program, names)
         if (dependents := self._dependents[names]) is None:

@@ -16,7 +16,7 @@ class Switches(NamedTuple):
     components: Vector  # by row of a switch
     values: Vector  # by kink: its switch, or a norm's length
     knots: Vector  # by kink: the nearest, for a table
-    radii: Vector  # by kink: what a squared cone compares the length with. Only where both are 0 is it not smooth
+    radii: Vector  # by kink: what a squared cone compares the length with; its tip is where both are 0
 
 
 class SmoothPieces:
@@ -49,9 +49,8 @@ class SmoothPieces:
         self._side_slots, self._width_slots, self._anchor_slots = np.concatenate(slots, axis=1)
         self.rows: Indices = np.concatenate(rows)  # of a piece, that hold the switches
         self.owners: Indices = np.concatenate(owners)  # the kink of each of those
-        self.groups: Indices = np.concatenate(
-            groups
-        )  # the first kink of the same largest-of-a-range, or itself
+        # For each kink, the first kink of the same maximum over a range; or else itself.
+        self.groups: Indices = np.concatenate(groups)
         self._knot_rows = np.concatenate(knot_rows)
         # Where the model's own rows and bounds lie among a piece's.
         self.own_limits: Indices = np.r_[: model.user_rows, whole.user_rows : whole.m + whole.n]
@@ -59,9 +58,8 @@ class SmoothPieces:
 
     def switches(self, x: Vector) -> Switches:
         c = self._shown.values(x)[1]
-        c = (
-            c if len(c) else np.zeros(1)
-        )  # a norm of no elements has no row, and kinks without knots read row 0
+        # Kinks without knots read row 0, and there is none if the only kink is a norm of no elements.
+        c = c if len(c) else np.zeros(1)
         components = c[self.rows]
         lengths = np.sqrt(self.by_kink(components**2))
         values, beside = np.where(self.is_norm, lengths, self.by_kink(components)), c[self._knot_rows]

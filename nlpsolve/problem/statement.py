@@ -20,7 +20,6 @@ from typing import Literal, NamedTuple, TypeAlias
 import sympy
 
 from nlpsolve.errors import Place
-from nlpsolve.numerics.arrays import Vector
 from nlpsolve.problem.header import Header
 from nlpsolve.problem.labels import Label
 from nlpsolve.problem.tables.column import Column
@@ -160,8 +159,3 @@ class Statement:
     objective: Formula | None  # for the first three
     residuals: tuple[Residual, ...]
     constraints: tuple[Constraint, ...]
-
-    @property
-    def data(self) -> dict[str, Vector]:
-        """The columns in use, as numbers. It is a fault if one has a gap."""
-        return {name: column.complete() for name, (_, column) in self.columns.items()}

@@ -1,1 +1,1 @@
-"""From results to tables, CSV, JSON and pictures. Only `plots` imports NumPy."""
+"""From results to tables, CSV, JSON and pictures. Only `plots`, `inspection` and `derivatives` import NumPy."""

@@ -41,9 +41,7 @@ class Shape:
     tidy: bool = False
     data: tuple[str, ...] = ()  # the keys of each row's `data`
     data_width: int = 0  # of the longest of their paths
-    label_widths: Mapping[str, int] = field(
-        default_factory=dict
-    )  # of each parameter that is swept over labels
+    label_widths: Mapping[str, int] = field(default_factory=dict)  # of the parameters swept over labels
 
 
 class Report(Protocol):

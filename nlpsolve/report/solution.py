@@ -27,10 +27,8 @@ class SolutionReport:
     def watch(self, event: Event) -> str:
         if isinstance(event, Opening):
             is_brief = bool(self.style.line_width) and not self.shape.iterations
-            self.table, self._last_kkt = (
-                IterationTable(self.style, event.method, self.shape.with_x, is_brief),
-                None,
-            )
+            self.table = IterationTable(self.style, event.method, self.shape.with_x, is_brief)
+            self._last_kkt = None
             return self.style.title(f"{event.name}, by {event.method}")
         assert self.table
         if not self.shows_iterations:
@@ -41,9 +39,8 @@ class SolutionReport:
     def add(self, row: Row) -> str:
         result, text = row.result, ""
         if self.table is None and result.status != "error":  # it was not watched
-            text = self.watch(Opening(title_of(row), result.method)) + "".join(
-                map(self.watch, result.history)
-            )
+            text = self.watch(Opening(title_of(row), result.method))
+            text += "".join(map(self.watch, result.history))
         text += self.finish()
         return text if result.status == "error" else text + self._solution(result)
 

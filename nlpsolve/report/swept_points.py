@@ -55,9 +55,10 @@ def swept_point(row: Row, asked_for: Sequence[str]) -> SweptPoint:
                 members[name] = keys
                 values |= {key: source[key] for key in keys}
         values |= {name: source[name] for name in asked_for if name in source and name not in values}
-    known = result.objective is not None, result.status in SOLVED and not result.diverging
+    has_result, is_solved = result.objective is not None, result.status in SOLVED and not result.diverging
+    data = tuple(row.data.values())
     return SweptPoint(
-        result.name, result.file, tuple(row.data.values()), row.point, *known, values, members, profiles
+        result.name, result.file, data, row.point, has_result, is_solved, values, members, profiles
     )
 
 

@@ -35,7 +35,7 @@ _WITHOUT_FLAGS = {
 
 
 def answer(stub: str, arguments: Sequence[str], answer_path: str | None = None) -> bool:
-    """A refusal is an answer too. Only a file whose sizes cannot be read raises ProblemError.
+    """A problem that is refused gets a .sol file too, unless its sizes cannot be read: that raises ProblemError.
 
     A client that names the answer's file may ask for values alone. Returns False if they are no solution.
     """

@@ -137,9 +137,8 @@ class Constants(Domains):
     def fault(self, node: int, element: int) -> str:
         if self.nodes[node].op == "num":
             return "no condition of a Piecewise holds"
-        return describe_fault(self.nodes[node].op, self.operands(node, element)) + self.whereabouts(
-            node, element
-        )
+        cause = describe_fault(self.nodes[node].op, self.operands(node, element))
+        return cause + self.whereabouts(node, element)
 
     def sources(self, node: int, element: int) -> list[tuple[int, int]]:
         """The operands' elements on which one element of a node depends."""

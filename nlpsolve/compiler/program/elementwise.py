@@ -114,23 +114,9 @@ ARRAY: dict[str, Function] = {
 }
 
 # Where one of these holds a variable, the function may have a corner or a jump.
-NONSMOOTH = frozenset(
-    (
-        "Abs",
-        "Max",
-        "largest",
-        "lt",
-        "le",
-        "eq",
-        "ne",
-        "sign",
-        "floor",
-        "ceiling",
-        "Mod",
-        "Heaviside",
-        "interp",
-    )
-)
+NONSMOOTH = frozenset((
+    "Abs", "Max", "largest", "lt", "le", "eq", "ne", "sign", "floor", "ceiling", "Mod", "Heaviside", "interp",
+))  # fmt: skip
 
 
 def spell(op: str, operands: Sequence[float]) -> str:

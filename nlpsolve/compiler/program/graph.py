@@ -20,7 +20,7 @@ Domain 0 is a single point. Every other has a group of elements for each element
 | recurred | | `Recurrence`, which step | the elements of a recurrence of constants |
 | earlier | locate | name | such elements, within their own recurrence alone. It counts as varying |
 | count | | domain | how many elements the domain has for each element of its parent |
-| filled | counts | | nothing; it is a fault if a count is 0 |
+| required | condition | cause | nothing; it is a fault unless the condition holds throughout |
 | locate | guard, indices | domain, name | where those indices lie in a declared list |
 | take | list, locate | | elements of a constant list |
 | slot | locate, if any | segment | positions among the variables or the rows |

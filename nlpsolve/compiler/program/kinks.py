@@ -36,6 +36,4 @@ class KinkFamily(NamedTuple):
     controls: int  # the first of its three families of variables
     rows: range  # its families of constraints: one, or for a norm one for each square
     place: Place | None
-    knots: int | None = (
-        None  # the family of constraints that holds the nearest knots, or a squared cone's radii
-    )
+    knots: int | None = None  # the family of rows that holds the nearest knots, or a squared cone's radii

@@ -26,7 +26,7 @@ _ACCUMULATE = {
 }
 
 
-def _total(op: str) -> Callable[..., Any]:
+def _never_raising(op: str) -> Callable[..., Any]:
     """The scalar operation, with NaN or infinity where it would raise."""
     scalar, array = SCALAR[op], ARRAY[op]
 
@@ -62,9 +62,8 @@ class Runner:
         }
         self._recurring: set[int] = set()
         for node in reachable(constants.nodes, [step.value for step in self._steps]):
-            if self._family_read_by(node) is not None or not self._recurring.isdisjoint(
-                constants.nodes[node].args
-            ):
+            operands = constants.nodes[node].args
+            if self._family_read_by(node) is not None or not self._recurring.isdisjoint(operands):
                 self._recurring.add(node)
         self._lines: list[str] = []
         for at, step in enumerate(self._steps):
@@ -167,7 +166,7 @@ class Runner:
             return "*".join(operands)
         if op == "select":
             return f"{operands[1]} if {operands[0]} else {operands[2]}"
-        self._globals.setdefault(op, _total(op))
+        self._globals.setdefault(op, _never_raising(op))
         return f"{op}({', '.join(operands)})"
 
     def _loop(self, node: int, elements: dict[int, str], depth: int) -> str:

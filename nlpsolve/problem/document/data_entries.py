@@ -87,16 +87,14 @@ def _entry(table: str, node: Node) -> Entry:
         separator=_separator(given["separator"]) if "separator" in given else None,
         decimal=_choice(given["decimal"], "decimal", _DECIMALS, "'.' or ','") if "decimal" in given else None,
         encoding=_encoding(given["encoding"]) if "encoding" in given else None,
-        keeps_summaries="summaries" in given
-        and _choice(given["summaries"], "summaries", {"keep": "keep", "refuse": ""}, "keep or refuse")
-        == "keep",
+        keeps_summaries="summaries" in given and _keeps_summaries(given["summaries"]),
     )
-    return Entry(
-        table,
-        given["file"].text(f"the file of {what}" if table else what).strip(),
-        layout,
-        given["file"].place,
-    )
+    file = given["file"].text(f"the file of {what}" if table else what).strip()
+    return Entry(table, file, layout, given["file"].place)
+
+
+def _keeps_summaries(node: Node) -> bool:
+    return _choice(node, "summaries", {"keep": "keep", "refuse": "refuse"}, "keep or refuse") == "keep"
 
 
 def _names(node: Node | None, what: str) -> tuple[str, ...]:

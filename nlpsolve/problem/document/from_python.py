@@ -123,9 +123,8 @@ def _labelled(value: Any) -> Any:
         return {key: _labelled(item) for key, item in value.items()}
     if not (hasattr(value, "to_dict") and hasattr(value, "index")):
         return value
-    if value.index.name is None and value.index.tolist() == list(
-        range(len(value))
-    ):  # it only counts the rows
+    only_counts_rows = value.index.name is None and value.index.tolist() == list(range(len(value)))
+    if only_counts_rows:
         return value.to_numpy()
     if not value.index.is_unique:
         raise ProblemError(f"the label {value.index[value.index.duplicated()][0]!r} is repeated in an index")

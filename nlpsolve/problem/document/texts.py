@@ -4,9 +4,7 @@ from nlpsolve.errors import ProblemError
 from nlpsolve.problem import statement as stated
 from nlpsolve.problem.document.node import Node
 from nlpsolve.problem.expressions.loops import read_ranges
-from nlpsolve.problem.expressions.names import (
-    Names,
-)
+from nlpsolve.problem.expressions.names import Names
 from nlpsolve.problem.expressions.parser import Parser
 from nlpsolve.problem.expressions.tokens import Tokens
 

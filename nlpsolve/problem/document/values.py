@@ -13,11 +13,7 @@ from nlpsolve.problem.document.texts import Ranges, Texts
 from nlpsolve.problem.expressions import functions, nodes
 from nlpsolve.problem.expressions.functions import unevaluated
 from nlpsolve.problem.expressions.loops import read_ahead, read_ranges
-from nlpsolve.problem.expressions.names import (
-    FUNCTION,
-    SET,
-    TABLE,
-)
+from nlpsolve.problem.expressions.names import FUNCTION, SET, TABLE
 from nlpsolve.problem.expressions.tokens import DATE, IDENTIFIER
 
 _WHOLE_FAMILY = re.compile(rf"\s*({IDENTIFIER})(\.{IDENTIFIER})?\s*")

@@ -13,18 +13,8 @@ _FROM_SYMPY = (
     *("erf", "erfc", "erfi", "erfinv", "erfcinv", "fresnels", "fresnelc"),
     *("gamma", "loggamma", "digamma", "trigamma", "polygamma", "beta", "factorial", "binomial"),
     *("lowergamma", "uppergamma", "besselj", "bessely", "besseli", "besselk"),
-    *(
-        "airyai",
-        "airybi",
-        "airyaiprime",
-        "airybiprime",
-        "Ei",
-        "expint",
-        "Ci",
-        "li",
-        "elliptic_k",
-        "elliptic_e",
-    ),
+    *("airyai", "airybi", "airyaiprime", "airybiprime"),
+    *("Ei", "expint", "Ci", "li", "elliptic_k", "elliptic_e"),
 )
 _STABLE = ("sigmoid", "softplus", "normcdf", "lognormcdf", "xlogy", "LambertW", "sinc", "Si")
 # By the names that generated code calls them. `Sqrt` and `Cbrt` are real functions, where SymPy's own

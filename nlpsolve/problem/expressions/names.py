@@ -98,15 +98,14 @@ class Names:
             return f"; write {owner}.{name} for the column"
         if name == "e":
             return "; Euler's number is E"
-        if twin := next((k for k in known if normalize("NFKC", k) == normalize("NFKC", name)), None):
-            return f"; '{twin}' is, which looks alike but has other characters"
+        if lookalike := next((k for k in known if normalize("NFKC", k) == normalize("NFKC", name)), None):
+            return f"; '{lookalike}' is, which looks alike but has other characters"
         if name[0] in known and name[1:] in known and name[0] != name[1:]:
             return f"; write {name[0]}*{name[1:]} for a product"
         if (stem := self.declared.get(prefix := name.rstrip("0123456789").rstrip("_"))) and stem.indices:
             return f"; write {prefix}[{name.removeprefix(prefix).lstrip('_')}] for an element"
-        if (rate := _DERIVATIVE.fullmatch(name)) and self.declared.get(
-            rate[1] or rate[2], _NONE
-        ).kind == VARIABLE:
+        rate = _DERIVATIVE.fullmatch(name)
+        if rate and (state := self.declared.get(rate[1] or rate[2])) and state.kind == VARIABLE:
             return f"; {hints.ODES}"
         if nearest := suggestion(name, known[:_MOST_COMPARED] + ["pi"] * (len(name) > 1)):
             return nearest
@@ -119,6 +118,3 @@ class Names:
         if name == "I":
             return f"; {hints.COMPLEX}"
         return f"; the data's columns are named {', '.join(columns[:12])}" if columns else ""
-
-
-_NONE = Meaning("", 0)

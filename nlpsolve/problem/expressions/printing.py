@@ -108,14 +108,8 @@ def _compound(kind: type, args: Sequence[sympy.Basic]) -> str:
         case nodes.Loop:
             indices = ", ".join(index.name for index in args[0].args)
             head = f"({indices}) in " if len(args[0].args) > 1 else indices and f"{indices} in "
-            return (
-                head
-                + texts[0]
-                + (" if " if texts[1:] else "")
-                + " and ".join(
-                    expression_text(c, _ATOM if type(c) is nodes.AnyOf else _SUM) for c in args[2:]
-                )
-            )
+            filters = [expression_text(c, _ATOM if type(c) is nodes.AnyOf else _SUM) for c in args[2:]]
+            return head + texts[0] + (f" if {' and '.join(filters)}" if filters else "")
         case nodes.Reduction if args[2].args[0].args[0].name == nodes.EVERY_INDEX:
             return f"{args[0].name}({expression_text(args[2].args[1])})"
         case nodes.Reduction:

@@ -68,15 +68,13 @@ class ScopedCursor(Cursor, ABC):
 
     def width(self, *items: sympy.Basic) -> int:
         """How many labels the items stand for together, or ANY_WIDTH."""
-        widths = [
-            self.width(*item.args)
-            if type(item) is sympy.Tuple
-            else self.indices.get(item.name, 1)
-            if item.is_Symbol
-            else 1
-            for item in items
-        ]
+        widths = [self._width_of(item) for item in items]
         return ANY_WIDTH if ANY_WIDTH in widths else sum(widths)
+
+    def _width_of(self, item: sympy.Basic) -> int:
+        if type(item) is sympy.Tuple:
+            return self.width(*item.args)
+        return self.indices.get(item.name, 1) if item.is_Symbol else 1
 
     def index_name(self, taken: list[str]) -> str:
         name = self.texts[self.at]

@@ -20,12 +20,7 @@ def describe_flat(statement: FlatStatement) -> list[tuple[str, list[str]]]:
     text = _Printer([variable.name for variable in statement.variables], {}).text
     objective = [text(statement.objective.value)] if statement.objective else []
     sections = {
-        "variables": [
-            v.name
-            + (": " if (given := _given(v)) else "")
-            + ", ".join(f"{k} {text(e)}" for k, e in given.items())
-            for v in statement.variables
-        ],
+        "variables": [_variable(variable, text) for variable in statement.variables],
         "define": [f"{name} = {text(value)}" for name, value, _ in statement.definitions],
         "maximize" if statement.maximizes else "minimize": objective,
         "constraints": [f"{row.name}: {_relation(row, text)}" for row in statement.rows],
@@ -88,6 +83,11 @@ def _given(variable: Variable) -> dict[str, Expression]:
         ("upper", variable.upper, math.inf),
     )
     return {key: value for key, value, default in parts if value is not None and value != default}
+
+
+def _variable(variable: Variable, text: Callable[[Expression], str]) -> str:
+    given = ", ".join(f"{key} {text(value)}" for key, value in _given(variable).items())
+    return f"{variable.name}: {given}" if given else variable.name
 
 
 def _relation(row: Row, text: Callable[[Expression], str]) -> str:

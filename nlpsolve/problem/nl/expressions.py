@@ -65,10 +65,8 @@ class ExpressionReader:
         start, definitions = records.offset, len(self.definitions)
         expression = self.read()
         self._shapes[shape] += 1
-        if self._shapes[shape] == FEWEST_ALIKE and (records.offset, len(self.definitions)) == (
-            end,
-            definitions,
-        ):
+        is_as_skimmed = records.offset == end and len(self.definitions) == definitions
+        if self._shapes[shape] == FEWEST_ALIKE and is_as_skimmed:
             records.move_to(start)
             self._blanks = map(Blank, itertools.count())
             with suppress(ProblemError):  # a breakpoint cannot be left blank

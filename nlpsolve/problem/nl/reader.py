@@ -143,10 +143,8 @@ class _Reader:
         number, place = self.number_of(letter, number, self.nonlinear[letter]), self.records.place
         if sense and number == 0:
             self.maximizes = sense[0] != 0
-        self.nonlinear[letter][number] = (
-            self.expressions.read() if sense else self.expressions.read_row(),
-            place,
-        )
+        expression = self.expressions.read() if sense else self.expressions.read_row()
+        self.nonlinear[letter][number] = expression, place
 
     def linear_part(self, letter: str) -> None:
         number, count = self.records.fields("ii")

@@ -1,8 +1,8 @@
 """Rows that total or average other rows, recognised by their arithmetic.
 
-Arithmetic alone would take the 3 in 1, 2, 3 for a total. So its evidence, in bits, is added to that of where the row stands
-and of whether its label breaks the pattern of the others. A row whose numbers summarise nothing is data,
-whatever it is called.
+Arithmetic alone would take the 3 in 1, 2, 3 for a total. So its evidence, in bits, is added to that of
+where the row stands and of whether its label breaks the pattern of the others. A row whose numbers summarise
+nothing is data, whatever it is called.
 """
 
 import math

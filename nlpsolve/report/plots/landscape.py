@@ -65,7 +65,7 @@ def _grid(points: Matrix, ticks: int) -> Matrix:
 def _evaluate(
     model: Model, point: Vector, columns: list[int], xs: Vector, ys: Vector
 ) -> tuple[Matrix, Matrix]:
-    """f over the grid; and c, the variables last, with its rows in the first axis."""
+    """Over the grid: f; and, stacked along the first axis, each constraint and then the two variables."""
     x, table = model.from_user(point), np.empty((len(ys), len(xs), 3 + model.user_rows))
     for i, j in np.ndindex(len(ys), len(xs)):
         x[columns] = xs[j], ys[i]

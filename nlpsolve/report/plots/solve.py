@@ -56,11 +56,11 @@ def _usual(quantities: Quantities, along: Indexed | None, problem: Instance) -> 
 
 
 def _is_usual(family: Family, result: Result, model: Model) -> bool:
-    """Not what the contours show, nor a fit's working for each observation."""
+    """Not what the contours already show, nor a fit's intermediate value for each observation."""
     if family.kind == "variable":
         return len(family.elements) > 1 and model.user_columns != 2
-    is_working = result.fit and result.fit.observations == len(family.elements)
-    return family.kind == "definition" and len(family.elements) > 1 and not is_working
+    is_per_observation = result.fit and result.fit.observations == len(family.elements)
+    return family.kind == "definition" and len(family.elements) > 1 and not is_per_observation
 
 
 def _chosen(quantities: Quantities, along: Indexed | None, names: Sequence[str]) -> list[Panel]:

@@ -132,9 +132,8 @@ def _lines(sweep: _Sweep, name: str, keys: list[str], axes: Axes) -> None:
             colour, dashes, text = f"C{number}", "-", curve
             if keys != [name]:
                 colour, dashes, text = f"C{element}", _DASHES[number % len(_DASHES)], "" if number else key
-            style = (
-                _MARKERS[number % len(_MARKERS)] if ticks else marker + dashes
-            )  # nothing lies between labels
+            # Labels get markers alone, as nothing lies between them.
+            style = _MARKERS[number % len(_MARKERS)] if ticks else marker + dashes
             axes.plot(at, _column(points, key), style, color=colour, label=label(text))
     unsolved = [each.point[sweep.along] for each in sweep.points if not each.is_solved]
     if unsolved and is_parameter:

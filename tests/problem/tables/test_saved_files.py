@@ -80,7 +80,7 @@ BAD_TABLES = [
 
 def columns(table, problem=FIT):
     source = Source("p.yaml", problem.encode(), attachments={"data.csv": as_bytes(table)})
-    return {name: column.tolist() for name, column in read_statement(source).data.items()}
+    return {name: column.complete().tolist() for name, (_, column) in read_statement(source).columns.items()}
 
 
 @pytest.mark.parametrize("variant", SAVED)
