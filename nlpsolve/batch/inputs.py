@@ -10,7 +10,8 @@ from nlpsolve.batch.data_choice import read_data_choice
 from nlpsolve.errors import ProblemError
 from nlpsolve.problem.document.preview import Preview, bundled, is_slow_to_preview, preview
 from nlpsolve.problem.limits import FILE_BYTES
-from nlpsolve.problem.source import Source
+from nlpsolve.problem.nl.files import is_nl
+from nlpsolve.problem.source import NL_BYTES, Source
 
 STDIN = "<stdin>"
 YAML_ENDINGS, _NL_ENDINGS = (".yaml", ".yml"), (".nl",)
@@ -45,9 +46,7 @@ def find_files(paths: Iterable[str], with_nl: bool = False) -> list[str]:
 
 def read_input(file: str, time_limit: float | None = None) -> Input:
     try:
-        source = (
-            Source(STDIN, sys.stdin.buffer.read(FILE_BYTES + 1)) if file == STDIN else Source.from_path(file)
-        )
+        source = _standard_input() if file == STDIN else Source.from_path(file)
     except OSError as fault:
         raise ProblemError(f"cannot be read: {fault.strerror or fault}", file=file) from None
     if not (time_limit and is_slow_to_preview(source)):
@@ -66,6 +65,14 @@ def read_source(file: str, data: Sequence[str] = ()) -> Source:
         raise ProblemError("--data must give one file for each table here; `solve` takes several")
     source, seen, *_ = read_input(file)
     return bundled(choice.applied(source, next(choice.selections())), seen)
+
+
+def _standard_input() -> Source:
+    """Up to one byte past the limit of its kind of file, which its reader will then refuse."""
+    source = Source(STDIN, sys.stdin.buffer.read(FILE_BYTES + 1))
+    if len(source.content) <= FILE_BYTES or not is_nl(source):
+        return source
+    return Source(STDIN, source.content + sys.stdin.buffer.read(NL_BYTES - FILE_BYTES))
 
 
 def _walk(folder: str, endings: tuple[str, ...]) -> Iterator[str]:

@@ -230,6 +230,7 @@ def test_definitions_that_double_are_shared(both, free_arrays):
     [
         "x1 + nothing <= 1", "x1 + <= 1", "2x1 <= 1", "x1 + log(-1) <= 1", "x1/0 <= 1", "3 <= x1 <= 1",
         "x1 != 2", "x1 <= 1 >= x2", "x1 + 1e999 <= 0", "c1: x1 <= 1", "x1(2) <= 1", "x1 <= -oo", "x1", "",
+        "x1 <= 2024-01-03",
     ],
 )  # fmt: skip
 def test_faults_read_the_same(row, monkeypatch, free_arrays):
@@ -261,6 +262,7 @@ def test_an_undefined_value_names_its_row_and_line(term, both, free_arrays):
         "variables: {x: 0, sin: 1}\nminimize: sin(x)",
         "variables: {x: 0, y: 0}\nconstraints: [y <= x <= 2*y]",
         "variables: {x: 0}\nminimize: x % 2",
+        "variables: {x: 0}\nparameters: {closed: 2024-01-03}",
         "variables: {x: 0}\nminimize: 1_000*x",
         "variables: {x: 0}\nminimize: " + "(" * 200 + "x" + ")" * 200,
         "variables: {x: 0}\nminimize: " + "2**" * 2000 + "x",

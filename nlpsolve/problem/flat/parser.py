@@ -5,12 +5,14 @@ import re
 from typing import Any
 
 from nlpsolve.problem.expressions.functions import OTHER_SPELLINGS
-from nlpsolve.problem.expressions.tokens import IDENTIFIER
+from nlpsolve.problem.expressions.tokens import DATE, IDENTIFIER
 from nlpsolve.problem.flat.patterns import Blank
 from nlpsolve.problem.flat.statement import DEEPEST_NESTING, Expression
 from nlpsolve.problem.limits import NUMBER_LENGTH
 
-_NO_NAME = r"[-+/()]|\*\*?|(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]+)?+|[<>=]=|\.inf\b|\S"
+_NUMERAL = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]+)?+"
+# A date is one token, which is no number, and so is left to the full reader.
+_NO_NAME = rf"[-+/()]|\*\*?|{DATE.pattern}|{_NUMERAL}|[<>=]=|\.inf\b|\S"
 _TOKEN = re.compile(f"{IDENTIFIER}|{_NO_NAME}")
 _ASCII_TOKEN = re.compile(f" ?([A-Za-z_][A-Za-z_0-9]*+|{_NO_NAME})")  # the same, and quicker
 _CONSTANTS = {"pi": math.pi, "E": math.e, "oo": math.inf, "inf": math.inf, ".inf": math.inf}

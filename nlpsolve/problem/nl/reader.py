@@ -14,7 +14,7 @@ from nlpsolve.problem.nl.expressions import ExpressionReader
 from nlpsolve.problem.nl.files import name_file, name_files
 from nlpsolve.problem.nl.preamble import read_preamble
 from nlpsolve.problem.nl.records import open_records
-from nlpsolve.problem.source import Source
+from nlpsolve.problem.source import NL_BYTES, Source
 
 _ORDERED_SETS = ("sos", "sosno", "sosref")  # suffixes that are constraints
 _REAL_SUFFIX = 4  # a bit of a suffix's kind
@@ -27,6 +27,8 @@ Limits = tuple[float, float, Place]
 
 def read_nl(source: Source, starts: Mapping[str, str] = {}) -> FlatStatement:
     """`starts` are texts that replace the starts of variables. Of several objectives the first is taken."""
+    if len(source.content) > NL_BYTES:
+        raise ProblemError(f"the file is larger than the limit of {NL_BYTES // 10**6} MB", Place(1))
     if source.replacements:
         raise ProblemError(
             "data is given, but the problem uses no data file: an .nl file holds its own numbers"
