@@ -105,3 +105,10 @@ def test_each_file_starts_from_its_own_earlier_result():
         run("solve p.yaml --data runs/*.csv --start-from first.json --iterations --format json").stdout
     )
     assert [row["history"][0]["x"]["b"] for row in rows] == approx([1, 2, 3])
+
+
+@pytest.mark.parametrize("file", ["lists.yaml", "flat.nl"])
+def test_data_that_nothing_reads_is_refused(file):
+    write({"lists.yaml": "variables: {x: [1, 2]}\nminimize: x[1]**2", "flat.yaml": NEAREST})
+    run("convert flat.yaml")
+    assert "uses no data file" in run(f"solve {file} --data runs/1.csv").stderr

@@ -7,9 +7,18 @@ from pathlib import Path
 
 import pytest
 
-from nlpsolve.problem.document.preview import is_slow_to_preview, preview
-from nlpsolve.problem.source import Source
-from tests.cli.shell import ENDLESS, NEAREST, csv_rows, eventually, json_rows, lines_in, run, started, write
+from tests.cli.shell import (
+    ENDLESS,
+    NEAREST,
+    csv_rows,
+    eventually,
+    has_ended,
+    json_rows,
+    lines_in,
+    run,
+    started,
+    write,
+)
 
 # The command as on macOS and Windows. Its children run this file too, and dawdle before they are ready.
 SPAWNING = """\
@@ -38,7 +47,7 @@ def test_a_second_run_on_one_file_is_refused_until_the_first_is_gone():
         assert Path("out.csv").read_text() == before
         workers = first.children()
         first.kill()
-        eventually(lambda: not any(worker.is_running() and worker.status() != "zombie" for worker in workers))
+        eventually(lambda: all(map(has_ended, workers)))
     assert run("solve a.yaml c.yaml -o out.csv --resume").exit_code == 0
     assert [row["name"] for row in csv_rows(Path("out.csv").read_text())] == ["a", "c"]
 
@@ -64,14 +73,6 @@ def test_the_time_limit_covers_the_first_reading_of_a_large_file():
     with started("solve p.yaml --time-limit 0.05 --format json") as process:
         (row,) = json_rows(process.communicate()[0])
     assert (process.returncode, row["status"]) == (1, "time_limit") and "while reading" in row["message"]
-
-
-def test_only_two_sections_of_a_large_file_are_parsed_for_a_preview():
-    bulk = "constraints:\n" + "- x >= [ # data\n" * 10_000  # which is not even YAML
-    source = Source("p.yaml", f"# Made up\ndata: a.csv\n{bulk}Solver:\n  time_limit: 2\n".encode())
-    seen = preview(source)
-    assert not is_slow_to_preview(source) and seen.data_files == {"": "a.csv"}
-    assert seen.solver["time_limit"][0] == "2" and seen.solver["time_limit"][1].line == 10_005
 
 
 @pytest.mark.parametrize("flags", ["", "--warm"])

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 from pytest import approx
 
@@ -7,7 +9,7 @@ from nlpsolve.batch.sweep import read_grid
 from nlpsolve.errors import ProblemError
 from nlpsolve.options import Options
 from nlpsolve.solving import loading
-from tests.cli.shell import NEAREST, csv_rows, json_rows, run, write
+from tests.cli.shell import NEAREST, TOWNS, csv_rows, json_rows, run, write
 
 
 def test_values_are_the_decimals_that_a_user_would_write():
@@ -80,3 +82,20 @@ def test_a_start_that_is_set_wins_over_an_earlier_result():
         run("solve p.yaml --start-from first.json --set x=-7 --iterations --format json").stdout
     )
     assert row["history"][0]["x"] == approx({"x": -7, "y": 1})
+
+
+def test_a_sweep_over_labels_resumes_and_is_drawn():
+    write(TOWNS)
+    run("solve p.yaml -j1 -o out.csv --sweep", 'without="007",Oslo')
+    again = run(
+        "solve p.yaml -j1 -o out.csv --resume --plot p.svg --sweep", 'without=Oslo, "Paris, TX","007"'
+    )
+    assert "already held 2 of 3" in again.stderr
+    found = [(row["without"], float(row["objective"])) for row in csv_rows(Path("out.csv").read_text())]
+    assert found == [("Oslo", pytest.approx(6)), ("Paris, TX", pytest.approx(5)), ("007", pytest.approx(3))]
+    assert "Paris, TX" in Path("p.svg").read_text()
+
+
+def test_a_batch_table_shows_variables_that_its_first_row_lacks():
+    write(TOWNS)
+    assert "level[Oslo] = 1" in run("solve p.yaml -j1 --with-x --sweep", 'without=Oslo,"007"').stdout

@@ -128,6 +128,7 @@ def test_sigterm_leaves_not_even_a_hung_worker():
     with started("solve . --jobs 1 --format json") as process:
         assert json.loads(process.stdout.readline())["status"] == "optimal"
         worker = busy_worker(process)
-        worker.suspend() if psutil.LINUX else None
+        if psutil.LINUX:  # where the kernel ends it; elsewhere it must end itself
+            worker.suspend()
         process.terminate()
         eventually(lambda: has_ended(worker))

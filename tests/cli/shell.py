@@ -40,6 +40,19 @@ residuals:
   - y[i] - (a + b*t[i]) for i in 1..len(t)
 """
 POINTS = "t,y\n0,1\n1,3\n2,4\n3,8\n"
+# Each town's level is fitted to its one reading, but for the town that is left out.
+TOWNS = {
+    "obs.csv": 'town,y\nOslo,1\n"Paris, TX",2\n007,4\n',
+    "p.yaml": """\
+data: {obs: obs.csv}
+parameters: {without: Oslo}
+sets:
+  towns: obs.town[i] for i in obs if obs.town[i] != without
+variables:
+  level[towns]: 0
+minimize: sum((level[obs.town[i]] - obs.y[i])**2 + obs.y[i] for i in obs if obs.town[i] != without)
+""",
+}
 
 
 @pytest.fixture(autouse=True)

@@ -7,7 +7,7 @@ import pytest
 import nlpsolve
 from nlpsolve.api import instance_of
 from nlpsolve.compiler.flat.rewrites import REWRITES
-from tests.cli.shell import NEAREST, OTHER, csv_rows, run, write
+from tests.cli.shell import LINE_FIT, NEAREST, OTHER, POINTS, csv_rows, run, write
 from tests.problem.nl.samples import DISC, nl_text
 
 PROBLEMS = sorted((Path(__file__).parents[2] / "problems").rglob("*.yaml"))
@@ -140,3 +140,19 @@ def test_the_other_commands_take_nl_files():
     assert float(piped[0]["objective"]) == pytest.approx(math.sqrt(7))
     assert "c1: 1 <= d1 <= 8" in run("check only/disc.nl").stdout
     assert "liu-yuan" in run("compare only/disc.nl -j1").stdout
+
+
+def test_an_nl_files_names_make_families_in_the_order_of_their_indices():
+    """The format puts x[3] first, as the only variable of a nonlinear constraint."""
+    goal = "minimize: sum((x[i] - i)**2 for i in 1..3)\nconstraints: ['x[3]**2 <= 4']"
+    write({"p.yaml": f"variables:\n  x[1..3]: 1\n{goal}"})
+    run("convert p.yaml")
+    result = nlpsolve.solve("p.nl")
+    assert next(iter(result.x)) == "x[3]"
+    assert result.array("x") == pytest.approx([1, 2, 2])
+
+
+def test_convert_takes_other_data():
+    write({"p.yaml": LINE_FIT, "points.csv": POINTS, "other.csv": "t,y\n0,1\n1,6\n"})
+    run("convert p.yaml --data other.csv")
+    assert nlpsolve.solve("p.nl").x == pytest.approx({"a": 1, "b": 5})

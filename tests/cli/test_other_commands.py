@@ -11,6 +11,7 @@ from pytest import approx
 
 from nlpsolve import methods
 from nlpsolve.batch.threads import limit_threads
+from nlpsolve.report import inspection
 from tests.cli.shell import (
     BROKEN,
     COMMAND,
@@ -99,3 +100,13 @@ def test_the_baseline_is_judged_by_the_shared_check():
     assert (row["status"], row["multipliers"]["budget"]) == ("optimal", approx(-2))
     (row,) = json_rows(run("compare b.yaml -m slsqp --option ftol=0.5 --format json").stdout)
     assert row["status"] == "stalled" and "successfully" in row["message"]
+
+
+def test_check_describes_a_vast_problem_without_binding_its_derivatives(monkeypatch):
+    write({"p.yaml": NEAREST, "crossed.yaml": NEAREST + "  band: 2 <= x <= 1\n"})
+    monkeypatch.setattr(inspection, "_MOST_EVALUATED", 3)
+    monkeypatch.setattr(inspection, "Instance", None)
+    checked = run("check p.yaml")
+    assert (checked.exit_code, "2 variables, 0 equalities, 2 inequalities" in checked.stdout) == (0, True)
+    assert "the start is not evaluated" in checked.stderr
+    assert "cross" in run("check crossed.yaml").stderr

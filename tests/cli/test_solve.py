@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
+import nlpsolve
 from nlpsolve import methods
 from nlpsolve.solving import driver
 from tests.cli.shell import (
@@ -17,6 +18,7 @@ from tests.cli.shell import (
     NEAREST,
     OTHER,
     POINTS,
+    TOWNS,
     csv_rows,
     json_rows,
     run,
@@ -239,3 +241,9 @@ def test_a_file_cannot_ask_for_more_processes_than_there_are_cores(monkeypatch):
     run("solve p.yaml")
     run("solve p.yaml -j7")
     assert asked == [3, 7]
+
+
+def test_a_slip_in_a_parameters_label_is_refused_and_another_word_is_not():
+    write(TOWNS)
+    assert "the nearest is 'Oslo'" in run("solve p.yaml --set", 'without="oslo"').stderr
+    assert nlpsolve.solve(nlpsolve.load("p.yaml", set={"without": '"none"'})).objective == pytest.approx(7)

@@ -190,3 +190,15 @@ def test_sets_and_labelled_values_from_python():
         "minimize": "sum(x[t]*size[t]*gap[t, k] for t in towns, k in steps if (t, k) in pairs)",
     }
     assert at_start(nlpsolve.load(problem))[0] == 53
+
+
+def test_elements_whose_names_would_be_one_are_refused():
+    text = 'sets: {A: ["a,b", a], B: [c, "b,c"]}\nvariables:\n  x[A, B]: 1\n'
+    with pytest.raises(nlpsolve.ProblemError, match=r"would be named x\[a,b,c\]"):
+        nlpsolve.solve(text)
+    assert len(nlpsolve.solve(text.replace('"b,c"', '"c,d"')).x) == 4
+
+
+def test_a_norm_of_no_elements_is_zero():
+    result = nlpsolve.solve("variables: {x: 0}\nminimize: norm(x - i for i in 1..0) + (x - 2)**2")
+    assert (result.status, result.x["x"]) == ("optimal", pytest.approx(2))

@@ -6,7 +6,7 @@ from pytest import approx
 
 import nlpsolve
 from nlpsolve.api import instance_of
-from tests.problem.reading import at_start, with_tables
+from tests.problem.reading import at_start, objective, refusal, with_tables
 
 TABLES = {
     "town": "id,size,coast,rain\nEly,3,no,\nRye,5,yes,7\nSt Ives,11,yes,2\n",
@@ -108,3 +108,23 @@ def test_a_join_costs_nodes_plus_arcs_and_compiles_once():
     programs = [instance_of(problem).model.layout.program for problem in (small, large)]
     assert programs[0].main.jacobian.code == programs[1].main.jacobian.code
     assert len(programs[0].nodes) == len(programs[1].nodes)
+
+
+def test_a_matrix_heading_keeps_brackets_that_belong_to_a_label():
+    text = "data:\n  km: {file: km.csv, index: town}\nsets: {ends: [Paris (TX), Rome]}\nvariables: [x]\n"
+    text += "minimize: sum(km[a, b] for a in km, b in ends)"
+    problem = with_tables(text, km="town,Paris (TX),Rome (km)\nOslo,3,4\n")
+    assert nlpsolve.solve(problem).objective == 7
+
+
+def test_a_date_as_a_parameter_is_a_label_and_no_subtraction():
+    text = "data: data.csv\nparameters: {closed: 2024-01-03}\nvariables: [x]\n"
+    text += "minimize: sum(y[i] for i in 1..2 if day[i] != closed)"
+    assert objective(text, "day,y\n2024-01-02,5\n2024-01-03,7\n") == 5
+
+
+def test_the_remedy_for_a_gap_works():
+    text = "data: data.csv\nvariables: [x]\nminimize: sum(y[i]*t[i] for i in 1..3{})"
+    data = "t,y\n1,2\n2,\n3,5\n"
+    assert "if present(" in refusal(text.format(""), data).cause
+    assert objective(text.format(" if present(y[i])"), data) == 17

@@ -5,6 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 import nlpsolve
+from nlpsolve.insight import fit_statistics
 
 T = np.arange(1.0, 9.0)
 Y = np.array([2.3, 3.9, 6.4, 7.7, 10.4, 11.8, 14.3, 15.6])
@@ -210,3 +211,10 @@ def test_variables_that_run_off_are_listed_and_have_no_errors():
     )
     assert result.diverging == ["z"]
     assert result.fit.standard_errors == {"mu": pytest.approx(8**-0.5), "z": None}
+
+
+def test_a_fit_too_large_for_statistics_says_so(monkeypatch):
+    monkeypatch.setattr(fit_statistics, "_MOST_VARIABLES", 1)
+    result = fit(["a", "b"], "a + b*t[i]")
+    assert result.fit is None
+    assert "too large for standard errors" in result.message

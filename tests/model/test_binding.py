@@ -54,7 +54,6 @@ def test_set_replaces_parameters_starts_and_elements():
 
 
 def test_no_text_from_a_file_reaches_generated_code(monkeypatch):
-
     sources, write = [], assembly.write_kernel
     monkeypatch.setattr(assembly, "write_kernel", lambda *args: sources.append(made := write(*args)) or made)
     text = "parameters: {secret: 2}\nvariables: {'__import__[1..2]': 1}\n"

@@ -60,3 +60,34 @@ def test_another_word_is_no_slip(call):
 def test_a_slip_or_a_word_cut_short(word, meant):
     found = suggestion(word, ["method", "max_iterations", "tol"])
     assert found == (f"; did you mean '{meant}'?" if meant else "")
+
+
+MENU = """\
+sets: {foods: [corn, soy], parts: [fat]}
+parameters:
+  share[foods, parts]: 1
+  listed: [1, 2]
+variables:
+  w[foods]: 0
+"""
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("residuals:\n  - w[f] - 1 for f in foods if f in parts", "nothing to fit"),
+        ("minimize: sum(share[p, f] for f in foods, p in parts)", "in the other order"),
+        ("minimize: sum(listed[f] for f in foods)", "declare it over a set"),
+        ("minimize: sum(listed*w)", "dot(listed, w)"),
+        ("define:\n  s[t in 1..3]: 2*s[t-1]\nminimize: s[3]", "a case of its own"),
+        ("residuals:\n  - w[f] == 1 for f in foods", "observed - model"),
+        ("log_likelihood:\n  - w[f] for f in foods", "add up its terms"),
+        ("weights: listed", "divide each residual"),
+        ("minimize: sum(w[f] for f in foods if f != 2024-01-03)", '"2024-01-03"'),
+        ("minimize: w.soy", 'w["soy"]'),
+        ("minimize: sum(w[f].cost for f in foods)", "table.column[row]"),
+        ("minimize: sum(f.cost for f in foods)", "table.column[row]"),
+    ],
+)
+def test_a_newcomers_mistake_gets_its_remedy(line, advice):
+    assert advice in refusal(MENU + line).cause
