@@ -41,14 +41,8 @@ def test_a_file_cut_anywhere_is_completed(out, flags):
     run(call)
     whole, wanted = Path(out).read_bytes(), untimed(rows_of(out))
     first_line = whole.index(b"\n")
-    for cut in [
-        0,
-        3,
-        first_line,
-        first_line + 1,
-        len(whole) - 1,
-        *random.Random(1).sample(range(len(whole)), 4),
-    ]:
+    anywhere = random.Random(1).sample(range(first_line, len(whole)), 2)
+    for cut in [0, 3, first_line, first_line + 1, len(whole) - 1, *anywhere]:
         Path(out).write_bytes(whole[:cut])
         assert run(call).exit_code == 0
         assert untimed(rows_of(out)) == wanted

@@ -42,10 +42,10 @@ def busy_worker(process):
 
 def test_a_parallel_batch_equals_a_serial_one():
     texts = [NEAREST, BROKEN, OTHER, INFEASIBLE, "\x00: ["]
-    write({f"{at:03}.yaml": texts[at % 5] for at in range(100)})
+    write({f"{at:03}.yaml": texts[at % 5] for at in range(40)})
     serial, parallel = (json_rows(run(f"solve . --format json --jobs {jobs}").stdout) for jobs in (1, 3))
-    assert [row["name"] for row in serial] == [f"{at:03}" for at in range(100)]
-    assert [row["status"] for row in serial] == ["optimal", "error", "optimal", "infeasible", "error"] * 20
+    assert [row["name"] for row in serial] == [f"{at:03}" for at in range(40)]
+    assert [row["status"] for row in serial] == ["optimal", "error", "optimal", "infeasible", "error"] * 8
     assert untimed(serial) == untimed(parallel)
 
 

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import sys
 
 import pytest
@@ -14,20 +15,20 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it relies on Li
 IN_400_MB = ["sh", "-c", 'ulimit -d 400000 && exec "$@"', "sh", *COMMAND]
 
 
-def checked(text):
-    write({"p.yaml": text})
-    with started("check p.yaml", IN_400_MB, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}) as process:
+def checked(*texts):
+    write({f"p{at}.yaml": text for at, text in enumerate(texts)})
+    with started("check .", IN_400_MB, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}) as process:
         printed = "".join(process.communicate())
     return process.returncode, printed
 
 
-@pytest.mark.parametrize(("size", "depth"), [(9_000_000, 0), (500_000, 60)])
-def test_what_will_not_fit_is_refused_before_it_is_built(size, depth):
-    term = f"{'sin(' * depth}x[i]{')' * depth}"
-    code, printed = checked(f"variables:\n  x[1..{size}]: 1\nminimize: sum({term} for i in 1..{size})\n")
+def test_what_will_not_fit_is_refused_before_it_is_built():
+    terms = {9_000_000: "x[i]", 500_000: f"{'sin(' * 60}x[i]{')' * 60}"}
+    text = "variables:\n  x[1..{0}]: 1\nminimize: sum({1} for i in 1..{0})\n"
+    code, printed = checked(*(text.format(*case) for case in terms.items()))
     assert code == 2
-    assert "p.yaml:2:5: the problem needs about" in printed
-    assert f"has {size:,} elements" in printed
+    for at, size in enumerate(terms):
+        assert re.search(rf"p{at}.yaml:2:5: the problem needs about .* has {size:,} elements", printed)
 
 
 def test_too_many_values_are_refused_before_they_are_built():

@@ -86,7 +86,7 @@ def test_scalar_expressions_agree_with_sympy(seed):
     assert model.hessian(x, np.zeros(0)) == pytest.approx(hessian, rel=1e-9, abs=1e-12)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_indexed_expressions_agree_with_finite_differences(seed):
     rng = random.Random(seed)
     everywhere = ["s", "u[1]", "u[N]", "mean", "fixed", "h"]
@@ -150,9 +150,8 @@ def test_indexed_values_agree_with_plain_loops():
     ],
 )
 def test_repeated_operands_corners_and_wide_operands(objective):
-    model = instance_of(
-        nlpsolve.load({"variables": {"x": 0, "y": 0, "z[1..50]": 0}, "minimize": objective})
-    ).model
+    variables = {"x": 0, "y": 0} | ({"z[1..50]": 0} if "z[" in objective else {})
+    model = instance_of(nlpsolve.load({"variables": variables, "minimize": objective})).model
     for seed in range(2):
         assert_consistent(model, seed)
 

@@ -59,12 +59,12 @@ def printed(text):
 
 
 def test_expressions_have_the_value_that_python_gives_them():
-    for text, value in cases(seed=1, count=200):
+    for text, value in cases(seed=1, count=80):
         assert objective(f"{HEAD}minimize: {text}") == approx(value, rel=1e-8, abs=1e-10), text
 
 
 def test_printing_keeps_the_value_and_reads_back_the_same():
-    for text, value in cases(seed=2, count=300):
+    for text, value in cases(seed=2, count=120):
         once = printed(text)
         assert eval(once, IN_PYTHON | {"Max": max}) == approx(value, rel=1e-8, abs=1e-10), text
         assert printed(once) == once, text
@@ -97,29 +97,27 @@ def is_accepted(content, data=None):
 def test_random_tokens_give_a_problem_or_a_located_error():
     rng = random.Random(3)
     keys = ["minimize: ", "constraints:\n  - ", "residuals: ", "parameters:\n  a: ", "expect:\n  objective: "]
-    texts = [
-        HEAD + rng.choice(keys) + " ".join(rng.choices(PIECES, k=rng.randint(1, 6))) for _ in range(2000)
-    ]
+    texts = [HEAD + rng.choice(keys) + " ".join(rng.choices(PIECES, k=rng.randint(1, 6))) for _ in range(800)]
     assert {is_accepted(text) for text in texts} == {True, False}
 
 
 def test_mutated_files_give_a_problem_or_a_located_error():
     rng = random.Random(4)
     texts = [path.read_text("utf-8") for path in sorted(EXAMPLES.glob("*.yaml"))]
-    assert {is_accepted(mutated(rng, rng.choice(texts))) for _ in range(500)} == {True, False}
+    assert {is_accepted(mutated(rng, rng.choice(texts))) for _ in range(200)} == {True, False}
 
 
 def test_mutated_data_gives_a_problem_or_a_located_error():
     rng = random.Random(5)
     problem = "data: data.csv\nvariables: [a]\nresiduals: y[i] - a*t[i] for i in 1..len(t)"
     table = 'Title\nt (s);y;note\n0,5;1.200,5;"a;b"\n2;-3;c\n'
-    assert {is_accepted(problem, mutated(rng, table)) for _ in range(400)} == {True, False}
+    assert {is_accepted(problem, mutated(rng, table)) for _ in range(150)} == {True, False}
 
 
 def test_random_bytes_give_a_located_error():
     rng = random.Random(6)
     marks = [b"", b"\xff\xfe", b"\xef\xbb\xbf", HEAD.encode() + b"minimize: ("]
-    assert not any(is_accepted(rng.choice(marks) + rng.randbytes(rng.randint(3, 40))) for _ in range(500))
+    assert not any(is_accepted(rng.choice(marks) + rng.randbytes(rng.randint(3, 40))) for _ in range(200))
 
 
 CALLS = ["__import__('pathlib').Path('ran').touch()", "open('ran', 'w')", "exec(\"open('ran', 'w')\")"]

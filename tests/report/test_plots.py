@@ -7,6 +7,7 @@ from pytest import approx
 import nlpsolve
 from nlpsolve.api import instance_of
 from nlpsolve.report import plots
+from nlpsolve.report.plots import landscape
 from tests.cli.shell import BROKEN, LINE_FIT, NEAREST, POINTS, run, write
 
 
@@ -20,6 +21,11 @@ def panels(source, x=None, y=()):
 
 def lines(axes):
     return {line.get_label(): line.get_xydata() for line in axes.lines}
+
+
+@pytest.fixture(autouse=True)
+def coarse_contours(monkeypatch):
+    monkeypatch.setattr(landscape, "_GRID", 25)
 
 
 @pytest.fixture

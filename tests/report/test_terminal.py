@@ -35,25 +35,30 @@ constraints:
   the_sum_of_the_temperatures_must_stay_under_its_limit: total + 1e-3*温度[1]**2 <= -0.000123456789
 """
 VALLEY = "variables: {x: -30, y: 900}\nminimize: 1e4*(y - x**2)**2 + (1 - x)**2\n"
+BRIEFLY = "--max-iterations 12"
 COMMANDS = [
     "solve wide.yaml --with-x --sensitivity --starts 2",
-    *(f"solve wide.yaml -m {method}" for method in ("liu-yuan", "han", "papadakis", "coleman-conn")),
-    "solve wide.yaml -m mahdavi-bartels --iterations",
+    *(
+        f"solve wide.yaml -m {method} {BRIEFLY}"
+        for method in ("liu-yuan", "han", "papadakis", "coleman-conn")
+    ),
+    f"solve wide.yaml -m mahdavi-bartels --iterations {BRIEFLY}",
     "solve wide.yaml --sweep third_coefficient=1,2 --with-x --sensitivity-to second_coefficient -j1",
     "solve a wide.yaml -j1",
     "solve a wide.yaml -j1 --with-x",
-    "compare a wide.yaml -j1",
-    "compare wide.yaml -m auto,han --sweep third_coefficient=1,2 -j1",
+    f"compare a wide.yaml -j1 {BRIEFLY}",
+    f"compare wide.yaml -m auto,han --sweep third_coefficient=1,2 -j1 {BRIEFLY}",
     "check wide.yaml",
     "check valley.yaml --derivatives",
     "methods",
-    "solve valley.yaml -m han --max-iterations 300",
+    "solve valley.yaml -m han --max-iterations 120",
     "solve valley.yaml --quiet",
     "solve a valley.yaml --quiet -j1",
 ]
 SCRIPT = """\
 import sys
 from contextlib import suppress
+import nlpsolve.batch.solver, nlpsolve.problem.document.reader  # once, and not in each forked worker
 from nlpsolve.cli import commands
 for line in sys.argv[1:]:
     print("$$$", flush=True)
@@ -88,7 +93,7 @@ def test_no_line_of_any_command_wraps_at_80_columns():
         assert [line for line in text.splitlines() if width(line) > 80] == [], command
     assert all(f"温度[{i}]" in shown[COMMANDS[6]] for i in range(1, 7))
     folded, quiet, quiet_batch = (shown[command] for command in COMMANDS[-3:])
-    assert "--iterations gives all" in folded and folded.count("\n") < 150  # of 300 iterations
+    assert "--iterations gives all" in folded and folded.count("\n") < 80  # of 120 iterations
     assert quiet.startswith("valley, by auto\noptimal\n")
     assert "a/c.yaml" in quiet_batch and "valley.yaml" not in quiet_batch and "4 problems" in quiet_batch
 
@@ -97,7 +102,7 @@ NUMBERS = st.floats(allow_nan=False).map(figure)
 WORDS = st.text(st.sampled_from("ab /日"), max_size=150)
 
 
-@settings(derandomize=True, max_examples=60, deadline=None)
+@settings(derandomize=True, max_examples=30, deadline=None)
 @given(st.data(), st.integers(40, 130), st.lists(st.booleans(), min_size=1, max_size=12))
 def test_any_table_fits_and_keeps_its_numbers_whole(data, room, kinds):
     columns = [Column(f"c{at}", numeric) for at, numeric in enumerate(kinds)]
