@@ -26,6 +26,7 @@ from nlpsolve.numerics.time_limit import OutOfTime, seconds_left
 _WORK_FOR_A_ROW, _WORK_FOR_AN_ENTRY = 3000, 200
 _LONG_WORK = 1e8  # from which threads pay, and the deadline is watched
 _WORK_FOR_DISSECTION = 5e9  # from which a second ordering repays its analysis
+_DISSECTION_COST = 10.0  # at most, over that of the first ordering
 _SMALLEST_SUPERNODE = 32  # columns, below which neighbours are merged
 _LEAST_DIAGONAL = 1e-12
 _MOST_DELAYED = 0.5  # of a block's pivots; along a chain, delays would pile up into one dense block
@@ -147,10 +148,17 @@ class SupernodalLdl:
         self._leaves = leaves = Leaves(pattern.size, pattern.rows, pattern.columns)
         core = Triangle(leaves.core_size, *leaves.core_places)
         self._order, matrix = core.by_columns, core.for_scipy()
+        began = time.perf_counter()
         self.work, self._analysis = _analysed(matrix, "amf")
-        if self.work > _WORK_FOR_DISSECTION and (dissected := _analysed(matrix, "metis"))[0] < self.work:
-            self.work, self._analysis = dissected
+        has_time = seconds_left() > _DISSECTION_COST * (
+            time.perf_counter() - began
+        )  # it cannot be interrupted
+        if self.work > _WORK_FOR_DISSECTION and has_time:
+            self.work, self._analysis = min(
+                (self.work, self._analysis), _analysed(matrix, "metis"), key=lambda analysed: analysed[0]
+            )
         self._factors: Any = None
+        self._seconds = 0.0  # that the latest factorisation took
 
     def factor(self, values: Vector) -> Inertia:
         self._factors = None  # so that two are never held at once
@@ -159,6 +167,9 @@ class SupernodalLdl:
             return _FAILED
         # rslab refuses a pivot that is tiny beside its block. With a unit diagonal, a quasi-definite matrix has none.
         units = 1 / np.sqrt(np.maximum(abs(core[: self._leaves.core_size]), _LEAST_DIAGONAL))
+        if is_long and self._seconds >= seconds_left():
+            raise OutOfTime
+        began = time.perf_counter()
         with _interrupt_after(seconds_left() if is_long else math.inf) as interrupt:
             try:
                 self._factors = self._analysis.factor(
@@ -171,6 +182,7 @@ class SupernodalLdl:
                 if interrupt.is_set:
                     raise OutOfTime from None
                 return _FAILED
+        self._seconds = time.perf_counter() - began
         (positive, negative, _), of_leaves = self._factors.inertia, _inertia(self._leaves.pivots)
         return Inertia(positive + of_leaves.positive, negative + of_leaves.negative)
 
@@ -224,8 +236,6 @@ def _analysed(matrix: Sparse, ordering: str) -> tuple[float, Any]:
 
 @contextmanager
 def _interrupt_after(seconds: float) -> Iterator[Any]:
-    if seconds <= 0:
-        raise OutOfTime
     interrupt = rslab.Interrupt()
     timer = threading.Timer(seconds, interrupt.cancel)
     if seconds < threading.TIMEOUT_MAX:
