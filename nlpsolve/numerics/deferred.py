@@ -28,6 +28,7 @@ sparse = Deferred("scipy.sparse")
 sparse_linalg = Deferred("scipy.sparse.linalg")
 special = Deferred("scipy.special")
 qdldl = Deferred("qdldl")
+futures = Deferred("concurrent.futures")
 feral = Deferred("feral")
 rslab = Deferred("rslab")
 

@@ -7,17 +7,16 @@ passes unstable pivots on to later blocks, so it takes any matrix, at two to ten
 
 import math
 import os
-import threading
 import time
 from collections import deque
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from nlpsolve.numerics.arrays import Indices, Sparse, Vector
-from nlpsolve.numerics.deferred import feral, qdldl, rslab, sparse
+from nlpsolve.numerics.deferred import feral, futures, qdldl, rslab, sparse
 from nlpsolve.numerics.leaves import Leaves
 from nlpsolve.numerics.small_arrays import all_finite
 from nlpsolve.numerics.time_limit import OutOfTime, seconds_left
@@ -29,6 +28,7 @@ _WORK_FOR_DISSECTION = 5e9  # from which a second ordering repays its analysis
 _DISSECTION_COST = 10.0  # at most, over that of the first ordering
 _SMALLEST_SUPERNODE = 32  # columns, below which neighbours are merged
 _LEAST_DIAGONAL = 1e-12
+_LONGEST_WAIT = 1e6  # seconds; the system refuses an infinite one
 _MOST_DELAYED = 0.5  # of a block's pivots; along a chain, delays would pile up into one dense block
 _PIVOTING_WORK_PER_SECOND = 1e9  # a guess, until one factorisation has been timed
 _WIDE_MARGIN = 3.0  # more than two orderings differ by
@@ -162,32 +162,36 @@ class SupernodalLdl:
 
     def factor(self, values: Vector) -> Inertia:
         self._factors = None  # so that two are never held at once
-        core, is_long = self._leaves.eliminate(values), self.work > _LONG_WORK
+        core = self._leaves.eliminate(values)
         if not all_finite(core):
             return _FAILED
         # rslab refuses a pivot that is tiny beside its block. With a unit diagonal, a quasi-definite matrix has none.
         units = 1 / np.sqrt(np.maximum(abs(core[: self._leaves.core_size]), _LEAST_DIAGONAL))
-        if is_long and self._seconds >= seconds_left():
-            raise OutOfTime
-        began = time.perf_counter()
-        with _interrupt_after(seconds_left() if is_long else math.inf) as interrupt:
-            try:
-                self._factors = self._analysis.factor(
-                    core[self._order],
-                    scaling=units,
-                    threads=_threads() if is_long else 1,
-                    interrupt=interrupt,
-                )
-            except (RuntimeError, ValueError):  # a zero pivot
-                if interrupt.is_set:
-                    raise OutOfTime from None
-                return _FAILED
-        self._seconds = time.perf_counter() - began
+        factor = partial(self._analysis.factor, core[self._order], scaling=units)
+        try:
+            self._factors = self._in_time(factor) if self.work > _LONG_WORK else factor(threads=1)
+        except (RuntimeError, ValueError):  # a zero pivot
+            return _FAILED
         (positive, negative, _), of_leaves = self._factors.inertia, _inertia(self._leaves.pivots)
         return Inertia(positive + of_leaves.positive, negative + of_leaves.negative)
 
     def solve(self, right: Vector) -> Vector:
         return self._leaves.solve(right, self._factors.solve)
+
+    def _in_time(self, factor: Callable[..., Any]) -> Any:
+        """In another thread, so that neither the deadline nor Ctrl-C waits for the end of a large block."""
+        if self._seconds >= (allowed := seconds_left()):
+            raise OutOfTime
+        began, interrupt, executor = time.perf_counter(), rslab.Interrupt(), futures.ThreadPoolExecutor(1)
+        try:
+            running = executor.submit(factor, threads=_threads(), interrupt=interrupt)
+            if not futures.wait([running], min(allowed, _LONGEST_WAIT)).done:
+                raise OutOfTime
+        finally:
+            interrupt.cancel()
+            executor.shutdown(wait=False)
+        self._seconds = time.perf_counter() - began
+        return running.result()
 
 
 class PivotingLdl:
@@ -232,18 +236,6 @@ def _compressed(size: int, major: Indices, minor: Indices) -> tuple[Indices, Any
 def _analysed(matrix: Sparse, ordering: str) -> tuple[float, Any]:
     analysis = rslab.analyze(matrix, path="ldlt", ordering=ordering, nemin=_SMALLEST_SUPERNODE, threads=1)
     return float(analysis.estimate_memory()["factor_flops"]), analysis
-
-
-@contextmanager
-def _interrupt_after(seconds: float) -> Iterator[Any]:
-    interrupt = rslab.Interrupt()
-    timer = threading.Timer(seconds, interrupt.cancel)
-    if seconds < threading.TIMEOUT_MAX:
-        timer.start()
-    try:
-        yield interrupt
-    finally:
-        timer.cancel()
 
 
 def _threads() -> int:

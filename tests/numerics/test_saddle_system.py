@@ -1,8 +1,10 @@
 """Each of the three factorisations against dense linear algebra, and against the clock."""
 
 import os
+import threading
 import time
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -90,14 +92,20 @@ def test_only_long_factorisations_heed_the_deadline():
     assert SYSTEMS["dense"].factor(1.0, 0.0, 1e-8)
 
 
-def test_a_factorisation_that_has_begun_is_interrupted(monkeypatch):
-    class RingsAtOnce:
-        def __init__(self, _seconds, ring):
-            self.start, self.cancel = ring, lambda: None
+def test_a_factorisation_that_has_begun_is_left_and_cancelled(monkeypatch):
+    """It stands for one that would never end unless it is cancelled."""
+    system, ended = system_of(*CASES["dense"]), threading.Event()
 
-    monkeypatch.setattr(sparse_ldl.threading, "Timer", RingsAtOnce)
-    with factorisations_until(time.perf_counter() + 1000), pytest.raises(OutOfTime):
-        SYSTEMS["dense"].factor(1.0, 0.0, 1e-8)
+    def endless(*_, interrupt, **__):
+        while not interrupt.is_set:
+            time.sleep(1e-3)
+        ended.set()
+
+    monkeypatch.setattr(system._shifted, "_analysis", SimpleNamespace(factor=endless))
+    monkeypatch.setattr(sparse_ldl, "seconds_left", lambda: 0.01)
+    with pytest.raises(OutOfTime):
+        system.factor(1.0, 0.0, 1e-8)
+    assert ended.wait(60)
 
 
 def test_the_number_of_threads_does_not_change_the_solution(monkeypatch):
