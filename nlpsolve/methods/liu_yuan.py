@@ -100,9 +100,8 @@ def liu_yuan(task: Task[Constants], form: StandardForm, point: Point) -> Loop:
 def _direction(form: StandardForm, point: Point, B: Matrix, r: float, given: Constants) -> Direction | None:
     c, A, equal = point.c, point.A, form.is_equality
     J = equal | (c <= given.epsilon)  # (6.12)
-    d1 = reduce_violation_within(
-        given.R or math.inf, B, r, c[J], A[J], equal[J], given.order
-    )  # (2.7), (4.19)
+    bound = given.R or math.inf  # (4.19)
+    d1 = reduce_violation_within(bound, B, r, c[J], A[J], equal[J], given.order)  # (2.7)
     if d1 is None:
         return None
     change = A @ d1

@@ -162,11 +162,11 @@ class Model:
     def without(self, rows: Mask) -> Iterator[None]:
         """For a while, these rows have no limits. Other copies of the model are not affected."""
         limits = self.c_lower, self.c_upper
-        self.c_lower, self.c_upper = np.where(rows, -np.inf, limits[0]), np.where(rows, np.inf, limits[1])
+        self.take_limits(np.where(rows, -np.inf, limits[0]), np.where(rows, np.inf, limits[1]))
         try:
             yield
         finally:
-            self.c_lower, self.c_upper = limits
+            self.take_limits(*limits)
 
     def values(self, x: Vector) -> tuple[float, Vector]:
         self.f_evals += 1

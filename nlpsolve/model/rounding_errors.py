@@ -14,9 +14,8 @@ from nlpsolve.model.point_values import PointValues
 from nlpsolve.numerics.arrays import Vector
 
 UNIT_ROUNDOFF = float(np.finfo(float).eps) / 2
-_DIFFERENCE = (
-    256 * UNIT_ROUNDOFF
-)  # the least relative step by which an operation's sensitivity to an operand is measured
+# The least relative step by which an operation's sensitivity to an operand is measured.
+_DIFFERENCE = 256 * UNIT_ROUNDOFF
 _STEPS = frozenset(("sign", "floor", "ceiling", "Mod", "peak", "shift"))  # their operands' errors do not pass
 
 

@@ -23,9 +23,8 @@ def to_nl(problem: Instance) -> dict[str, str]:
     """The texts of the .nl, .col and .row files, by their endings. Corners are written as they stand."""
     layout = problem.model.layout
     outline = layout.program.written
-    steps = [
-        helper.rows[0] for helper in state_helpers(outline)
-    ]  # of recurrences: each is a variable and a row
+    # Each step of a recurrence is a variable and a row.
+    steps = [helper.rows[0] for helper in state_helpers(outline)]
     families = [*outline.constraints, *steps]
     with faults_in(problem.file), np.errstate(all="ignore"):
         unrolled = Unrolled(layout.constants, [outline.objective, *(row.value for row in families)])
