@@ -19,8 +19,9 @@ import nlpsolve
 from nlpsolve.api import instance_of
 from nlpsolve.batch.threads import share_the_machine
 from nlpsolve.check.judge import Judge
-from nlpsolve.options import DEFAULT_TOL
+from nlpsolve.options import DEFAULT_TOL, Options
 from nlpsolve.result import SOLVED
+from nlpsolve.solving import driver
 from tests.benchmarks.ipopt import Unsupported, ipopt
 from tests.benchmarks.scalable import models
 from tests.tables.markdown import table
@@ -34,7 +35,7 @@ class Run(NamedTuple):
 
 def ours(problem, method):
     def run():
-        result = nlpsolve.solve(problem, method=method, time_limit=60)
+        result = driver.run(instance_of(problem), Options(method=method, time_limit=60))
         return Run(result.status in SOLVED, result.iterations, result.solve_seconds)
 
     return run

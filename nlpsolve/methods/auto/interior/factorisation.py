@@ -15,7 +15,7 @@ _SHIFTS = (1e-8, 1e-6, 1e-11)  # relative to the pivot that a row would get from
 _PRIMAL_SHIFT = 1e-8  # at most, and relative to the usual curvature
 _OUTLIER = 1e8  # the most that one entry counts towards that
 _REFINED, _USABLE = 1e-6, 1e-3  # relative residuals
-_ROW_LEEWAY, _LEAST_VIOLATION = 1e3, 1e-8
+_ROW_LEEWAY, _LEAST_VIOLATION = 1e3, 1e-8  # the rows' residual is relative to the first times the violation
 _SLOW_REFINEMENT = 2  # steps, after which the least shift is tried, unless a shift has ever failed
 _LONGEST_PIVOTING = 5  # iterations, before the shifts get another chance
 

@@ -10,7 +10,7 @@ _THETA_MARGIN, _VALUE_MARGIN, _ARMIJO = 1e-5, 1e-8, 1e-8  # gamma_theta, gamma_p
 _SLOPE_POWER, _THETA_POWER = 2.3, 1.1  # of the switching condition
 # Times the first violation. Departure: WB's 1e4 lets the objective lure a model far from its rows.
 _SMALL_THETA, _LARGEST_THETA = 1e-4, 10.0
-_HARMLESS_THETA = 1e3
+_HARMLESS_THETA = 1e3  # allowed whatever the first
 _LARGEST_RISE = 1e5  # in the barrier function, relative to its size
 _ROUNDING = 1e-14
 _CORRECTIONS, _CORRECTION_GAIN = 4, 0.99

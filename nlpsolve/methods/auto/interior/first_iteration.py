@@ -76,9 +76,8 @@ def resume_at(main: Iteration, point: Trial, slopes: Slopes) -> None:
     mu = main.mu.value = _first_mu(main.problem.scaling, slopes)
     main.filter.clear()
     z = np.minimum(mu / point.gaps, _LARGEST_ESTIMATE)
-    main.state = PrimalDual(
-        main.problem, point, slopes, _least_squares_multipliers(main.newton, slopes, z), z, mu
-    )
+    y = _least_squares_multipliers(main.newton, slopes, z)
+    main.state = PrimalDual(main.problem, point, slopes, y, z, mu)
 
 
 def _first_mu(scaling: Scaling, slopes: Slopes) -> float:

@@ -26,10 +26,8 @@ from nlpsolve.numerics.time_limit import OutOfTime
 # Of the tolerance. The check is dear on a large model, so it is asked only about a point that should pass, and a
 # weakly active bound leaves x in error by the square root of the duality gap.
 _ERROR_SHARE, _GAP_SHARE = 1e-2, 1e-5
-_LEAST_GAP_SHARE, _MORE_DIGITS = (
-    0.1,
-    1e-2,
-)  # of the gap that is wanted; and again, each time the check refuses
+_LEAST_GAP_SHARE = 0.1  # of the gap that is wanted
+_MORE_DIGITS = 1e-2  # times that, whenever the check refuses
 _STEPS_BETWEEN_SCALINGS = 8
 _FAR_OUT, _UNREDUCED = 1e6, 1e-4  # times the start's size and objective, and times its violation
 
@@ -84,10 +82,8 @@ class _Run:
 
     def row(self, iteration: Iteration, state: PrimalDual) -> Iterate:
         problem, point = iteration.problem, state.point
-        violation, y = (
-            problem.model.violation(point.x, point.c),
-            problem.user_multipliers(state.y, state.slopes),
-        )
+        violation = problem.model.violation(point.x, point.c)
+        y = problem.user_multipliers(state.y, state.slopes)
         own = {**self._budget.label, "mu": iteration.mu.value}
         return Iterate(point.x, point.objective, violation, state.stationarity, y, own=own)
 

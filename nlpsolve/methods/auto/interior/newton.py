@@ -15,7 +15,7 @@ _FIRST_DELTA_W, _LEAST_DELTA_W, _LARGEST_DELTA_W = 1e-4, 1e-20, 1e30
 _FIRST_GROWTH, _GROWTH, _SHRINKAGE = 100.0, 8.0, 3.0
 _DELTA_C, _DELTA_C_POWER = 1e-8, 0.25
 _SLIGHT_DELTA_C = 1e-13  # tried first, as more would keep a huge multiplier from ever coming back
-_SINGULAR_CURVATURE = 1e3
+_SINGULAR_CURVATURE = 1e3  # a negative diagonal entry is mirrored about this
 _RETRY = 4  # a correction that was needed in a row is tried without once in so many iterations
 
 
