@@ -27,7 +27,7 @@ from nlpsolve.numerics.arrays import Vector
 from nlpsolve.numerics.small_arrays import all_finite, largest
 
 _CRAWLING = 10.0  # times the distance allowed
-_UNSEEN_FALL = 10.0  # times the gain allowed: so much may be left beyond trial points that each gain too little
+_UNSEEN_FALL = 10.0  # times the gain allowed: it may be left beyond trial points that gain too little
 _WITHIN_NEWTONS_RANGE = 0.1  # a miss, as a share of its limit's scale
 
 
