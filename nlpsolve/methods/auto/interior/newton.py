@@ -12,7 +12,8 @@ from nlpsolve.numerics.small_arrays import norm
 _FREE_SLACK = 1e-20  # the curvature of a slack with no bound
 # WB, Algorithm IC.
 _FIRST_DELTA_W, _LEAST_DELTA_W, _LARGEST_DELTA_W = 1e-4, 1e-20, 1e30
-_FIRST_GROWTH, _GROWTH, _SHRINKAGE = 100.0, 8.0, 3.0
+# Departure: finer changes than WB's 8 and 1/3, as any excess shortens the steps along negative curvature.
+_FIRST_GROWTH, _GROWTH, _FASTEST_GROWTH, _SHRINKAGE = 100.0, 2.0, 16.0, 2.0
 _DELTA_C, _DELTA_C_POWER = 1e-8, 0.25
 _SLIGHT_DELTA_C = 1e-13  # tried first, as more would keep a huge multiplier from ever coming back
 _SINGULAR_CURVATURE = 1e3  # a negative diagonal entry is mirrored about this
@@ -72,7 +73,8 @@ class NewtonSystem:
     def _larger(self, delta_w: float) -> float:
         if not self._last_delta_w:
             return max(_FIRST_DELTA_W, _FIRST_GROWTH * delta_w)
-        return max(self._last_delta_w / _SHRINKAGE, _LEAST_DELTA_W, _GROWTH * delta_w)
+        growth = min(max(delta_w / self._last_delta_w, _GROWTH), _FASTEST_GROWTH)
+        return max(self._last_delta_w / _SHRINKAGE, _LEAST_DELTA_W, growth * delta_w)
 
     def _factor(self, diagonal: Vector, delta_w: float, give: float) -> bool:
         n = self.problem.model.n
