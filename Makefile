@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 FOLDER ?= problems
+SCALE ?= 1
 
 # The development packages are large and little of them is imported, so they are compiled on first use.
 unexport PYTHONDONTWRITEBYTECODE
@@ -15,14 +16,13 @@ test: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check nlpsolve tests
 	$(BIN)/lint-imports --no-cache
-	$(BIN)/mypy
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/mypy & types=$$!; $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile && wait $$types
 
 tables: $(VENV)/.installed
 	@$(BIN)/python -m tests.tables
 
 bench: $(VENV)/.installed-dev
-	@$(BIN)/python -m tests.benchmarks $(FOLDER)
+	@$(BIN)/python -m tests.benchmarks $(FOLDER) $(SCALE)
 
 clean:
 	rm -rf $(VENV) build dist .mypy_cache .ruff_cache .pytest_cache .hypothesis

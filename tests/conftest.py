@@ -1,6 +1,16 @@
+import gc
 import os
 
 import pytest
+
+# The test processes already fill the cores. It must be set before NumPy is imported.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the million objects of the libraries that the tests import."""
+    gc.freeze()
+    gc.set_threshold(100_000)
 
 
 @pytest.fixture(scope="session", autouse=True)

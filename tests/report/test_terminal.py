@@ -60,6 +60,8 @@ import sys
 from contextlib import suppress
 import nlpsolve.batch.solver, nlpsolve.problem.document.reader  # once, and not in each forked worker
 from nlpsolve.cli import commands
+from nlpsolve.report import iterations
+iterations._SILENT_SECONDS = float("inf")  # or a busy machine would show more rows
 for line in sys.argv[1:]:
     print("$$$", flush=True)
     with suppress(SystemExit):
