@@ -6,11 +6,13 @@
 A bound is held by its `stiffness`, and a row yields by its `give`.
 """
 
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from nlpsolve.check.borrowed_system import saddle_system
 from nlpsolve.check.deadline import require_time
+from nlpsolve.model.model import Model
 from nlpsolve.numerics.arrays import Indices, Matrix, Vector
 from nlpsolve.numerics.quasi_random import scattered
 from nlpsolve.numerics.saddle_system import SaddleSystem
@@ -32,10 +34,21 @@ class KktSystem(Protocol):
         """With the latest shift. NaN if that leaves the system singular."""
 
 
-def kkt_system(H: Any, J: Any, weights: Vector, stiffness: Vector, give: Vector) -> KktSystem:
+class Rows(NamedTuple):
+    """Those of a model's Jacobian that J consists of."""
+
+    model: Model
+    chosen: Indices
+
+
+def kkt_system(
+    H: Any, J: Any, weights: Vector, stiffness: Vector, give: Vector, origin: Rows | None = None
+) -> KktSystem:
     """`weights` are of the size of H's diagonal, and positive."""
-    kind = _Dense if isinstance(H, np.ndarray) else _Sparse
-    return kind(H, J, 1 / np.sqrt(weights + stiffness), stiffness, give)
+    units = (weights + stiffness) ** -0.5
+    if isinstance(H, np.ndarray):
+        return _Dense(H, J, units, stiffness, give)
+    return _Sparse(H, J, units, stiffness, give, origin)
 
 
 class _Dense:
@@ -70,7 +83,9 @@ class _Dense:
 
 
 class _Sparse:
-    def __init__(self, H: Any, J: Any, units: Vector, stiffness: Vector, give: Vector) -> None:
+    def __init__(
+        self, H: Any, J: Any, units: Vector, stiffness: Vector, give: Vector, origin: Rows | None
+    ) -> None:
         require_time()
         J = J.tocsr()
         rows, columns = _places(H)
@@ -81,7 +96,12 @@ class _Sparse:
         self._units, self._stiffness = units, stiffness
         self._row_units = 1 / np.sqrt(np.bincount(J_rows, slopes**2, len(give)) + _TINY)
         self._give = give * self._row_units**2 + _LEAST_GIVE
-        self._system = SaddleSystem(len(units), len(give), (rows, columns), (J_rows, J_columns))
+        places = (rows, columns), (J_rows, J_columns)
+        self._system = (
+            saddle_system(origin.model, np.arange(len(units)), origin.chosen, *places)
+            if origin
+            else SaddleSystem(len(units), len(give), *places)
+        )
         self._system.fill(H.data[lower] * units[rows] * units[columns], slopes * self._row_units[J_rows])
         self._pivot_shifts = _PIVOT_SHIFTS if len(give) else _PIVOT_SHIFTS[:1]
         self._factored_with: float | None = None

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from nlpsolve.check.candidate import Candidate
-from nlpsolve.check.kkt_system import kkt_system
+from nlpsolve.check.kkt_system import Rows, kkt_system
 from nlpsolve.check.multipliers import Balance
 from nlpsolve.check.scales import LEAST_SCALE, variable_scales
 from nlpsolve.check.tolerances import NEAR
@@ -25,6 +25,8 @@ _RIGID = 1e14  # the stiffness of a bound that is reached
 # These are relative to the least term of a variable in the objective, and serve variables that have no terms at all.
 _LEAST_WEIGHT, _LEAST_CURVATURE, _LEAST_DAMPING = 1e-8, 1e-11, 1e-15
 
+_NEARLY_SHORT, _CRAWLING = 10.0, 0.1  # distances: times the one allowed, and absolute
+_HELD_BACK = 0.5  # the share of a variable's residual that the damping balances
 _MOST_ROUNDS = 5  # of corrections to the active set
 _MOST_CONVEXIFICATIONS, _GROWTH = 7, 100.0  # of a sparse system, and each over the last
 _UNFELT = 0.1  # the share of the curvature along the step that the test of strictness may take away
@@ -94,11 +96,18 @@ class NewtonStep:
         return self.distance <= tolerance or self._ends_at_zero(~(self.errors <= tolerance), tolerance)
 
     def less_damped(self) -> "NewtonStep":
-        """Slight curvature is outweighed by the damping, which makes a run of steps crawl. This one gets on."""
-        if not self._is_damped:
+        """Slight curvature is outweighed by the damping, which makes a run of steps crawl. This one gets on.
+
+        The damping is eased no further than lets a variable move by its own size.
+        """
+        if not (self._is_damped and self.tolerance < (distance := self.distance) < _CRAWLING):
+            return self
+        is_held_back = self._damping * abs(self.step) > _HELD_BACK * abs(self.residual)
+        if distance > _NEARLY_SHORT * self.tolerance and not is_held_back[self.errors.argmax()]:
             return self
         found = Balance(self._from, self.residual, self._gaps)
-        bolder = NewtonStep(self.candidate, found, self.H, self.tolerance, _LESS_DAMPING)
+        damping = max(_LESS_DAMPING, distance * _SLOPE_DAMPING)
+        bolder = NewtonStep(self.candidate, found, self.H, self.tolerance, damping)
         return bolder if all_finite(bolder.step) else self
 
     def flat_part(self, direction: Vector) -> Vector:
@@ -165,7 +174,8 @@ class NewtonStep:
         yields = ~self._equalities & (self._gaps > 0) & (self._from != 0)
         give = np.divide(self._gaps, abs(self._from), out=np.zeros(len(yields)), where=yields)
         self._stiffness = self._active[m:] / (give[m:] + 1 / (_RIGID * weights))
-        self._system = kkt_system(self.H, candidate.J[self._rows], weights, self._stiffness, give[self._rows])
+        rows, origin = self._rows, Rows(candidate.model, self._rows)
+        self._system = kkt_system(self.H, candidate.J[rows], weights, self._stiffness, give[rows], origin)
         self._offsets, self._is_damped = self._sides * self._gaps, False
         if np.count_nonzero(weights < _UNDERFLOW):  # as the curvature of 1/x does long before x overflows
             self.is_strict, self.step = False, np.full(candidate.model.n, np.nan)

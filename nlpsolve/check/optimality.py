@@ -26,7 +26,6 @@ from nlpsolve.check.verdict import Verdict
 from nlpsolve.numerics.arrays import Vector
 from nlpsolve.numerics.small_arrays import all_finite, largest
 
-_CRAWLING = 10.0  # times the distance allowed
 _UNSEEN_FALL = 10.0  # times the gain allowed: it may be left beyond trial points that gain too little
 _WITHIN_NEWTONS_RANGE = 0.1  # a miss, as a share of its limit's scale
 
@@ -135,7 +134,6 @@ def _search_around(verdict: Verdict, test: SecondOrderTest, conditions: FirstOrd
 
 def _offer_step(verdict: Verdict, newton: NewtonStep) -> None:
     verdict.distance = newton.distance
-    if newton.tolerance < newton.distance <= _CRAWLING * newton.tolerance:
-        newton = newton.less_damped()
+    newton = newton.less_damped()
     verdict.next_point = next_point(newton)
     verdict.next_multipliers = newton.multipliers[: verdict.candidate.model.m]

@@ -6,9 +6,10 @@ import numpy as np
 
 from nlpsolve.check.candidate import Candidate
 from nlpsolve.numerics.arrays import Vector
-from nlpsolve.numerics.small_arrays import largest
+from nlpsolve.numerics.small_arrays import largest, smallest
 
 LEAST_SCALE = 1e-9  # which makes errors of 1e-13 pass, as the rounding of a zero among numbers near 1
+_DWARFED = 0.1  # with no scale below this, there is little to inherit
 
 
 def variable_scales(candidate: Candidate, abs_H: Any, forces: Vector) -> Vector:
@@ -26,7 +27,19 @@ def variable_scales(candidate: Candidate, abs_H: Any, forces: Vector) -> Vector:
     curvatures = abs_H.diagonal()
     cancelling = np.sqrt(np.divide(abs(candidate.f), curvatures, out=np.zeros(model.n), where=curvatures > 0))
     scales = np.maximum(scales, LEAST_SCALE * np.maximum(cancelling, 1.0))
-    return np.maximum(own, np.minimum(np.minimum(scales, 1.0), model.upper - model.lower))
+    caps = np.minimum(model.upper - model.lower, 1.0)
+    scales = np.maximum(own, np.minimum(scales, caps))
+    if model.m and smallest(scales) < _DWARFED:
+        scales = np.maximum(scales, np.minimum(_inherited(candidate, scales, curvatures), caps))
+    return scales
+
+
+def _inherited(candidate: Candidate, scales: Vector, curvatures: Vector) -> Vector:
+    """A variable that only takes up the slack of one row is known no better than that row's other variables."""
+    model = candidate.model
+    is_slack = np.bincount(model.jacobian_pattern.columns, minlength=model.n) == 1
+    is_slack &= ~model.in_objective & (curvatures == 0)
+    return is_slack * _largest_ratios(candidate.abs_J @ scales, candidate.abs_J)
 
 
 def _largest_ratios(terms: Vector, slopes: Any) -> Vector:

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from nlpsolve.check.borrowed_system import saddle_system
 from nlpsolve.check.candidate import Candidate
 from nlpsolve.check.deadline import require_time
 from nlpsolve.check.reduced_hessian import Curvature
 from nlpsolve.numerics.arrays import Mask, Vector
 from nlpsolve.numerics.deferred import sparse
 from nlpsolve.numerics.quasi_random import scattered
-from nlpsolve.numerics.saddle_system import SaddleSystem
 
 _FLAT = 1e-10
 _SHIFT_GROWTH, _LARGEST_SHIFT = 10.0, 10.0  # of H, in units that bring its rows' sums to 1 at most
@@ -31,10 +31,11 @@ def sparse_curvature(candidate: Candidate, H: Any, held: Mask) -> Curvature:
     usual = float(np.median(bendings[bendings > 0])) if bendings.any() else 1.0
     units = candidate.size[free] / np.sqrt(np.maximum(bendings, usual))
     triangle = sparse.tril(H).tocoo()
-    J = candidate.J[np.flatnonzero(held[:m])][:, free].tocoo()
+    rows = np.flatnonzero(held[:m])
+    J = candidate.J[rows][:, free].tocoo()
     slopes = J.data * units[J.col]
     slopes /= np.maximum(np.sqrt(np.bincount(J.row, slopes**2, J.shape[0])), _TINY)[J.row]
-    system = SaddleSystem(len(free), J.shape[0], (triangle.row, triangle.col), (J.row, J.col))
+    system = saddle_system(candidate.model, free, rows, (triangle.row, triangle.col), (J.row, J.col))
     system.fill(triangle.data * units[triangle.row] * units[triangle.col], slopes)
 
     def inverse(vector: Vector) -> Vector:

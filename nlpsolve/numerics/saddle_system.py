@@ -14,6 +14,8 @@ from nlpsolve.numerics.sparse_ldl import Ldl, PivotingLdl, SymmetricMatrix, Tria
 
 Places = tuple[Indices, Indices]
 
+ACCURACY = 1e-11  # the relative residual to which a solve is refined, by default
+
 _TINY_SYSTEM = 80  # rows, up to which pivoting costs little, and saves importing SciPy
 _PRIMAL_SHIFT = 1e-12
 _MOST_REFINEMENTS, _MOST_SLOW_REFINEMENTS = 12, 3
@@ -83,7 +85,7 @@ class SaddleSystem:
         return inertia == (self.n, self.m)
 
     def solve(
-        self, right: Vector, accuracy: float = 1e-11, row_scale: float = math.inf
+        self, right: Vector, accuracy: float = ACCURACY, row_scale: float = math.inf
     ) -> tuple[Vector, float]:
         """The solution, and its residual relative to `right`, which is refined down to `accuracy`.
 

@@ -62,3 +62,17 @@ def test_a_step_stops_short_of_a_logarithms_pole():
     """Newton's step from 2.2 ends at -0.44, and the minimum is at 1."""
     model = model_of(statement("1e-12*(x - log(x))", variables={"x": {"start": 1, "lower": 1e-9}}))
     assert 0.1 < verdict_at(model, [2.2]).next_point[0] < 2
+
+
+def test_a_slight_net_slope_is_followed_to_its_bound_and_not_crawled_down():
+    """The slope along the row is 1.2e-7, against a damping of 4e-5, so the step is 0.3% of x."""
+    verdict = judge([1, 1], "(1 + 1.2e-7)*x + y", "x + y == 2", "x >= 0.5", hint=[1, 0])
+    assert verdict.status is None and verdict.distance == approx(3e-3, rel=0.1)
+    assert verdict.next_point == approx([0.5, 1.5], abs=1e-3)
+
+
+def test_a_slack_is_held_to_the_accuracy_of_the_variables_that_determine_it():
+    """y is a zero among terms near 1, and z only repeats it."""
+    objective = "(x - 1)**2 + (x + y - 1)**2"
+    assert judge([1, 1e-9, 1e-9], objective, "z == y").distance < 1e-5
+    assert judge([1, 1e-3, 1e-3], objective, "z == y").status is None

@@ -23,7 +23,7 @@ _LONGEST_PIVOTING = 5  # iterations, before the shifts get another chance
 class Factorisation:
     def __init__(self, model: Model) -> None:
         H, J = model.hessian_pattern, model.jacobian_pattern
-        self._system = system = SaddleSystem(model.n, model.m, (H.rows, H.columns), (J.rows, J.columns))
+        self.system = system = SaddleSystem(model.n, model.m, (H.rows, H.columns), (J.rows, J.columns))
         self._pattern, self.work, self.is_heavy = J, system.work, system.is_heavy
         self._shifts = [] if system.always_pivots else list(_SHIFTS)  # the latest to serve is first
         self._untried = 0  # of the shifts, on this matrix; with none left it pivots
@@ -33,14 +33,14 @@ class Factorisation:
 
     @property
     def lacks_negative_pivots(self) -> bool:
-        return self._system.lacks_negative_pivots
+        return self.system.lacks_negative_pivots
 
     @property
     def hessian_diagonal(self) -> Vector:
-        return self._system.hessian_diagonal
+        return self.system.hessian_diagonal
 
     def fill(self, hessian: Vector, jacobian: Vector) -> None:
-        self._system.fill(hessian, jacobian)
+        self.system.fill(hessian, jacobian)
         if self._is_slow and self._shifts and not self._has_failed:
             self._shifts.sort()
         self._pivoting_left -= 1
@@ -50,7 +50,7 @@ class Factorisation:
             self._curvature = max(1.0, float(np.minimum(abs(hessian), _OUTLIER).sum()) / max(len(hessian), 1))
 
     def factor(self, p: Vector, q: Vector) -> bool:
-        system, J = self._system, self._pattern
+        system, J = self.system, self._pattern
         if not self._untried:
             return system.factor_with_pivoting(p, q)
         compliance = 1 / (abs(system.hessian_diagonal + p) + self._curvature)
@@ -71,8 +71,8 @@ class Factorisation:
 
     def solve(self, right: Vector, violation: float) -> tuple[Vector, float]:
         """A shift shows in the rows' residual, which must be small beside the `violation` to be removed."""
-        solved = self._system.solve(right, _REFINED, _ROW_LEEWAY * max(violation, _LEAST_VIOLATION))
-        self._is_slow = self._system.refinements >= _SLOW_REFINEMENT
+        solved = self.system.solve(right, _REFINED, _ROW_LEEWAY * max(violation, _LEAST_VIOLATION))
+        self._is_slow = self.system.refinements >= _SLOW_REFINEMENT
         return solved
 
     def is_accurate(self, error: float) -> bool:

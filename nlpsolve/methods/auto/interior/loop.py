@@ -4,6 +4,7 @@ import math
 from collections.abc import Generator
 from typing import Any, NamedTuple
 
+from nlpsolve.check.borrowed_system import lend
 from nlpsolve.methods.auto.attempt import Attempt, Budget, ends_iteration
 from nlpsolve.methods.auto.interior.filter_search import barrier_value
 from nlpsolve.methods.auto.interior.first_iteration import (
@@ -37,6 +38,8 @@ def interior(task: Task[Any], start: Vector, multipliers: Vector | None, budget:
     first = cold_iteration(model, start) if multipliers is None else warm_iteration(model, start, multipliers)
     if first is None:
         return Iterate(start, math.inf, math.inf, own=budget.label)
+    if model.is_large and model.jacobian_pattern is task.judge.model.jacobian_pattern:
+        lend(task.judge.model, first.newton.factorisation.system)
     run = _Run(task, first, budget)
     try:
         return (yield from run.steps())
