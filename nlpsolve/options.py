@@ -35,6 +35,9 @@ class Options:
     derivatives: str | None = None
 
 
+NONE_CHOSEN = Options()
+
+
 def read_number(value: object, *, above: float | None = None, at_least: float | None = None) -> float:
     try:
         number = float(value)  # type: ignore[arg-type]
@@ -123,6 +126,8 @@ def read_setting(key: str, value: object, reader: Callable[[object], Any], place
 def read_options(given: Mapping[str, object], as_flags: bool = False) -> Options:
     """A caller's options, checked."""
     names = {key: _flag(key) if as_flags else key for key, value in given.items() if value is not None}
+    if not names:
+        return NONE_CHOSEN
     return Options(**{key: read_setting(name, given[key], _READERS[key]) for key, name in names.items()})
 
 
@@ -152,10 +157,12 @@ def read_solver_section(section: Mapping[str, tuple[object, Place]]) -> Options:
 
 def combine(caller: Options, file: Options) -> Options:
     """The caller's choices over the file's."""
+    if caller is NONE_CHOSEN:
+        return file
     if caller.method and file.method and caller.method != file.method:
         file = replace(file, hessian=None, option={})  # they belong to the method that was overridden
     chosen = {key: value for key, value in vars(caller).items() if value is not None}
-    return replace(file, **{**chosen, "option": {**file.option, **caller.option}})
+    return Options(**vars(file) | chosen | {"option": {**file.option, **caller.option}})
 
 
 def read_hessian(method: str, hessian: str | None, place: Place | None = None) -> str:
@@ -168,6 +175,8 @@ def read_hessian(method: str, hessian: str | None, place: Place | None = None) -
 def read_constants(method: str, given: Mapping[str, object], place: Place | None = None) -> Any:
     """The method's dataclass of constants, with `--option` applied."""
     constants = methods.find(method).constants
+    if not given:
+        return constants()
     known = {spec.name: spec for spec in fields(constants)}
     chosen = {}
     for key, value in given.items():

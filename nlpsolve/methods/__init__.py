@@ -1,5 +1,6 @@
 """The methods, by name. Each module defines `METHOD`, and is imported only when it is used."""
 
+from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -10,5 +11,6 @@ NAMES = ("auto", "liu-yuan", "han", "papadakis", "coleman-conn", "mahdavi-bartel
 BASELINES = ("slsqp",)  # not ours, and offered by `compare` alone
 
 
+@cache
 def find(name: str) -> "Method":
     return import_module(f"nlpsolve.methods.{name.replace('-', '_')}").METHOD

@@ -136,7 +136,7 @@ class Kernel:
 
 def _bind_constants(constants: Constants, nodes: Iterable[int]) -> dict[str, Any]:
     values = {f"k{node}": constants[node] for node in nodes}
-    return {name: value if np.ndim(value) else float(value) for name, value in values.items()}
+    return {name: value if getattr(value, "ndim", 0) else float(value) for name, value in values.items()}
 
 
 def _bind_globals(routine: Routine, constants: Constants) -> dict[str, Any]:
@@ -153,7 +153,12 @@ def _bind_globals(routine: Routine, constants: Constants) -> dict[str, Any]:
 
 def _reader(positions: Indices) -> Callable[[Any], Any]:
     """Picks floats from a vector. Where most of it is wanted, it is quicker to make it all a list first."""
-    if len(positions) < 2 or positions.max() > 2 * len(positions) + _SHORT_VECTOR:
+    if not len(positions):
+        return lambda _: ()
+    if len(positions) == 1:
+        at = int(positions[0])
+        return lambda vector: vector[at : at + 1].tolist()
+    if positions.max() > 2 * len(positions) + _SHORT_VECTOR:
         return lambda vector: vector[positions].tolist()
     pick, end = itemgetter(*positions.tolist()), int(positions.max()) + 1
     return lambda vector: pick((vector if len(vector) < 2 * end + _SHORT_VECTOR else vector[:end]).tolist())

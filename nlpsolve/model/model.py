@@ -17,7 +17,7 @@ from nlpsolve.model.routes import Route
 from nlpsolve.model.sparsity import Pattern, add_into
 from nlpsolve.numerics.arrays import Indices, Mask, Matrix, Sparse, Vector
 from nlpsolve.numerics.deferred import load_sparse_libraries
-from nlpsolve.numerics.small_arrays import all_finite
+from nlpsolve.numerics.small_arrays import all_finite, any_true, largest
 
 # Past these, dense linear algebra loses to sparse.
 _DENSE_VARIABLES, _DENSE_JACOBIAN_CELLS = 200, 200_000
@@ -43,6 +43,10 @@ class RowSample(NamedTuple):
 
     centre: Vector
     c: Vector  # at a point beside it
+
+
+def _is_same(x: Vector, other: Vector) -> bool:
+    return x is other or (len(x) == len(other) and not any_true(x != other))
 
 
 class Model:
@@ -95,8 +99,9 @@ class Model:
     def take_bounds(self) -> None:
         layout, users = self.layout, self.layout.user_variables
         self.lower, self.upper = layout.lower[self.free], layout.upper[self.free]
-        self._bounded_below = np.isfinite(self.lower).any()
-        self._bounded_above = np.isfinite(self.upper).any()
+        self._bounded_below = any_true(np.isfinite(self.lower))
+        self._bounded_above = any_true(np.isfinite(self.upper))
+        self.has_bounds = self._bounded_below or self._bounded_above
         self.user_start = layout.user_start
         self.user_lower, self.user_upper = layout.lower[:users], layout.upper[:users]
         self.all_variables = None if self.n == layout.columns else layout.lower.copy()
@@ -117,6 +122,11 @@ class Model:
         a, b = self._main.hessian_slots
         self.hessian_pattern = Pattern(np.maximum(a, b), np.minimum(a, b), (n, n))  # the lower triangle
         self._on_diagonal = np.flatnonzero(a == b)
+        is_linear = np.append(
+            self.in_objective, False
+        )  # the last stands for column -1, of the fixed variables
+        is_linear[a[b >= 0]] = is_linear[b[a >= 0]] = False
+        self.has_linear_cost = is_linear[:n]  # the variable is in the objective, and curves no function
         if self._fit:
             self.residual_pattern = Pattern(*self._fit.jacobian_slots, (self.layout.residual_count, n))
         if self.is_large:  # sorting the patterns is part of compiling
@@ -218,7 +228,7 @@ class Model:
     def residuals(self, x: Vector) -> Vector:
         """r, where f = r'r/2 + a constant. It shares one count with `values` at the same point."""
         assert self._fit
-        self.f_evals += not np.array_equal(x, self._valued_at)
+        self.f_evals += not _is_same(x, self._valued_at)
         self._valued_at = x
         return self._fit.values(self.with_fixed(x))
 
@@ -228,7 +238,7 @@ class Model:
     def violation(self, x: Vector, c: Vector) -> float:
         """The most by which a constraint or a bound is missed; NaN where a constraint is undefined."""
         gaps = np.concatenate([self.c_lower - c, c - self.c_upper, self.lower - x, x - self.upper])
-        return float(gaps.max(initial=0.0))
+        return max(float(largest(gaps)), 0.0)
 
     def with_fixed(self, x: Vector) -> Vector:
         if self.all_variables is None:
@@ -241,6 +251,8 @@ class Model:
         return self.with_fixed(x)[: len(self.user_start)]
 
     def from_user(self, values: Vector) -> Vector:
+        if self.user_columns == self.n:
+            return np.asarray(values[self.free], float)
         x = np.zeros(self.n)
         x[: self.user_columns] = values[self.free[: self.user_columns]]
         x[self.user_columns :] = self.settled(self.within_bounds(x))[self.user_columns :]
@@ -292,7 +304,7 @@ class Model:
 
     def _residual_slopes(self, x: Vector) -> Vector:
         assert self._fit
-        self.g_evals += not np.array_equal(x, self._differentiated_at)
+        self.g_evals += not _is_same(x, self._differentiated_at)
         self._differentiated_at = x
         return self._fit.jacobian(self.with_fixed(x if self.slope_offset is None else x + self.slope_offset))
 
@@ -300,5 +312,6 @@ class Model:
         self.h_evals += 1
         weights = np.empty(self.m + 1)
         weights[0] = objective_weight
-        np.negative(y, out=weights[1:])
+        if self.m:
+            np.negative(y, weights[1:])
         return self._main.hessian(self.with_fixed(x), weights)

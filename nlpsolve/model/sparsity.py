@@ -7,6 +7,7 @@ import numpy as np
 
 from nlpsolve.numerics import deferred
 from nlpsolve.numerics.arrays import Indices, Matrix, Sparse, Vector
+from nlpsolve.numerics.small_arrays import any_true
 
 # A product is quicker dense if the matrix has so few cells, in all or for each entry.
 _DENSE_CELLS, _DENSE_CELLS_PER_ENTRY = 20_000, 10
@@ -25,8 +26,12 @@ class Pattern:
         self._cells = shape[0] * shape[1]
         inside = (rows >= 0) & (rows < shape[0]) & (columns >= 0) & (columns < shape[1])
         self._keys = np.where(inside, rows.astype(np.int64) * shape[1] + columns, self._cells)
+        self._keeps_all = len(inside) > 0 and not any_true(~inside)
 
     def dense(self, entries: Vector) -> Matrix:
+        if self._keeps_all:
+            sums: Any = np.bincount(self._keys, entries, self._cells)
+            return sums.reshape(self.shape)
         return add_into(self._keys, entries, self._cells).reshape(self.shape)
 
     def sparse(self, entries: Vector) -> Sparse:

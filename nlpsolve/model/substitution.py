@@ -12,6 +12,7 @@ import numpy as np
 from nlpsolve.model.model import Model
 from nlpsolve.model.routes import Functions
 from nlpsolve.numerics.arrays import Indices, Mask, Vector
+from nlpsolve.numerics.small_arrays import any_true
 
 _REMEMBERED = 8  # points: a line search lies between evaluating an iterate and reporting it
 
@@ -28,14 +29,12 @@ class CostVariables:
 
 
 def _find_cost_variables(model: Model, functions: Functions, x: Vector) -> CostVariables | None:
-    unbounded = model.in_objective & (model.lower == -np.inf) & (model.upper == np.inf)
-    if not (model.m and np.count_nonzero(unbounded)) or model.has_corners or model.has_residuals:
+    if not (model.m and any_true(model.has_linear_cost)) or model.has_corners or model.has_residuals:
+        return None
+    unbounded = model.has_linear_cost & (model.lower == -np.inf) & (model.upper == np.inf)
+    if not any_true(unbounded):
         return None
     is_linear = np.append(unbounded, False)  # the last stands for column -1, of the fixed variables
-    first, second = functions.hessian_slots
-    is_linear[first[second >= 0]] = is_linear[second[first >= 0]] = False
-    if not np.count_nonzero(is_linear):
-        return None
     rows, columns = functions.jacobian_slots  # row 0 is the objective
     entries = (is_linear[columns] & (rows > 0)).nonzero()[0]
     entries = entries[_occurs_once(columns[entries]) & (rows[entries] <= model.user_rows)]
@@ -48,7 +47,7 @@ def _find_cost_variables(model: Model, functions: Functions, x: Vector) -> CostV
     multipliers = gradient[columns] / coefficients
     limits = np.where(multipliers > 0, model.c_lower[rows], model.c_upper[rows])
     kept = np.isfinite(multipliers * limits) & (multipliers != 0)
-    if not np.count_nonzero(kept):
+    if not any_true(kept):
         return None
     return CostVariables(columns[kept], rows[kept], coefficients[kept], limits[kept], multipliers[kept])
 

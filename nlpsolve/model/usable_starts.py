@@ -9,7 +9,7 @@ from nlpsolve.model.model import Model
 from nlpsolve.model.undefined_values import domain_margins
 from nlpsolve.numerics.arrays import Vector
 from nlpsolve.numerics.quasi_random import scattered
-from nlpsolve.numerics.small_arrays import all_finite
+from nlpsolve.numerics.small_arrays import all_finite, any_true
 
 ROUNDED_ZERO = 1e-13  # a start this small stands for zero
 _DEEPEST_MIRRORING = 0.4  # of the range, or of the bound's size
@@ -50,16 +50,16 @@ def usable_start(model: Model, start: Vector) -> Vector | None:
 def mirrored_into_bounds(model: Model, x: Vector) -> Vector:
     """A start outside its bounds is no evidence for the bound itself, where many minima are merely local."""
     nearest = model.within_bounds(x)
-    if nearest is x or not np.count_nonzero(outside := nearest - x):
+    if nearest is x or not any_true(nearest != x):
         return x
     room = _DEEPEST_MIRRORING * np.minimum(model.upper - model.lower, np.maximum(abs(nearest), 1.0))
-    return model.settled(nearest + np.clip(outside, -room, room))
+    return model.settled(nearest + np.minimum(np.maximum(nearest - x, -room), room))
 
 
 def moved_inside(model: Model, x: Vector, step: Vector) -> Vector:
     """x + step, turned back at a bound that x touches, and stopping short of one that it would cross."""
     step = np.where(x <= model.lower, abs(step), np.where(x >= model.upper, -abs(step), step))
-    return x + np.clip(step, _TOWARDS_A_BOUND * (model.lower - x), _TOWARDS_A_BOUND * (model.upper - x))
+    return x + step.clip(_TOWARDS_A_BOUND * (model.lower - x), _TOWARDS_A_BOUND * (model.upper - x))
 
 
 def _candidates(model: Model, x: Vector) -> Iterator[Vector]:

@@ -149,7 +149,9 @@ def solve_scaled_qp(
     d, _, flag, info = daqp.solve(H, g, A, upper, lower, kinds, **daqp_settings(len(kinds), deadline))
     y = -info["lam"]
     if flag == _OPTIMAL and (
-        _is_optimal(_Scaled(H, g, A, lower, upper), d, y, _UNREFINED) if verify else d.dot(d) < np.inf
+        _is_optimal(_Scaled(H, g, A, lower, upper), d, y, _UNREFINED)
+        if verify
+        else float(d.dot(d)) < math.inf
     ):
         return "solved", d, y
     return "infeasible" if flag == _INFEASIBLE else "failed", d, y

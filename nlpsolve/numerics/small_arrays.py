@@ -23,7 +23,16 @@ def norm(values: NDArray[Any]) -> float:
 
 
 def all_finite(values: NDArray[Any]) -> bool:
-    return np.count_nonzero(np.isfinite(values)) == values.size
+    return 0 not in np.isfinite(values).tobytes()
+
+
+def any_true(flags: NDArray[np.bool_]) -> bool:
+    return 1 in flags.tobytes()
+
+
+def eigenpairs(matrix: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Of a symmetric matrix, as `eigh` gives them."""
+    return (matrix[0], np.array([[1.0]])) if len(matrix) == 1 else np.linalg.eigh(matrix)
 
 
 def is_positive_definite(matrix: NDArray[np.float64]) -> bool:

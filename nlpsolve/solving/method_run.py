@@ -82,7 +82,7 @@ class _Trail:
             self.anchor = iterate.x
 
     def is_far(self) -> bool:
-        return bool(self.last.x.dot(self.last.x) > self.far or self.last.f < _BOTTOMLESS)
+        return float(self.last.x.dot(self.last.x)) > self.far or bool(self.last.f < _BOTTOMLESS)
 
 
 def run_method(
@@ -94,7 +94,7 @@ def run_method(
     that point instead.
     """
     unvisited = Iterate(task.start, math.inf, math.inf)
-    far = _FAR**2 * max(1.0, task.start.dot(task.start))
+    far = _FAR**2 * max(1.0, float(task.start.dot(task.start)))
     trail = _Trail(task.tol, far, unvisited, unvisited, unvisited, task.start, (task.start, task.start))
     now = time.perf_counter()
     try:
@@ -140,9 +140,9 @@ def _follow(
             return _conclude(task, trail, "stalled", "the numbers overflowed; try bounds on the variables")
         trail.add(iterate)
         outcome = _outcome_at(task, trail, iterate) if iterate.converged else None
-        if outcome and not method.dense:  # `auto` has no published residual of its own to keep to
-            iterate = iterate._replace(kkt=outcome.verdict.kkt)
-        trail.history.append(_row(task, iterate, len(trail.history)))
+        # `auto` has no published residual of its own to keep to.
+        kkt = outcome.verdict.kkt if outcome and not method.dense else iterate.kkt
+        trail.history.append(_row(task, iterate, kkt, len(trail.history)))
         if on_iteration:
             on_iteration(trail.history[-1])
         if outcome := outcome or (_far_out(task, trail) if trail.is_far() else None):
@@ -248,11 +248,15 @@ def _better_point_seen(task: Task[Any], trail: _Trail, outcome: Outcome) -> Verd
     return seen if is_better(seen, solution, tolerances) else None
 
 
-def _row(task: Task[Any], iterate: Iterate, k: int) -> Iteration:
+def _row(task: Task[Any], iterate: Iterate, kkt: float | None, k: int) -> Iteration:
     model = task.model
     names = model.layout.variable_names
-    x = dict(zip(names, model.to_user(iterate.x).tolist())) if len(names) <= MOST_VARIABLES_IN_HISTORY else {}
-    r, tau, t, kkt = iterate.r, iterate.tau, iterate.t, iterate.kkt
+    x = (
+        dict(zip(names, model.with_fixed(iterate.x).tolist()))
+        if len(names) <= MOST_VARIABLES_IN_HISTORY
+        else {}
+    )
+    r, tau, t = iterate.r, iterate.tau, iterate.t
     own = {
         key: value.item() if isinstance(value, np.generic) else value for key, value in iterate.own.items()
     }

@@ -127,8 +127,9 @@ def _families(layout: Layout) -> list[Family]:
                 found.append(Family(kind, family.name, names[first:end], layout.index_columns(family.domain)))
             else:
                 separate += names[first:end]
-        taken = {family.name for family in found if family.kind == kind}
-        found += [family for family in _families_by_name(kind, separate) if family.name not in taken]
+        if "[" in "".join(separate):
+            taken = {family.name for family in found if family.kind == kind}
+            found += [family for family in _families_by_name(kind, separate) if family.name not in taken]
     return found
 
 

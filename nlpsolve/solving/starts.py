@@ -10,6 +10,7 @@ from nlpsolve.model.model import Model
 from nlpsolve.model.undefined_values import locate_undefined
 from nlpsolve.model.usable_starts import mirrored_into_bounds, usable_start
 from nlpsolve.numerics.arrays import Vector
+from nlpsolve.numerics.small_arrays import all_finite
 from nlpsolve.result import Result
 from nlpsolve.solving.loading import Instance
 
@@ -42,12 +43,13 @@ def _warm_start(problem: Instance, earlier: Result | Mapping[str, Any]) -> tuple
     if not isinstance(x, Mapping) or x.keys().isdisjoint(names):
         raise ProblemError("the result to start from has none of this problem's variables")
     try:
-        start = np.array([x.get(name, value) for name, value in zip(names, model.user_start)], float)
+        start = np.array([x.get(name, value) for name, value in zip(names, model.user_start.tolist())], float)
         y = _multipliers(model, multipliers)
     except (AttributeError, TypeError, ValueError):
         raise ProblemError("the result to start from has values that are not numbers") from None
     is_set = [name in chosen or name.partition("[")[0] in chosen for name in names]  # --set has the last word
-    start = np.where(is_set | ~np.isfinite(start), model.user_start, start)
+    if any(is_set) or not all_finite(start):
+        start = np.where(is_set | ~np.isfinite(start), model.user_start, start)
     return model.from_user(start), y
 
 
@@ -55,7 +57,7 @@ def _multipliers(model: Model, by_name: Mapping[str, float]) -> Vector:
     """From a result's names and signs. A row that is not named gets 0."""
     rows = model.layout.constraint_names
     y = np.array([by_name.get(name, 0.0) for name in rows] + [0.0] * (model.m - len(rows)), float)
-    return model.sign * np.where(np.isfinite(y), y, 0.0)
+    return model.sign * (y if all_finite(y) else np.where(np.isfinite(y), y, 0.0))
 
 
 def _usable(model: Model, start: Vector) -> tuple[Vector, str]:

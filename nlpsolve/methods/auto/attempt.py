@@ -55,7 +55,7 @@ class Budget:
             if not (f < highest_f or violation < highest_violation):
                 return False
         f, violation = _lowered(f, _OBJECTIVE_FALL), _lowered(violation, _VIOLATION_FALL)
-        self._filter = [(f, violation), *(old for old in self._filter if old[0] < f or old[1] < violation)]
+        self._filter = [(f, violation)] + [old for old in self._filter if old[0] < f or old[1] < violation]
         return True
 
     def _has_made_headway(self, f: float) -> bool:

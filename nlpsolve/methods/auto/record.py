@@ -8,6 +8,7 @@ import numpy as np
 from nlpsolve.check.judge import Verdict
 from nlpsolve.methods.protocol import Iterate
 from nlpsolve.numerics.arrays import Mask, Vector
+from nlpsolve.numerics.small_arrays import any_true
 
 Kind: TypeAlias = Literal["sqp", "interior", "fit"]
 
@@ -51,7 +52,7 @@ class Record:
 
 
 def is_same_point(x: Vector, other: Vector) -> bool:
-    return not np.count_nonzero(abs(x - other) > _SAME_POINT * abs(other))
+    return x is other or not any_true(abs(x - other) > _SAME_POINT * abs(other))
 
 
 def best_of(endings: list[Ending]) -> Ending:

@@ -99,8 +99,9 @@ def _follow_ups(task: Task[Constants], record: Record, plan: Plan) -> Iterator[P
     if plan.name == "central start" and _may_hide_descent(best):
         yield Plan("second opinion", "interior", task.start, to_beat=to_beat)
     for kind in kinds_in_order(task.model, "interior"):
-        if lower := _lower_feasible_point(task, record):
-            yield Plan("lower point", kind, *lower)
+        if not (lower := _lower_feasible_point(task, record)):
+            break
+        yield Plan("lower point", kind, *lower)
 
 
 def _is_enough(task: Task[Constants], record: Record) -> bool:

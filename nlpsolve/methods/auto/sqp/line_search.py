@@ -8,7 +8,7 @@ import numpy as np
 from nlpsolve.methods.auto.sqp.point import Point, Trial
 from nlpsolve.methods.auto.sqp.subproblem import Step, Subproblem
 from nlpsolve.numerics.arrays import Vector
-from nlpsolve.numerics.small_arrays import largest, norm
+from nlpsolve.numerics.small_arrays import any_true, largest, norm
 
 _ARMIJO = 1e-4
 _ROUNDING = 1e-14  # of the penalty's terms
@@ -43,7 +43,7 @@ class LineSearch:
         self.problem, self.step, self.ceiling = problem, step, ceiling
         point, scaling = problem.point, problem.scaling
         weights, penalty, terms = point.violations, 0.0, abs(point.f)
-        ascent = float(point.g.dot(step.d))
+        ascent = step.ascent
         if problem.space.m:  # the weights are chosen afresh at each step, so that they can fall too
             least = (_LEAST_WEIGHT * scaling.slope or 1.0) / scaling.limits
             weights = np.maximum(_ABOVE_MULTIPLIER * abs(step.multipliers), least)
@@ -80,19 +80,24 @@ class LineSearch:
             and self._penalty < -_MOSTLY_OBJECTIVE * self._slope
         ):
             while t < _LONGEST:
-                further, lower = self._evaluate(2 * t * self.step.d)
-                improves = further.f < trial.f and lower - further.f <= value - trial.f + self._noise
-                if not (improves and self._passes(further, lower, t)):
+                space = self.problem.space
+                x = space.model.within_bounds(self.problem.point.x + 2 * t * self.step.d)
+                f, c = space.model.values(x)
+                if not f < trial.f:
+                    break
+                further, lower = self._priced(space.against_limits(x, f, c))
+                if not (lower - f <= value - trial.f + self._noise and self._passes(further, lower, t)):
                     break
                 trial, value, t = further, lower, 2 * t
         return self._accept(trial, value, t)
 
     def _backtrack(self, trial: Trial, value: float, correction: Vector | float) -> Accepted | None:
         """Along the arc of LY (5.17), by quadratic interpolation."""
-        t, moved = 1.0, trial.x != self.problem.point.x
+        t, x = 1.0, self.problem.point.x
         # A bound that the step lands on may be the edge of a domain, with the answer just inside it.
-        landed = ((trial.to_lower == 0) | (trial.to_upper == 0))[: len(moved)] & moved
-        on_bound = not value > self._here and bool(landed.any())
+        on_bound = not value > self._here and any_true(
+            ((trial.to_lower == 0) | (trial.to_upper == 0))[: len(x)] & (trial.x != x)
+        )
         at_edge = on_bound or not math.isfinite(value)
         while t > _SHORTEST:
             if on_bound and t == 1:
@@ -107,9 +112,11 @@ class LineSearch:
         return None
 
     def _evaluate(self, d: Vector) -> tuple[Trial, float]:
-        space = self.problem.space
-        trial = space.evaluate(self.problem.point.x + d)
-        return trial, trial.f + float(self.weights.dot(trial.violations)) if space.m else trial.f
+        return self._priced(self.problem.space.evaluate(self.problem.point.x + d))
+
+    def _priced(self, trial: Trial) -> tuple[Trial, float]:
+        """With its penalty."""
+        return trial, trial.f + float(self.weights.dot(trial.violations)) if self.problem.space.m else trial.f
 
     def _passes(self, trial: Trial, value: float, t: float) -> bool:
         if not value <= self._here + _ARMIJO * t * self._slope:
@@ -121,7 +128,7 @@ class LineSearch:
         if (steepest := largest(rises)) <= _HARMLESS_RISE:
             return True
         past_ceiling = (rises > _HARMLESS_RISE) & (trial.violations > self.ceiling)
-        return bool(steepest <= _GREATEST_RISE and not past_ceiling.any())
+        return bool(steepest <= _GREATEST_RISE and not any_true(past_ceiling))
 
     def _accept(self, trial: Trial, value: float, t: float, at_edge: bool = False) -> Accepted | None:
         moved = self.problem.space.differentiate(trial)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Generator
+from dataclasses import dataclass
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -16,7 +17,7 @@ from nlpsolve.methods.auto.sqp.subproblem import Hints, Step, Subproblem
 from nlpsolve.methods.auto.sqp.trust_region import SMALLEST_RADIUS, Scaling, TrustRegion
 from nlpsolve.methods.protocol import Iterate, Task
 from nlpsolve.numerics.arrays import Matrix, Vector
-from nlpsolve.numerics.small_arrays import all_finite, largest, norm
+from nlpsolve.numerics.small_arrays import all_finite, any_true, largest, norm
 
 # Lengths of steps, as the trust region measures them.
 _LONG_STEP = 0.3  # after which the scaling is found again
@@ -33,9 +34,11 @@ _FAR, _FURTHER = 1e4, 1e18  # multiples of the start's size at which iterates mu
 _GREATEST_ENLARGEMENT = 1e3  # of the trust region, to end restoration, which crawls along curved constraints
 _NEARLY_ALL = 0.99
 _ROOM = 1.5  # the radius after restoration, over the shortest step that meets the linearised constraints
+_NO_HINTS = Hints()
 
 
-class _LastStep(NamedTuple):
+@dataclass(slots=True)
+class _LastStep:
     origin: Point
     length: float
     scaling: Scaling
@@ -57,7 +60,7 @@ def sqp(task: Task[Any], start: Vector, multipliers: Vector | None, budget: Budg
     if (point := space.differentiate(space.evaluate(start))) is None:
         return Iterate(start, math.inf, math.inf, own=budget.label)
     state = _first_state(space, point, multipliers)
-    horizon, verify_from = _FAR * largest(state.region.sizes), _UNVERIFIED_STEPS
+    horizon, verify_from = _FAR * max(state.region.sizes.tolist()), _UNVERIFIED_STEPS
     for k in count():
         point, last = state.point, state.last
         y, kkt, residual = _stationarity(space, state)
@@ -69,7 +72,7 @@ def sqp(task: Task[Any], start: Vector, multipliers: Vector | None, budget: Budg
             break
         if budget.is_spent(point.f, point.violation) or state.region.radius < SMALLEST_RADIUS:
             break
-        problem, step = _newton_step(space, state, residual, verify=k >= verify_from)
+        problem, step = _newton_step(space, state, y, residual, verify=k >= verify_from)
         if step and k >= verify_from and norm(point.x) > horizon:
             # Iterates that run away along curved constraints prove nothing until they are back on them.
             if largest(point.violations - _LOST_IN_ROUNDING * problem.scaling.limits) > task.tol:
@@ -82,7 +85,7 @@ def sqp(task: Task[Any], start: Vector, multipliers: Vector | None, budget: Budg
                 y, kkt, _ = _stationarity(space, state)
                 break
         elif accepted := (search := LineSearch(problem, step, state.ceiling)).run():
-            r, tau = (largest(search.weights[space.n :]), 1.0) if space.m else (None, None)
+            r, tau = (max(search.weights.tolist()[space.n :]), 1.0) if space.m else (None, None)
             yield Iterate(point.x, point.f, point.violation, kkt, y, r, tau, accepted.t, budget.label)
             state = _advanced(state, problem, step, accepted)
         else:  # a fault of the QP library is ruled out first
@@ -106,14 +109,19 @@ def _first_state(space: Space, point: Point, y: Vector | None) -> _State:
 
 def _stationarity(space: Space, state: _State) -> tuple[Vector, float, float]:
     """The rows' multipliers, and the Lagrangian's gradient: over max(1, |g|), and over a step of length 1."""
-    point, multipliers = state.point, space.zeros if state.multipliers is None else state.multipliers
-    y, gradient = multipliers[space.n :], point.g - multipliers[: space.n]
-    gradient = abs(gradient - y.dot(point.J) if space.m else gradient)
-    return (
-        y,
-        float(largest(gradient)) / max(1.0, float(norm(point.g))),
-        float(gradient.dot(state.region.sizes)),
-    )
+    point, multipliers = state.point, state.multipliers
+    gradient = point.g
+    if multipliers is None:
+        y = space.zeros[space.n :]
+    else:
+        y = multipliers[space.n :]
+        if space.model.has_bounds:
+            gradient = gradient - multipliers[: space.n]
+        if space.m:
+            gradient = gradient - y.dot(point.J)
+    gradient = abs(gradient)
+    kkt = gradient.item(gradient.argmax()) / max(1.0, *map(abs, point.g.tolist()))
+    return y, kkt, float(gradient.dot(state.region.sizes))
 
 
 def _is_nearly_solved(task: Task[Any], point: Point, last: _LastStep, kkt: float, residual: float) -> bool:
@@ -144,35 +152,35 @@ def _hessian(space: Space, state: _State, y: Vector) -> Matrix:
 
 
 def _newton_step(
-    space: Space, state: _State, residual: float, verify: bool
+    space: Space, state: _State, y: Vector, residual: float, verify: bool
 ) -> tuple[Subproblem, Step | None]:
     point, multipliers, active, region, _, last, H = state
     if H is None:
-        H = _hessian(space, state, (space.zeros if multipliers is None else multipliers)[space.n :])
+        H = _hessian(space, state, y)
     if last and last.length <= _LONG_STEP and last.scaling.sizes is region.sizes and not verify:
         scaling = last.scaling
     else:
         scaling = Scaling(space, point, H, region.around(point.x))
-    hints = last.hints if last else Hints()
+    hints = last.hints if last else _NO_HINTS
     problem = Subproblem(space, point, H, scaling, region.radius, verify)
     step = problem.solve(active, residual, hints)
-    if _lacks_descent(point, step) and largest(point.violations - _ROUNDING_VIOLATION * state.ceiling) <= 0:
+    if _lacks_descent(step) and largest(point.violations - _ROUNDING_VIOLATION * state.ceiling) <= 0:
         # From a feasible point there is a step downhill, unless rounding or the guess stands in the way.
         problem = Subproblem(space, space.excused(point), H, scaling, region.radius, verify)
         step = problem.solve(active if step is None else np.sign(space.kinds, dtype=float), residual, hints)
     # Without multipliers H lacks the constraints' curvature, so a first solve only serves to find some.
     lacks_curvature = multipliers is None and not space.model.has_linear_rows
-    if lacks_curvature and step and np.count_nonzero(y := step.multipliers[space.n :]):
+    if lacks_curvature and step and any((y := step.multipliers[space.n :]).tolist()):
         curved = _hessian(space, state, y)
-        if np.count_nonzero(curved != H):
+        if any_true(curved != H):
             again = Subproblem(space, point, curved, scaling, region.radius, verify)
             if better := again.solve(step.active, residual, hints):
                 return again, better
     return problem, step
 
 
-def _lacks_descent(point: Point, step: Step | None) -> bool:
-    return step is None or (step.length > _SHORT_STEP and point.g.dot(step.d) > 0)
+def _lacks_descent(step: Step | None) -> bool:
+    return step is None or (step.length > _SHORT_STEP and step.ascent > 0)
 
 
 def _advanced(state: _State, problem: Subproblem, step: Step, accepted: Accepted) -> _State:
@@ -182,12 +190,9 @@ def _advanced(state: _State, problem: Subproblem, step: Step, accepted: Accepted
     if accepted.at_edge:
         region = region.near_singularity(state.point.x, accepted.point.x)
         length = length if region.sizes is problem.scaling.sizes else 1.0
-    hints = Hints(
-        convex=step.convex or not step.is_newton or step.length > _LONG_STEP,
-        overshot=accepted.t < 1 or (state.last is not None and state.last.hints.overshot),
-        singular=step.singular,
-    )
-    last = _LastStep(state.point, length, problem.scaling, hints)
+    convex = step.convex or not step.is_newton or step.length > _LONG_STEP
+    overshot = accepted.t < 1 or (state.last is not None and state.last.hints.overshot)
+    last = _LastStep(state.point, length, problem.scaling, Hints(convex, overshot, step.singular))
     return _State(accepted.point, step.multipliers, step.active, region, state.ceiling, last)
 
 

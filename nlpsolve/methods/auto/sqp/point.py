@@ -8,7 +8,7 @@ import numpy as np
 from nlpsolve.model.model import Model
 from nlpsolve.numerics.arrays import Matrix, Vector
 from nlpsolve.numerics.qp import limit_kinds
-from nlpsolve.numerics.small_arrays import largest, put_where
+from nlpsolve.numerics.small_arrays import put_where
 
 
 @dataclass(slots=True)
@@ -33,17 +33,22 @@ class Space:
 
     def __init__(self, model: Model, deadline: float) -> None:
         self.model, self.n, self.m, self.deadline = model, model.n, model.m, deadline
-        self.lower = np.concatenate((model.lower, model.c_lower))
-        self.upper = np.concatenate((model.upper, model.c_upper))
+        self.lower = np.concatenate((model.lower, model.c_lower)) if self.m else model.lower
+        self.upper = np.concatenate((model.upper, model.c_upper)) if self.m else model.upper
         self.kinds = limit_kinds(self.lower, self.upper)  # not zero for an equality
+        self.is_free = not (self.m or model.has_bounds)
         self.zeros = np.zeros(self.n + self.m)
-        self.unit_box = self.zeros + np.inf  # a trust region holds the variables, and not the rows
-        self.unit_box[: self.n] = 1.0
+        # A trust region holds the variables, and not the rows.
+        self.unit_box = np.array([1.0] * self.n + [math.inf] * self.m)
 
     def evaluate(self, x: Vector) -> Trial:
         """At x, put within the bounds, which rounding may have crossed."""
         x = self.model.within_bounds(x)
-        f, c = self.model.values(x)
+        return self.against_limits(x, *self.model.values(x))
+
+    def against_limits(self, x: Vector, f: float, c: Vector) -> Trial:
+        if self.is_free:
+            return Trial(x, f, x, self.lower, self.upper, self.zeros)
         levels = np.concatenate((x, c)) if self.m else x
         to_lower, to_upper = self.lower - levels, self.upper - levels
         violations = np.maximum(np.maximum(to_lower, -to_upper), self.zeros) if self.m else self.zeros
@@ -52,8 +57,11 @@ class Space:
     def differentiate(self, trial: Trial) -> Point | None:
         """None where a value or a slope is not finite."""
         g, J = self.model.gradients(trial.x)
-        violation, squares = (float(largest(trial.violations)), np.vdot(J, J)) if self.m else (0.0, 0.0)
-        if not math.isfinite(trial.f + violation + squares + g.dot(g)):
+        violation, squares = 0.0, float(g.dot(g))
+        if self.m:
+            violation, slopes = trial.violations.item(trial.violations.argmax()), J.ravel()
+            squares += float(slopes.dot(slopes))
+        if not math.isfinite(trial.f + violation + squares):
             return None
         return Point(
             trial.x, trial.f, trial.levels, trial.to_lower, trial.to_upper, trial.violations, g, J, violation

@@ -6,6 +6,7 @@ solution the step is Newton's own, which it would not be if the whole Hessian we
 """
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ import numpy as np
 from nlpsolve.numerics.arrays import Matrix, Vector
 from nlpsolve.numerics.elastic_qp import solve_stabilised_qp
 from nlpsolve.numerics.qp import Constraints, Outcome, solve_scaled_qp
-from nlpsolve.numerics.small_arrays import largest, norm, put_where, smallest
+from nlpsolve.numerics.small_arrays import eigenpairs, largest, norm, put_where
 
 _RHO, _LARGEST_RHO = 10.0, 1e6  # the first that is tried; the most that a stabilised program bears
 _CONDITION = 1e-11  # the least curvature over the greatest
@@ -27,7 +28,8 @@ _KKT_OVERSHOOT = 1e-9  # by which a step from the KKT system may cross a limit, 
 _PROXIMAL = 1e-3  # the curvature that a stabilised program gains, over the one that would stop its step
 
 
-class LeastCurvature(NamedTuple):
+@dataclass(slots=True)
+class LeastCurvature:
     along: float  # the active limits
     across: float
     flip: float  # negative curvature becomes this share of itself
@@ -63,7 +65,7 @@ class Quadratic:
 
     def solve(self, active: Vector, least: LeastCurvature, try_convex: bool) -> Solution | None:
         """`active` is a guess."""
-        if try_convex and smallest(self.H.diagonal()) > 0:
+        if try_convex and min(self.H.diagonal().tolist()) > 0:
             outcome, solution = self._solve_convex(self._latest)
             if outcome != "failed":
                 return solution
@@ -71,7 +73,8 @@ class Quadratic:
         for _ in range(_ACTIVE_SET_GUESSES):
             if (solution := self._solve_augmented(active, least)) is None:
                 break
-            if not (solution.active - active).dot(active):  # else rho holds back a limit that was let go
+            # Otherwise rho holds back a limit that was let go.
+            if solution.active.tobytes() == active.tobytes() or not (solution.active - active).dot(active):
                 return solution
             best, active = solution, solution.active
         return best
@@ -128,14 +131,21 @@ class Quadratic:
 
     def _solve_augmented(self, active: Vector, least: LeastCurvature) -> Solution | None:
         """With a fixed rho, which is cheap and mostly enough; failing that, by eigenvalues."""
-        if not np.count_nonzero(active):
+        if not any(sides := active.tolist()):
             return self._solve_convex(_made_positive(self.H, self.g, least))[1]
         A, lower, upper, _ = self.constraints
-        n, held, targets = len(self.g), abs(active), np.zeros(len(active))
-        put_where(targets, held, upper)
-        put_where(targets, held + active, lower)
-        gram, pull = (A.T * held[n:]).dot(A), targets[:n] + targets[n:].dot(A)  # N'N and N'b
-        gram.flat[:: n + 1] += held[:n]
+        n, held = len(self.g), abs(active)
+        targets = np.zeros(len(active))
+        if -1.0 in sides:
+            put_where(targets, held, upper)
+            put_where(targets, held + active, lower)
+        else:
+            put_where(targets, held, lower)
+        gram = (A.T.copy("F") if all(sides[n:]) else A.T * held[n:]).dot(A)  # N'N
+        pull = targets[n:].dot(A)  # N'b
+        if any(sides[:n]):
+            gram.ravel()[:: n + 1] += held[:n]
+            pull += targets[:n]
         outcome, solution = self._solve_convex(_Convex(self.H + _RHO * gram, self.g - _RHO * pull))
         if outcome != "failed":
             return solution
@@ -159,7 +169,7 @@ def _raised(eigenvalues: Vector, floor: Vector | float, flip: float) -> Vector:
 
 
 def _made_positive(H: Matrix, g: Vector, least: LeastCurvature) -> _Convex:
-    eigenvalues, vectors = np.linalg.eigh(H)
+    eigenvalues, vectors = eigenpairs(H)
     floor = max(least.along, _LEAST_PIVOT, _CONDITION * eigenvalues[-1])
     raised = _raised(eigenvalues, floor, least.flip)
     return _Convex((vectors * raised).dot(vectors.T), g, bool(eigenvalues[0] < -floor))
@@ -167,12 +177,12 @@ def _made_positive(H: Matrix, g: Vector, least: LeastCurvature) -> _Convex:
 
 def _made_positive_along(H: Matrix, g: Vector, gram: Matrix, pull: Vector, least: LeastCurvature) -> _Convex:
     """Make the reduced Hessian Z'HZ positive, then add across the limits what its Schur complement lacks."""
-    squares, basis = np.linalg.eigh(gram)
-    free = np.count_nonzero(squares <= _DEPENDENT * squares[-1])
+    squares, basis = eigenpairs(gram)
+    free = bisect_right(squares.tolist(), _DEPENDENT * squares.item(-1))
     turned = basis.T.dot(H).dot(basis)
     Y, schur, modified = basis[:, free:], turned[free:, free:], False
     if free:
-        eigenvalues, vectors = np.linalg.eigh(turned[:free, :free])
+        eigenvalues, vectors = eigenpairs(turned[:free, :free])
         Z, coupling = basis[:, :free].dot(vectors), vectors.T.dot(turned[:free, free:])
         floor = max(least.along, _LEAST_PIVOT * max(1.0, norm(H)), _CONDITION * eigenvalues[-1])
         floors = _COUPLING * np.vecdot(coupling, coupling) + floor

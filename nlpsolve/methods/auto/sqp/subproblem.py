@@ -1,7 +1,6 @@
 """The quadratic subproblem of one iteration: scaled, solved, and its answer put back in the user's units."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from nlpsolve.methods.auto.sqp.quadratic import LeastCurvature, Quadratic
 from nlpsolve.methods.auto.sqp.trust_region import Scaling
 from nlpsolve.numerics.arrays import Matrix, Vector
 from nlpsolve.numerics.qp import Constraints
-from nlpsolve.numerics.small_arrays import norm, put_where
+from nlpsolve.numerics.small_arrays import put_where
 
 # The least curvatures, as shares of the one that would stop a step at the trust region's edge.
 _ALONG, _ACROSS = 1e-8, 1e-2
@@ -22,7 +21,8 @@ _SHORT_STEP = 1e-2  # after which even such multipliers are believed
 _AT_THE_EDGE = 0.999  # of the radius
 
 
-class Hints(NamedTuple):
+@dataclass(slots=True)
+class Hints:
     """What the earlier steps tell about the next subproblem."""
 
     convex: bool = True  # its Hessian may serve as it is
@@ -34,6 +34,7 @@ class Hints(NamedTuple):
 class Step:
     d: Vector  # in the user's units
     length: float  # as the trust region measures it
+    ascent: float  # g'd
     multipliers: Vector  # of the bounds and the rows, without the trust region's
     active: Vector  # as in `Space.guess_active_set`
     convex: bool  # whether the Hessian served as it was
@@ -68,21 +69,26 @@ class Subproblem:
         if found is None:
             return None
         d, active = found.d * scaling.variables, found.active
-        length = float(norm(found.d if scaling.variables is scaling.sizes else d / scaling.sizes))
+        length = max(
+            map(abs, (found.d if scaling.variables is scaling.sizes else d / scaling.sizes).tolist())
+        )
         confined = length > _AT_THE_EDGE * self.radius
         multipliers, huge = found.multipliers, False
         if self.space.m:
-            huge = norm(multipliers) * scaling.objective > _HUGE_MULTIPLIER * scaling.slope > 0
+            huge = (
+                max(map(abs, multipliers.tolist())) * scaling.objective > _HUGE_MULTIPLIER * scaling.slope > 0
+            )
         if huge and (length > _SHORT_STEP or confined):
             multipliers, huge = quadratic.bounded_multipliers(active), False
         multipliers = multipliers * scaling.of_multipliers
-        if np.count_nonzero(bounds := active[:n]):
-            to_bound = np.where(bounds > 0, point.to_lower[:n], point.to_upper[:n])
+        if any((bounds := active[:n]).tolist()):
+            to_bound = np.where(bounds > 0.0, point.to_lower[:n], point.to_upper[:n])
             if confined:  # the trust region's sides are no limits of the problem
                 bounds[abs(to_bound) > self.radius * scaling.sizes] = 0.0
                 multipliers[:n] *= abs(bounds)
             put_where(d, bounds, to_bound)  # so that it lands on the bound exactly
-        return Step(d, length, multipliers, active, found.convex, not (found.modified or confined), huge)
+        is_newton = not (found.modified or confined)
+        return Step(d, length, float(point.g.dot(d)), multipliers, active, found.convex, is_newton, huge)
 
     def corrected(self, d: Vector, there: Trial) -> Vector | None:
         """The step again, with the constraints' curvature along d allowed for: LY (5.16)."""

@@ -1,12 +1,13 @@
 """The box that holds a step, and the units in which the subproblem is well scaled."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from nlpsolve.methods.auto.sqp.point import Point, Space
 from nlpsolve.numerics.arrays import Matrix, Vector
-from nlpsolve.numerics.small_arrays import largest, norm
+from nlpsolve.numerics.small_arrays import any_true, largest, norm
 
 SMALLEST_RADIUS, LARGEST_RADIUS = 1e-14, 1e14
 _SHORT_STEP = 0.9  # a step length t below this shrinks the box
@@ -50,7 +51,7 @@ class TrustRegion(NamedTuple):
         before, after = abs(before), abs(after)
         vanishing = (after < _VANISHING_SHARE * self.sizes) & (after < _STEADY_FALL * before)
         vanishing &= before > _LEAST_SIZE
-        if not vanishing.any():
+        if not any_true(vanishing):
             return self
         return TrustRegion(np.where(vanishing, before, self.sizes), max(self.radius, 1.0))
 
@@ -60,7 +61,8 @@ class Scaling:
 
     def __init__(self, space: Space, point: Point, H: Matrix, region: TrustRegion) -> None:
         sizes, radius = region
-        self.sizes, self.box = sizes, space.unit_box
+        self.sizes, self.box, self._is_free = sizes, space.unit_box, space.is_free
+        self._radius, self._sides = math.nan, (self.box, self.box)  # the latest
         self.slope = float(norm(point.g * sizes))  # of the objective, over a step of length 1
         variables, curvatures = sizes, abs(H.diagonal()) * sizes * sizes
         curvature = float(largest(curvatures))
@@ -75,14 +77,19 @@ class Scaling:
             J = point.J * variables
             rows = np.sqrt(np.vecdot(J, J))
             flat = rows <= _FLAT_ROW * abs(point.levels[space.n :])
-            rows[flat] = np.inf
             self.of_jacobian = variables / rows[:, None]
-            rows[flat] = 1.0
+            if any_true(flat):
+                self.of_jacobian[flat], rows[flat] = 0.0, 1.0
             self.limits = np.concatenate((variables, rows))
         self.of_gradient, self.of_multipliers = variables / self.objective, self.objective / self.limits
         self.of_hessian = self.of_gradient * variables[:, None]
 
     def step_limits(self, point: Point, radius: float) -> tuple[Vector, Vector]:
         """Of the scaled step and its rows: the problem's own, and the trust region's."""
-        box = self.box * radius
-        return np.maximum(point.to_lower / self.limits, -box), np.minimum(point.to_upper / self.limits, box)
+        if radius != self._radius:
+            box = self.box if radius == 1 else self.box * radius
+            self._radius, self._sides = radius, (-box, box)
+        if self._is_free:
+            return self._sides
+        low, high = self._sides
+        return np.maximum(point.to_lower / self.limits, low), np.minimum(point.to_upper / self.limits, high)
