@@ -1,18 +1,18 @@
 """A point with all that the checks need to know about it."""
 
 import math
-from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from nlpsolve.check.once import once
 from nlpsolve.check.tolerances import EPSILON
 from nlpsolve.model.model import Model
 from nlpsolve.model.rounding_errors import rounding_errors
 from nlpsolve.model.sparsity import Pattern
 from nlpsolve.numerics.arrays import Indices, Mask, Matrix, Vector
-from nlpsolve.numerics.small_arrays import all_finite, largest
+from nlpsolve.numerics.small_arrays import all_finite, largest, smallest
 
 __all__ = ["EPSILON", "LARGEST_REFIT", "Candidate"]
 
@@ -40,11 +40,12 @@ class Candidate:
         self.f, self.c = model.values(x)
         self.J: Any  # dense or sparse
         self.g, self.J = model.sized_gradients(x)
-        self.size = np.maximum(abs(x), 1.0)
+        self.abs_x = abs(x)
+        self.size = np.maximum(self.abs_x, 1.0)
         self.levels = np.concatenate((self.c, x))
         self.above, self.below = self.levels - self.lower, self.upper - self.levels  # negative where violated
         self.slack = np.minimum(self.above, self.below)
-        self.violation = max(float(largest(-self.slack)), 0.0) + 0.0
+        self.violation = max(-float(smallest(self.slack)), 0.0) + 0.0 if len(self.slack) else 0.0
         self.defined = math.isfinite(self.f) and all_finite(self.levels)
         self.abs_J, self.abs_g = abs(self.J), abs(self.g)
         self.limit_scales = np.concatenate((self.abs_J.dot(self.size), self.size))
@@ -53,23 +54,22 @@ class Candidate:
             math.isfinite(self.objective_scale) and largest(self.limit_scales) < _LARGEST_SCALE
         )
 
-    @cached_property
+    @once
     def terms(self) -> Vector:
         """The size of each level and of what it is made of. Unlike its scale, this assumes no units for x."""
-        own = abs(self.x)
-        return abs(self.levels) + np.concatenate((self.abs_J.dot(own), own))
+        return abs(self.levels) + np.concatenate((self.abs_J.dot(self.abs_x), self.abs_x))
 
-    @cached_property
+    @once
     def rounding(self) -> Vector:
         """The error that the last digits of x and of the arithmetic may leave in each level."""
         return 4 * EPSILON * self.terms
 
-    @cached_property
+    @once
     def f_error(self) -> float:
         """A bound on the objective's rounding error."""
         return rounding_errors(self.model, self.x, with_rows=False)[0]
 
-    @cached_property
+    @once
     def c_errors(self) -> Vector:
         """Bounds on the rows' rounding errors. Unlike `rounding`, they are slow, and see terms that cancel."""
         return np.maximum(2 * rounding_errors(self.model, self.x)[1], self.rounding[: self.model.m])
@@ -79,6 +79,14 @@ class Candidate:
         """The limits that are reached, whether or not they press."""
         gaps = np.minimum(_TOUCHED * abs(self.levels), _LARGEST_TOUCHED_GAP)
         return abs(self.slack) <= gaps + _TOUCHED_AT_ZERO * self.limit_scales
+
+    def pull(self, y: Vector) -> Vector:
+        """J'y."""
+        return y @ self.J if self.model.is_large else y.dot(self.J)
+
+    def pull_terms(self, sizes: Vector) -> Vector:
+        """|J|'sizes."""
+        return sizes @ self.abs_J if self.model.is_large else sizes.dot(self.abs_J)
 
     def is_feasible(self, tol: float) -> bool:
         """Within tol; within tol of its scale, for a row in tiny units; and near a tiny limit."""

@@ -1,15 +1,15 @@
 """The KKT conditions at a point with given multipliers, in the problem's own units."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from nlpsolve.check.candidate import Candidate
 from nlpsolve.check.multipliers import balance
+from nlpsolve.check.once import once
 from nlpsolve.check.tolerances import EPSILON, Tolerances
 from nlpsolve.numerics.arrays import Vector
-from nlpsolve.numerics.small_arrays import largest
+from nlpsolve.numerics.small_arrays import largest, norm
 
 _SHARPLY = 100.0  # how much more the constraints bend than the objective slopes, at a singular point
 _LAST_DIGITS = 20 * EPSILON  # of x
@@ -27,13 +27,12 @@ class FirstOrder:
         # What closing the limits' gaps would gain, and what violating them has gained.
         self.complementarity = self.violation_gain = self._sizes.dot(abs(found.gaps))
         if self.complementarity > _SLIGHT * tolerances.tol:
-            self.complementarity, self.violation_gain = (
-                self._sizes.dot(np.maximum(side * found.gaps - candidate.rounding, 0.0)) for side in (1, -1)
-            )
+            self.complementarity = self._sizes.dot(np.maximum(found.gaps - candidate.rounding, 0.0))
+            self.violation_gain = self._sizes.dot(np.maximum(-found.gaps - candidate.rounding, 0.0))
         self._stationarity = largest(self._residual)
         self.kkt = float(max(self._stationarity, self.complementarity) / self._slope)
 
-    @cached_property
+    @once
     def H(self) -> Any:
         return self.candidate.hessian(self.y)
 
@@ -60,11 +59,11 @@ class FirstOrder:
             return False
         return bool((residual <= least + abs(self._objective_hessian) @ digits).all())
 
-    @cached_property
+    @once
     def _objective_hessian(self) -> Any:
         return self.candidate.hessian(np.zeros(len(self.y))) if self.y.any() else self.H
 
-    @cached_property
+    @once
     def is_singular(self) -> bool:
         """Whether the constraints' gradients become dependent within the distance still to be covered.
 
@@ -74,8 +73,9 @@ class FirstOrder:
         if candidate.model.has_linear_rows or not np.count_nonzero(self.y):
             return False
         slope = candidate.objective_scale
-        uphill = candidate.g * size * size / largest(candidate.abs_g * size)
-        bending = abs(self.H @ uphill).dot(size)
+        slopes = candidate.g * size
+        uphill = slopes * size / norm(slopes)
+        bending = abs(self.H.dot(uphill)).dot(size)
         if not bending > _SHARPLY * slope:
             return False
         distance = self._sizes.dot(abs(self.balance.gaps) + candidate.rounding)

@@ -45,7 +45,7 @@ def kkt_system(
     H: Any, J: Any, weights: Vector, stiffness: Vector, give: Vector, origin: Rows | None = None
 ) -> KktSystem:
     """`weights` are of the size of H's diagonal, and positive."""
-    units = (weights + stiffness) ** -0.5
+    units = np.reciprocal(np.sqrt(weights + stiffness))
     if isinstance(H, np.ndarray):
         return _Dense(H, J, units, stiffness, give)
     return _Sparse(H, J, units, stiffness, give, origin)
@@ -55,31 +55,36 @@ class _Dense:
     def __init__(self, H: Matrix, J: Matrix, units: Vector, stiffness: Vector, give: Vector) -> None:
         n, m = len(units), len(give)
         self._matrix = matrix = np.zeros((n + m, n + m))
-        np.multiply(H * units, units[:, None], out=matrix[:n, :n])
-        self._units, self._squares, self._row_units = units, units * units, give
-        self._diagonal = (H.diagonal() + stiffness) * self._squares
-        self._penalty: Matrix | float = 0.0
+        self._curvature, diagonal = matrix[:n, :n], matrix.ravel()[:: n + m + 1]
+        self._curvature[:] = H
+        self._squares, self._penalty = units * units, None
         if m:
-            rows = J * units
-            self._row_units = 1 / np.sqrt((rows * rows).sum(axis=1) + _TINY)
-            rows *= self._row_units[:, None]
-            give = give * self._row_units**2 + _LEAST_GIVE
-            matrix[n:, :n], matrix[:n, n:] = rows, rows.T
-            matrix.flat[n * (n + m + 1) :: n + m + 1] = -give
-            self._penalty = (rows.T / np.maximum(give, 1 / _PENALTY)).dot(rows)
+            lengths = np.add.reduce(np.square(J * units), 1) + _TINY  # squared
+            units = np.concatenate((units, np.reciprocal(np.sqrt(lengths))))
+            matrix[n:, :n], matrix[:n, n:] = J, J.T
+        matrix *= units
+        matrix *= units[:, None]
+        self._units, self._diagonal = units, diagonal[:n]
+        self._unshifted = self._diagonal + stiffness * self._squares
+        if m:
+            give = give / lengths + _LEAST_GIVE
+            diagonal[n:] = -give
+            self._penalty = (matrix[:n, n:] / np.maximum(give, 1 / _PENALTY)).dot(matrix[n:, :n])
 
     def factor(self, shift: Vector) -> bool:
-        n, stride = len(shift), len(self._matrix) + 1
-        self._matrix.flat[: n * stride : stride] = self._diagonal + shift * self._squares
-        return is_positive_definite(self._matrix[:n, :n] + self._penalty)
+        self._diagonal[:] = self._unshifted + shift * self._squares
+        return is_positive_definite(
+            self._curvature if self._penalty is None else self._curvature + self._penalty
+        )
 
     def solve(self, top: Vector, bottom: Vector) -> tuple[Vector, Vector]:
-        right = np.concatenate((top * self._units, bottom * self._row_units))
         try:
-            solution = np.linalg.solve(self._matrix, right)
+            solution = (
+                np.linalg.solve(self._matrix, np.concatenate((top, bottom)) * self._units) * self._units
+            )
         except np.linalg.LinAlgError:
-            solution = right * np.nan
-        return solution[: len(top)] * self._units, solution[len(top) :] * self._row_units
+            solution = self._units * np.nan
+        return solution[: len(top)], solution[len(top) :]
 
 
 class _Sparse:

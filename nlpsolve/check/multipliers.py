@@ -10,7 +10,7 @@ from nlpsolve.check.signed_fit import signed_fit
 from nlpsolve.check.tolerances import NEAR
 from nlpsolve.numerics.arrays import Mask, Vector
 from nlpsolve.numerics.deferred import sparse
-from nlpsolve.numerics.small_arrays import all_finite, largest
+from nlpsolve.numerics.small_arrays import all_finite, largest, put_where
 
 _WELL_CONDITIONED, _ANY_CONDITION = 1e-7, 1e-15  # the least singular value that a fit uses, of the largest
 _NO_ROOM = 1e-12  # between a row's two limits, relative to its change over a large step
@@ -28,11 +28,11 @@ class Balance:
 def balance(candidate: Candidate, y: Vector, with_objective: bool = True) -> Balance:
     """Complete the rows' multipliers with those of the bounds, after dropping any of the wrong sign."""
     m = candidate.model.m
-    unbalanced = candidate.g - y @ candidate.J if with_objective else -(y @ candidate.J)
-    multipliers = np.concatenate((y, unbalanced))
-    gaps = np.where(multipliers > 0, candidate.above, candidate.below)
-    multipliers[m:][gaps[m:] > NEAR * candidate.size] = 0.0
-    gaps[multipliers == 0] = 0.0
+    unbalanced = candidate.g - candidate.pull(y) if with_objective else -candidate.pull(y)
+    multipliers, gaps = np.concatenate((y, unbalanced)), candidate.below.copy()
+    put_where(gaps, multipliers > 0.0, candidate.above)
+    put_where(multipliers[m:], gaps[m:] > NEAR * candidate.size, 0.0)
+    put_where(gaps, np.logical_not(multipliers), 0.0)
     if largest(gaps) == np.inf:
         return balance(candidate, np.where(np.isinf(gaps[:m]), 0.0, y), with_objective)
     return Balance(multipliers, unbalanced - multipliers[m:], gaps)

@@ -11,10 +11,11 @@ import numpy as np
 from nlpsolve.check.candidate import Candidate
 from nlpsolve.check.kkt_system import Rows, kkt_system
 from nlpsolve.check.multipliers import Balance
+from nlpsolve.check.once import once
 from nlpsolve.check.scales import LEAST_SCALE, variable_scales
 from nlpsolve.check.tolerances import NEAR
 from nlpsolve.numerics.arrays import Mask, Vector
-from nlpsolve.numerics.small_arrays import all_finite, largest, norm
+from nlpsolve.numerics.small_arrays import all_finite, largest, norm, put_where, smallest
 
 # Each of these is relative to the terms of a variable's own stationarity equation.
 _WEAK_FORCE = 1e-10  # a multiplier's share below which it holds nothing
@@ -38,7 +39,10 @@ _COLLAPSE = 0.5  # a multiplier that the step shrinks below this share was no gu
 
 
 class NewtonStep:
-    """`step` is NaN if there is none. `multipliers` are those at its end."""
+    """`step` is NaN if there is none. `multipliers` are those at its end.
+
+    `distance` is the largest of its `errors`, and `gain` is twice what it promises along the active limits.
+    """
 
     def __init__(
         self,
@@ -53,17 +57,18 @@ class NewtonStep:
         forces = self._forces(found.multipliers)
         self.scales = variable_scales(candidate, self.abs_H, forces)
         self._error_scales = np.maximum(
-            abs(candidate.x), np.maximum(_LEAST_ERROR_SCALE * self.scales, LEAST_SCALE)
+            candidate.abs_x, np.maximum(_LEAST_ERROR_SCALE * self.scales, LEAST_SCALE)
         )
-        self._level_scales = np.concatenate((candidate.abs_J @ self.scales, self.scales))
-        self._equalities = candidate.lower == candidate.upper
+        self._squares, self._inequalities = self.scales * self.scales, candidate.lower != candidate.upper
         self._weigh(forces)
         self.held = self._pressing(found.multipliers, found.gaps)
         # +1 for a lower limit and -1 for an upper one.
         self._sides = np.where(candidate.above <= candidate.below, 1.0, -1.0)
         self._gaps = candidate.slack
         self._active, self.multipliers = self.held, found.multipliers
-        self._adopt(found.multipliers * self.held, found.multipliers)
+        self._from, self.residual = found.multipliers, found.residual
+        if largest((kept := found.multipliers * self.held) != found.multipliers):
+            self._adopt(kept, found.multipliers)
         self.is_consistent = False  # whether the step keeps every limit, and every multiplier its sign
         self.has_revised_rows = False  # whether the multipliers given were far from those of the step
         for attempt in range(_MOST_ROUNDS):
@@ -71,18 +76,13 @@ class NewtonStep:
             if not all_finite(self.step) or attempt + 1 == _MOST_ROUNDS or not self._correct_active_set():
                 break
 
-    @property
-    def distance(self) -> float:
-        return float(largest(self.errors))
+    @once
+    def _level_scales(self) -> Vector:
+        return np.concatenate((self.candidate.abs_J.dot(self.scales), self.scales))
 
     @property
     def point(self) -> Vector:
         return self.candidate.model.within_bounds(self.candidate.x + self.step)
-
-    @property
-    def gain(self) -> float:
-        """Twice what the step promises along the active limits."""
-        return abs(float(self.residual.dot(self.step)))
 
     def is_roughly_short(self, tolerance: float) -> bool:
         """For a singular point, where a step only halves the error, and multipliers mean little."""
@@ -119,24 +119,26 @@ class NewtonStep:
 
     def _forces(self, multipliers: Vector) -> Vector:
         candidate = self.candidate
-        return candidate.abs_g + abs(multipliers[: candidate.model.m]) @ candidate.abs_J
+        return candidate.abs_g + candidate.pull_terms(abs(multipliers[: candidate.model.m]))
 
     def _weigh(self, forces: Vector) -> None:
         """The size of each variable's terms in the Lagrangian, over a step of its scale."""
         self._slope_terms, self._curvature_terms = (
             forces * self.scales,
-            (self.abs_H @ self.scales) * self.scales,
+            self.abs_H.dot(self.scales) * self.scales,
         )
         term_sizes = self._slope_terms + self._curvature_terms
-        counted = term_sizes[self.candidate.model.in_objective & (term_sizes > 0)]
-        self._least_term = max(counted[counted.argmin()], _TINY) if len(counted) else 1.0
+        counted = term_sizes[self.candidate.model.in_objective]
+        if len(counted) and not smallest(counted) > 0:
+            counted = counted[counted > 0]
+        self._least_term = max(smallest(counted), _TINY) if len(counted) else 1.0
         self._term_sizes = term_sizes + _LEAST_WEIGHT * self._least_term
 
     def _pressing(self, multipliers: Vector, gaps: Vector) -> Mask:
         """The equalities, and the limits whose multiplier is larger than their gap, each in its own measure."""
         candidate, model = self.candidate, self.candidate.model
-        held = self._equalities.copy()
-        if np.count_nonzero(multipliers * ~held):
+        held = ~self._inequalities
+        if np.count_nonzero(multipliers[self._inequalities]):
             shares, gaps = self._shares(multipliers), gaps / candidate.limit_scales
             held |= (shares > np.maximum(gaps, _WEAK_FORCE)) & (gaps <= NEAR)
         if len(model.owners):  # a helper that nothing presses on follows one of its pieces
@@ -150,8 +152,8 @@ class NewtonStep:
         weighted = self._term_sizes * self.scales
         return (
             abs(multipliers)
-            * self._level_scales**2
-            / np.concatenate((self.candidate.abs_J @ weighted, weighted))
+            * np.square(self._level_scales)
+            / np.concatenate((self.candidate.abs_J.dot(weighted), weighted))
         )
 
     def _adopt(self, multipliers: Vector, earlier: Vector) -> None:
@@ -163,23 +165,31 @@ class NewtonStep:
                 self.H = candidate.hessian(multipliers[:m])
                 self.abs_H = abs(self.H)
             self._weigh(self._forces(multipliers))
-        self.residual = candidate.g - multipliers[:m] @ candidate.J - multipliers[m:]
+        self.residual = candidate.g - candidate.pull(multipliers[:m]) - multipliers[m:]
 
     def _take_step(self, try_strict: bool) -> None:
         candidate, m = self.candidate, self.candidate.model.m
         self._rows = self._active[:m].nonzero()[0]
-        self._squares = self.scales * self.scales
+        self._is_pinned = largest(self._active[m:])
         weights = self._term_sizes / self._squares
         # Linearised complementarity: a limit with a gap yields by gap/multiplier.
-        yields = ~self._equalities & (self._gaps > 0) & (self._from != 0)
-        give = np.divide(self._gaps, abs(self._from), out=np.zeros(len(yields)), where=yields)
-        self._stiffness = self._active[m:] / (give[m:] + 1 / (_RIGID * weights))
+        give = np.zeros(len(self._gaps))
+        self._releasable = (self._active & self._inequalities).nonzero()[0]
+        if len(self._releasable):
+            gaps, forces = self._gaps[self._releasable], abs(self._from[self._releasable])
+            put_where(forces, np.logical_not(forces), np.inf)
+            give[self._releasable] = np.maximum(gaps, 0.0) / forces
+        self._stiffness = (
+            self._active[m:] / (give[m:] + 1 / (_RIGID * weights)) if self._is_pinned else give[m:]
+        )
         rows, origin = self._rows, Rows(candidate.model, self._rows)
         self._system = kkt_system(self.H, candidate.J[rows], weights, self._stiffness, give[rows], origin)
         self._offsets, self._is_damped = self._sides * self._gaps, False
-        if np.count_nonzero(weights < _UNDERFLOW):  # as the curvature of 1/x does long before x overflows
+        if (
+            len(weights) and smallest(weights) < _UNDERFLOW
+        ):  # as the curvature of 1/x does long before x overflows
             self.is_strict, self.step = False, np.full(candidate.model.n, np.nan)
-            self.errors = self.step
+            self.errors, self.distance, self.gain = self.step, np.nan, np.nan
             return
         least = (_CLEAR_CURVATURE * self._term_sizes + _LEAST_CURVATURE * self._least_term) / self._squares
         self.is_strict = try_strict and self._system.factor(-least)
@@ -208,31 +218,33 @@ class NewtonStep:
         self.step, self.multipliers = self._solution(self.residual, self._offsets)
         m, moves = self.candidate.model.m, abs(self.step)
         self.errors = moves / self._error_scales
-        if np.count_nonzero(pinned := self._active[m:]):  # rows that disagree in their last digits move these
-            self.errors[pinned] = (np.minimum(moves, abs(self._gaps[m:])) / self.scales)[pinned]
+        if self._is_pinned:  # rows that disagree in their last digits move these
+            put_where(self.errors, self._active[m:], np.minimum(moves, abs(self._gaps[m:])) / self.scales)
+        self.distance, self.gain = float(largest(self.errors)), abs(float(self.residual.dot(self.step)))
 
     def _solution(self, residual: Vector, offsets: Vector) -> tuple[Vector, Vector]:
         """The step and the multipliers after it. `offsets` are the levels less their nearer limits."""
         candidate, m = self.candidate, self.candidate.model.m
-        pinned = self._active[m:]
-        top = -residual - self._stiffness * np.where(pinned, offsets[m:], 0.0)
+        pinned, top = self._active[m:], -residual
+        if self._is_pinned:
+            put_where(top, pinned, top - self._stiffness * offsets[m:])
         step, changes = self._system.solve(top, -offsets[self._rows])
         multipliers = self._from.copy()
         multipliers[self._rows] -= changes
-        if np.count_nonzero(pinned):
-            multipliers[m:] = pinned * (candidate.g + self.H @ step - multipliers[:m] @ candidate.J)
+        if self._is_pinned:
+            multipliers[m:] = pinned * (candidate.g + self.H.dot(step) - candidate.pull(multipliers[:m]))
         return step, multipliers
 
     def _correct_active_set(self) -> bool:
         """Whether the step has to be taken again."""
         released, misjudged = self._doubts(self.multipliers)
-        if misjudged or np.count_nonzero(released):
+        if misjudged or largest(released):
             # Closing a miss of dependent rows takes huge multipliers of either sign, which mean nothing.
             gaps = self._sides * np.maximum(self._gaps, 0.0)
             self.multipliers = self._solution(self.residual, gaps)[1]
             released, misjudged = self._doubts(self.multipliers)
         crossed = self._crossed()
-        if not (misjudged or np.count_nonzero(released | crossed)):
+        if not (misjudged or largest(released | crossed)):
             self.is_consistent = True
             return False
         self.has_revised_rows |= misjudged or bool(crossed[: self.candidate.model.m].any())
@@ -243,21 +255,27 @@ class NewtonStep:
     def _doubts(self, multipliers: Vector) -> tuple[Mask, bool]:
         """The limits to release, and whether the multipliers were so wrong that the weights are too."""
         candidate, m = self.candidate, self.candidate.model.m
-        pressure = self._sides * multipliers
-        released = self._active & ~self._equalities & (pressure <= _COLLAPSE * abs(self._from))
-        if np.count_nonzero(released):
+        released = np.zeros(len(multipliers), bool)
+        if not (len(self._rows) or self._is_pinned):
+            return released, False
+        before = abs(self._from)
+        if len(self._releasable):
+            pressure = self._sides * multipliers
+            released[self._releasable] = (pressure <= _COLLAPSE * before)[self._releasable]
+        if largest(released):
             pulling = (pressure < 0) & (self._shares(multipliers) > _WEAK_FORCE)
             released &= pulling | ((self._gaps > self.tolerance * self._level_scales) & (self._from != 0))
-        if not len(self._rows):
+        falls = before[:m] - abs(multipliers[:m])
+        if not largest(falls > _COLLAPSE * before[:m]):
             return released, False
-        lost = (abs(self._from[:m]) - abs(multipliers[:m])) @ candidate.abs_J * self.scales
+        lost = candidate.pull_terms(falls) * self.scales
         return released, bool(largest(candidate.model.in_objective & (lost > _COLLAPSE * self._term_sizes)))
 
     def _crossed(self) -> Mask:
         """The limits that the step passes: those nearby and, of the others, the first."""
         candidate = self.candidate
         moves = np.concatenate((candidate.J.dot(self.step), self.step))
-        if not np.count_nonzero(within_range := (abs(moves) > candidate.slack) & ~self._active):
+        if not largest(within_range := (abs(moves) > candidate.slack) & ~self._active):
             return within_range
         leeway = _LEEWAY * self.tolerance * self._level_scales
         under, over = candidate.above + moves < -leeway, candidate.below - moves < -leeway

@@ -33,10 +33,10 @@ def insensitive_variables(candidate: Candidate, abs_H: Any, held: Mask) -> Mask:
     """Those of the objective that move neither it nor a limit that is held."""
     m = candidate.model.m
     effects = (candidate.abs_g + abs_H.dot(candidate.size)) * candidate.size
-    slight = (effects <= _NO_EFFECT * max(abs(candidate.f), largest(effects))) & candidate.model.in_objective
-    if not np.count_nonzero(slight):
+    slight = effects <= _NO_EFFECT * max(abs(candidate.f), largest(effects))
+    if not largest(slight):
         return slight
-    return slight & (held[:m] @ candidate.abs_J == 0) & ~held[m:]
+    return slight & candidate.model.in_objective & (held[:m] @ candidate.abs_J == 0) & ~held[m:]
 
 
 def drifting_variables(candidate: Candidate, flat: Iterable[Vector]) -> Mask:

@@ -1,7 +1,6 @@
 """Whether a KKT point is a minimum: by its curvature, and where that is mute, by looking for a lower point."""
 
 from collections.abc import Iterable, Iterator
-from functools import cached_property
 
 import numpy as np
 
@@ -9,11 +8,12 @@ from nlpsolve.check import plateaus
 from nlpsolve.check.candidate import LARGEST_REFIT
 from nlpsolve.check.curvature import curvature
 from nlpsolve.check.newton_step import NewtonStep
+from nlpsolve.check.once import once
 from nlpsolve.check.reduced_hessian import Curvature
 from nlpsolve.check.tolerances import EPSILON
 from nlpsolve.check.trial_points import everyday_directions, lower_point, trial_points
 from nlpsolve.numerics.arrays import Mask, Vector
-from nlpsolve.numerics.small_arrays import all_finite, norm
+from nlpsolve.numerics.small_arrays import all_finite, largest, norm
 
 # Lengths of trial steps, in large steps.
 _ALONG_A_FLAT = (0.2, 1e-2, 1.0)
@@ -41,7 +41,7 @@ class SecondOrderTest:
     def is_proven(self) -> bool:
         """Whether the factorisation for Newton's step has settled everything, as it does at most solutions."""
         is_smooth = not (self.singular or self.candidate.model.has_corners)
-        return self.newton.is_strict and is_smooth and self._fading is None and not self.insensitive.any()
+        return self.newton.is_strict and is_smooth and self._fading is None and not largest(self.insensitive)
 
     @property
     def is_strict(self) -> bool:
@@ -57,7 +57,7 @@ class SecondOrderTest:
         bending = step @ (self.newton.H @ step)
         return not (self._fading[unheld].any() or step @ self._change < -_FADING * abs(bending))
 
-    @cached_property
+    @once
     def insensitive(self) -> Mask:
         return plateaus.insensitive_variables(self.candidate, self.newton.abs_H, self.held)
 
@@ -75,13 +75,13 @@ class SecondOrderTest:
                 return lower
         return None
 
-    @cached_property
+    @once
     def _shape(self) -> Curvature:
         if self.newton.is_strict:
             return Curvature(True)
         return curvature(self.candidate, self.newton.H, self.held)
 
-    @cached_property
+    @once
     def _undamped_step(self) -> Vector | None:
         """Newton's step, if the curvature is positive but so slight that only the damping made it short."""
         newton = self.newton
@@ -133,12 +133,14 @@ class SecondOrderTest:
     def _fading_step(self) -> Vector | None:
         """Newton's step in the variables whose curvature changes over it, as x**3's does near 0, or at a pole."""
         newton = self.newton
-        if not np.count_nonzero(moving := newton.errors > _NO_STEP):
+        if newton.distance <= _NO_STEP:
             return None
         y = self.y * self.held[: len(self.y)]
         self._change = self.candidate.hessian(y, x=newton.point).dot(newton.step) - newton.H.dot(newton.step)
-        fading = moving & (abs(self._change) > _FADING * newton.abs_H.dot(abs(newton.step)))
-        return newton.step * fading if np.count_nonzero(fading) else None
+        fading = abs(self._change) > _FADING * newton.abs_H.dot(abs(newton.step))
+        if largest(fading):
+            fading &= newton.errors > _NO_STEP
+        return newton.step * fading if largest(fading) else None
 
     def _points_along_the_valley(self) -> Iterator[Vector]:
         """A valley may bend so that every straight line climbs out of it: Peano's (y - x**2)*(y - 2*x**2)."""
