@@ -162,7 +162,8 @@ def combine(caller: Options, file: Options) -> Options:
     if caller.method and file.method and caller.method != file.method:
         file = replace(file, hessian=None, option={})  # they belong to the method that was overridden
     chosen = {key: value for key, value in vars(caller).items() if value is not None}
-    return Options(**vars(file) | chosen | {"option": {**file.option, **caller.option}})
+    chosen["option"] = {**file.option, **caller.option}
+    return Options(**vars(file) | chosen)
 
 
 def read_hessian(method: str, hessian: str | None, place: Place | None = None) -> str:

@@ -20,7 +20,7 @@ from nlpsolve.errors import ProblemError
 from nlpsolve.model import wide_arithmetic
 from nlpsolve.model.wide_arithmetic import FUNCTIONS
 from nlpsolve.numerics.arrays import Indices, Mask, Vector
-from nlpsolve.numerics.small_arrays import all_finite
+from nlpsolve.numerics.small_arrays import all_finite, any_true
 from nlpsolve.problem.limits import DERIVATIVE_ENTRIES
 
 _FUNCTIONS = {**SCALAR, **reductions.BY_NAME, **{f"array_{name}": f for name, f in ARRAY.items()}}
@@ -89,7 +89,7 @@ class Kernel:
                 if all_finite(out):
                     return out
             elif math.isfinite(sum(scalars := self._fast(x, weights, None))):
-                return np.array(scalars, float)
+                return np.fromiter(scalars, float, self._scalars)
         except ValueError:
             if self._excuses == Excuses.NONE:
                 return np.full(self.size, math.nan)
@@ -155,9 +155,8 @@ def _reader(positions: Indices) -> Callable[[Any], Any]:
     """Picks floats from a vector. Where most of it is wanted, it is quicker to make it all a list first."""
     if not len(positions):
         return lambda _: ()
-    if len(positions) == 1:
-        at = int(positions[0])
-        return lambda vector: vector[at : at + 1].tolist()
+    if isinstance(run := _as_slice(positions), slice):
+        return lambda vector: vector[run].tolist()
     if positions.max() > 2 * len(positions) + _SHORT_VECTOR:
         return lambda vector: vector[positions].tolist()
     pick, end = itemgetter(*positions.tolist()), int(positions.max()) + 1
@@ -175,6 +174,6 @@ def _scalar_slots(slots: list[int], constants: Constants) -> Indices:
 
 def _as_slice(positions: Indices) -> Indices | slice:
     """A run of positions as a slice, which NumPy reads without copying."""
-    if len(positions) and (np.diff(positions) == 1).all():
+    if len(positions) and not any_true(positions[1:] - positions[:-1] != 1):
         return slice(int(positions[0]), int(positions[-1]) + 1)
     return positions

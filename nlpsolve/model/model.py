@@ -86,7 +86,8 @@ class Model:
         self.user_rows = layout.user_rows
         self.user_columns = int(np.count_nonzero(self.free < layout.user_variables))  # those within x
         self.owners = np.searchsorted(self.free, layout.owners)  # the helper of each row past the user's
-        self._make_patterns()
+        self._make_curvature_patterns()
+        self._make_slope_patterns()
         self.held = held
         self.slope_offset: Vector | None = None  # gradients are taken so far from x, beside a norm's tip
         self.definitions = Definitions(layout, self.free)
@@ -110,23 +111,24 @@ class Model:
         self.c_lower, self.c_upper = c_lower, c_upper
         self.limits = np.concatenate((c_lower, self.lower)), np.concatenate((c_upper, self.upper))
 
-    def _make_patterns(self) -> None:
+    def _make_curvature_patterns(self) -> None:
+        n, (a, b) = self.n, self._main.hessian_slots
+        self._half_hessian = Pattern(a, b, (n, n))
+        self.hessian_pattern = Pattern(np.maximum(a, b), np.minimum(a, b), (n, n))  # the lower triangle
+        self._on_diagonal = np.flatnonzero(a == b)
+        is_linear = np.ones(n + 1, bool)  # the last stands for column -1, of the fixed variables
+        is_linear[a[b >= 0]] = is_linear[b[a >= 0]] = False
+        self._is_linear = is_linear[:n]
+
+    def _make_slope_patterns(self) -> None:
         n, m = self.n, self.m
         rows, columns = self._main.jacobian_slots
         self._gradients = Pattern(rows, columns, (m + 1, n))
-        self._half_hessian = Pattern(*self._main.hessian_slots, (n, n))
-        self._in_gradient = np.flatnonzero((rows == 0) & (columns >= 0))
+        self._in_gradient = ((rows == 0) & (columns >= 0)).nonzero()[0]
         self._gradient_columns = columns[self._in_gradient]
         self.in_objective = np.bincount(self._gradient_columns, minlength=n) > 0
         self.jacobian_pattern = Pattern(rows - 1, columns, (m, n))
-        a, b = self._main.hessian_slots
-        self.hessian_pattern = Pattern(np.maximum(a, b), np.minimum(a, b), (n, n))  # the lower triangle
-        self._on_diagonal = np.flatnonzero(a == b)
-        is_linear = np.append(
-            self.in_objective, False
-        )  # the last stands for column -1, of the fixed variables
-        is_linear[a[b >= 0]] = is_linear[b[a >= 0]] = False
-        self.has_linear_cost = is_linear[:n]  # the variable is in the objective, and curves no function
+        self.has_linear_cost = self.in_objective & self._is_linear  # and curves no row either
         if self._fit:
             self.residual_pattern = Pattern(*self._fit.jacobian_slots, (self.layout.residual_count, n))
         if self.is_large:  # sorting the patterns is part of compiling
@@ -208,7 +210,7 @@ class Model:
     def hessian(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> Matrix:
         """Of objective_weight f - y'c."""
         half = self._half_hessian.dense(self._curvatures(x, y, objective_weight))
-        return half + half.T
+        return half + half.T.copy()  # NumPy adds far sooner where the layouts agree
 
     def finite_hessian(self, x: Vector, y: Vector, objective_weight: float = 1.0) -> Matrix:
         """Without curvature that is undefined at this one point, as that of x**1.5 is at 0."""

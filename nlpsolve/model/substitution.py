@@ -34,7 +34,7 @@ def _find_cost_variables(model: Model, functions: Functions, x: Vector) -> CostV
     unbounded = model.has_linear_cost & (model.lower == -np.inf) & (model.upper == np.inf)
     if not any_true(unbounded):
         return None
-    is_linear = np.append(unbounded, False)  # the last stands for column -1, of the fixed variables
+    is_linear = np.concatenate((unbounded, [False]))  # the last stands for column -1, of the fixed variables
     rows, columns = functions.jacobian_slots  # row 0 is the objective
     entries = (is_linear[columns] & (rows > 0)).nonzero()[0]
     entries = entries[_occurs_once(columns[entries]) & (rows[entries] <= model.user_rows)]
@@ -80,7 +80,7 @@ class _SubstitutedFunctions:
     def values(self, x: Vector, /) -> Vector:
         values = self._whole.values(x).copy()
         self.excess = values[self._rows] - self._costs.limits
-        values[0] -= self._costs.multipliers.dot(self.excess)
+        values[0] = values.item(0) - float(self._costs.multipliers.dot(self.excess))
         values[self._rows] = x[self._places]
         return values
 
@@ -105,7 +105,7 @@ class SubstitutedModel(Model):
         c_lower, c_upper = self.c_lower.copy(), self.c_upper.copy()
         c_lower[costs.rows] = c_upper[costs.rows] = 0.0
         self.take_limits(c_lower, c_upper)
-        self._make_patterns()
+        self._make_slope_patterns()
 
     @classmethod
     def of(cls, whole: Model, x: Vector) -> "SubstitutedModel | None":

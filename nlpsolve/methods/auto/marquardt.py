@@ -15,7 +15,7 @@ from nlpsolve.methods.auto.sqp.loop import sqp
 from nlpsolve.methods.protocol import Iterate, Task
 from nlpsolve.model.model import Model
 from nlpsolve.numerics.arrays import Mask, Matrix, Vector
-from nlpsolve.numerics.small_arrays import norm
+from nlpsolve.numerics.small_arrays import any_true, norm
 
 # Ratios of the actual to the predicted decrease.
 _ACCEPTABLE, _POOR, _GOOD = 1e-4, 0.25, 0.75
@@ -81,7 +81,8 @@ def marquardt(task: Task[Any], start: Vector, _multipliers: Vector | None, budge
         free = ~_is_blocked(model, x, -g)
         row = Iterate(x, f, 0.0, float(norm(g * free)), none, own=budget.label)
         # No step counts as typical that changes the model by more than the model's own size.
-        extent = np.linalg.norm(r) + np.linalg.norm(abs(J) @ abs(x))
+        terms = abs(J) @ abs(x)
+        extent = math.sqrt(r @ r) + math.sqrt(terms @ terms)
         sizes = np.maximum(abs(x), np.fmin(sizes, extent / np.linalg.norm(J, axis=0)))
         accepted = _search(model, point, _linearise(model, point, sizes, free), radius, last_length)
         if accepted is None or budget.is_spent(f, 0.0):
@@ -105,7 +106,7 @@ def _linearise(model: Model, point: _Point, sizes: Vector, free: Mask) -> _Linea
         kept = singular > max(_ROUNDING * singular[0], _LEAST_SINGULAR_VALUE)
         found = _Linearised((triangle[:, -1] @ left)[kept], singular[kept], (right[kept] * sizes * free).T)
         blocked = free & _is_blocked(model, point.x, found.step(1.0).d)
-        if not blocked.any():
+        if not any_true(blocked):
             return found
         free = free & ~blocked
 

@@ -7,6 +7,7 @@ import numpy as np
 from nlpsolve.model.model import Model
 from nlpsolve.model.usable_starts import ROUNDED_ZERO
 from nlpsolve.numerics.arrays import Vector
+from nlpsolve.numerics.small_arrays import any_true
 
 _NOISE = 1e-13
 _GROWTH = 3.0  # the most that a size exceeds the start by, as a rule
@@ -22,7 +23,8 @@ def typical_sizes(
     misses its limit by. H is the objective's Hessian. J and H are both dense or both sparse.
     """
     given = abs(x)
-    given[unknown := given < ROUNDED_ZERO] = 0.0
+    if has_unknown := any_true(unknown := given < ROUNDED_ZERO):
+        given[unknown] = 0.0
     slopes, curvatures = abs(g) + abs(H).dot(given), abs(H.diagonal())
     if magnitude := slopes.dot(given):
         leverage = np.maximum(slopes / magnitude, np.sqrt(curvatures / magnitude))
@@ -32,13 +34,17 @@ def typical_sizes(
         steepness = abs(J)
         magnitudes = steepness.dot(given) + misses
         magnitudes[magnitudes < _NOISE**2] = np.inf
-        shares = (steepness * (1 / magnitudes)[:, None]).max(axis=0)
+        shares = (steepness * np.reciprocal(magnitudes)[:, None]).max(axis=0)
         leverage = np.maximum(
             leverage, shares if isinstance(shares, np.ndarray) else shares.toarray().ravel()
         )
     leverage[leverage < _NOISE] = 1.0
     most = np.maximum(growth * given, _SMALL_ANYWAY)
-    most[unknown] = _LARGEST_FROM_ZERO
-    # Too large a size costs a shortened step, and too small a one many steps.
-    natural = np.maximum(1 / leverage, _LEAST_FROM_ZERO * (unknown | (x == model.lower)))
-    return np.maximum(np.minimum(np.minimum(natural, most), model.upper - model.lower), given + ROUNDED_ZERO)
+    if has_unknown:
+        most[unknown] = _LARGEST_FROM_ZERO
+    if model.has_bounds:
+        most, unknown = np.minimum(most, model.upper - model.lower), unknown | (x == model.lower)
+    natural = np.reciprocal(leverage)
+    if any_true(unknown):  # too large a size costs a shortened step, and too small a one many steps
+        natural = np.maximum(natural, _LEAST_FROM_ZERO * unknown)
+    return np.maximum(np.minimum(natural, most), given + ROUNDED_ZERO)

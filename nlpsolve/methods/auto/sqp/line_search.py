@@ -8,7 +8,7 @@ import numpy as np
 from nlpsolve.methods.auto.sqp.point import Point, Trial
 from nlpsolve.methods.auto.sqp.subproblem import Step, Subproblem
 from nlpsolve.numerics.arrays import Vector
-from nlpsolve.numerics.small_arrays import any_true, largest, norm
+from nlpsolve.numerics.small_arrays import any_true, norm
 
 _ARMIJO = 1e-4
 _ROUNDING = 1e-14  # of the penalty's terms
@@ -125,10 +125,10 @@ class LineSearch:
             return True
         # A row that departs far from its linearisation may have gone flat, as a volume does at zero radius.
         rises = (trial.violations - self.problem.point.violations) / self.problem.scaling.limits
-        if (steepest := largest(rises)) <= _HARMLESS_RISE:
+        if (steepest := rises.item(rises.argmax())) <= _HARMLESS_RISE:
             return True
         past_ceiling = (rises > _HARMLESS_RISE) & (trial.violations > self.ceiling)
-        return bool(steepest <= _GREATEST_RISE and not any_true(past_ceiling))
+        return steepest <= _GREATEST_RISE and not any_true(past_ceiling)
 
     def _accept(self, trial: Trial, value: float, t: float, at_edge: bool = False) -> Accepted | None:
         moved = self.problem.space.differentiate(trial)

@@ -141,7 +141,8 @@ class Quadratic:
             put_where(targets, held + active, lower)
         else:
             put_where(targets, held, lower)
-        gram = (A.T.copy("F") if all(sides[n:]) else A.T * held[n:]).dot(A)  # N'N
+        # N'N. Without the copy NumPy would use a product for symmetric results, which rounds differently.
+        gram = (A.T.copy("F") if all(sides[n:]) else A.T * held[n:]).dot(A)
         pull = targets[n:].dot(A)  # N'b
         if any(sides[:n]):
             gram.ravel()[:: n + 1] += held[:n]
@@ -170,9 +171,9 @@ def _raised(eigenvalues: Vector, floor: Vector | float, flip: float) -> Vector:
 
 def _made_positive(H: Matrix, g: Vector, least: LeastCurvature) -> _Convex:
     eigenvalues, vectors = eigenpairs(H)
-    floor = max(least.along, _LEAST_PIVOT, _CONDITION * eigenvalues[-1])
+    floor = max(least.along, _LEAST_PIVOT, _CONDITION * eigenvalues.item(-1))
     raised = _raised(eigenvalues, floor, least.flip)
-    return _Convex((vectors * raised).dot(vectors.T), g, bool(eigenvalues[0] < -floor))
+    return _Convex((vectors * raised).dot(vectors.T), g, eigenvalues.item(0) < -floor)
 
 
 def _made_positive_along(H: Matrix, g: Vector, gram: Matrix, pull: Vector, least: LeastCurvature) -> _Convex:
@@ -184,10 +185,10 @@ def _made_positive_along(H: Matrix, g: Vector, gram: Matrix, pull: Vector, least
     if free:
         eigenvalues, vectors = eigenpairs(turned[:free, :free])
         Z, coupling = basis[:, :free].dot(vectors), vectors.T.dot(turned[:free, free:])
-        floor = max(least.along, _LEAST_PIVOT * max(1.0, norm(H)), _CONDITION * eigenvalues[-1])
+        floor = max(least.along, _LEAST_PIVOT * max(1.0, float(norm(H))), _CONDITION * eigenvalues.item(-1))
         floors = _COUPLING * np.vecdot(coupling, coupling) + floor
         raised = _raised(eigenvalues, floors, least.flip)
         schur = schur - (coupling.T / raised).dot(coupling)
-        H, modified = H + (Z * (raised - eigenvalues)).dot(Z.T), bool(eigenvalues[0] < -floors[0])
+        H, modified = H + (Z * (raised - eigenvalues)).dot(Z.T), eigenvalues.item(0) < -floors.item(0)
     rho = 2 * math.sqrt(np.vdot(schur, schur)) + least.across
     return _Convex(H + (rho * Y).dot(Y.T), g - Y.dot(rho * pull.dot(Y) / squares[free:]), modified)

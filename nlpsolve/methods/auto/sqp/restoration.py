@@ -15,7 +15,7 @@ from nlpsolve.methods.auto.sqp.trust_region import LARGEST_RADIUS, Scaling, Trus
 from nlpsolve.numerics.arrays import Matrix, Vector
 from nlpsolve.numerics.elastic_qp import solve_elastic_qp
 from nlpsolve.numerics.qp import Constraints, solve_scaled_qp
-from nlpsolve.numerics.small_arrays import largest, norm
+from nlpsolve.numerics.small_arrays import eigenpairs, largest, norm
 
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-3, 1e-9, 1.0  # for a Jacobian whose largest entry is 1
 _DAMPING_FALL, _DAMPING_RISE = 0.03, 10.0
@@ -148,5 +148,5 @@ class _Linearised:
 
 
 def _made_positive(B: Matrix) -> Matrix:
-    eigenvalues, vectors = np.linalg.eigh(B)
+    eigenvalues, vectors = eigenpairs(B)
     return (vectors * np.maximum(eigenvalues, -_FLIP * eigenvalues)).dot(vectors.T)

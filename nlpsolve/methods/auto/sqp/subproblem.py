@@ -81,7 +81,7 @@ class Subproblem:
         if huge and (length > _SHORT_STEP or confined):
             multipliers, huge = quadratic.bounded_multipliers(active), False
         multipliers = multipliers * scaling.of_multipliers
-        if any((bounds := active[:n]).tolist()):
+        if (confined or self.space.model.has_bounds) and any((bounds := active[:n]).tolist()):
             to_bound = np.where(bounds > 0.0, point.to_lower[:n], point.to_upper[:n])
             if confined:  # the trust region's sides are no limits of the problem
                 bounds[abs(to_bound) > self.radius * scaling.sizes] = 0.0

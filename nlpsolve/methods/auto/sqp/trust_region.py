@@ -7,7 +7,7 @@ import numpy as np
 
 from nlpsolve.methods.auto.sqp.point import Point, Space
 from nlpsolve.numerics.arrays import Matrix, Vector
-from nlpsolve.numerics.small_arrays import any_true, largest, norm
+from nlpsolve.numerics.small_arrays import any_true
 
 SMALLEST_RADIUS, LARGEST_RADIUS = 1e-14, 1e14
 _SHORT_STEP = 0.9  # a step length t below this shrinks the box
@@ -63,9 +63,9 @@ class Scaling:
         sizes, radius = region
         self.sizes, self.box, self._is_free = sizes, space.unit_box, space.is_free
         self._radius, self._sides = math.nan, (self.box, self.box)  # the latest
-        self.slope = float(norm(point.g * sizes))  # of the objective, over a step of length 1
+        self.slope = max(map(abs, (point.g * sizes).tolist()))  # of the objective, over a step of length 1
         variables, curvatures = sizes, abs(H.diagonal()) * sizes * sizes
-        curvature = float(largest(curvatures))
+        curvature = max(curvatures.tolist())
         usual = max(_STIFF * self.slope / radius, _WIDEST_CURVATURES * curvature)
         if curvature > _STIFF * usual:
             variables, curvature = sizes * np.sqrt(usual / np.maximum(curvatures, usual)), usual
