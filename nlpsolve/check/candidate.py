@@ -20,11 +20,14 @@ LARGEST_REFIT = 1000  # variables, past which no dense matrix is factorised
 
 _LARGEST_SCALE = 1e150  # whose square does not overflow
 _TOUCHED, _LARGEST_TOUCHED_GAP, _TOUCHED_AT_ZERO = 1e-7, 1e-6, 1e-13  # of the level; absolute; of the scale
+_ROUNDED_DATA = 1e3  # times a constant row's rounding error, as data with 13 digits leave
+_LARGEST_EXCUSED_MISS = 1e-6
 # These are in units of tol.
 _NEGLIGIBLE_MISS = 1e-5  # of the limit's scale
 _MISS_OF_A_CONSTANT = 1e-8  # absolute, for a row that has no gradient
 _MISS_OF_A_TINY_LIMIT = 100.0  # of the limit and the row's terms
 
+_ROW_ERRORS = WeakKeyDictionary[Model, Vector]()  # at any one point, which serves for the constant rows
 _MIRRORED = WeakKeyDictionary[Pattern, tuple[Pattern, Indices]]()
 
 
@@ -50,9 +53,24 @@ class Candidate:
         self.abs_J, self.abs_g = abs(self.J), abs(self.g)
         self.limit_scales = np.concatenate((self.abs_J.dot(self.size), self.size))
         self.objective_scale = self.abs_g.dot(self.size)
+        if self.violation and model.m and not smallest(self.limit_scales):
+            self._excuse_constant_rows()
         self.differentiable = (
             math.isfinite(self.objective_scale) and largest(self.limit_scales) < _LARGEST_SCALE
         )
+
+    def _excuse_constant_rows(self) -> None:
+        """A row whose variables are all fixed has no scale, and is met only as well as its data were rounded."""
+        model, m = self.model, self.model.m
+        is_missed = (self.slack[:m] < 0) & (np.bincount(model.jacobian_pattern.rows, minlength=m) == 0)
+        if not (is_missed.any() and self.defined):
+            return
+        if model not in _ROW_ERRORS:
+            _ROW_ERRORS[model] = rounding_errors(model, self.x)[1]
+        allowed = np.minimum(_ROUNDED_DATA * _ROW_ERRORS[model], _LARGEST_EXCUSED_MISS)
+        excused = np.flatnonzero(is_missed & (-self.slack[:m] <= allowed))
+        for gaps in (self.above, self.below, self.slack):
+            gaps[excused] = np.maximum(gaps[excused], 0.0)
 
     @once
     def terms(self) -> Vector:

@@ -13,6 +13,9 @@ from nlpsolve.numerics.deferred import sparse
 from nlpsolve.numerics.quasi_random import scattered
 
 _FLAT = 1e-10
+_LEAST_BESIDE_LARGEST = (
+    1e-12  # or the curvature of multipliers that are rounding noise would hide the true one
+)
 _SHIFT_GROWTH, _LARGEST_SHIFT = 10.0, 10.0  # of H, in units that bring its rows' sums to 1 at most
 _FEW_ITERATIONS, _MANY_ITERATIONS, _SMALL_SHIFT = 3, 30, 100 * _FLAT  # a small shift makes them converge fast
 _NO_FREEDOM = 1e-4  # what is left of a unit vector after the inverse
@@ -29,6 +32,7 @@ def sparse_curvature(candidate: Candidate, H: Any, held: Mask) -> Curvature:
     H = H[free][:, free]
     bendings = (abs(H) @ candidate.size[free]) * candidate.size[free]
     usual = float(np.median(bendings[bendings > 0])) if bendings.any() else 1.0
+    usual = max(usual, _LEAST_BESIDE_LARGEST * bendings.max())
     units = candidate.size[free] / np.sqrt(np.maximum(bendings, usual))
     triangle = sparse.tril(H).tocoo()
     rows = np.flatnonzero(held[:m])

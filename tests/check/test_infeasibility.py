@@ -1,8 +1,11 @@
 """`infeasible` is said at minimisers of the violation only, and is final where linear limits conflict."""
 
+import numpy as np
 import pytest
 
-from tests.check.points import judge, solve
+from nlpsolve.check.candidate import Candidate
+from nlpsolve.check.curvature import curvature
+from tests.check.points import judge, model_of, solve, statement
 
 
 @pytest.mark.parametrize(
@@ -55,3 +58,13 @@ def test_a_conflict_is_reported_where_an_ordinary_norm_is_least(method):
 def test_no_conflict_is_claimed_where_a_variable_has_run_away():
     assert judge([0, 1], "y", "x**4 <= -1").status == "infeasible"
     assert judge([0, 1e70], "y", "x**4 <= -1").status is None
+
+
+def test_a_large_saddle_of_the_violation_is_not_hidden_by_weights_that_are_noise():
+    """t*v == 1 can be met, but has no slope at 0. The other rows' weights are 1e-15."""
+    variables = {"t": 0, "v": 0, "a[1..300]": 0, "b[1..300]": 0, "c[1..300]": 0}
+    model = model_of(statement("0", "t*v == 1", "a[i]*b[i] == c[i] for i in 1..300", variables=variables))
+    point = Candidate(model, np.zeros(model.n))
+    H = point.hessian(np.append(1.0, np.full(300, 1e-15)), objective_weight=0.0)
+    (down,) = curvature(point, H, np.zeros(model.m + model.n, bool)).negative
+    assert down @ H @ down / (down @ down) < -0.1

@@ -4,6 +4,7 @@ import math
 from fractions import Fraction
 
 import numpy as np
+import pytest
 from pytest import approx
 
 from nlpsolve.model.rounding_errors import rounding_errors
@@ -51,3 +52,9 @@ def test_noise_is_seen_through_a_constraint():
     verdict = judge([x, (1 + 1 / x) ** x], "-y", "y == (1 + 1/x)**x", hint=[-1])
     assert (verdict.status, verdict.noisy) == (None, True)
     assert verdict.next_point[1] == approx(math.e, rel=1e-6)
+
+
+@pytest.mark.parametrize(("third", "status"), [("0.333333333333333", "optimal"), ("0.3333", "infeasible")])
+def test_a_row_of_fixed_variables_conflicts_only_beyond_the_rounding_of_its_data(third, status):
+    variables = {"x": 1, "a": {"lower": 6, "upper": 6}, "b": {"lower": 72, "upper": 72}}
+    assert solve("(x - a)**2", f"b - {third}*a**3 == 0", variables=variables).status == status
