@@ -199,3 +199,14 @@ def test_running_out_of_time_loses_no_point(monkeypatch):
     assert result.status in ("time_limit", "optimal")
     assert full.objective - 1e-9 <= result.objective <= full.history[1].objective
     assert result.violation <= 1e-9
+
+
+@pytest.mark.parametrize(("radius", "hessians"), [(2.002, 1), (0.7, None), (9, None)])
+def test_a_neighbours_active_set_is_kept_only_while_it_is_right(radius, hessians):
+    """The nearest point of a disc to (3, 4), which the largest disc holds."""
+    text = "parameters: {r: 2}\nvariables: {x: 1, y: 1}\nminimize: (x - 3)**2 + (y - 4)**2\n"
+    problem = nlpsolve.load(text + "constraints: [x**2 + y**2 <= r**2]")
+    warm = nlpsolve.solve(problem.with_values({"r": radius}), start_from=nlpsolve.solve(problem))
+    share = min(radius / 5, 1)
+    assert warm.status == "optimal" and warm.x == pytest.approx({"x": 3 * share, "y": 4 * share}, abs=1e-7)
+    assert hessians in (None, warm.h_evals)

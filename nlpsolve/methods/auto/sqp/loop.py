@@ -10,6 +10,7 @@ import numpy as np
 
 from nlpsolve.methods.auto.attempt import Attempt, Budget, ends_iteration
 from nlpsolve.methods.auto.sizes import typical_sizes
+from nlpsolve.methods.auto.sqp.corrector import corrected
 from nlpsolve.methods.auto.sqp.line_search import Accepted, LineSearch
 from nlpsolve.methods.auto.sqp.point import Point, Space
 from nlpsolve.methods.auto.sqp.restoration import restoration_steps, shortest_consistent_step
@@ -56,6 +57,11 @@ class _State(NamedTuple):
 
 
 def sqp(task: Task[Any], start: Vector, multipliers: Vector | None, budget: Budget) -> Attempt:
+    if multipliers is not None and multipliers is task.start_multipliers and not task.model.has_residuals:
+        rows = corrected(task.model, start, multipliers, _MARGIN * task.tol, budget.label)
+        if rows and task.judge(rows[-1].x, rows[-1].multipliers).strict:
+            yield from rows[:-1]
+            return rows[-1]
     space = Space(task.model, task.deadline)
     if (point := space.differentiate(space.evaluate(start))) is None:
         return Iterate(start, math.inf, math.inf, own=budget.label)
