@@ -18,7 +18,7 @@ from nlpsolve.options import DEFAULT_TOL, Options, combine, read_constants, read
 from nlpsolve.result import SOLVED, Iteration, Result
 from nlpsolve.solving.expectation import unmet
 from nlpsolve.solving.fitting import fit_of
-from nlpsolve.solving.loading import Instance, as_squares, faults_in
+from nlpsolve.solving.loading import Instance, as_squares, faults_in, with_sparse_libraries
 from nlpsolve.solving.method_run import Limits, Outcome, run_method
 from nlpsolve.solving.multistart import run_from_many
 from nlpsolve.solving.named_values import named_values
@@ -51,6 +51,8 @@ def run(
         problem = _suited(problem, name, method)
         if options.derivatives == "lambdify":
             problem = by_lambdify(problem)
+        if method.starts_sparse(problem.model):
+            problem = with_sparse_libraries(problem)
         began = time.perf_counter()
         model = problem.model.recounted()
         wanted = options.sensitivity or options.sensitivity_to

@@ -20,6 +20,7 @@ from nlpsolve.model.binding import bind, rebind
 from nlpsolve.model.chain_rule import TooDense
 from nlpsolve.model.layout import AssumptionFailed, Layout
 from nlpsolve.model.model import Model
+from nlpsolve.numerics.deferred import load_sparse_libraries
 from nlpsolve.options import read_assignments, read_setting, read_solver_section
 from nlpsolve.problem.labels import element_name
 from nlpsolve.problem.nl.files import name_files
@@ -124,6 +125,13 @@ class Instance:
 def as_squares(problem: Instance) -> Instance:
     """The problem with its objective read as residuals. Raises `NotSquares` if it cannot be."""
     return Instance(replace(problem.recipe, as_squares=True))
+
+
+def with_sparse_libraries(problem: Instance) -> Instance:
+    """Importing them counts as loading, as it does for a large model, and not as solving."""
+    began = time.perf_counter()
+    load_sparse_libraries()
+    return copy_with(problem, compile_seconds=problem.compile_seconds + time.perf_counter() - began)
 
 
 @contextmanager
