@@ -4,6 +4,7 @@ import os
 import shutil
 import stat
 import sys
+from contextlib import suppress
 from typing import BinaryIO
 
 from nlpsolve.report.latex import Latex
@@ -73,6 +74,8 @@ class Sink:
     def unlock(self) -> None:
         """Let other runs have the file. It stays locked after `close`, while --resume puts it in order."""
         if self._lock:
+            with suppress(OSError):  # a run that is refused or fails has not closed it
+                self._file.close()
             self._lock.release()
 
     def _send(self, text: str, after: int | None = None) -> None:

@@ -15,7 +15,8 @@ from nlpsolve.problem.expressions.printing import describe
 from nlpsolve.problem.source import Source
 from tests.problem.reading import load, objective, refusal
 
-pytestmark = pytest.mark.filterwarnings("error")
+# A ResourceWarning comes whenever garbage is collected, and may be an earlier test's.
+pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.filterwarnings("ignore::ResourceWarning")]
 
 EXAMPLES = Path(__file__).parents[2] / "problems" / "examples"
 HEAD = "variables: {x: 0.7, y: 1.9, w: [1.5, 0.4]}\n"
