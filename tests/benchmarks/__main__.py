@@ -3,7 +3,8 @@
 Then come `auto` and Ipopt on networks and fields, whose sizes SCALE multiplies (default 1; 0 leaves them out).
 
 The solvers take turns on each problem, so the ratios hold on a busy machine too. Only the solves are timed,
-and each short one is the faster of two. A point counts as solved if nlpsolve's check passes it.
+and each short one is the faster of two. A point counts as solved if nlpsolve's check passes it, and
+Ipopt's also if it is feasible and stationary.
 """
 
 import re
@@ -26,6 +27,8 @@ from tests.benchmarks.ipopt import Unsupported, ipopt
 from tests.benchmarks.scalable import models
 from tests.tables.markdown import table
 
+PEERS_KKT = 1e-4  # Ipopt does not aim at the check's accuracy in each variable, and is not held to it
+
 
 class Run(NamedTuple):
     solved: bool
@@ -47,11 +50,9 @@ def theirs(problem):
     def run():
         claimed, x, y, iterations, seconds = solve()
         with np.errstate(all="ignore"):
-            return Run(
-                claimed and Judge(instance_of(problem).model, DEFAULT_TOL)(x, y).status in SOLVED,
-                iterations,
-                seconds,
-            )
+            verdict = Judge(instance_of(problem).model, DEFAULT_TOL)(x, y)
+        is_stationary = verdict.feasible and verdict.kkt is not None and verdict.kkt <= PEERS_KKT
+        return Run(claimed and (verdict.status in SOLVED or is_stationary), iterations, seconds)
 
     return run
 

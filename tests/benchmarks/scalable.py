@@ -6,7 +6,7 @@ from scipy.spatial import Delaunay, distance_matrix
 
 BUSES, PLATE_CELLS, BLOCK_CELLS = (100, 1000), 100, 16  # at scale 1
 MESHED = 0.2  # the share of neighbouring buses that have a line beside those of the spanning tree
-BUSES_FOR_A_PLANT = 5
+BUSES_FOR_A_PLANT, SHEDDING_PRICE = 5, 200
 
 
 def lines_between(places, generator):
@@ -46,7 +46,12 @@ def network(buses, seed=0):
             active[i].append(f"- {p}")
             reactive[i].append(f"- {q}")
     for i, load in enumerate(generator.uniform(0.05, 0.3, buses)):
-        rows += [f"0 {' '.join(active[i])} == {load:.4f}", f"0 {' '.join(reactive[i])} == {load / 4:.4f}"]
+        variables[f"shed{i}"] = {"lower": 0, "upper": load}  # dear, but it makes every network feasible
+        costs.append(f"{SHEDDING_PRICE}*shed{i}")
+        rows += [
+            f"shed{i} {' '.join(active[i])} == {load:.4f}",
+            f"0 {' '.join(reactive[i])} == {load / 4:.4f}",
+        ]
     return {"variables": variables, "minimize": " + ".join(costs), "constraints": rows}
 
 

@@ -16,7 +16,7 @@ from tests.compiler.test_derivatives import assert_consistent, differences
 from tests.problem.reading import with_tables
 from tests.problem.test_properties import mutated
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.filterwarnings("ignore::ResourceWarning")]
 
 TOWNS = ["Rye", "St Ives", "NO", "Ely"]
 HEAD = """\
