@@ -98,6 +98,20 @@ class Candidate:
         gaps = np.minimum(_TOUCHED * abs(self.levels), _LARGEST_TOUCHED_GAP)
         return abs(self.slack) <= gaps + _TOUCHED_AT_ZERO * self.limit_scales
 
+    @property
+    def nearer_sides(self) -> Vector:
+        """+1 where a limit's lower side is the nearer, and else -1."""
+        return np.where(self.above <= self.below, 1.0, -1.0)
+
+    @property
+    def misses(self) -> Vector:
+        """By how much each limit is violated."""
+        return np.maximum(-self.slack, 0.0)
+
+    def forces(self, multipliers: Vector) -> Vector:
+        """|g| + |J|'|y|: the size of the terms in each variable's stationarity equation."""
+        return self.abs_g + self.pull_terms(abs(multipliers[: self.model.m]))
+
     def pull(self, y: Vector) -> Vector:
         """J'y."""
         return y @ self.J if self.model.is_large else y.dot(self.J)

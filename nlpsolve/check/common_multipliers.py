@@ -37,9 +37,9 @@ def have_common_multipliers(verdicts: Sequence[Verdict], shared_rows: Indices, t
         assert verdict.multipliers is not None
         piece = verdict.candidate
         # Each equation is measured against its own terms, so that no units matter.
-        terms = piece.abs_g + abs(verdict.multipliers[:m]) @ piece.abs_J
+        terms = piece.forces(verdict.multipliers)
         terms[terms == 0] = terms.max() or 1.0
-        facing, b[at] = np.where(piece.above <= piece.below, 1.0, -1.0), piece.g / terms
+        facing, b[at] = piece.nearer_sides, piece.g / terms
         for limits, columns in ((common, slice(ends[0])), (own[at], slice(ends[at], ends[at + 1]))):
             A[at, :, columns] = piece.normals(limits).T * facing[limits] / terms[:, None]
             signed[columns] = (piece.lower != piece.upper)[limits]

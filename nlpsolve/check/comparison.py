@@ -26,7 +26,7 @@ def is_better(other: Verdict, solution: Verdict, tolerances: Tolerances) -> bool
     if not other.feasible or other.noisy or solution.multipliers is None:
         return False
     point = other.candidate
-    misses = np.maximum(-point.slack, 0.0)
+    misses = point.misses
     worth = float(abs(solution.multipliers) @ misses)
     if other.multipliers is not None:
         worth = max(worth, float(abs(other.multipliers) @ misses))

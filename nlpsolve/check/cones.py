@@ -42,10 +42,9 @@ def _load_can_be_shared(pieces: SmoothPieces, verdict: Verdict, tips: Mask, pres
     Lawson's (1961) reweighted least squares finds those with the least maximum of |v_k| over its pressure.
     """
     assert verdict.multipliers is not None
-    piece, x = verdict.candidate.model, verdict.candidate.x
     in_tips = tips[pieces.owners]
     rows, owners = pieces.rows[in_tips], pieces.owners[in_tips]
-    vectors = piece.sized_gradients(x)[1][rows] * pressures[owners, None]
+    vectors = verdict.candidate.J[rows] * pressures[owners, None]
     shares = verdict.multipliers[rows] / pressures[owners]
     vectors = vectors * (1 / np.maximum(np.sqrt(np.ones(len(rows)) @ (vectors * vectors)), 1e-150))
     load, weights = shares @ vectors, np.ones(len(rows))

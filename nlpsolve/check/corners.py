@@ -169,7 +169,7 @@ class _Corner:
         c, (g, J) = c[pieces.own_limits[: model.m]], model.sized_gradients(self.x)
         size = abs(self.x) + _AT_ZERO / _NO_JUMP * own_sizes(model.start)
         jumped = ~(abs(c - candidate.c) <= _NO_JUMP * (abs(J) @ size))
-        misses = [np.maximum(np.maximum(model.c_lower - v, v - model.c_upper), 0.0) for v in (c, candidate.c)]
+        misses = model.row_misses(c), model.row_misses(candidate.c)
         if jumped.any() and (change := (misses[0] - misses[1])[jumped].sum()):
             return -1 if change < 0 else 1
         if abs(f - candidate.f) <= _NO_JUMP * (abs(g) @ size) + _ON_KINK * abs(f):

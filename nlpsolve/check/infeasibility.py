@@ -79,7 +79,7 @@ def _weights(candidate: Candidate, hint: Vector | None) -> Iterator[Vector]:
 def _fitted_weights(candidate: Candidate) -> Vector:
     """Those that best cancel the gradients, while they weigh the misses up to 1."""
     near = candidate.slack <= _REACHED * candidate.limit_scales
-    sides = np.where(candidate.above <= candidate.below, 1.0, -1.0)[near]
+    sides = candidate.nearer_sides[near]
     misses = -candidate.slack[near]
     signed = (candidate.lower != candidate.upper)[near] | (misses > _REACHED * candidate.violation)
     stack = sparse.vstack if candidate.model.is_large else np.vstack

@@ -25,7 +25,7 @@ def less_violated_point(start: Candidate) -> Vector | None:
     """
     model = start.model
     end = _minimised(Candidate(model, model.within_bounds(start.x)))
-    before, after = (np.maximum(-point.slack, 0.0) for point in (start, end))
+    before, after = start.misses, end.misses
     falls = (np.linalg.norm(after, p) < (1 - _WORTHWHILE) * np.linalg.norm(before, p) for p in _NORMS)
     return end.x if all(falls) else None
 

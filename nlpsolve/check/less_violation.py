@@ -8,7 +8,6 @@ import numpy as np
 from nlpsolve.check.candidate import Candidate
 from nlpsolve.check.deadline import require_time
 from nlpsolve.check.trial_points import rays, shortest_step
-from nlpsolve.model.model import Model
 from nlpsolve.numerics.arrays import Vector
 from nlpsolve.numerics.small_arrays import all_finite
 
@@ -40,7 +39,7 @@ def _along(
         if (lower := _corrected(candidate, weights, x, f, c)) is not None:
             yield lower
             continue
-        is_hopeless = not _misses(model, c).sum() <= _HOPELESS * candidate.violation
+        is_hopeless = not model.row_misses(c).sum() <= _HOPELESS * candidate.violation
         if is_hopeless if is_outward else abs(y).dot(abs(c - candidate.c)) < _WORTHWHILE:
             return
 
@@ -48,12 +47,12 @@ def _along(
 def _corrected(candidate: Candidate, weights: Vector, x: Vector, f: float, c: Vector) -> Vector | None:
     """x; or, if it only trades one miss for another at a profit, a point beside it that shares the profit out."""
     model, y = candidate.model, weights[: candidate.model.m]
-    before = _misses(model, candidate.c)
+    before = model.row_misses(candidate.c)
     for corrections_left in range(_CORRECTIONS - 1, -1, -1):
         profit = float(y @ (c - candidate.c))
         if not (np.isfinite(f) and profit > _WORTHWHILE):
             break
-        after = _misses(model, c)
+        after = model.row_misses(c)
         if abs(y) @ after < (1 - _WORTHWHILE) * (abs(y) @ before) and after.sum() < before.sum():
             return x
         if profit > _OVERSHOOT or not corrections_left:
@@ -68,7 +67,3 @@ def _corrected(candidate: Candidate, weights: Vector, x: Vector, f: float, c: Ve
             break
         f, c = model.values(x := model.within_bounds(x + step))
     return None
-
-
-def _misses(model: Model, c: Vector) -> Vector:
-    return np.maximum(np.maximum(model.c_lower - c, c - model.c_upper), 0.0)

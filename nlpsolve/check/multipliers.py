@@ -54,7 +54,7 @@ def fitted_multipliers(candidate: Candidate, well_conditioned: bool) -> Vector:
     near = candidate.slack <= NEAR * candidate.limit_scales + rounding
     multipliers = np.zeros(len(near))
     if near[: candidate.model.m].any():
-        sides = np.where(candidate.above <= candidate.below, 1.0, -1.0)[near]
+        sides = candidate.nearer_sides[near]
         room = np.maximum(candidate.above, candidate.below)
         signed = (
             (room > _NO_ROOM * candidate.limit_scales + rounding) & (candidate.lower != candidate.upper)

@@ -54,7 +54,7 @@ class NewtonStep:
     ) -> None:
         self.candidate, self.tolerance, self.H = candidate, tolerance, H
         self.abs_H, self._slope_damping = abs(H), slope_damping
-        forces = self._forces(found.multipliers)
+        forces = candidate.forces(found.multipliers)
         self.scales = variable_scales(candidate, self.abs_H, forces)
         self._error_scales = np.maximum(
             candidate.abs_x, np.maximum(_LEAST_ERROR_SCALE * self.scales, LEAST_SCALE)
@@ -62,8 +62,7 @@ class NewtonStep:
         self._squares, self._inequalities = self.scales * self.scales, candidate.lower != candidate.upper
         self._weigh(forces)
         self.held = self._pressing(found.multipliers, found.gaps)
-        # +1 for a lower limit and -1 for an upper one.
-        self._sides = np.where(candidate.above <= candidate.below, 1.0, -1.0)
+        self._sides = candidate.nearer_sides
         self._gaps = candidate.slack
         self._active, self.multipliers = self.held, found.multipliers
         self._from, self.residual = found.multipliers, found.residual
@@ -117,10 +116,6 @@ class NewtonStep:
             direction = self._system.solve(self._damping * direction, np.zeros(len(self._rows)))[0]
         return direction
 
-    def _forces(self, multipliers: Vector) -> Vector:
-        candidate = self.candidate
-        return candidate.abs_g + candidate.pull_terms(abs(multipliers[: candidate.model.m]))
-
     def _weigh(self, forces: Vector) -> None:
         """The size of each variable's terms in the Lagrangian, over a step of its scale."""
         self._slope_terms, self._curvature_terms = (
@@ -164,7 +159,7 @@ class NewtonStep:
             if not candidate.model.has_linear_rows:
                 self.H = candidate.hessian(multipliers[:m])
                 self.abs_H = abs(self.H)
-            self._weigh(self._forces(multipliers))
+            self._weigh(candidate.forces(multipliers))
         self.residual = candidate.g - candidate.pull(multipliers[:m]) - multipliers[m:]
 
     def _take_step(self, try_strict: bool) -> None:

@@ -68,6 +68,6 @@ def _short_of_poles(newton: NewtonStep, point: Vector) -> Vector:
     candidate, x = newton.candidate, newton.candidate.x
     if not (is_shrunk := abs(point) < abs(x) / _REBOUND).any():
         return point
-    terms = candidate.abs_g + abs(newton.multipliers[: candidate.model.m]) @ candidate.abs_J
+    terms = candidate.forces(newton.multipliers)
     is_thrown_back = _slopes(newton, point) * np.sign(point - x) > _REBOUND * (terms + newton.abs_H @ abs(x))
     return np.where(is_shrunk & is_thrown_back, x / 2, point)

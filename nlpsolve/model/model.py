@@ -237,6 +237,9 @@ class Model:
     def residual_jacobian(self, x: Vector) -> Matrix:
         return self.residual_pattern.dense(self._residual_slopes(x))
 
+    def row_misses(self, c: Vector) -> Vector:
+        return np.maximum(np.maximum(self.c_lower - c, c - self.c_upper), 0.0)
+
     def violation(self, x: Vector, c: Vector) -> float:
         """The most by which a constraint or a bound is missed; NaN where a constraint is undefined."""
         gaps = np.concatenate([self.c_lower - c, c - self.c_upper, self.lower - x, x - self.upper])

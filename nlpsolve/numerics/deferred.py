@@ -22,7 +22,6 @@ class Deferred:
 
 
 linalg = Deferred("scipy.linalg")
-lapack = Deferred("scipy.linalg.lapack")
 optimize = Deferred("scipy.optimize")
 sparse = Deferred("scipy.sparse")
 sparse_linalg = Deferred("scipy.sparse.linalg")

@@ -3,8 +3,6 @@
 import math
 from typing import Literal, NamedTuple, TypeAlias
 
-import numpy as np
-
 from nlpsolve.check.judge import Verdict
 from nlpsolve.methods.protocol import Iterate
 from nlpsolve.numerics.arrays import Mask, Vector
@@ -72,7 +70,7 @@ def best_of(endings: list[Ending]) -> Ending:
 def gain_from_violation(verdict: Verdict) -> float:
     """At a singular point a tiny violation buys a visibly lower objective, which is no merit."""
     multipliers = verdict.multipliers
-    return 0.0 if multipliers is None else float(abs(multipliers) @ np.maximum(-verdict.candidate.slack, 0.0))
+    return 0.0 if multipliers is None else float(abs(multipliers) @ verdict.candidate.misses)
 
 
 def row_multipliers(verdict: Verdict) -> Vector | None:

@@ -42,14 +42,14 @@ def variable_sizes(model: Model, x: Vector) -> Vector:
         H = H + H.T
     else:
         H = model.finite_hessian(x, np.zeros(model.m))
-    sizes = typical_sizes(model, x, _misses(model, c), g, J, H, growth=_SIZE_GROWTH)
+    sizes = typical_sizes(model, x, model.row_misses(c), g, J, H, growth=_SIZE_GROWTH)
     return 2.0 ** np.round(np.log2(sizes / sizes.clip(1 / _MODERATE_SIZE, _MODERATE_SIZE)))
 
 
 def scaling_at(model: Model, x: Vector, sizes: Vector, values: FirstOrder) -> Scaling:
     """Departure from WB: gentle slopes are raised to 1, as well as steep ones lowered."""
     pattern, (f, c, g, J) = model.jacobian_pattern, values
-    steepest = np.minimum(_misses(model, c), 1.0)
+    steepest = np.minimum(model.row_misses(c), 1.0)
     np.maximum.at(steepest, pattern.rows, abs(J) * sizes[pattern.columns])
     rows = np.where(steepest > _NO_SLOPE, steepest.clip(1.0, _STEEPEST) / steepest, 1.0)
     return Scaling(sizes, rows, _objective_scale(model, x, sizes, f, g * sizes))
@@ -77,7 +77,3 @@ def _objective_scale(model: Model, x: Vector, sizes: Vector, f: float, g: Vector
     terms = sum(np.count_nonzero(np.isfinite(end)) for end in (model.lower, model.upper))
     extent = max(abs(f), float(abs(g).sum()), slope)
     return max(min(max(slope, 1.0), _STEEPEST) / slope, _EXTENT_FOR_A_TERM * terms / extent)
-
-
-def _misses(model: Model, c: Vector) -> Vector:
-    return abs(c - c.clip(model.c_lower, model.c_upper))

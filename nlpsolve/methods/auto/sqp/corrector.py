@@ -11,7 +11,7 @@ import numpy as np
 from nlpsolve.methods.protocol import Iterate
 from nlpsolve.model.model import Model
 from nlpsolve.numerics.arrays import Vector
-from nlpsolve.numerics.small_arrays import largest, norm
+from nlpsolve.numerics.small_arrays import norm
 
 _MOST_STEPS = 4
 _LONGEST_STEP = 0.1  # over max(|x|, 1)
@@ -31,7 +31,7 @@ def corrected(
         (f, c), (g, J) = model.values(x), model.gradients(x)
         residual = np.concatenate(((y.dot(J) - g)[free], limits - c[rows]))
         kkt = float(norm(residual[:n]) / max(1.0, norm(g)))
-        violation = max(0.0, float(largest(np.maximum(model.c_lower - c, c - model.c_upper))))
+        violation = model.violation(x, c)
         if kkt <= aim and norm(residual[n:]) <= aim:
             return [*iterates, Iterate(x, f, violation, kkt, y, own=label)] if violation <= aim else None
         iterates.append(Iterate(x, f, violation, kkt, y, t=1.0, own=label))
