@@ -28,7 +28,9 @@ _DISSECTION_COST = 10.0  # at most, over that of the first ordering
 _SMALLEST_SUPERNODE = 32  # columns, below which neighbours are merged
 _LEAST_DIAGONAL = 1e-12
 _LONGEST_WAIT = 1e6  # seconds; the system refuses an infinite one
-_MOST_DELAYED = 0.5  # of a block's pivots; along a chain, delays would pile up into one dense block
+# Along a chain, delayed pivots would pile up into one dense block. Any ratio makes feral eliminate them in place once
+# they pass its own budget. Without the floor, which is relative, it would divide by whatever they are.
+_BOUNDED_DELAYS = {"cascade_break_ratio": 0.5, "cascade_break_eps": 1e-10}
 _PIVOTING_WORK_PER_SECOND = 1e9  # a guess, until one factorisation has been timed
 _WIDE_MARGIN = 3.0  # more than two orderings differ by
 _ENTRIES_FOR_SCIPY = 3000
@@ -239,11 +241,9 @@ class PivotingLdl:
 
     def __init__(self, pattern: Triangle, work: float) -> None:
         self.work, self._order, self._matrix = work, pattern.by_columns, pattern.for_feral()
-        parallel = work > _LONG_WORK and _threads() > 1
-        if parallel:  # feral reads the size of its pool here alone
-            os.environ.setdefault("RAYON_NUM_THREADS", str(_threads()))
+        parallel = work > _LONG_WORK and _threads() >= max(_cores(), 2)  # feral takes one core or all
         self._solver: Any = feral.Solver(
-            parallel=parallel, ordering="amf", scaling="infnorm", cascade_break_ratio=_MOST_DELAYED
+            parallel=parallel, ordering="amf", scaling="infnorm", **_BOUNDED_DELAYS
         )
         self._seconds = work / _PIVOTING_WORK_PER_SECOND
 
@@ -257,7 +257,14 @@ class PivotingLdl:
         except (feral.FeralError, ValueError):  # entries that are not finite
             inertia = None
         self._seconds = time.perf_counter() - began
-        return _FAILED if inertia is None else Inertia(inertia.n_pos, inertia.n_neg)
+        if inertia is None or (self._solver.needs_refinement and self._has_guessed_signs()):
+            return _FAILED
+        return Inertia(inertia.n_pos, inertia.n_neg)
+
+    def _has_guessed_signs(self) -> bool:
+        """A pivot that was raised to the floor is counted by a sign that may be rounding's."""
+        counts = self._solver.last_factor_stats()
+        return bool(counts.n_cascade_break_nodes and counts.n_tiny)
 
     def solve(self, right: Vector) -> Vector:
         return self._solver.solve(right)
@@ -281,6 +288,8 @@ def _analysed(matrix: Sparse, ordering: str) -> tuple[float, Any]:
 def _threads() -> int:
     """OMP_NUM_THREADS, which a batch's workers set to 1, or else every core that the process may use."""
     asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
-    if asked.isdecimal() and int(asked) > 0:
-        return int(asked)
+    return int(asked) if asked.isdecimal() and int(asked) > 0 else _cores()
+
+
+def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -116,3 +116,21 @@ def test_the_number_of_threads_does_not_change_the_solution(monkeypatch):
         assert system.factor(1.0, 0.0, 1e-8)
         solutions.append(system.solve(np.ones(system.n + system.m))[0].tolist())
     assert all(solution == solutions[0] for solution in solutions)
+
+
+def test_a_factorisation_sets_no_environment_variable(monkeypatch):
+    monkeypatch.setattr(os, "environ", {})
+    assert system_of(*CASES["dense"]).factor_with_pivoting(1.0, 0.0)
+    assert os.environ == {}
+
+
+def test_pivots_that_pile_up_and_are_raised_to_a_floor_give_no_inertia():
+    """Each link of a chain is stated twice, so half of the rows' pivots are rounding alone."""
+    links, n = np.arange(2000), 2001
+    every, ends = np.arange(n + 2 * len(links)), np.r_[links, links + 1]
+    rows = np.r_[every, np.tile(n + links, 2), np.tile(n + len(links) + links, 2)]
+    signs = np.repeat([1.0, -1.0], len(links))
+    ldl = sparse_ldl.PivotingLdl(sparse_ldl.Triangle(len(every), rows, np.r_[every, ends, ends]), 0.0)
+    inertia = ldl.factor(np.r_[every < n, signs, signs / 10])
+    assert ldl._solver.last_factor_stats().n_cascade_break_nodes
+    assert inertia == (0, 0)
