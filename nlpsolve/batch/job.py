@@ -2,11 +2,11 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from nlpsolve.errors import ProblemError
 from nlpsolve.options import Options
@@ -20,6 +20,14 @@ Start: TypeAlias = Mapping[str, Any]  # `x` and `multipliers`, as in a result's 
 # The most jobs that advance together. A warm sweep is cut at its multiples, so that no row depends on timing.
 LOCKSTEP_JOBS = 1000
 _encode = json.JSONEncoder(sort_keys=True).encode
+
+
+class Checkpoint(NamedTuple):
+    """The best point of a solve so far. It outlives a process that is stopped inside one step."""
+
+    fields: dict[str, Any]  # of a Result
+    values: bytes  # of the variables, as doubles
+    names: Sequence[str]  # only the first time
 
 
 class Pace(IntEnum):

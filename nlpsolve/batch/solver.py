@@ -1,20 +1,26 @@
 """Doing jobs in this process. Importing it brings in NumPy."""
 
+import math
 import sys
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nlpsolve.batch.job import Job, Start, Watch, explain, start_after
+from nlpsolve.batch.job import Checkpoint, Job, Start, Watch, explain, start_after
 from nlpsolve.errors import ProblemError
+from nlpsolve.methods.protocol import Iterate
+from nlpsolve.model.model import Model
+from nlpsolve.options import DEFAULT_TOL
 from nlpsolve.report.rows import Event, Opening
 from nlpsolve.result import SOLVED, Result
 from nlpsolve.solving import driver
 from nlpsolve.solving.loading import Instance, Recipe
+from nlpsolve.solving.method_run import OnPoint
 
 if TYPE_CHECKING:
     from nlpsolve.solving.together import Together
@@ -25,7 +31,9 @@ _FEW_POINTS = 16  # of a warm chain, which are solved sooner one by one
 class Solver:
     """Does jobs one after another, and compiles once for a run of them on the same problem, whatever its data."""
 
-    def __init__(self) -> None:
+    def __init__(self, keep: Callable[[Checkpoint], None] | None = None) -> None:
+        """`keep` is given each better point of a job that has a time limit."""
+        self._keep = keep
         self.problem: Instance | None = None  # the latest
         self._made_from: object = None
         self._loaded_for: Job | None = None
@@ -40,13 +48,13 @@ class Solver:
             problem.compile_seconds += job.seconds_spent
             method = job.options.method or problem.options.method or "auto"
             known = {"name": problem.name, "method": method}
+            on_point = _keeping(self._keep, problem, job, known) if self._keep and job.time_limit else None
+            run = partial(driver.run, problem, on_point=on_point)
             if warm_start:
-                result = _from_neighbour(problem, job, warm_start)
+                result = _from_neighbour(run, job, warm_start)
             else:
                 on_iteration = watch and _announcing(watch, Opening(problem.name, method))
-                result = driver.run(
-                    problem, job.options, start_from=job.start_from, on_iteration=on_iteration
-                )
+                result = run(job.options, start_from=job.start_from, on_iteration=on_iteration)
         except Exception as fault:
             return replace(job.failure(explain(fault, job.source.label)), **known)
         if not job.history:
@@ -138,18 +146,37 @@ class Solver:
         return self.problem
 
 
-def _from_neighbour(problem: Instance, job: Job, start: Start) -> Result:
+def _from_neighbour(run: Callable[..., Result], job: Job, start: Start) -> Result:
     """A point that is not solved from there gets its usual start too, so that --warm loses no solution."""
     began = time.perf_counter()
     with suppress(ProblemError):  # the neighbour may have other variables, or lie outside this point's domain
-        result = driver.run(problem, job.options, start_from=start)
+        result = run(job.options, start_from=start)
         if result.status in SOLVED or result.status == "time_limit":
             return result
     spent, options = time.perf_counter() - began, job.options
     if job.time_limit:
         options = replace(options, time_limit=max(job.time_limit - spent, sys.float_info.min))
-    result = driver.run(problem, options, start_from=job.start_from)
+    result = run(options, start_from=job.start_from)
     return replace(result, solve_seconds=result.solve_seconds + spent)
+
+
+def _keeping(
+    keep: Callable[[Checkpoint], None], problem: Instance, job: Job, known: dict[str, Any]
+) -> OnPoint:
+    tol, best, steps = job.options.tol or problem.options.tol or DEFAULT_TOL, (math.inf, math.inf), -1
+
+    def on_point(model: Model, iterate: Iterate) -> None:
+        nonlocal best, steps
+        steps += 1
+        if math.isfinite(iterate.f) and (rank := (max(iterate.violation, tol), iterate.f)) < best:
+            names, best = problem.variables if best[1] == math.inf else (), rank
+            fields = {
+                "objective": model.sign * float(iterate.f), "violation": float(iterate.violation), "iterations": steps,
+                "sense": "maximize" if model.sign < 0 else "minimize", "compile_seconds": problem.compile_seconds,
+            }  # fmt: skip
+            keep(Checkpoint(known | fields, model.to_user(iterate.x).tobytes(), names))
+
+    return on_point
 
 
 def _announcing(watch: Watch, opening: Opening) -> Watch:

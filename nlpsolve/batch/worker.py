@@ -16,7 +16,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from nlpsolve.batch.agenda import Agenda, Run
-from nlpsolve.batch.job import Job, Pace, Watch
+from nlpsolve.batch.job import Checkpoint, Job, Pace, Watch
 from nlpsolve.batch.processes import START_METHOD, hear_interrupts, start_child
 from nlpsolve.batch.threads import share_the_machine
 from nlpsolve.result import Result
@@ -28,6 +28,8 @@ _values_of = attrgetter(*_RESULT_FIELDS)
 _TICK_SECONDS, _TICK_WHILE_GROWING = 0.1, 0.01
 _RUN_SECONDS = 0.1  # for which a worker keeps jobs that another could take
 _PAUSE_SECONDS = 0.01  # in which quick results gather: waking for each would cost a third of its solve
+_NO_POINT = "stopped before the first point was evaluated, so there is none to show; raise --time-limit"
+_UNCHECKED = "stopped inside one step, and this best point so far is unchecked; raise --time-limit, or go on with --start-from"
 _START_SECONDS = {"fork": 0.03, "spawn": 0.5}  # what one more worker costs
 
 
@@ -48,6 +50,7 @@ class Worker:
         self.is_busy, self.pace = False, Pace.SLOW
         self.deadline = math.inf  # by time.monotonic
         self._assigned = self._allowed = self._began = 0.0
+        self._best: Checkpoint | None = None  # of the job in hand
 
     @property
     def is_alive(self) -> bool:
@@ -76,6 +79,8 @@ class Worker:
                 message = self.connection.recv()
                 if isinstance(message, _Report):
                     self._report, self.pace = message._replace(values=message.values[::-1]), message.pace
+                elif isinstance(message, Checkpoint):
+                    self._best = message._replace(names=(self._best or message).names)
                 elif isinstance(message, KeyboardInterrupt):
                     raise message
                 elif message is None and job.time_limit:  # it has begun, so start-up is not counted
@@ -110,14 +115,17 @@ class Worker:
 
     def _count(self, result: Result, is_last: bool = True) -> Result:
         self.done, self.is_busy, self.deadline = self.done + 1, not is_last, math.inf
+        self._best = None
         return result
 
     def _overrun(self, job: Job) -> Result:
         self.stop()
-        message = (
-            "stopped while compiling or inside one step, so there is no point to show; raise --time-limit"
-        )
-        return replace(job.failure(message, "time_limit"), solve_seconds=time.monotonic() - self._began)
+        seconds, best = time.monotonic() - self._began, self._best
+        if best is None:
+            return replace(job.failure(_NO_POINT, "time_limit"), solve_seconds=seconds)
+        x = dict(zip(best.names, memoryview(best.values).cast("d")))
+        seconds -= best.fields["compile_seconds"]
+        return replace(job.failure(_UNCHECKED, "time_limit"), **best.fields, x=x, solve_seconds=seconds)
 
 
 def solve_apart(job: Job, watch: Watch) -> Result:
@@ -162,7 +170,7 @@ def _serve(connection: Connection, watched: bool) -> None:
             share_the_machine()
         from nlpsolve.batch.solver import Solver  # noqa: PLC0415 (a batch's parent needs no NumPy)
 
-        solver = Solver()
+        solver = Solver(connection.send)
         while True:
             (_, jobs, start), seconds = connection.recv()
             until = time.monotonic() + seconds

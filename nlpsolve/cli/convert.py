@@ -50,8 +50,7 @@ def convert(
         _protect(list(paths.values()), source, force)
     problem = loading.Instance(loading.Recipe(source, not no_cache, read_settings(set)))
     texts = conversion.to_nl(problem) if ending == ".nl" else {ending: conversion.to_yaml(problem)}
-    for kind, path in paths.items():
-        write_whole(path, texts[kind])
+    write_whole({path: texts[kind] for kind, path in paths.items()})
     if target != "-":
         tell(f"wrote {', '.join(paths.values())}")
 

@@ -52,7 +52,7 @@ class Delivery:
         """`observe` sees every row, those that the ledger already holds too."""
         self.plan, self.sink, self.report, self.observe, self.ledger = plan, sink, report, observe, ledger
         self.progress = Progress(plan.size)
-        self.tells_errors = True
+        self.tells_errors, self._has_result = True, False
         self._reached, self._reused, self._last_error = 0, 0, ""
 
     @cached_property
@@ -124,9 +124,11 @@ class Delivery:
         failed = row.result.status == "error"
         if failed or self.sink.is_terminal:
             self.progress.clear()
-        if not failed:  # a call that gives nothing but errors is a mistaken one
+        text = self.report.add(row)
+        self.sink.write(text)
+        self._has_result |= not failed  # a call that gives nothing but errors is a mistaken one
+        if self._has_result and text:
             self._commit()
-        self.sink.write(self.report.add(row))
         if failed and self.tells_errors and row.result.message != self._last_error:
             self._last_error = row.result.message
             tell(f"error: {row.result.message}")
@@ -151,6 +153,8 @@ class Delivery:
     def _finish(self) -> None:
         self.progress.clear()
         self.sink.write(self.report.finish())
+        if self._has_result:
+            self._commit()
         self.sink.close()
         if self.sink.is_holding:
             tell(f"there is no result, so {self.sink.name} is left as it was")

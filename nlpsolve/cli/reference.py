@@ -12,7 +12,7 @@ from nlpsolve.cli.flags import completing, read_method
 from nlpsolve.errors import ProblemError
 from nlpsolve.options import SOLVER_KEYS
 from nlpsolve.report.progress import tell
-from nlpsolve.report.sink import Sink, has_content
+from nlpsolve.report.sink import Sink, has_content, write_whole
 from nlpsolve.report.styles import Column
 from nlpsolve.result import STATUSES
 
@@ -167,15 +167,11 @@ def list_methods(names: tuple[str, ...]) -> None:
 @click.argument("file", default="problem.yaml", type=click.Path(dir_okay=False, allow_dash=True))
 def init(file: str) -> None:
     """Write a starter problem to FILE (default: problem.yaml), or to standard output for -."""
-    if file == "-":
-        Sink().write(_STARTER)
-        return
-    if has_content(file):
+    if file != "-" and has_content(file):
         raise ProblemError("it exists already; name another file", file=file)
-    sink = Sink(file)
-    sink.write(_STARTER)
-    sink.close()
-    tell(f"wrote {file}; now try: nlpsolve solve {file}")
+    write_whole({file: _STARTER})
+    if file != "-":
+        tell(f"wrote {file}; now try: nlpsolve solve {file}")
 
 
 @click.command(short_help="Print the problem file's JSON Schema.")

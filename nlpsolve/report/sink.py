@@ -6,7 +6,8 @@ import stat
 import sys
 import time
 import weakref
-from contextlib import suppress
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
 from typing import BinaryIO
 
 from nlpsolve.errors import ProblemError
@@ -35,11 +36,12 @@ class OutputLost(BaseException):
 class Sink:
     """Text is flushed as it is written. A file that has content is untouched until `commit`.
 
-    A file that another run is writing is refused.
+    A file that another run is writing is refused. Of a write that fails, nothing stays in the file.
     """
 
     def __init__(self, path: str | None = None, format: str = "table") -> None:
         self.name, self.path = path or "standard output", path
+        self._is_new = bool(path and not os.path.lexists(path))
         try:
             self._lock = OutputLock(path) if path else None
             self._file: BinaryIO = open(path, "ab", buffering=0) if path else sys.stdout.buffer  # noqa: SIM115
@@ -49,7 +51,8 @@ class Sink:
         # Tables are for eyes and follow the locale; the other formats are for programs.
         self.encoding = sys.stdout.encoding if format == "table" and not path else "utf-8"
         self.format = format
-        self._held: list[str] | None = [] if path and has_content(path) else None
+        self._held: list[bytes] | None = [] if path and has_content(path) else None
+        self._size = os.path.getsize(path) if path and os.path.isfile(path) else None
 
     @property
     def is_holding(self) -> bool:
@@ -62,16 +65,24 @@ class Sink:
         return Style(colour=colour, encoding=self.encoding, line_width=terminal_width())
 
     def commit(self, keep: int = 0) -> None:
-        """Give up the file's old content, but for its first `keep` bytes."""
+        """Give up the file's old content, but for its first `keep` bytes, once the new is seen to fit."""
         if self._held is not None:
-            held, self._held = self._held, None
-            self._send("".join(held), keep)
+            self.try_out(held := b"".join(self._held))
+            self._held = None
+            self._send(held, after=keep)
 
-    def write(self, text: str) -> None:
+    def write(self, text: str | bytes) -> None:
+        data = text.encode(self.encoding, "backslashreplace") if isinstance(text, str) else text
         if self._held is not None:
-            self._held.append(text)
-        elif text:
-            self._send(text)
+            self._held.append(data)
+        elif data:
+            self._send(data)
+
+    def try_out(self, data: bytes) -> None:
+        """Raises OutputLost unless the disk has room for this too. The file is left as it was."""
+        if (size := self._size) is not None:
+            self._send(data)
+            self._send(b"", after=size)
 
     def close(self) -> None:
         if self.path:
@@ -82,31 +93,50 @@ class Sink:
 
     def unlock(self) -> None:
         """Let other runs have the file. It stays locked after `close`, while --resume puts it in order."""
-        if self._lock:
+        if self._lock and self.path:
             with suppress(OSError):  # a run that is refused or fails has not closed it
                 self._file.close()
+                if self._is_new and not has_content(self.path):
+                    os.unlink(self.path)
             self._lock.release()
+            self._lock = None
 
-    def _send(self, text: str, after: int | None = None) -> None:
-        data = memoryview(text.encode(self.encoding, "backslashreplace"))
+    def _send(self, data: bytes, after: int | None = None) -> None:
+        left = memoryview(data)
         try:
             if after is not None:
-                self._file.truncate(after)
-            while data:
-                data = data[self._file.write(data) or 0 :]
+                self._size = self._file.truncate(after)
+            while left:
+                left = left[self._file.write(left) or 0 :]
             self._file.flush()
         except OSError as fault:
             if not self.path:  # or Python would try again, and complain, as it exits
                 os.dup2(os.open(os.devnull, os.O_WRONLY), self._file.fileno())
+            elif self._size is not None:
+                with suppress(OSError):
+                    self._file.truncate(self._size)
             raise OutputLost(self.name, fault) from None
+        if self._size is not None:
+            self._size += len(data)
 
 
-def write_whole(path: str, text: str) -> None:
-    """Replace a file, or write to standard output for `-`."""
-    sink = Sink(None if path == "-" else path, "json")  # a format for programs, which is UTF-8
-    sink.write(text)
-    sink.commit()
-    sink.close()
+def write_whole(contents: Mapping[str, str | bytes]) -> None:
+    """Replace the files at these paths, or none if they do not fit. `-` is standard output."""
+    files = {
+        path: text.encode(errors="backslashreplace") if isinstance(text, str) else text
+        for path, text in contents.items()
+    }
+    with ExitStack() as held:
+        sinks = []
+        for path in files:
+            sinks.append(Sink(None if path == "-" else path))
+            held.callback(sinks[-1].unlock)
+        if len(sinks) > 1:
+            sinks[0].try_out(b"".join(files.values()))
+        for sink, data in zip(sinks, files.values()):
+            sink.write(data)
+            sink.commit()
+            sink.close()
 
 
 def has_content(path: str) -> bool:

@@ -39,7 +39,7 @@ class SolutionReport:
 
     def add(self, row: Row) -> str:
         result, text = row.result, ""
-        if self.table is None and result.status != "error":  # it was not watched
+        if self.table is None and result.method and result.status != "error":  # it was not watched
             text = self.watch(Opening(title_of(row), result.method))
             text += "".join(map(self.watch, result.history))
         text += self.finish()

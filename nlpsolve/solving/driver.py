@@ -20,7 +20,7 @@ from nlpsolve.result import Iteration, Result
 from nlpsolve.solving.expectation import unmet
 from nlpsolve.solving.fitting import fit_of
 from nlpsolve.solving.loading import Instance, as_squares, faults_in, with_sparse_libraries
-from nlpsolve.solving.method_run import Limits, Outcome, run_method
+from nlpsolve.solving.method_run import Limits, OnPoint, Outcome, run_method
 from nlpsolve.solving.multistart import run_from_many
 from nlpsolve.solving.named_values import named_values
 from nlpsolve.solving.starts import choose_start
@@ -42,6 +42,7 @@ def run(
     *,
     start_from: Result | Mapping[str, Any] | None = None,
     on_iteration: Callable[[Iteration], None] | None = None,
+    on_point: OnPoint | None = None,
 ) -> Result:
     options = combine(options, problem.options)
     name, tol = options.method or "auto", options.tol or DEFAULT_TOL
@@ -65,6 +66,7 @@ def run(
         limits = Limits(
             method.max_iterations if options.max_iterations is None else options.max_iterations,
             began + (options.time_limit or math.inf) - problem.compile_seconds,
+            on_point,
         )
         judge, stated = Judge(model, tol, may_step=not method.dense), start if multipliers is None else None
         task = Task(model, start, constants, hessian, tol, judge, multipliers, limits.deadline, stated)

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from nlpsolve.insight.explanations import doubt, explain
 from nlpsolve.methods.protocol import Iterate, Method, Steps, Task
 from nlpsolve.methods.ranking import is_beaten_by, is_clearly_above
 from nlpsolve.methods.refine import is_within_reach, least_violated, refinements
+from nlpsolve.model.model import Model
 from nlpsolve.numerics.arrays import Vector
 from nlpsolve.numerics.small_arrays import norm
 from nlpsolve.numerics.time_limit import OutOfTime, factorisations_until
@@ -34,10 +35,14 @@ OUT_OF_TIME = "no verdict in the time allowed; raise --time-limit, or go on from
 _PASSED_BY = "the method keeps leaving its best feasible point for a worse local solution; try --starts"
 
 
+OnPoint: TypeAlias = Callable[[Model, Iterate], None]
+
+
 @dataclass(frozen=True, slots=True)
 class Limits:
     iterations: int
     deadline: float  # by time.perf_counter
+    on_point: OnPoint | None = None  # told of every iterate, as the run may be stopped from outside
 
 
 @dataclass(frozen=True, slots=True)
@@ -140,6 +145,8 @@ def _follow(
         except (ArithmeticError, np.linalg.LinAlgError):
             return _conclude(task, trail, "stalled", "the numbers overflowed; try bounds on the variables")
         trail.add(iterate)
+        if limits.on_point:
+            limits.on_point(task.model, iterate)
         outcome = _outcome_at(task, trail, iterate) if iterate.converged else None
         # `auto` has no published residual of its own to keep to.
         kkt = outcome.verdict.kkt if outcome and not method.dense else iterate.kkt

@@ -9,7 +9,7 @@ import psutil
 import pytest
 from pytest import approx
 
-from nlpsolve.batch import agenda
+from nlpsolve.batch import agenda, inputs, processes
 from nlpsolve.batch.plan import Plan
 from nlpsolve.batch.worker import Pool
 from nlpsolve.options import Options
@@ -89,6 +89,17 @@ def test_a_hung_worker_is_killed_at_the_time_limit(flag, key):
         rows = json_rows(first + process.stdout.read())
         assert process.wait() == 1 and has_ended(worker)
     assert [row["status"] for row in rows] == ["optimal", "time_limit", "optimal"]
+    x, y = rows[1]["x"].values()  # the best point outlives the worker
+    assert rows[1]["objective"] == approx(100 * (y - x**2) ** 2 + (1 - x) ** 2, abs=1e-12) and x != -1.2
+
+
+@pytest.mark.parametrize("format", ["table", "markdown", "latex", "csv", "json"])
+def test_a_limit_that_passes_while_the_file_is_read_is_a_result(format, monkeypatch):
+    write({"p.yaml": NEAREST})
+    monkeypatch.setattr(inputs, "is_slow_to_preview", lambda _: True)
+    monkeypatch.setattr(processes, "call_apart", lambda *_: None)
+    done = run(f"solve p.yaml --time-limit 1 --format {format}")
+    assert done.exit_code == 1 and "stopped while reading the file" in done.stdout
 
 
 def test_a_solve_that_keeps_the_time_limit_returns_its_best_point():

@@ -66,6 +66,28 @@ def test_a_full_disk_is_an_error():
     )
 
 
+@pytest.mark.parametrize("line", [
+    "solve p.yaml -o new.csv", "solve p.yaml -o old.csv", "solve p.yaml p.yaml -o old.csv", "solve p.yaml -o new.json",
+    "compare p.yaml -m han -o new.csv", "solve p.yaml --plot new.png", "solve p.yaml --plot old.png", "init new.yaml",
+    "convert p.yaml new.nl", "convert p.yaml old.nl --force",
+])  # fmt: skip
+def test_a_full_disk_leaves_no_empty_file_and_the_old_ones_whole(line, monkeypatch):
+    """A limit on the size of files stands for it."""
+    resource = pytest.importorskip("resource")
+    pytest.importorskip("nlpsolve.report.plots")  # which may write a cache of fonts
+    monkeypatch.setattr("sys.dont_write_bytecode", True)  # the limit would cut that short too
+    files = {"p.yaml": NEAREST} | {f"old.{ending}": "precious\n" for ending in ("csv", "png", "nl", "col")}
+    write(files)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (60, limits[1]))
+    try:
+        done = run(line)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert done.exit_code == 2 and "cannot write" in done.stderr
+    assert {name: Path(name).read_text() for name in os.listdir()} == files
+
+
 @pytest.mark.parametrize(("name", "read"), [("results.csv", csv_rows), ("results.json", json_rows)])
 def test_stored_results_still_resume_and_keep_their_fields(name, read):
     shutil.copytree(STORED, ".", dirs_exist_ok=True)

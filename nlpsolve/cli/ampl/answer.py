@@ -52,7 +52,7 @@ def answer(stub: str, arguments: Sequence[str], answer_path: str | None = None) 
         sizes = read_preamble(source.content)
     solution = solution_of(source, arguments, Sink().write)
     with_status = sizes.wants_suffixes or not is_named
-    write_whole(answer_path, solution_text(sizes, solution, with_status))
+    write_whole({answer_path: solution_text(sizes, solution, with_status)})
     return with_status or solution.code < DIVERGING
 
 

@@ -11,6 +11,7 @@ ODES = f"differential equations are constraints such as diff(x(t), t) == -x(t), 
 COMPLEMENTARITY = "there are no complementarity constraints; write a >= 0, b >= 0 and a*b <= 1e-8"
 MATRICES = "there is no matrix algebra; write the sum, as in sum(A[i, j]*x[j] for j in 1..n)"
 CASES = "write Piecewise((a, condition), (b, True))"
+INDICATOR = "a condition is no number: for 1 where it holds and 0 elsewhere, write Piecewise((1, condition), (0, True))"
 ONE_FORMULA = "A family has one formula, as in v[t in 0..N]: Piecewise((100, t == 0), (1.05*v[t-1], True))"
 STEPS = "a range has no step; filter it, as in `for t in 0..N if t % 5 == 0`"
 _SET_OPERATIONS = {

@@ -182,6 +182,8 @@ class Cursor:
             hint = _DECIMALS
         elif kind == "," and wanted.startswith("a relation"):
             hint = "give each expression its own relation"
+        elif kind in tree.RELATIONS and not hint and wanted.startswith(("')'", "'for'")):
+            hint = hints.INDICATOR
         elif kind == DOTTED:
             hint = hints.CELLS
         elif QUOTED in (kind, before) and not hint and kind != END:

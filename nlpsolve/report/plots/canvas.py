@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 
 from nlpsolve.insight.time_step import TimeStep
 from nlpsolve.numerics.arrays import Vector
-from nlpsolve.report.sink import OutputLost
+from nlpsolve.report.sink import write_whole
 from nlpsolve.report.text import first_of, printable
 
 Panel: TypeAlias = Callable[[Axes], None]
@@ -68,7 +68,4 @@ def save(figure: Figure, path: str) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of letters that the font lacks
         figure.savefig(picture, format=Path(path).suffix[1:].lower(), dpi=130)
-    try:
-        Path(path).write_bytes(picture.getvalue())
-    except OSError as fault:
-        raise OutputLost(path, fault) from None
+    write_whole({path: picture.getvalue()})
