@@ -147,6 +147,7 @@ class Result:
     diverging: list[str] = field(default_factory=list)  # the variables that run off to infinity
     families: list[Family] = field(default_factory=list)
     trajectories: Trajectories | None = None  # of a problem with time
+    warnings: list[str] = field(default_factory=list)  # about the data; the message has them too
 
     @property
     def success(self) -> bool:
@@ -215,3 +216,8 @@ def axes_of(indices: list[tuple[Index, ...]]) -> list[dict[Index, int]]:
     if math.prod(map(len, axes)) > len(indices):
         axes = [sorted(axis) if all(isinstance(index, int) for index in axis) else axis for axis in axes]
     return [{index: position for position, index in enumerate(axis)} for axis in axes]
+
+
+def as_notes(warnings: list[str]) -> list[str]:
+    """As sentences of a message."""
+    return [f"Warning: {warning}" for warning in warnings]

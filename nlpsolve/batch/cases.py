@@ -81,8 +81,10 @@ class _Split:
         self.table, self.keys, self.rows = table, keys, dict[tuple[Any, ...], list[int]]()
         for row, key in enumerate(zip(*map(_labels, keys.values()))):
             self.rows.setdefault(key, []).append(row)
-        for name in filter(table.has, sorted(used)):
-            _require_settled(table.column(name))
+        columns = [table.column(name) for name in filter(table.has, sorted(used))]
+        for column in columns:
+            _require_settled(column)
+        self._warnings = *table.warnings, *(column.doubt for column in columns if column.doubt)
         self._cells = [_in_plain_notation(column) for column in table.columns]
 
     def excerpt(self, point: Point) -> DataFile:
@@ -97,7 +99,7 @@ class _Split:
             for heading, cells in zip(self.table.headings, self._cells)
         ]
         lines = origin.lines and [origin.lines[row] for row in rows]
-        return DataFile(origin.file, stored(columns), origin.is_private, True, rows, lines)
+        return DataFile(origin.file, stored(columns), origin.is_private, True, rows, lines, self._warnings)
 
 
 def _in_plain_notation(column: Column) -> list[str]:

@@ -47,7 +47,7 @@ class Solver:
             problem = self.load(job)
             problem.compile_seconds += job.seconds_spent
             method = job.options.method or problem.options.method or "auto"
-            known = {"name": problem.name, "method": method}
+            known = {"name": problem.name, "method": method, "warnings": problem.warnings}
             on_point = _keeping(self._keep, problem, job, known) if self._keep and job.time_limit else None
             run = partial(driver.run, problem, on_point=on_point)
             if warm_start:

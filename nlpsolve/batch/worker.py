@@ -29,7 +29,9 @@ _TICK_SECONDS, _TICK_WHILE_GROWING = 0.1, 0.01
 _RUN_SECONDS = 0.1  # for which a worker keeps jobs that another could take
 _PAUSE_SECONDS = 0.01  # in which quick results gather: waking for each would cost a third of its solve
 _NO_POINT = "stopped before the first point was evaluated, so there is none to show; raise --time-limit"
-_UNCHECKED = "stopped inside one step, and this best point so far is unchecked; raise --time-limit, or go on with --start-from"
+_UNCHECKED = (
+    "stopped inside one step, so this best point is unchecked; raise --time-limit, or use --start-from"
+)
 _START_SECONDS = {"fork": 0.03, "spawn": 0.5}  # what one more worker costs
 
 

@@ -47,9 +47,9 @@ def check(
     for file in files:
         try:
             source = read_source(file, data)
-            text, warning = examine(source, settings, not no_cache, None if derivatives else style)
+            text, warnings = examine(source, settings, not no_cache, None if derivatives else style)
             sink.write(text)
-            if warning:
+            for warning in warnings:
                 tell(f"warning: {warning}")
             if derivatives:
                 from nlpsolve.report.derivatives import examine_derivatives  # noqa: PLC0415 (it imports SymPy)

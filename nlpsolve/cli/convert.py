@@ -49,6 +49,8 @@ def convert(
     if target != "-":
         _protect(list(paths.values()), source, force)
     problem = loading.Instance(loading.Recipe(source, not no_cache, read_settings(set)))
+    for warning in problem.warnings:
+        tell(f"warning: {warning}")
     texts = conversion.to_nl(problem) if ending == ".nl" else {ending: conversion.to_yaml(problem)}
     write_whole({path: texts[kind] for kind, path in paths.items()})
     if target != "-":

@@ -54,6 +54,7 @@ class Delivery:
         self.progress = Progress(plan.size)
         self.tells_errors, self._has_result = True, False
         self._reached, self._reused, self._last_error = 0, 0, ""
+        self._warned: set[str] = set()
 
     @cached_property
     def solver(self) -> "Solver":
@@ -132,6 +133,11 @@ class Delivery:
         if failed and self.tells_errors and row.result.message != self._last_error:
             self._last_error = row.result.message
             tell(f"error: {row.result.message}")
+        for warning in row.result.warnings:
+            if warning not in self._warned:
+                self._warned.add(warning)
+                self.progress.clear()
+                tell(f"warning: {warning}")
         self.observe(row)
 
     def _commit(self) -> None:

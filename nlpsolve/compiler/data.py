@@ -4,7 +4,7 @@ The answer to some is a node of the graph, which other data replaces. The others
 """
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Set
 from dataclasses import replace
 from enum import IntEnum, auto
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from nlpsolve.compiler.program.compiled import Program
+from nlpsolve.compiler.program.outline import Outline
 from nlpsolve.compiler.program.vocabulary import LARGEST_INDEX, Vocabulary
 from nlpsolve.numerics.arrays import Vector
 from nlpsolve.problem.labels import Label, label_of
@@ -34,7 +35,7 @@ class Ask(IntEnum):
     HOLDS_TEXT = auto()
     HAS_TEXT_LABELS = auto()
     IS_WHOLE = auto()  # a gap raises
-    HEADINGS = auto()  # `detail` has the labels that the problem writes
+    HEADINGS = auto()  # `detail` has the labels that the problem writes, and those that name its elements
     KNOWS = auto()  # the label in `detail`, as far as the data has been read
 
 
@@ -61,7 +62,7 @@ class Data:
         if ask == Ask.ROWS:
             return float(table.row_count)
         if ask == Ask.HEADINGS:
-            return self._headings(table, detail)
+            return self._headings(table, *detail)
         columns = [
             table.column(heading) for heading in (table.numeric_columns() if column is None else [column])
         ]
@@ -76,6 +77,26 @@ class Data:
                 return columns[0].complete() is not None
         values = self._joined(ask, columns)
         return values.tobytes(), (), values.shape
+
+    def warnings(self, outline: Outline) -> tuple[str, ...]:
+        """About the tables, as far as they have been asked the outline's questions."""
+        if not self.tables:
+            return ()
+        from nlpsolve.problem.tables import doubts  # noqa: PLC0415 (a problem without tables needs no reader)
+
+        numbers, labels = (
+            [column for asked, column in self._readings if asked == ask] for ask in (Ask.NUMBERS, Ask.LABELS)
+        )
+        whole = {question.table for question, _ in outline.inputs if question.ask == Ask.HEADINGS}
+        texts = [column for column in labels if not column.is_numeric]
+        found = [column.doubt for column in numbers if column.doubt]
+        for name, table in self.tables.items():
+            found += [
+                *table.warnings,
+                *(doubts.about_all_columns(table, outline.labels) if name in whole else ()),
+            ]
+        found += doubts.about_dates(texts, outline.labels, outline.orders_labels)
+        return (*found, *doubts.about_letter_case(texts, outline.labels))
 
     def _joined(self, ask: Ask, columns: "list[Column]") -> Vector:
         for column in columns:
@@ -99,10 +120,10 @@ class Data:
         self.known_labels.update(labels)
         return labels
 
-    def _headings(self, table: "DataTable", written: Iterable[str]) -> list[Label]:
+    def _headings(self, table: "DataTable", written: Set[str], members: Set[Label]) -> list[Label]:
         """A heading in another letter case takes the spelling that the problem or another table has."""
         spellings: dict[str, set[str]] = {}
-        for label in (*written, *self.known_labels):
+        for label in (*written, *members, *self.known_labels):
             if isinstance(label, str):
                 spellings.setdefault(label.casefold(), set()).add(label)
         # In `Paris (TX)` the brackets hold no unit, if that is a label elsewhere.
@@ -111,13 +132,23 @@ class Data:
             for brief in table.numeric_columns()
             for full in [table.heading_of(brief)]
         ]
+        for at, heading in enumerate(
+            headings
+        ):  # `Q2 (2027)` is `Q2` where that names elements, and else answers to it
+            if (
+                brief := table.without_year(heading)
+            ) != heading and heading not in self.known_labels | members:
+                if brief in members or brief in self.known_labels:
+                    headings[at] = brief
+                else:
+                    self._vocabulary.alias(brief, heading)
         folded = [heading.casefold() for heading in headings]
         found = []
         for heading in headings:
             others = spellings.get(heading.casefold(), set())
             is_clear = len(others) == 1 and folded.count(heading.casefold()) == 1
             found.append(label_of(min(others) if is_clear else heading))
-        self.known_labels.update(found, table.headings, table.names)
+        self.known_labels.update(found, table.headings, table.names, map(table.without_year, headings))
         return found
 
 
@@ -139,9 +170,12 @@ def with_tables(program: Program, tables: Mapping[str, "DataTable"]) -> Program 
         n: each._replace(origin=tables[each.table].origin) for n, each in vocabulary.columns.items()
     }
     header = program.header._replace(data=tuple(table.stamp for table in tables.values()))
+    warnings = data.warnings(program.outline)
 
     def refilled(old: Program) -> Program:
-        outline, written = (replace(each, vocabulary=vocabulary) for each in (old.outline, old.written))
+        outline, written = (
+            replace(each, vocabulary=vocabulary, warnings=warnings) for each in (old.outline, old.written)
+        )
         pieces = old.pieces and old.pieces._replace(program=refilled(old.pieces.program))
         return replace(
             old, header=header, nodes=old.nodes | changed, outline=outline, written=written, pieces=pieces

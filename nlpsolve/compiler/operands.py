@@ -203,6 +203,7 @@ class Operands(ABC):
             if isinstance(one, Coded) and one.given is not None and is_member and not ordered:
                 self.compared_parameters.setdefault(one.given, self.graph.place)
         if ordered and has_text(left) and has_text(right):
+            self.outline.orders_labels = True
             return [self.graph.aligned(Op.LABEL_RANK, (self.key(*side),)) for side in sides]
         if ordered or not (has_text(left) or has_text(right)):
             return [self.number(*side) for side in sides]

@@ -40,6 +40,8 @@ class Sections:
         self.constraints(statement.constraints)
         families.put_in_order()
         tables.refuse_unknown_labels()
+        outline.labels = statement.labels
+        outline.warnings = tables.data.warnings(outline)
 
     def variable_places(self) -> Mapping[str, int]:
         declared = self.statement.declarations.values()

@@ -26,7 +26,7 @@ class Tables:
 
     def __init__(self, statement: Statement, lowering: Operands) -> None:
         self.statement, self.lowering, self.graph = statement, lowering, lowering.graph
-        self._data = Data(statement.tables, lowering.outline.vocabulary)
+        self.data = Data(statement.tables, lowering.outline.vocabulary)
         self._counts: dict[str, int] = {}  # by table: the node of its number of rows
         self._rows: dict[str, int] = {}
         self._columns: dict[str, Stored] = {}
@@ -42,7 +42,7 @@ class Tables:
         statement, lowering = self.statement, self.lowering
         if not (lowering.compared or lowering.compared_parameters):
             return
-        known: set[Label | None] = set(self._data.known_labels)
+        known: set[Label | None] = set(self.data.known_labels)
         for declared in statement.declarations.values():
             if isinstance(declared, Set):
                 known.update(label for member in declared.listed or () for label in member)
@@ -74,11 +74,11 @@ class Tables:
                 raise ProblemError(f"the label '{written[:60]}' is in no set and no table{hint}", place)
 
     def _fact(self, question: Question) -> Any:
-        self.lowering.outline.inputs.append((question, answer := self._data.answer(question)))
+        self.lowering.outline.inputs.append((question, answer := self.data.answer(question)))
         return answer
 
     def _input(self, question: Question, domain: int = SCALAR_DOMAIN) -> int:
-        node = self.graph.fresh((Op.TABLE if domain else Op.INPUT, (), self._data.answer(question), domain))
+        node = self.graph.fresh((Op.TABLE if domain else Op.INPUT, (), self.data.answer(question), domain))
         self.lowering.outline.inputs.append((question, node))
         return node
 
@@ -147,7 +147,12 @@ class Tables:
             for key in (expect.x if expect else ())
             for label in split_labels(key[key.find("[") + 1 : -1])
         ]
-        headings = self._fact(Question(Ask.HEADINGS, name, detail=self.statement.labels.union(expected)))
+        listed = [
+            declared.listed for declared in self.statement.declarations.values() if isinstance(declared, Set)
+        ]
+        members = (label for members in listed for member in members or () for label in member)
+        detail = self.statement.labels, frozenset((*expected, *members))
+        headings = self._fact(Question(Ask.HEADINGS, name, detail=detail))
         return set_of(self.lowering, [headings], f"columns({name})")
 
     def _by_row_and_column(self, name: str) -> Callable[[list[Single], Scope], Operand]:

@@ -44,13 +44,14 @@ class DataStamp(NamedTuple):
     name: str  # as the problem writes it
     table: str
     label: str
-    digest: str  # SHA-256, in hex, of the bytes that were read
+    digest: str  # SHA-256, in hex, of the bytes that were read and the warnings that came with them
     is_private: bool
     layout: Layout
 
     @classmethod
     def of(cls, file: DataFile, name: str, table: str, layout: Layout) -> "DataStamp":
-        return cls(name, table, file.label, hashlib.sha256(file.content).hexdigest(), file.is_private, layout)
+        digest = hashlib.sha256(file.content + "".join(file.warnings).encode(errors="replace")).hexdigest()
+        return cls(name, table, file.label, digest, file.is_private, layout)
 
     def is_current(self, source: Source) -> bool:
         try:

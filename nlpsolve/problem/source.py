@@ -50,6 +50,7 @@ class DataFile(NamedTuple):
     # If it is an excerpt, which is stored in that way too: the number of each row in the whole table, and its line.
     rows: Sequence[int] | None = None
     lines: list[int] | None = None
+    warnings: tuple[str, ...] = ()  # about that whole table
 
 
 @dataclass(frozen=True)

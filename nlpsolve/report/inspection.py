@@ -21,13 +21,20 @@ _MOST_EVALUATED = 2_000_000  # variables and rows; the derivatives of more take 
 
 def examine(
     source: Source, settings: Mapping[str, object], use_cache: bool, style: Style | None
-) -> tuple[str, str | None]:
-    """The problem's description, unless there is no style to write it in, and a warning about its start."""
+) -> tuple[str, list[str]]:
+    """The problem's description, unless there is no style to write it in, and warnings about its data and start."""
     recipe, layout = lay_out(Recipe(source, use_cache, settings))
-    text = _description(recipe, layout, style) if style else ""
+    text, warning = _start(recipe, layout, _description(recipe, layout, style) if style else "", style)
+    return text, [*layout.program.outline.warnings, *filter(None, [warning])]
+
+
+def _start(recipe: Recipe, layout: Layout, text: str, style: Style | None) -> tuple[str, str | None]:
     if layout.columns + len(layout.c_lower) > _MOST_EVALUATED:
         size = f"more than {_MOST_EVALUATED:,} variables and constraints"
-        return text, f"{source.label}: with {size}, the start is not evaluated; try a smaller size with --set"
+        return (
+            text,
+            f"{recipe.source.label}: with {size}, the start is not evaluated; try a smaller size with --set",
+        )
     problem = Instance(recipe, layout.program)
     if layout.program.dynamics:
         return _with_time(problem, text, style)

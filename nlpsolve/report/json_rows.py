@@ -16,7 +16,7 @@ RESULT_FIELDS = (
 )  # fmt: skip
 ITERATION_FIELDS = ("k", "objective", "r", "tau", "t", "kkt", "violation")
 _POINT_FIELDS = ("x", "multipliers", "bound_multipliers", "active", "active_bounds", "strict_minimum")
-_LATER_FIELDS = ("definitions", "constraint_values", "slacks", "diverging", "sense")
+_LATER_FIELDS = ("definitions", "constraint_values", "slacks", "diverging", "sense", "warnings")
 
 
 class JsonReport:

@@ -16,7 +16,7 @@ from nlpsolve.errors import ProblemError
 from nlpsolve.insight.sensitivity import sensitivities, varied_parameters
 from nlpsolve.methods.protocol import Method, Task
 from nlpsolve.options import DEFAULT_TOL, Options, combine, read_constants, read_hessian
-from nlpsolve.result import Iteration, Result
+from nlpsolve.result import Iteration, Result, as_notes
 from nlpsolve.solving.expectation import unmet
 from nlpsolve.solving.fitting import fit_of
 from nlpsolve.solving.loading import Instance, as_squares, faults_in, with_sparse_libraries
@@ -143,8 +143,9 @@ def _result(
         fault = unmet(expect, outcome.status, fields.get("objective"), fields["x"])
         fields["expected"] = "fail" if fault else "pass"
         notes.append(f"The file {fault}" if fault else "")
+    notes += as_notes(problem.warnings)
     return Result(
-        file=problem.file, name=problem.name, method=method, status=outcome.status,
+        warnings=problem.warnings, file=problem.file, name=problem.name, method=method, status=outcome.status,
         strict_minimum=outcome.verdict.strict if isinstance(outcome.verdict, Solved) else None,
         compile_seconds=problem.compile_seconds, message=". ".join(filter(None, notes)), history=outcome.history,
         **{"iterations": max(len(outcome.history) - 1, 0), **fields},

@@ -99,6 +99,10 @@ class Instance:
         return self._own(self.model.layout.variable_names)
 
     @property
+    def warnings(self) -> list[str]:
+        return list(self.model.layout.program.outline.warnings)
+
+    @property
     def constraints(self) -> list[str]:
         return self._own(self.model.layout.constraint_names)
 

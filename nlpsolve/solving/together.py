@@ -20,7 +20,7 @@ from nlpsolve.numerics.arrays import Indices, Matrix
 from nlpsolve.options import DEFAULT_TOL, Options, combine
 from nlpsolve.problem.labels import element_name
 from nlpsolve.problem.source import DataFile
-from nlpsolve.result import Family, Result
+from nlpsolve.result import Family, Result, as_notes
 from nlpsolve.solving.expectation import unmet
 from nlpsolve.solving.loading import Instance
 from nlpsolve.solving.named_values import families_of, row_signs
@@ -100,7 +100,7 @@ class Together:
         return Stack(self.model, numbers)
 
     def _tables(self, variants: Sequence[Variant]) -> tuple[dict[int, Matrix], Any]:
-        """The nodes that hold the groups' rows, and which groups have every number that the problem needs."""
+        """The nodes that hold the groups' rows, and which groups have every number needed, and raise no doubt."""
         if not variants[0].rows:
             return {}, True
         from nlpsolve.problem.tables.reading import joined_excerpts  # noqa: PLC0415 (a sweep reads no table)
@@ -122,7 +122,8 @@ class Together:
                 nodes[node] = values.swapaxes(1, 2).reshape(-1, count).copy()  # column after column
             elif table and question.ask == Ask.IS_WHOLE:
                 is_whole &= ~np.isnan(table.column(question.column).numbers).reshape(count, -1).any(axis=1)
-        return nodes, is_whole
+        labels = program.outline.labels.union(program.outline.vocabulary.texts)  # those of other tables too
+        return nodes, is_whole & (not data.warnings(replace(program.outline, labels=labels)))
 
     def _results(self, stack: Stack, found: Solutions) -> list[Result | None]:
         """Of those that are solved. None for one whose statistics are in doubt."""
@@ -139,7 +140,8 @@ class Together:
         common: dict[str, Any] = {
             "file": problem.file, "name": problem.name, "method": "auto", "status": "optimal", "strict_minimum": True,
             "sense": "maximize" if model.sign < 0 else "minimize", "families": _families(problem),
-            "message": strict_claim(model), "solve_seconds": (time.perf_counter() - self._began) / len(chosen),
+            "message": ". ".join([strict_claim(model), *as_notes(problem.warnings)]), "warnings": problem.warnings,
+            "solve_seconds": (time.perf_counter() - self._began) / len(chosen),
         }  # fmt: skip
         results: list[Result | None] = []
         for fields, fit, steps, hessians in each:

@@ -93,6 +93,9 @@ class Outline:
     declared: frozenset[str] = frozenset()  # every name of the file's own, but for those of tables
     # All that is owed to the data, in order: a `data.Question`, with the node that holds its answer or the answer.
     inputs: list[tuple[Any, Any]] = field(default_factory=list)
+    labels: frozenset[str] = frozenset()  # those that the file writes
+    orders_labels: bool = False  # whether it compares any by < or >
+    warnings: tuple[str, ...] = ()  # about the data
     sets: dict[str, int] = field(default_factory=dict)  # their domains
     vocabulary: Vocabulary = field(default_factory=Vocabulary)
     variables: list[VariableFamily] = field(default_factory=list)

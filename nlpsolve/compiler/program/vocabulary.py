@@ -51,6 +51,13 @@ class Vocabulary:
             self.has_commas |= "," in label
         return float(self._codes[label])
 
+    def alias(self, brief: str, label: str) -> None:
+        """Both stand for one label from now on, which is shown in full."""
+        if label not in self._codes:
+            self._codes[label] = code = int(self.code(brief))
+            self.texts[code - _FIRST_CODE] = label
+            self.has_commas |= "," in label
+
     def codes(self, labels: Iterable[Label | None]) -> Vector:
         """NaN for a gap."""
         return np.array([np.nan if label is None else self.code(label) for label in labels], float)

@@ -50,6 +50,7 @@ class Column:
     is_numeric: bool  # whether most of what is present is numbers
     doubtful: frozenset[str] = frozenset()  # cells such as `1,234`, where the file does not settle the mark
     first_row_hint: str = ""
+    doubt: str = ""  # a warning, for any use of its numbers
 
     @cached_property
     def labels(self) -> list[str | int | None]:
@@ -64,6 +65,9 @@ class Column:
         if (lacking := np.isnan(self.numbers)).any():
             raise self.fault(int(lacking.argmax()), in_formula=True)
         return self.numbers
+
+    def warning(self, cause: str, row: int | None = None) -> str:
+        return str(self.origin.fault(cause, row))
 
     def fault(self, row: int, in_formula: bool = False) -> ProblemError:
         """Why the cell cannot be used: it is a gap, or it is not a number."""

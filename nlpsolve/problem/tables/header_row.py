@@ -7,7 +7,15 @@ from typing import NamedTuple
 
 from nlpsolve.errors import Place, ProblemError
 from nlpsolve.problem.header import Layout
-from nlpsolve.problem.tables.rows import COMMENT_MARKS, Grid, Row, column_names, is_number
+from nlpsolve.problem.tables.rows import (
+    COMMENT_MARKS,
+    Grid,
+    Row,
+    column_names,
+    identifier,
+    is_number,
+    without_units,
+)
 
 _ONLY_NUMERALS = re.compile(r"(?:[-+.,;|\d\s]|(?<=\d)[eE](?=[-+\d]))*")
 HEAD_ROWS = 200  # within which the header is looked for
@@ -72,7 +80,8 @@ def find_header(rows: Sequence[Row], wanted: Set[str], layout: Layout) -> Headin
 
 
 def names_in(row: Row) -> set[str]:
-    return {name.casefold() for name in column_names(row.cells)} - {""}
+    briefest = map(identifier, without_units(row.cells, keeps_years=False))
+    return {name.casefold() for name in (*column_names(row.cells), *briefest)} - {""}
 
 
 def _is_all_numbers(row: Row) -> bool:
@@ -116,7 +125,8 @@ def data_rows(grid: Grid, wanted: Set[str], layout: Layout) -> list[Row]:
     header = grid.header
     below = [row for row in grid.rows if row.line > header.line]
     among_numbers = any(row.has_numbers for row in below[:_SAMPLE_ROWS])
-    rows = [row for row in below if not row.is_remark(among_numbers)]
+    usual = next((row for row in below if row.has_numbers and not row.is_remark()), None)
+    rows = [row for row in below if not row.is_remark(among_numbers) or _is_full(row, usual, header)]
     rows = rows[1 if rows and rows[0].is_units else 0 : max(len(rows) - layout.skip_last, 0)]
     if layout.header and not any(row.line == layout.header for row in grid.rows):
         raise ProblemError("`header` names this line, but it is empty or skipped", Place(layout.header))
@@ -127,6 +137,17 @@ def data_rows(grid: Grid, wanted: Set[str], layout: Layout) -> list[Row]:
     _refuse_second_header(header, [row for row in below if row.line <= rows[-1].line])
     _check_widths(grid, rows, layout)
     return rows
+
+
+def _is_full(row: Row, usual: Row | None, header: Row) -> bool:
+    """Whether `# of staff,14` is a row like `Rent,1200`. Among numbers alone, `# 3,7` is one that was struck out."""
+    label = row.cells[0]
+    if not (usual and label.startswith("# ") and row.width >= len(header.cells) >= len(row.cells)):
+        return False
+    is_alike = all(
+        is_number(own) == is_number(other) for own, other in zip(row.cells, usual.cells) if own and other
+    )
+    return is_alike and row.has_numbers and bool(usual.cells[0]) and not is_number(label[2:].strip())
 
 
 def _check_header(grid: Grid, rows: list[Row], wanted: Set[str]) -> None:

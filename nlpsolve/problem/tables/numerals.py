@@ -13,6 +13,7 @@ from nlpsolve.numerics.arrays import Vector
 _DECIMAL = re.compile(r"[-+]?(?:\d+(?:([.,])\d*)?|([.,])\d+)(?:[eEdD][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
 _DOUBTFUL = re.compile(r"^[-+]?[1-9]\d{0,2}([.,])\d{3}$", re.MULTILINE)
+_TENS_OR_HUNDREDS = re.compile(r"^[-+]?[1-9]\d\d?$", re.MULTILINE)
 _INFINITE = re.compile(r"[-+]?(?:\.?inf|infinity|∞)", re.IGNORECASE)
 _ONLY_PYTHON_READS = re.compile("[_nN]")  # 1_000, nan and inf
 _AS_PYTHON = str.maketrans(",dD", ".ee")
@@ -44,6 +45,16 @@ class Notation:
         doubtful = frozenset(cell for cell in values if unsettled and _doubtful_mark(cell) in unsettled)
         values |= dict.fromkeys(doubtful, math.nan)
         return np.array([values[cell] for cell in cells], float), doubtful
+
+    def by_custom_alone(self, cells: Sequence[str]) -> int | None:
+        """The row of a cell such as 1.200, if it stands beside one such as 950 and nothing settles its mark."""
+        if self.stated or self.usual == self.certain:
+            return None
+        text = "\n".join(cells)
+        found = next((each for each in _DOUBTFUL.finditer(text) if each[1] == self.usual), None)
+        if not (found and _TENS_OR_HUNDREDS.search(text)) or any(self._marks_in_file):
+            return None
+        return text.count("\n", 0, found.start())
 
     def _value(self, cell: str, separators: str) -> float:
         if self.separator and self.separator in _marks_in([cell], are_numbers=True)[0]:

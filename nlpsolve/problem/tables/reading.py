@@ -12,8 +12,8 @@ from nlpsolve.problem.tables.header_row import data_rows
 from nlpsolve.problem.tables.in_memory import stored_columns
 from nlpsolve.problem.tables.mentions import Mentions
 from nlpsolve.problem.tables.numerals import Notation
-from nlpsolve.problem.tables.rows import Grid, identifier
-from nlpsolve.problem.tables.summaries import find_summary
+from nlpsolve.problem.tables.rows import Grid, Row, identifier
+from nlpsolve.problem.tables.summaries import examine_summaries
 from nlpsolve.problem.tables.table import DataTable
 from nlpsolve.problem.tables.text_file import read_text
 
@@ -26,8 +26,8 @@ def read_table(file: DataFile, stamp: DataStamp, mentions: Mentions) -> DataTabl
     try:
         read = _from_python if file.is_from_python else _from_file
         table = replace(read(file, stamp, layout, mentions), index=layout.keys, respell=mentions.respell)
-        if table.origin.lines and not (layout.keeps_summaries or file.is_from_python):
-            _refuse_summaries(table, table.origin.lines)
+        if not (layout.keeps_summaries or file.is_from_python):
+            table.warnings.extend(examine_summaries(table.columns))
         if layout.keys:
             _ = table.keys  # which are checked whether or not they are used
     except ProblemError as fault:
@@ -47,7 +47,9 @@ def _from_python(file: DataFile, stamp: DataStamp, _layout: Layout, _mentions: M
     headings, cells = stored_columns(file)
     notation = Notation(cells, ".", stated=".")
     origin = Origin(file.label, file.is_private, file.lines, rows=file.rows)
-    return DataTable(stamp.table, stamp, origin, headings, cells, notation, "given by Python")
+    return DataTable(
+        stamp.table, stamp, origin, headings, cells, notation, "given by Python", warnings=[*file.warnings]
+    )
 
 
 def _from_file(file: DataFile, stamp: DataStamp, layout: Layout, mentions: Mentions) -> DataTable:
@@ -63,7 +65,17 @@ def _from_file(file: DataFile, stamp: DataStamp, layout: Layout, mentions: Menti
     headings, cells = [column[0] for column in columns], [list(column[1:]) for column in columns]
     notation = Notation(cells, grid.usual_decimal, layout.decimal, grid.certain_decimal)
     where = f"header on line {header.line}" if header.line else "no header"
-    return DataTable(stamp.table, stamp, origin, headings, cells, notation, f"{grid.description}; {where}")
+    description, warnings = f"{grid.description}; {where}", _struck_out(rows, origin)
+    return DataTable(stamp.table, stamp, origin, headings, cells, notation, description, warnings=warnings)
+
+
+def _struck_out(rows: Sequence[Row], origin: Origin) -> list[str]:
+    """`# of staff` is a label, but `# Oslo` may have been meant as a comment."""
+    for at, row in enumerate(rows):
+        if row.cells[0].startswith("# ") and not row.cells[0].startswith("# of "):
+            cause = f"the row {origin.quote(row.cells[0], 'here')} begins with '#', but is full, and so is used as data"
+            return [str(origin.fault(f"{cause}; to leave it out, give `skip: [{row.line}]`", at))]
+    return []
 
 
 def _grid(file: DataFile, wanted: Set[str], layout: Layout, mentions: Mentions) -> Grid:
@@ -76,11 +88,3 @@ def _grid(file: DataFile, wanted: Set[str], layout: Layout, mentions: Mentions) 
     return (
         replace(grid, description=f"{grid.description}; not UTF-8, taken as {guessed}") if guessed else grid
     )
-
-
-def _refuse_summaries(table: DataTable, lines: list[int]) -> None:
-    if found := find_summary(table.columns, lines):
-        block = f"lines {lines[found.of[0]]} to {lines[found.of[-1]]}"
-        cause = f"this row looks like a summary, not data: it holds the {found.statistic} of {block}"
-        advice = f"remove it or give `skip: [{lines[found.row]}]`; if it is data, give `summaries: keep`"
-        raise table.origin.fault(f"{cause}; {advice}", found.row)

@@ -12,6 +12,7 @@ from nlpsolve.problem.tables.numerals import value_of
 
 COMMENT_MARKS = ("#", "%", "//", "!")
 UNIT = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+_YEAR = re.compile(r"[(\[](?:FY ?)?(?:19|20)\d\d(?:[-/]\d+)?[)\]]")
 _HASH_ALONE = re.compile(r"#+(?:\s|$)")
 _RULE = re.compile(r"[-=:+|_ ]{3,}")  # a line drawn under a header, or above a total
 
@@ -75,14 +76,14 @@ def identifier(heading: str) -> str:
     return f"_{joined}" if joined[:1].isdigit() else joined
 
 
-def without_units(headings: Sequence[str]) -> list[str]:
-    """`time (s)` is `time`. Units stay if names would clash."""
+def without_units(headings: Sequence[str], keeps_years: bool = True) -> list[str]:
+    """`time (s)` is `time`. Units stay if names would clash, and a year stays if another heading's does."""
     short = [UNIT.sub(" ", heading).strip() for heading in headings]
     counts = Counter(map(identifier, short))
-    return [
-        brief if identifier(brief) and counts[identifier(brief)] == 1 else heading
-        for brief, heading in zip(short, headings)
-    ]
+    stays = [not identifier(brief) or counts[identifier(brief)] > 1 for brief in short]
+    if keeps_years and any(stay and _YEAR.search(heading) for stay, heading in zip(stays, headings)):
+        stays = [stay or bool(_YEAR.search(heading)) for stay, heading in zip(stays, headings)]
+    return [heading if stay else brief for stay, brief, heading in zip(stays, short, headings)]
 
 
 def column_names(headings: Sequence[str]) -> list[str]:

@@ -3,7 +3,7 @@
 import math
 import textwrap
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -35,6 +35,7 @@ class DataTable:
     description: str  # how the file was read
     index: tuple[str, ...] = ()  # the columns whose labels name the rows
     respell: Callable[[str], str] = str  # from a heading to the problem's own spelling of it
+    warnings: list[str] = field(default_factory=list)  # whatever use is made of it
 
     @property
     def row_count(self) -> int:
@@ -68,6 +69,9 @@ class DataTable:
     def heading_of(self, name: str) -> str:
         """As typed, with its units."""
         return self.headings[self._find(name)[0]]
+
+    def without_year(self, label: str) -> str:
+        return self._briefest[self._labels.index(label)] if label in self._labels else label
 
     def no_such_column(self, name: str) -> str:
         cause = f"{f'the table {self.name}' if self.name else 'the data'} has no column '{name[:40]}'"
@@ -130,11 +134,22 @@ class DataTable:
         return without_units(self.headings)
 
     @cached_property
+    def _briefest(self) -> list[str]:
+        """`Q2 (2027)` answers to `Q2` too."""
+        return without_units(self.headings, keeps_years=False)
+
+    @cached_property
     def _places(self) -> list[dict[str, list[int]]]:
         """The columns of each name: as it is spelt, and then in any letter case."""
         places: list[dict[str, list[int]]] = []
         for fold in (str, str.casefold):
-            for spellings in (self.names, self.headings, self._labels):
+            for spellings in (
+                self.names,
+                self.headings,
+                self._labels,
+                self._briefest,
+                map(identifier, self._briefest),
+            ):
                 places.append({})
                 for at, spelling in enumerate(spellings):
                     places[-1].setdefault(fold(spelling), []).append(at)
@@ -172,6 +187,10 @@ class DataTable:
         column = Column(
             f"column {name}", self.origin, cells, numbers, present, lead >= 0 and has_numbers, doubtful
         )
+        if (row := self.notation.by_custom_alone(cells)) is not None:
+            cause = f"{self.origin.quote(cells[row], 'a cell')} in {column.title} is read as a decimal"
+            advice = "but may be thousands; say which with `decimal: ','` or `decimal: '.'`"
+            column = replace(column, doubt=column.warning(f"{cause}, {advice}", row))
         if texts == [0] and self.origin.lines and not any(is_number(other[0]) for other in self.cells):
             return replace(
                 column, first_row_hint="; a row of units must have them in brackets, or use `skip`"

@@ -17,6 +17,7 @@ _HEAD_CHARACTERS = 200_000
 _DECLARED = re.compile(r'"?sep=([\t -/:-@|])"?[,;\t]*(?=\n)')  # Excel's first line
 _WORD = re.compile(rf'"([^"]*)"(?!\S)|((?:[^\W\d]\S*[ \t]+)?(?:{UNIT.pattern})(?!\S)|\S+)')
 _LONE_GAP = re.compile('^""$', re.MULTILINE)  # in a file of one column, where an empty row is no row
+_QUOTED_OPENING = re.compile(r'(\n*)"[^\n]*"\n"[^"\n]*"([ \t,;])')
 _WIDE_GAP = re.compile(r"\s{2,}|\t")
 _TRAILING_COMMENT = re.compile(r"^([ \t]*[-+.]?\d[^#\n]*?)[ \t]#[ \t].*", re.MULTILINE)
 
@@ -49,6 +50,7 @@ def read_text(text: str, wanted: Set[str], layout: Layout) -> Grid:
         stated, text = stated or declared[1], text[declared.end() :]
     if layout.skip or layout.header:  # before the quotes in those lines can matter
         text = "\n".join("" if layout.skips(n) else line for n, line in enumerate(text.split("\n"), 1))
+    text = text if layout.columns else _with_corner(text)
     separator, heading = _choose_separator(text, stated, wanted, layout)
     if len(heading.row.cells) == 1:
         text = _LONE_GAP.sub("NA", text)
@@ -61,6 +63,19 @@ def read_text(text: str, wanted: Set[str], layout: Layout) -> Grid:
     has_no_commas = separator == "," and '"' not in text  # in any cell
     certain = "." if has_no_commas and not layout.decimal else ""
     return Grid(rows, heading.row, description, "," if separator == ";" else ".", certain)
+
+
+def _with_corner(text: str) -> str:
+    """R's `write.table` quotes the header and the rows' names, and puts no heading above those."""
+    if not (opening := _QUOTED_OPENING.match(text)):
+        return text
+    mark, lines = opening[2], text.strip("\n").split("\n", 2 * HEAD_ROWS)[: 2 * HEAD_ROWS]
+    with suppress(ProblemError):
+        header, *rows = _rows("\n".join(lines), _at_blanks if mark == " " else mark)
+        is_one_short = all(row.width == header.width + 1 for row in rows) and rows[0].has_numbers
+        if is_one_short and all(line.startswith('"') for line in lines):
+            return f'{opening[1]}""{mark}{text[opening.end(1) :]}'
+    return text
 
 
 def _choose_separator(

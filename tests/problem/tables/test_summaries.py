@@ -1,4 +1,4 @@
-"""Summary rows are told by their arithmetic, and honest rows that happen to add up are left alone."""
+"""Totals are refused, doubtful rows are warned of, and honest rows that happen to add up are data."""
 
 import itertools
 import random
@@ -27,22 +27,12 @@ def summary_line(text, layout=""):
     (RUNS + "/合計,,24", 6),
     (RUNS + "/Keskiarvo,2.5,6", 6),
     (RUNS + "/r5,5,11/Moyenne,3,7", 7),
-    (RUNS + "/Alle,2.5,24", 6),
-    (RUNS + "/n,4,4/Razem,10,24", 6),
-    (RUNS + "/Max,4,9", 6),
-    (RUNS + "/Suurin,4,9", 6),
-    (RUNS + "/Anzahl,4,4", 6),
-    (RUNS + "/Varianz,1.667,6.667", 6),
-    (RUNS + "/SEM,0.645,1.291", 6),
-    (RUNS + "/Streuung,1.118,2.236", 6),
     ("run,t,y/r1,1,3/r2,2,5/r3,3,7/Moyenne,2,5", 5),
-    (RUNS + "/Total,9,22", 6),  # the rows above were edited afterwards
     (RUNS + "/Kaikki,10,24/Source: made up", 6),
     ("run,t,y/Alla,10,24/r1,1,3/r2,2,5/r3,3,7/r4,4,9", 2),
     ("t,y/1,3/2,5/3,7/4,9/10,24", 6),
     ("t,y/1,3/2,5/3,7/4,9/,24", 6),
     ("t,y/1,3/2,5/3,7/4,9/Razem,24", 6),
-    ("t,y/1,3/2,5/3,7/4,9/Snitt,6", 6),
     ("id,town,y/7,Oslo,70/3,Rome,50/9,Graz,25/Alle,Europa,145", 5),
     ("run,t,y/A,1,3/A,2,5/A Ergebnis,3,8/B,3,7/B,4,9/B Ergebnis,7,16", 4),
     ("run,t,y/A,1,3/A,2,5/,3,8/B,3,7/B,4,9/,7,16", 4),
@@ -50,19 +40,35 @@ def summary_line(text, layout=""):
     ("town,t,y/Oslo,1,3/Oslo,2,5/Summa,3,8/Rome,3,7/Rome,4,9/Summa,7,16", 4),
     ("town,t,y/Oslo,1,3.1/Oslo,2,5.2/Snitt,1.5,4.15/Rome,3,7/Rome,4,9/Snitt,3.5,8", 4),
     ("town,kind,y/Oslo,tea,12/Oslo,rye,31/Oslo,Summa,43/Rome,tea,17/Rome,rye,9/Rome,Summa,26", 4),
-    ("run,t,y/A,1,3/B,2,5/B,3,7/B,4,9/B yht.,9,21", 6),
     ("run,t,y/A,1,3/A,2,5/A snitt,1.5,4/B,3,7/B,4,9/B snitt,3.5,8", 4),
-    ("run,t,y/A,1,3.1/A,2,5.2/A,4,8.7/A,7,17/B,3,7.3/B,5,9.1/B,8,16.4", 5),
     ("town,y/Oslo,70/Bergen,50/New York,20/I alt,140", 5),
     ("town,y/Oslo,70/Bergen,50/Total,120", 4),
     ("town,y/Oslo,123.4/Bergen,56.7/I alt,180.1", 4),
-    ("town,y/Oslo,70/Bergen,50/New York,20/Snitt,46.67", 5),
     ("town,t,y/Oslo,10.33,1/Bergen,20.33,2/Bodø,30.33,4/I alt,61.00,7", 5),  # of terms that were rounded
     ("town,t,y,share/Oslo,312,41,0.131/Bergen,207,35,0.169/Bodø,95,12,0.126/I alt,614,88,0.143", 5),
+    ("run,t,y/B,2,5/B,3,7/B yht.,5,12/A,1,3", 4),
+    (RUNS + "/All,10,24", 6),
 ])  # fmt: skip
-def test_a_summary_is_refused_in_any_language(text, line):
+def test_a_summary_is_refused(text, line):
     assert summary_line(text) == line
     assert summary_line(text, "summaries: keep") is None
+
+
+@pytest.mark.parametrize(("text", "line"), [
+    (RUNS + "/n,4,4/Razem,10,24", 7),
+    (RUNS + "/Max,4,9", 6),
+    (RUNS + "/SEM,0.645,1.291", 6),
+    (RUNS + "/Total,9,22", 6),  # the rows above were edited afterwards
+    ("t,y/1,3/2,5/3,7/4,9/Snitt,6", 6),
+    ("town,y/Oslo,70/Bergen,50/New York,20/Snitt,46.67", 5),
+    ("town,y/Oslo,70/Bergen,50/Bodø,20/Kaikki,140", 5),
+    ("firm,t,y/Shell,10,3/Total,11,5/Eni,12,4/Repsol,8,6", 3),
+    ("t,y/1,3/2,6/4,8/6,11/3.25,7", 6),
+])  # fmt: skip
+def test_a_row_that_may_be_a_summary_is_read_with_a_warning(text, line):
+    (warning,) = table(text.replace("/", "\n")).warnings
+    assert warning.startswith(f"d.csv:{line}: ") and f"`skip: [{line}]`" in warning
+    assert not table(text.replace("/", "\n"), "summaries: keep").warnings
 
 
 @pytest.mark.parametrize("text", [
@@ -73,6 +79,8 @@ def test_a_summary_is_refused_in_any_language(text, line):
     "t,y/1,0.333/2,0.667/3,1.000",
     "t,y/0,0/10,20/20,40/30,60/60,120",
     "t,y/1,1/2,2/3,3/6,6",
+    "t,y/0,0/5,10/10,20/15,30/30,60/60,120",
+    "what,y/Total nitrogen,3/Total carbon,5/Total solids,8",
     "t,y/1,3/3,7/2,5",
     "t,y/0,0/0,0/0,0/0,0",
     "t,y/1,1/2,2/3,3/4,4/5,10",
@@ -136,14 +144,41 @@ def test_a_network_with_small_whole_numbers_is_data():
         assert summary_line(text) is None, text
 
 
-def test_how_often_it_errs_on_random_tables():
+def counts(rng):
+    rows, rate = rng.randint(3, 8), rng.choice([0.7, 2, 5])
+    columns = [[int(rng.expovariate(1 / rate)) for _ in range(rows)] for _ in range(rng.randint(1, 3))]
+    return rng.choice(
+        [None, ["Oslo", "Rome", "Lyon", "Graz", "Cork", "Pisa", "Bern", "Riga"][:rows]]
+    ), columns
+
+
+def design_with_a_centre(rng):
+    low, high = rng.choice([(-1, 1), (0, 2), (10, 30), (0, 1)])
+    corners = [*itertools.product((low, high), repeat=rng.randint(1, 2))]
+    rows = [*corners, ((low + high) / 2,) * len(corners[0])]
+    response = [round(10 + sum(row) + rng.gauss(0, 1), rng.choice([0, 1])) for row in rows]
+    return rng.choice([None, [*(f"run {at}" for at in range(len(corners))), "centre"]]), [
+        *zip(*rows),
+        response,
+    ]
+
+
+def samples_ending_in_a_control(rng):
+    rows, most = rng.randint(3, 7), rng.choice([5, 9, 20])
+    columns = [[rng.randint(1, most) for _ in range(rows)] for _ in range(rng.randint(1, 3))]
+    return [*(f"S{at}" for at in range(1, rows)), "Control"], columns
+
+
+@pytest.mark.parametrize("kind", [made_up_table, counts, design_with_a_centre, samples_ending_in_a_control])
+def test_under_one_honest_table_in_a_hundred_is_refused(kind):
     rng = random.Random(3)
-    tables = [made_up_table(rng) for _ in range(300)]
-    assert sum(bool(summary_line(as_text(*each))) for each in tables) <= 1
-    for statistic, least in ((sum, 0.95), (statistics.mean, 0.85)):
-        summarised = [
-            as_text([*labels, "Kaikki"], [[*column, round(statistic(column), 2)] for column in columns])
-            for labels, columns in tables[:200]
-            if labels
-        ]
-        assert sum(bool(summary_line(text)) for text in summarised) >= least * len(summarised)
+    assert sum(bool(summary_line(as_text(*kind(rng)))) for _ in range(300)) < 3
+
+
+@pytest.mark.parametrize("word", ["Total", "Gesamt", "Mean", ""])
+def test_a_labelled_summary_of_a_random_table_is_never_passed_in_silence(word):
+    rng, statistic = random.Random(5), statistics.mean if word == "Mean" else sum
+    for labels, columns in (made_up_table(rng) for _ in range(100)):
+        if labels and all(sum(map(bool, column)) > 1 for column in columns):
+            text = as_text([*labels, word], [[*column, round(statistic(column), 2)] for column in columns])
+            assert summary_line(text) or (word == "Mean" and table(text.replace("/", "\n")).warnings), text
