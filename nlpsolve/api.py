@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from nlpsolve.options import read_options
 from nlpsolve.problem.source import DICT_LABEL, Source
-from nlpsolve.problem.tables.in_memory import with_data
+from nlpsolve.problem.tables.in_memory import as_data_file, with_data
 from nlpsolve.result import Iteration, Result
 from nlpsolve.solving import driver
 from nlpsolve.solving.loading import Instance, Recipe, faults_in
@@ -117,11 +117,13 @@ def solve(
     times: Iterable[float] | str | None = None,
     start_from: Result | Mapping[str, Any] | None = None,
     on_iteration: Callable[[Iteration], None] | None = None,
+    predict: object = None,
 ) -> Result:
     """Solve a Problem, or anything that `load` takes.
 
     The options are those of `nlpsolve solve`; one that is None is left to the problem's `solver` section.
-    `on_iteration` is given each row of the iteration table as it is made. Raises ProblemError for bad input.
+    `on_iteration` is given each row of the iteration table as it is made. `predict` is a table of new rows for a fit.
+    Raises ProblemError for bad input.
     """
     options = read_options({
         "method": method, "tol": tol, "max_iterations": max_iterations, "time_limit": time_limit,
@@ -130,7 +132,10 @@ def solve(
         "intervals": intervals, "all_definitions": all_definitions, "derivatives": derivatives, "times": times,
     })  # fmt: skip
     problem = problem if isinstance(problem, Problem) else load(problem)
-    return driver.run(instance_of(problem), options, start_from=start_from, on_iteration=on_iteration)
+    rows = None if predict is None else as_data_file(predict, "predict")
+    return driver.run(
+        instance_of(problem), options, start_from=start_from, on_iteration=on_iteration, predict=rows
+    )
 
 
 def as_source(source: Loadable) -> Source:

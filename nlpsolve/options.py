@@ -12,7 +12,7 @@ DEFAULT_TOL = 1e-6
 # Keys of `solver` that shape the command's run and output, and mean nothing to a single solve.
 COMMAND_KEYS = ("format", "iterations", "with_x", "jobs", "no_cache", "sweep", "warm")
 _MOST_TIMES = 1_000_000
-_FLAGS_ONLY = ("output", "plot", "resume", "start_from", "scheduler")
+_FLAGS_ONLY = ("output", "plot", "resume", "start_from", "scheduler", "predict")
 
 
 @dataclass(frozen=True)

@@ -83,10 +83,28 @@ class Fit:
     intervals: str = "linear"  # or "profile"
     # Of variables and definitions. An end that does not exist is None.
     confidence_intervals: dict[str, tuple[float | None, float | None]] = field(default_factory=dict)
+    loss: str = "linear"  # or a robust one
+    loss_scale: float | None = None
+    discounted: dict[str, float] = field(
+        default_factory=dict
+    )  # the residuals beyond that scale, least weight first
 
     def error_of(self, name: str) -> float | None:
         """The standard error of a variable or a definition."""
         return self.standard_errors.get(name, self.definition_errors.get(name))
+
+
+@dataclass(frozen=True, slots=True)
+class Prediction:
+    """A fitted model at one new row. What cannot be told is None."""
+
+    name: str  # of what is observed, or of a definition
+    row: int
+    inputs: dict[str, float | Index]  # the row's cells that the model reads
+    value: float | None
+    standard_error: float | None
+    confidence_interval: tuple[float | None, float | None]  # for the model's value
+    prediction_interval: tuple[float | None, float | None]  # for one more observation
 
 
 @dataclass(frozen=True, slots=True)
@@ -147,6 +165,7 @@ class Result:
     diverging: list[str] = field(default_factory=list)  # the variables that run off to infinity
     families: list[Family] = field(default_factory=list)
     trajectories: Trajectories | None = None  # of a problem with time
+    predictions: list[Prediction] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # about the data; the message has them too
 
     @property

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,7 +13,6 @@ from nlpsolve.errors import ProblemError
 from nlpsolve.problem.document.data_section import read_tables
 from nlpsolve.problem.document.sections import read_sections
 from nlpsolve.problem.document.yaml_text import Node
-from nlpsolve.problem.header import DataStamp, Layout
 from nlpsolve.problem.labels import element_name, nearest_label
 from nlpsolve.problem.nl.files import is_nl
 from nlpsolve.problem.source import DataFile, Source, decode
@@ -21,7 +20,7 @@ from nlpsolve.problem.tables.column import Column
 from nlpsolve.problem.tables.in_memory import stored
 from nlpsolve.problem.tables.mentions import Mentions
 from nlpsolve.problem.tables.numerals import Notation
-from nlpsolve.problem.tables.reading import read_table
+from nlpsolve.problem.tables.reading import read_plain_table
 from nlpsolve.problem.tables.table import DataTable
 from nlpsolve.report.rows import Point
 
@@ -152,6 +151,16 @@ class Groups:
                 yield Case(point, fault=str(fault))
 
 
+def rows_by_group(file: DataFile, by: Sequence[str]) -> Callable[[Point], DataFile | None]:
+    """Of a table to predict at. Without a column of `by`, each group gets all of it."""
+    table = read_plain_table(file)
+    keys = {name: table.column(own) for name in by if table.has(own := name.rpartition(".")[2])}
+    if not keys:
+        return lambda _: file
+    split = _Split(table, keys, set())
+    return lambda point: split.excerpt(point) if tuple(map(point.get, keys)) in split.rows else None
+
+
 def _find(tables: Mapping[str, DataTable], wanted: str) -> dict[str, Column]:
     if not tables:
         raise ProblemError(f"--by {wanted} splits the problem's data, but it has none")
@@ -187,8 +196,7 @@ class Scenarios:
 
     def __init__(self, file: DataFile) -> None:
         """Raises ProblemError."""
-        stamp = DataStamp.of(file, "", "scenarios", Layout(keeps_summaries=True))
-        table = read_table(file, stamp, Mentions("", set()))
+        table = read_plain_table(file, "scenarios")
         self.path, self._origin, self._values = file.label, table.origin, list(map(_values, table.columns))
         # Square brackets hold an element's indices here, and round ones a unit.
         self._headings = [

@@ -51,6 +51,7 @@ class Job:
     is_one_of_many: bool = False  # a group or a scenario, which may be solved in lockstep with the others
     data: DataPaths = field(default_factory=dict)
     start_from: Start | None = None
+    predict: DataFile | None = None
     cache: bool = True
     history: bool = False  # whether the result keeps its iterations
     time_limit: float | None = None  # the call's or the file's, for whoever supervises
@@ -72,14 +73,16 @@ class Job:
         options = {key: value for key, value in vars(self.options).items() if value not in (None, {})}
         parts = [*self.source.digests, options, self.settings, self.point, self.start_from]
         parts += [self.lineage] if self.lineage else []
-        parts += [hashlib.sha256(file.content).hexdigest() for file in self.rows.values()]
+        parts += [
+            hashlib.sha256(file.content).hexdigest() for file in (*self.rows.values(), self.predict) if file
+        ]
         return hashlib.sha256(_encode(parts).encode()).hexdigest()[:16]
 
     @property
     def is_unchained(self) -> bool:
         """Whether it begins at the file's start, and no other waits for it."""
         return self.neighbour is None and not (
-            self.followers or self.start_from or self.warm_start or self.fault
+            self.followers or self.start_from or self.warm_start or self.fault or self.predict
         )
 
     @cached_property

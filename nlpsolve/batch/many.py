@@ -33,6 +33,7 @@ def solve_many(
     warm: bool = False,
     set: Mapping[str, object] | None = None,
     data: object = None,
+    predict: object = None,
     **options: Any,
 ) -> list[Record]:
     """One solve for each group of the data's rows, or each row of `scenarios`. `pandas.DataFrame` takes the list.
@@ -47,6 +48,7 @@ def solve_many(
         [source.label], [read_options(options)], settings={**(recipe.settings if recipe else {}), **(set or {})},
         by=(by,) if isinstance(by, str) else tuple(by), warm=warm, cache=recipe.use_cache if recipe else True,
         scenarios=None if scenarios is None else Scenarios(as_data_file(scenarios, "")),
+        predict=None if predict is None else as_data_file(predict, "predict"),
         already_read={source.label: Input(source, preview(source))},
     )  # fmt: skip
     if not (plan.by or plan.scenarios):

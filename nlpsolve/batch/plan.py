@@ -1,7 +1,7 @@
 """All the jobs of one call. They are made one at a time, so that memory does not grow with the batch."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count
@@ -15,7 +15,7 @@ from nlpsolve.errors import ProblemError
 from nlpsolve.options import Options, read_number
 from nlpsolve.problem.document.preview import Preview, bundled
 from nlpsolve.problem.labels import quoted
-from nlpsolve.problem.source import Source
+from nlpsolve.problem.source import DataFile, Source
 from nlpsolve.report.json_rows import read_records
 from nlpsolve.report.progress import tell
 from nlpsolve.report.rows import DataPaths, Point, Shape
@@ -82,6 +82,7 @@ class Plan:
     already_read: Mapping[str, Input] = field(default_factory=dict)  # a pipe can't be read again
     by: Sequence[str] = ()
     scenarios: "Scenarios | None" = None
+    predict: DataFile | None = None
     # The latest groups, by their file and data. Plans that are made from this one share them.
     _groups: dict[object, "Groups"] = field(default_factory=dict)
 
@@ -153,6 +154,7 @@ class Plan:
                     "point": point,
                     "rows": rows,
                     "fault": fault,
+                    "predict": self._predicted_rows(point) if self.predict and not fault else None,
                     "is_last_of_source": at == len(groups.points),
                 }
                 yield from self._sweep(common | own, settings, numbers)
@@ -170,6 +172,13 @@ class Plan:
                 else:
                     yield replace(job, source=groups.source) if groups else job, groups
 
+    @cached_property
+    def _predicted_rows(self) -> Callable[[Point], DataFile | None]:
+        from nlpsolve.batch.cases import rows_by_group  # noqa: PLC0415 (it imports NumPy)
+
+        assert self.predict
+        return rows_by_group(self.predict, self.by)
+
     def _groups_of(self, job: Job) -> "Groups":
         from nlpsolve.batch.cases import Groups  # noqa: PLC0415 (it imports NumPy)
 
@@ -180,7 +189,13 @@ class Plan:
 
     def _templates(self, file: str) -> Iterator[Job]:
         limit = self.variants[0].time_limit
-        job = Job(Source(file, b""), settings=self.settings, cache=self.cache, history=self.history)
+        job = Job(
+            Source(file, b""),
+            settings=self.settings,
+            cache=self.cache,
+            history=self.history,
+            predict=self.predict,
+        )
         try:
             read = self.already_read.get(file) or read_input(file, limit)
             job.time_limit, job.seconds_spent = limit or _own_time_limit(read.preview), read.seconds

@@ -49,7 +49,7 @@ class Solver:
             method = job.options.method or problem.options.method or "auto"
             known = {"name": problem.name, "method": method, "warnings": problem.warnings}
             on_point = _keeping(self._keep, problem, job, known) if self._keep and job.time_limit else None
-            run = partial(driver.run, problem, on_point=on_point)
+            run = partial(driver.run, problem, on_point=on_point, predict=job.predict)
             if warm_start:
                 result = _from_neighbour(run, job, warm_start)
             else:
@@ -121,7 +121,7 @@ class Solver:
 
         with suppress(Exception):  # solving it alone will report the fault
             if (
-                not (job.fault or job.history)
+                not (job.fault or job.history or job.predict)
                 and (together := Together(self.load(job), job.options)).capacity
             ):
                 return together

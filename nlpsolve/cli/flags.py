@@ -68,6 +68,7 @@ class Call:
     sensitivity_to: Sequence[str] | None = None
     all_definitions: bool | None = None
     times: str | None = None
+    predict: str | None = None
 
     def refuse_conflicts(self) -> None:
         format, iterations, resume = self.format, self.iterations, self.resume
@@ -114,6 +115,7 @@ class Call:
             cache=not self.no_cache,
             by=self.by,
             scenarios=scenarios,
+            predict=chosen_data(self.predict) if self.predict else None,
         )
 
     def problem_paths(self) -> list[str]:

@@ -60,6 +60,7 @@ def _protect(output: str, plan: Plan) -> None:
     inputs: list[str | int | os.PathLike[str]] = [
         *plan.data.all_paths,
         *([plan.scenarios.path] if plan.scenarios else []),
+        *([plan.predict.label] if plan.predict else []),
     ]
     for file in plan.files:
         if file != STDIN and not os.path.lexists(file):

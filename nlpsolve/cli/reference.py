@@ -11,6 +11,7 @@ from nlpsolve import methods
 from nlpsolve.cli.flags import completing, read_method
 from nlpsolve.errors import ProblemError
 from nlpsolve.options import SOLVER_KEYS
+from nlpsolve.problem.statement import LOSSES
 from nlpsolve.report.progress import tell
 from nlpsolve.report.sink import Sink, has_content, write_whole
 from nlpsolve.report.styles import Column
@@ -129,6 +130,11 @@ SCHEMA: dict[str, Any] = {
         maximise=_MAXIMIZE,
         log_likelihood=_one_of("An expression to maximise, whose result has standard errors", _TEXT),
         residuals=_one_of("Least squares: half the sum of their squares is minimised", *_RELATIONS),
+        loss=_one_of(
+            "A robust loss for the residuals, with its scale",
+            {"enum": [*LOSSES, "linear"]},
+            _record(**dict.fromkeys([*LOSSES, "linear"], _TEXT)) | {"minProperties": 1, "maxProperties": 1},
+        ),
         constraints=_CONSTRAINTS,
         subject_to=_CONSTRAINTS,
         solver=_one_of("Options of `nlpsolve solve`; the command line overrides them", _record(**_SOLVER)),

@@ -74,6 +74,7 @@ _RESULT_FLAGS = [
     ),
     click.option("--confidence", metavar="LEVEL", help="Of a fit's intervals. Default: 0.95."),
     click.option("--intervals", metavar="KIND", help="linear (the default), or profile: slower and truer."),
+    file_flag("--predict", help="Give the fitted model, with intervals, at each row of this table."),
     click.option("--plot-x", metavar="NAME", help="What --plot draws along the horizontal axis."),
     click.option("--plot-y", metavar="NAME", multiple=True, help="What --plot draws; repeat it for more panels."),
 ]  # fmt: skip
@@ -110,7 +111,9 @@ def solve(**flags: Any) -> None:
     call, plan, alone = _prepare(Call(**flags))
     format, shape = call.format or "table", _shape(call, plan)
     if format == "csv" and shape.iterations and shape.analyses:
-        tell("CSV rows of iterations have no room for sensitivities or minima; --format json gives them all")
+        tell(
+            "CSV rows of iterations have no room for sensitivities, predictions or minima; --format json gives them all"
+        )
     runner = choose_runner(call) if call.scheduler or call.resume or not alone else None
     sink = Sink(call.output, format)
     click.get_current_context().call_on_close(sink.unlock)
@@ -202,7 +205,7 @@ def _with_file_choices(call: Call, read: Input) -> Call:
 def _shape(call: Call, plan: Plan) -> Shape:
     options = plan.variants[0]
     sections = [read.preview.solver for read in plan.already_read.values()]
-    analyses = call.sensitivity or bool(call.sensitivity_to) or (options.starts or 1) > 1
+    analyses = call.sensitivity or bool(call.sensitivity_to or call.predict) or (options.starts or 1) > 1
     analyses |= any(
         key in section for section in sections for key in ("sensitivity", "sensitivity_to", "starts")
     )
@@ -212,7 +215,7 @@ def _shape(call: Call, plan: Plan) -> Shape:
             own |= methods.find(name).columns
     return plan.shape()._replace(
         iterations=call.iterations, with_x=call.with_x, analyses=analyses, own_fields=tuple(own),
-        quiet=call.quiet, tidy=call.tidy,
+        quiet=call.quiet, tidy=call.tidy, predicts=bool(call.predict),
     )  # fmt: skip
 
 

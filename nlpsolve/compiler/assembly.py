@@ -13,6 +13,7 @@ import numpy as np
 from nlpsolve.compiler.codegen import write_kernel
 from nlpsolve.compiler.derivatives import Differentiator, Term
 from nlpsolve.compiler.lifting import lift
+from nlpsolve.compiler.losses import softened
 from nlpsolve.compiler.lowering import Lowering
 from nlpsolve.compiler.pieces import KINKED, add_controls
 from nlpsolve.compiler.program.compiled import Pieces, Program, Routine, System
@@ -92,6 +93,8 @@ def _compile_outline(lowering: Lowering, header: Header, as_squares: bool, lift_
     with np.errstate(all="ignore"):
         written = _copy(outline)
         graph.refuses_faults = False  # the constants that follow are not the user's
+        if outline.loss:
+            outline.residuals = [softened(lowering, outline.loss, family) for family in outline.residuals]
         if not outline.residuals and (as_squares or not outline.constraints):
             # A fit under `minimize` is solved as one under `residuals` is.
             with nullcontext() if as_squares else suppress(NotSquares):

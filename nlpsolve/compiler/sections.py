@@ -5,9 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
 from nlpsolve.compiler.families import Families, enter_ranges
+from nlpsolve.compiler.losses import twice_the_cost
 from nlpsolve.compiler.lowering import Lowering
 from nlpsolve.compiler.operands import Scope
-from nlpsolve.compiler.program.outline import ResidualFamily, RowFamily
+from nlpsolve.compiler.program.graph import ONE, ZERO
+from nlpsolve.compiler.program.outline import Loss, ResidualFamily, RowFamily
 from nlpsolve.compiler.tables import Tables
 from nlpsolve.problem import statement as stated
 
@@ -35,6 +37,7 @@ class Sections:
             outline.objective_place = statement.objective.place
         if statement.residuals:
             squares = self.residuals(statement.residuals)
+            squares = self.costs(statement.loss) if statement.loss else squares
             outline.objective = self.graph.combine([(0.5, square) for square in squares])
             outline.objective_place = outline.residuals[0].place
         self.constraints(statement.constraints)
@@ -64,6 +67,17 @@ class Sections:
         self.outline.residuals += families
         two = graph.number(2)
         return [graph.total(graph.power(self.lowering.narrow(r.value), two), r.domain) for r in families]
+
+    def costs(self, loss: stated.Loss) -> list[int]:
+        """What takes the place of those squares."""
+        graph, scale = self.graph, self.lowering.number_of(loss.scale, Scope())
+        graph.place = loss.place
+        is_usable = self.lowering.both(
+            graph.apply("lt", ZERO, scale), graph.apply("lt", scale, graph.number(math.inf))
+        )
+        self.lowering.require(is_usable, ONE, "the scale of a loss must be above 0, and finite")
+        self.outline.loss = Loss(loss.kind, graph.select(is_usable, scale, ONE))
+        return [twice_the_cost(self.lowering, self.outline.loss, family) for family in self.outline.residuals]
 
     def constraints(self, constraints: Sequence[stated.Constraint]) -> None:
         graph = self.graph

@@ -10,6 +10,7 @@ from nlpsolve.check.verdict import Solved
 from nlpsolve.insight import covariance
 from nlpsolve.insight.covariance import Covariance
 from nlpsolve.insight.observations import likelihood_terms, observed_series
+from nlpsolve.insight.robust import residual_names, robust_fit
 from nlpsolve.insight.sparse_covariance import SparseCovariance
 from nlpsolve.model.model import Model
 from nlpsolve.model.point_values import PointValues
@@ -25,22 +26,41 @@ DEFAULT_CONFIDENCE = 0.95
 _MOST_VARIABLES, _MOST_CELLS = 1000, 50_000_000  # for dense matrices, which keep more digits of a hard fit
 _MOST_CORRELATED, _MOST_NAMED = 100, 8
 _ASIDE = 1e-7, 1e-11  # relative steps off a corner, between which a finite slope hardly changes
+_NO_FREEDOM = "there are no degrees of freedom left, and so no standard errors"
+_SCALE_TOO_SMALL = (
+    "most residuals lie beyond the scale of the loss, so there are no standard errors; raise the scale"
+)
 _ONE_SIDED = "the fit lies on a corner, and its standard errors are those of one side"
 
 
-class _Estimate(NamedTuple):
+class Estimate(NamedTuple):
     covariance: Covariance | SparseCovariance | None
     scale: float | None  # s, by which the covariance's roots are multiplied
     goodness: dict[str, Any]  # fields of a Fit
     note: str  # what stands in the way of standard errors
+    cost_scale: float | None  # one standard error raises the objective by half its square
+    diverging: Mask | None = None
+
+    def errors_of(self, gradients: Any) -> Vector:
+        """Of functions of the variables, by the delta method. NaN where there is none."""
+        if self.covariance is None:
+            return np.full(gradients.shape[0], np.nan)
+        deviations, unknown = self.covariance.of_functions(gradients)
+        unknown = unknown if self.diverging is None else unknown | (abs(gradients) @ self.diverging > 0)
+        return _scaled(deviations, unknown, self.scale)
+
+
+def estimate(verdict: Solved, absolute_sigma: bool) -> Estimate:
+    states_residuals = verdict.point.model.states_residuals
+    found = _least_squares(verdict, absolute_sigma) if states_residuals else _likelihood(verdict)
+    return found._replace(diverging=verdict.diverging)
 
 
 def fit_statistics(
-    verdict: Solved, definitions: Mapping[str, float], absolute_sigma: bool, confidence: float
+    verdict: Solved, found: Estimate, definitions: Mapping[str, float], confidence: float
 ) -> Fit:
     """`definitions` are the values of those that are reported."""
     model = verdict.point.model
-    found = _least_squares(verdict, absolute_sigma) if model.states_residuals else _likelihood(verdict)
     names = model.layout.variable_names[: model.layout.own_variables]
     errors: dict[str, float | None] = dict.fromkeys(names)
     definition_errors: dict[str, float | None] = dict.fromkeys(definitions)
@@ -49,19 +69,18 @@ def fit_statistics(
         diverging = np.zeros(model.n, bool) if verdict.diverging is None else verdict.diverging
         deviations, undetermined = found.covariance.of_variables()
         free = [names[at] for at in model.free[model.free < len(names)].tolist()]
-        errors = {
-            **dict.fromkeys(names, 0.0),
-            **_errors(free, deviations, undetermined | diverging, found.scale),
-        }
+        errors = dict.fromkeys(names, 0.0) | _named(
+            free, _scaled(deviations, undetermined | diverging, found.scale)
+        )
         unidentified = [name for name, lost in zip(free, (undetermined & ~diverging).tolist()) if lost]
         correlations = _correlations(found.covariance, free, (deviations > 0) & ~undetermined & ~diverging)
         if definitions:
-            definition_errors |= _definition_errors(verdict, found, diverging, definitions)
+            definition_errors |= _definition_errors(verdict, found, definitions)
     fields: dict[str, Any] = found.goodness | {
         "standard_errors": errors, "definition_errors": definition_errors, "correlations": correlations,
         "unidentified": unidentified, "note": _unidentified_note(unidentified) or found.note,
     }  # fmt: skip
-    fit = Fit(**fields, absolute_sigma=absolute_sigma and model.states_residuals, confidence=confidence)
+    fit = Fit(**fields, confidence=confidence)
     values = dict(zip(names, model.to_user(verdict.point.x).tolist())) | dict(definitions)
     width = critical_value(fit) if found.scale is not None else 0.0
     for name, error in (errors | definition_errors).items():
@@ -70,7 +89,7 @@ def fit_statistics(
     return fit
 
 
-def _is_sparse(model: Model) -> bool:
+def is_sparse(model: Model) -> bool:
     if model.layout.program.dynamics:
         return model.is_large
     return model.n > _MOST_VARIABLES or model.n * model.layout.residual_count > _MOST_CELLS
@@ -78,7 +97,7 @@ def _is_sparse(model: Model) -> bool:
 
 def _covariance(verdict: Solved) -> Covariance | SparseCovariance:
     point, model = verdict.point, verdict.point.model.recounted()
-    if not _is_sparse(model):
+    if not is_sparse(model):
         is_fit = model.states_residuals
         return (
             covariance.of_residuals(verdict, model.residual_jacobian(point.x))
@@ -97,29 +116,40 @@ def has_estimated_scale(fit: Fit) -> bool:
     return fit.chi_square is not None and not fit.absolute_sigma
 
 
+def noise_of(fit: Fit) -> float | None:
+    """The standard deviation of a residual."""
+    return 1.0 if fit.absolute_sigma else fit.residual_deviation
+
+
 def critical_value(fit: Fit) -> float:
     """How many standard errors a confidence interval reaches to each side."""
     return half_width(fit.confidence, fit.degrees_of_freedom if has_estimated_scale(fit) else None)
 
 
-def _least_squares(verdict: Solved, absolute_sigma: bool) -> _Estimate:
+def _least_squares(verdict: Solved, absolute_sigma: bool) -> Estimate:
     model, x = verdict.point.model.recounted(), verdict.point.x
     r = model.residuals(x)
     spread = _covariance(verdict) if _has_slopes(verdict) else None
     rank = spread.rank if spread else model.user_columns
     goodness = goodness_of_squares(float(r @ r), _r_squared(model, x, r), len(r), rank, absolute_sigma)
-    freedom, deviation = goodness["degrees_of_freedom"], goodness["residual_deviation"]
+    scale = cost_scale = 1.0 if absolute_sigma else goodness["residual_deviation"]
+    if loss := model.layout.program.outline.loss:
+        size = float(model.layout.constants[loss.scale])
+        robust = robust_fit(loss.kind, size, r, rank)
+        goodness |= robust.fields(residual_names(model.layout))
+        scale, cost_scale = robust.error_scale, robust.cost_scale
     if spread is None:
-        return _Estimate(None, None, goodness, "the fit lies on a corner, where it has no standard errors")
-    if absolute_sigma or freedom:
-        caution = _ONE_SIDED if verdict.corners else ""
-        return _Estimate(spread, 1.0 if absolute_sigma else deviation, goodness, caution)
-    return _Estimate(
-        spread, None, goodness, "there are no degrees of freedom left, and so no standard errors"
+        return Estimate(
+            None, None, goodness, "the fit lies on a corner, where it has no standard errors", None
+        )
+    if scale is not None:
+        return Estimate(spread, scale, goodness, _ONE_SIDED if verdict.corners else "", cost_scale)
+    return Estimate(
+        spread, None, goodness, _SCALE_TOO_SMALL if goodness["degrees_of_freedom"] else _NO_FREEDOM, None
     )
 
 
-def _likelihood(verdict: Solved) -> _Estimate:
+def _likelihood(verdict: Solved) -> Estimate:
     point, model = verdict.point, verdict.point.model
     spread = _covariance(verdict) if _is_smooth(verdict) else None
     estimated = spread.rank if spread else model.user_columns
@@ -127,7 +157,7 @@ def _likelihood(verdict: Solved) -> _Estimate:
     obstacle = (
         "" if spread else "the log-likelihood is not smooth at its maximum, so there are no standard errors"
     )
-    return _Estimate(spread, 1.0, goodness, obstacle)
+    return Estimate(spread, 1.0, goodness, obstacle, 1.0)
 
 
 def _is_smooth(verdict: Solved) -> bool:
@@ -152,7 +182,7 @@ def _has_slopes(verdict: Solved) -> bool:
     near, nearer = (
         norm(
             model.sparse_residual_jacobian(point.x + share * aside).data
-            if _is_sparse(model)
+            if is_sparse(model)
             else model.residual_jacobian(point.x + share * aside)
         )
         for share in _ASIDE
@@ -171,6 +201,7 @@ def goodness_of_squares(
     return _criteria(deviance, estimated, count) | {
         "degrees_of_freedom": freedom, "residual_deviation": reduced and math.sqrt(reduced),
         "chi_square": chi_square, "reduced_chi_square": reduced, "r_squared": r_squared,
+        "absolute_sigma": absolute_sigma,
     }  # fmt: skip
 
 
@@ -194,7 +225,7 @@ def _r_squared(model: Model, x: Vector, r: Vector) -> float | None:
     for series in observed_series(model.layout):
         observed = model.layout.constants.over(series.observed, series.domain)
         errors = r[series.rows]
-        if series.is_weighted:
+        if series.is_weighted or model.layout.program.outline.loss:
             errors = PointValues(model, x).over(series.difference, series.domain)
         centred = observed - observed.sum() / len(observed)
         unexplained += float(errors @ errors) / series.share**2
@@ -202,26 +233,24 @@ def _r_squared(model: Model, x: Vector, r: Vector) -> float | None:
     return 1 - unexplained / total if total > 0 else None
 
 
-def _errors(
-    names: list[str], deviations: Vector, unknown: Mask, scale: float | None
-) -> dict[str, float | None]:
+def _scaled(deviations: Vector, unknown: Mask, scale: float | None) -> Vector:
     """What the constraints pin down has no error, even where the scale is unknown."""
-    return {
-        name: None if lost or not math.isfinite(size) or (scale is None and size) else (scale or 0.0) * size
-        for name, size, lost in zip(names, deviations.tolist(), unknown.tolist())
-    }
+    errors = np.where(deviations == 0, 0.0, deviations * (np.nan if scale is None else scale))
+    return np.where(unknown, np.nan, errors)
+
+
+def _named(names: list[str], errors: Vector) -> dict[str, float | None]:
+    return {name: error if math.isfinite(error) else None for name, error in zip(names, errors.tolist())}
 
 
 def _definition_errors(
-    verdict: Solved, found: _Estimate, diverging: Mask, reported: Mapping[str, float]
+    verdict: Solved, found: Estimate, reported: Mapping[str, float]
 ) -> dict[str, float | None]:
     model = verdict.point.model
-    gradients = model.definitions.jacobian(model.with_fixed(verdict.point.x), _is_sparse(model))
-    if gradients is None or found.covariance is None:
+    gradients = model.definitions.jacobian(model.with_fixed(verdict.point.x), is_sparse(model))
+    if gradients is None:
         return {}
-    deviations, undetermined = found.covariance.of_functions(gradients)
-    unknown = undetermined | (abs(gradients) @ diverging > 0)
-    errors = _errors(model.definitions.names, deviations, unknown, found.scale)
+    errors = _named(model.definitions.names, found.errors_of(gradients))
     return {name: errors[name] for name, value in reported.items() if math.isfinite(value)}
 
 

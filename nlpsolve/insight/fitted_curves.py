@@ -10,16 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, Op, reachable, varying_nodes
+from nlpsolve.compiler.program.graph import Op, varying_nodes
 from nlpsolve.errors import ProblemError
-from nlpsolve.insight.observations import Series
+from nlpsolve.insight.fit_statistics import Estimate
+from nlpsolve.insight.observations import Series, name_of
+from nlpsolve.insight.varied_inputs import VariedSeries
 from nlpsolve.model.model import Model
 from nlpsolve.model.point_values import PointValues
 from nlpsolve.numerics.arrays import Indices, Vector
 from nlpsolve.problem.labels import HIDDEN
 
 _COLUMNS = (Op.TAKE, "index", "spread", "as_number")
-_CURVE_POINTS, _MOST_RUNS = 300, 60
+_CURVE_POINTS, _BAND_POINTS, _MOST_RUNS = 300, 75, 60
 _LEAST_IN_RUN = 3  # observations, on average
 _SAME_FIT, _LEAST_SPREAD = 1e-8, 1e-6  # of the fitted values' spread; and that, of their size
 _MOST_UNDEFINED = 0.5  # share of a curve's points
@@ -37,6 +39,12 @@ class Run(NamedTuple):
     rows: Indices
 
 
+class Curve(NamedTuple):
+    grid: Vector
+    heights: Vector
+    errors: Vector  # the heights' standard errors at some of the points, and else NaN
+
+
 class FittedSeries:
     """Call its methods with NumPy's warnings off."""
 
@@ -44,9 +52,9 @@ class FittedSeries:
         self._model, self._x, self.series = model, x, series
         self._nodes, self._values = model.layout.program.nodes, PointValues(model, x)
         self._vocabulary = model.layout.constants.vocabulary
-        self.name = self._name_of(series.observed)
+        self.name = name_of(self._model.layout, series.observed)
         self.observed: Vector = self._values.over(series.observed, series.domain)
-        self.fitted = self._fitted(self._values)
+        self.fitted = self.observed - self._values.over(series.difference, series.domain) / series.share
         self._inputs = [each for each in self._find_inputs() if np.ptp(each.values) > 0]
         numeric = [
             each for each in self._inputs if not isinstance(self._vocabulary.label(each.values.max()), str)
@@ -70,56 +78,59 @@ class FittedSeries:
             Run(self._label(others, firsts[at]), np.flatnonzero(members == at)) for at in np.argsort(firsts)
         ]
 
-    def curves(self, along: Input, runs: list[Run], by_factors: bool) -> list[tuple[Vector, Vector]] | None:
-        """For each run, a grid and the model on it. None if the model depends on more than `along` within a run."""
-        neighbours = np.arange(len(self.observed))
+    def curves(
+        self, along: Input, runs: list[Run], by_factors: bool, found: Estimate | None
+    ) -> list[Curve] | None:
+        """For each run. None if the model depends on more than `along` within a run."""
+        varied, neighbours = self._varied(along), np.arange(len(self.observed))
+
+        def fitted(inputs: Vector) -> Vector:
+            try:
+                return varied.fitted({along.node: inputs})
+            except ProblemError:  # there is no element between those that are observed
+                return np.full(len(inputs), np.nan)
+
         for run in runs:
             neighbours[run.rows] = np.roll(run.rows, 1)
-        exchanged = self._with(along, along.values[neighbours])
         spread = np.ptp(self.fitted) + _LEAST_SPREAD * abs(self.fitted).max()
-        if not np.allclose(exchanged, self.fitted[neighbours], rtol=0, atol=_SAME_FIT * spread):
+        if not np.allclose(
+            fitted(along.values[neighbours]), self.fitted[neighbours], rtol=0, atol=_SAME_FIT * spread
+        ):
             return None
         # Each evaluation gives a run as many points of its curve as it has observations.
         passes = math.ceil(_CURVE_POINTS / min(len(run.rows) for run in runs))
         space = np.geomspace if by_factors else np.linspace
-        grids = np.empty((passes, len(self.observed)))
+        grids, in_band = np.empty((passes, len(self.observed))), np.zeros((passes, len(self.observed)), bool)
         for _, rows in runs:
-            ends = along.values[rows].min(), along.values[rows].max()
-            grids[:, rows] = space(*ends, passes * len(rows)).reshape(passes, -1)
+            ends, places = (along.values[rows].min(), along.values[rows].max()), np.arange(passes * len(rows))
+            grids[:, rows] = space(*ends, len(places)).reshape(passes, -1)
+            in_band[:, rows] = np.isin(places, np.linspace(0, places[-1], _BAND_POINTS).round()).reshape(
+                passes, -1
+            )
         grids = np.rint(grids) if along.is_index else grids
-        heights = np.array([self._with(along, grid) for grid in grids])
+        heights, errors = np.array(list(map(fitted, grids))), np.full(grids.shape, np.nan)
         if np.isnan(heights).mean() > _MOST_UNDEFINED:
             return None
-        return [(grids[:, rows].ravel(), heights[:, rows].ravel()) for _, rows in runs]
+        for grid, height, error, wanted in zip(grids, heights, errors, in_band & np.isfinite(heights)):
+            if found and wanted.any():
+                error[wanted] = varied.errors({along.node: grid}, height, found, wanted.nonzero()[0])[0]
+        return [Curve(*(part[:, rows].ravel() for part in (grids, heights, errors))) for _, rows in runs]
 
-    def _fitted(self, values: PointValues) -> Vector:
-        series = self.series
-        difference = values.over(series.difference, series.domain)
-        return values.over(series.observed, series.domain) - difference / series.share
+    def _varied(self, along: Input) -> VariedSeries:
+        def follows(node: int) -> bool:
+            """Data stays at the rows that it was read from, even if the input also served as their index."""
+            op = self._nodes[node].op
+            return self._is_on_the_mesh(node) or (
+                op not in (Op.TAKE, Op.GIVEN) and (along.is_index or op != Op.LOCATE)
+            )
 
-    def _with(self, changed: Input, replacement: Vector) -> Vector:
-        """The fitted values, if an input were another. Sums over all the observations keep their values."""
-        values, stale = PointValues(self._model, self._x), {changed.node}
-        values.known.update(self._values.known)
-        for node in reachable(self._nodes, [self.series.difference]):
-            op, args, _, domain = self._nodes[node]
-            # Data stays at the rows that it was read from, even if the input also served as their index.
-            follows = op not in (Op.TAKE, "given") and (changed.is_index or op != Op.LOCATE)
-            follows |= self._is_on_the_mesh(node)
-            if follows and self.series.domain in values.lineage(domain) and not stale.isdisjoint(args):
-                stale.add(node)
-                values.known.pop(node, None)
-        values.known[changed.node] = replacement
-        try:
-            return self._fitted(values)
-        except ProblemError:  # there is no element between those that are observed
-            return np.full(len(replacement), np.nan)
+        return VariedSeries(self._model, self._x, self.series, follows)
 
     def _find_inputs(self) -> list[Input]:
         nodes, domain = self._nodes, self.series.domain
-        varying = varying_nodes(nodes, self.series.model)
+        varying = varying_nodes(nodes, terms := [node for node, _ in self.series.terms])
         is_index: dict[int, bool] = {}
-        seen, pending = set(), list(self.series.model)
+        seen, pending = set(), terms
         while pending:
             op, args, _, own = nodes[node := pending.pop()]
             is_on_the_mesh = self._is_on_the_mesh(node)
@@ -140,7 +151,7 @@ class FittedSeries:
             else:
                 pending += args
         return [
-            Input(self._name_of(node), node, self._values.over(node, domain), flag)
+            Input(name_of(self._model.layout, node), node, self._values.over(node, domain), flag)
             for node, flag in is_index.items()
         ]
 
@@ -155,19 +166,3 @@ class FittedSeries:
         labels = [(each.name, self._vocabulary.label(each.values[row])) for each in inputs]
         parts = (label if isinstance(label, str) else f"{name} = {label:g}" for name, label in labels)
         return ", ".join(dict.fromkeys(parts))
-
-    def _name_of(self, node: int) -> str:
-        op, args, data, _ = self._nodes[node]
-        if op == Op.PARAM:
-            return str(data)
-        if op in (Op.TAKE, Op.SPREAD, Op.WRAP, "as_number"):
-            return self._name_of(args[-1 if op == "as_number" else 0])
-        if node in self._vocabulary.columns:
-            return self._vocabulary.columns[node][0]
-        lists = [arg for arg in args if self._nodes[arg].domain != SCALAR_DOMAIN]
-        if not lists:
-            return Op.INDEX if op == Op.INDEX else "data"
-        if len(args) == 1 and op != Op.LIN:
-            return f"{op}({self._name_of(args[0])})"
-        names = dict.fromkeys(self._name_of(arg).removeprefix("function of ") for arg in lists)
-        return f"function of {', '.join(names)}"

@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, Node, Op, reachable, varying_nodes
+from nlpsolve.compiler.program.graph import ONE, SCALAR_DOMAIN, ZERO, Node, Op, reachable, varying_nodes
 from nlpsolve.model.layout import Layout
+from nlpsolve.problem.labels import HIDDEN
 
 Nodes = Mapping[int, Node]
 _DEEPEST_BRACKETS = 4  # in which observed values are looked for
@@ -18,11 +19,15 @@ class Series(NamedTuple):
 
     rows: slice  # among the residuals
     domain: int
+    residual: int
     difference: int
     observed: int
     share: float  # the coefficient of `observed` in `difference`
-    model: list[int]  # the other terms of `difference`
-    is_weighted: bool  # if not, `difference` is the residual itself
+    terms: list[tuple[int, float]]  # the others of `difference`, with their coefficients
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.residual != self.difference
 
 
 def observed_series(layout: Layout) -> list[Series]:
@@ -36,10 +41,28 @@ def observed_series(layout: Layout) -> list[Series]:
         for difference in _unweighted(nodes, family.value, varying):
             terms = _terms(nodes, difference, varying)
             if observed := _observed_term(nodes, terms, varying):
-                model = [term.node for term in terms if term is not observed]
+                model = [(term.node, term.coefficient) for term in terms if term is not observed]
                 parts = difference, observed.node, observed.coefficient, model
-                found.append(Series(rows, family.domain, *parts, is_weighted=difference != family.value))
+                found.append(Series(rows, family.domain, family.value, *parts))
                 break
+    return found
+
+
+def defined_series(layout: Layout) -> list[tuple[str, Series]]:
+    """The indexed definitions that join data and variables, each as a series in which nothing is observed."""
+    nodes, found, end = layout.program.nodes, [], 0
+    for name, domain, value, _ in layout.program.written.definitions:
+        rows, ops = (
+            slice(end, end := end + layout.constants.size(domain)),
+            {nodes[n].op for n in reachable(nodes, [value])},
+        )
+        if (
+            nodes[value].domain
+            and rows.stop > rows.start
+            and {Op.VAR, Op.TAKE} <= ops
+            and not HIDDEN.match(name)
+        ):
+            found.append((name, Series(rows, domain, value, value, ZERO, -1.0, [(value, 1.0)])))
     return found
 
 
@@ -71,6 +94,7 @@ def _terms(nodes: Nodes, difference: int, varying: set[int]) -> list[_Term]:
         op, args, data, _ = nodes[term.node]
         if op == Op.LIN and term.node in varying and term.depth < _DEEPEST_BRACKETS:
             pending += [_Term(a, term.coefficient * c, term.depth + 1) for a, c in zip(args, data[1])][::-1]
+            terms += [_Term(ONE, term.coefficient * data[0], term.depth)] if data[0] else []
         else:
             terms.append(term)
     return terms
@@ -100,3 +124,22 @@ def likelihood_terms(layout: Layout) -> int | None:
         elif any(nodes[part].op == Op.TAKE for part in reachable(nodes, args)):
             domains.add(data)
     return sum(map(layout.constants.size, domains)) or None
+
+
+def name_of(layout: Layout, node: int) -> str:
+    """What to call a list of data."""
+    nodes, columns = layout.program.nodes, layout.constants.vocabulary.columns
+    op, args, data, _ = nodes[node]
+    if op == Op.PARAM:
+        return str(data)
+    if op in (Op.TAKE, Op.SPREAD, Op.WRAP, "as_number"):
+        return name_of(layout, args[-1 if op == "as_number" else 0])
+    if node in columns:
+        return columns[node][0]
+    lists = [arg for arg in args if nodes[arg].domain != SCALAR_DOMAIN]
+    if not lists:
+        return Op.INDEX if op == Op.INDEX else "data"
+    if len(args) == 1 and op != Op.LIN:
+        return f"{op}({name_of(layout, args[0])})"
+    names = dict.fromkeys(name_of(layout, arg).removeprefix("function of ") for arg in lists)
+    return f"function of {', '.join(names)}"

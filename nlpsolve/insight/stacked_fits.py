@@ -8,6 +8,7 @@ import numpy as np
 from nlpsolve.compiler.program.compiled import System
 from nlpsolve.insight.fit_statistics import goodness_of_likelihood, goodness_of_squares
 from nlpsolve.insight.observations import likelihood_terms, observed_series
+from nlpsolve.insight.robust import residual_names, robust_fit
 from nlpsolve.model.stack import Points, Stack
 from nlpsolve.numerics.arrays import Matrix, Vector
 from nlpsolve.numerics.student import half_width
@@ -46,13 +47,21 @@ def stacked_fits(
             np.hstack((lengths, np.linalg.norm(slopes @ roots, axis=2))),
         )
     is_sound = (values[:, 0] > _LEAST_CURVATURE) & np.isfinite(estimates + lengths).all(axis=1)
+    loss = layout.program.outline.loss
+    if loss:
+        softened, observed = zip(stack.numbers.over(loss.scale, 0)[0].tolist(), r), residual_names(layout)
     count = layout.residual_count if has_residuals else likelihood_terms(layout)
     each = (part.tolist() for part in (is_sound, points.f, is_held, estimates, lengths, correlations))
     for sound, f, held, centres, spreads, matrix in zip(*each):
-        rank, scale, freedom = held.count(False), 1.0, None
+        rank, freedom = held.count(False), None
+        scale: float | None = 1.0
         if has_residuals:
             goodness = goodness_of_squares(*next(figures), layout.residual_count, rank, absolute_sigma)
-            if not absolute_sigma:
+            if loss:
+                robust = robust_fit(loss.kind, *next(softened), rank)
+                goodness |= robust.fields(observed)
+                scale, freedom = robust.error_scale, goodness["degrees_of_freedom"]
+            elif not absolute_sigma:
                 scale, freedom = goodness["residual_deviation"], goodness["degrees_of_freedom"]
         else:
             goodness = goodness_of_likelihood(f, count, rank)
@@ -68,7 +77,7 @@ def stacked_fits(
         yield Fit(
             **goodness, standard_errors=dict(zip(names, errors)), unidentified=[], confidence=confidence,
             correlations={name: dict(zip(free, row)) for name, row in zip(free, matrix)},
-            definition_errors=dict(zip(defined, errors[len(names) :])), absolute_sigma=absolute_sigma and has_residuals,
+            definition_errors=dict(zip(defined, errors[len(names) :])),
             confidence_intervals={
                 name: (centre - width * error, centre + width * error)
                 for name, centre, error in zip([*names, *defined], centres, errors)
@@ -81,7 +90,7 @@ def _r_squared(stack: Stack, x: Matrix, r: Matrix) -> list[float | None]:
     total: Vector = np.zeros(len(x))
     for series in observed_series(stack.model.layout):
         observed, errors = stack.numbers.over(series.observed, series.domain).T.copy(), r[:, series.rows]
-        if series.is_weighted:
+        if series.is_weighted or stack.model.layout.program.outline.loss:
             errors = stack.numbers.over(series.difference, series.domain, x).T.copy()
         centred = observed - observed.mean(axis=1, keepdims=True)
         unexplained += np.vecdot(errors, errors) / series.share**2

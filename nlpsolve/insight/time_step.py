@@ -1,9 +1,11 @@
-"""The time step of a problem that holds difference equations, such as x[k] == x[k-1] + h*v[k]."""
+"""What a problem's difference equations show of time: a step, as in x[k] == x[k-1] + h*v[k], or a list of times."""
 
 from collections import Counter
 from typing import NamedTuple
 
-from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, Op, reachable
+import numpy as np
+
+from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, Op, reachable, varying_nodes
 from nlpsolve.compiler.program.outline import RowFamily
 from nlpsolve.insight.observations import Nodes
 from nlpsolve.model.model import Model
@@ -11,6 +13,7 @@ from nlpsolve.model.point_values import PointValues
 from nlpsolve.numerics.arrays import Vector
 
 _USUAL_NAMES = ("dt", "Δt", "delta_t", "timestep", "time_step", "step")
+_TIME_NAMES = ("t", "time", "times")
 
 
 class TimeStep(NamedTuple):
@@ -46,6 +49,36 @@ def time_step(model: Model, x: Vector) -> TimeStep | None:
     duration, count = durations[0], divisors.pop()
     length = float(values[duration] / values[count])
     return TimeStep(f"{names[duration]}/{names[count]}", length, counts) if length > 0 else None
+
+
+def time_steps(model: Model, x: Vector) -> tuple[list[Vector], list[float]]:
+    """The constant lists, and the numbers, by which something is multiplied or divided in the difference equations."""
+    values, nodes = PointValues(model, x), model.layout.program.nodes
+    equations = [
+        row.value for row in model.layout.program.written.rows if _is_difference_equation(values, nodes, row)
+    ]
+    parts, varying = [nodes[node] for node in reachable(nodes, equations)], varying_nodes(nodes, equations)
+    factors = {values.unspread(arg) for part in parts if part.op in (Op.MUL, Op.DIV) for arg in part.args}
+    lists = [values[node] for node in factors - varying if nodes[node].domain]
+    numbers = [abs(coefficient) for part in parts if part.op == Op.LIN for coefficient in part.data[1]]
+    return lists, [*numbers, *(float(values[node]) for node in factors if not nodes[node].domain)]
+
+
+def is_time(name: str, times: Vector, lists: list[Vector], numbers: list[float]) -> bool:
+    """Whether its steps are among those factors. Many an even list might share one number, so then the name counts."""
+    steps = np.diff(times)
+    if not (len(steps) > 1 and (steps > 0).all()):
+        return False
+    # An equation's family may have an element more, at either end.
+    fitting = [
+        part
+        for each in lists
+        if 0 <= len(each) - len(steps) <= 1
+        for part in (each[: len(steps)], each[-len(steps) :])
+    ]
+    if name.rpartition(".")[2].lower() in _TIME_NAMES:
+        fitting += map(np.array, numbers)
+    return any(np.allclose(steps, factor, atol=0) for factor in fitting)
 
 
 def _is_difference_equation(values: PointValues, nodes: Nodes, row: RowFamily) -> bool:

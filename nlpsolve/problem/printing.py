@@ -40,6 +40,7 @@ def describe(statement: stated.Statement, sets: Mapping[str, Members] = {}) -> l
         "define": lines(stated.Definition, stated.Function),
         statement.sense: [printer.value(statement.objective)] if statement.objective else [],
         "residuals": [printer.value(r.value) + printer.family(r.ranges) for r in statement.residuals],
+        "loss": [f"{loss.kind}, with scale {printer.value(loss.scale)}"] if (loss := statement.loss) else [],
         "constraints": [f"{c.name}: {printer.constraint(c)}" for c in statement.constraints],
     }
     return [(title, lines) for title, lines in sections.items() if lines]

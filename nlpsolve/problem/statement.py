@@ -133,6 +133,15 @@ class Residual(NamedTuple):
     ranges: tuple[Range, ...]
 
 
+class Loss(NamedTuple):
+    kind: str  # one of `LOSSES`
+    scale: float | Formula
+    place: Place
+
+
+LOSSES = ("huber", "soft_l1", "cauchy", "arctan")
+
+
 class Constraint(NamedTuple):
     """`sides[0] relation sides[1]`, or three sides joined by the same inequality."""
 
@@ -160,6 +169,7 @@ class Statement(NamedTuple):
     columns: Mapping[str, tuple[str, "Column"]] = {}  # those in use, as formulas name them, with their tables
     whole_columns: Sequence[str] = ()  # those of them that are read as lists, and so may have no gap
     labels: frozenset[str] = frozenset()  # the text labels that the file writes
+    loss: Loss | None = None
     is_generated: bool = False  # see `generated`
 
     def expressions(self) -> Iterator[Expression]:

@@ -1,9 +1,10 @@
-"""The tables of what is worked out from a solution: a fit's statistics, sensitivities and distinct minima."""
+"""The tables of what is worked out from a solution: fits, predictions, sensitivities and distinct minima."""
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import groupby
 
-from nlpsolve.report.element_tables import MOST_ROWS, ElementTables
+from nlpsolve.report.element_tables import ElementTables
 from nlpsolve.report.styles import Column, Style
 from nlpsolve.report.text import count, figure, first_of
 from nlpsolve.result import Fit, Result, Sensitivity
@@ -29,14 +30,34 @@ def error_cells(result: Result, name: str) -> list[str]:
     return [words or figure(error, ".6g"), *(cells if name in fit.confidence_intervals else ["", ""])]
 
 
-def fit_tables(style: Style, fit: Fit) -> str:
+def fit_tables(tables: ElementTables, fit: Fit) -> str:
+    style = tables.style
     figures = {
         "chi-square": fit.chi_square, "reduced": fit.reduced_chi_square, "R-squared": fit.r_squared,
         "log-likelihood": fit.log_likelihood, "AIC": fit.aic, "BIC": fit.bic,
     }  # fmt: skip
     known = {heading: figure(value, ".7g") for heading, value in figures.items() if value is not None}
     goodness = style.table([Column(heading) for heading in known], [list(known.values())])
-    return goodness + style.paragraph(*_fit_sentences(fit)) + _correlations(style, fit)
+    discounted = tables.first_rows([[name, figure(weight, ".3g")] for name, weight in fit.discounted.items()])
+    weights = style.table([Column("discounted", False), Column("weight")], discounted) if discounted else ""
+    return goodness + style.paragraph(*_fit_sentences(fit)) + weights + _correlations(style, fit)
+
+
+def prediction_tables(tables: ElementTables, result: Result) -> str:
+    """A table for each model. Every row is shown, as each was asked for."""
+    text, level = "", f"{100 * result.fit.confidence:.6g}%" if result.fit else ""
+    for name, predictions in groupby(result.predictions, lambda each: each.name):
+        rows = []
+        for each in predictions:
+            numbers = each.value, each.standard_error, *each.confidence_interval, *each.prediction_interval
+            inputs = (
+                figure(cell, ".6g") if type(cell) is float else str(cell) for cell in each.inputs.values()
+            )
+            rows.append([figure(each.row, "d"), *inputs, *(figure(number, ".6g") for number in numbers)])
+        headings = name, "standard error", f"{level} confidence from", "to", "prediction from", "to"
+        columns = [Column(heading, type(cell) is float) for heading, cell in each.inputs.items()]
+        text += tables.style.table([Column("row"), *columns, *map(Column, headings)], rows)
+    return text
 
 
 def _fit_sentences(fit: Fit) -> list[str]:
@@ -47,6 +68,11 @@ def _fit_sentences(fit: Fit) -> list[str]:
         sentences.append(f"Residual standard deviation {deviation}, on {freedom} of freedom.")
     elif fit.observations:
         sentences.append(f"The BIC counts {count(fit.observations, 'observation')}.")
+    if fit.loss_scale:
+        beyond = f"{len(fit.discounted):,} of {count(fit.observations or 0, 'residual')}"
+        sentences.append(
+            f"The {fit.loss} loss discounts {beyond}, which lie beyond its scale of {fit.loss_scale:.6g}."
+        )
     if fit.absolute_sigma:
         sentences.append("The standard errors take the weights as true standard deviations.")
     if fit.intervals == "profile":
@@ -116,12 +142,10 @@ def minima_table(tables: ElementTables, result: Result) -> str:
     if not result.minima:
         return ""
     names = list(result.x) if tables.in_full or len(result.x) <= _MOST_SIDE_BY_SIDE else []
-    shown = result.minima if tables.in_full else result.minima[:MOST_ROWS]
-    tables.has_summarised |= len(shown) < len(result.minima)
     rows = [
         [figure(rank, "d"), figure(at.objective), figure(at.count, "d")]
         + [figure(at.x[name], ".6g") for name in names]
-        for rank, at in enumerate(shown, 1)
+        for rank, at in enumerate(tables.first_rows(result.minima), 1)
     ]
     columns = [Column(heading) for heading in ("solution", "objective", "starts", *names)]
     found = count(len(result.minima), "distinct solution")

@@ -17,6 +17,7 @@ from nlpsolve.report.text import finite, printable
 from nlpsolve.result import Result
 
 _ENDING_FIELDS = ("status", "expected", "message")  # in a problem's last iteration alone
+_PREDICTED = ("", ".stderr", ".confidence_from", ".confidence_to", ".prediction_from", ".prediction_to")
 _MOST_WAITING = 1000
 _result_fields = attrgetter(*RESULT_FIELDS)
 FIT_FIGURES = (
@@ -71,7 +72,9 @@ class CsvReport:
     def can_continue(self, header: Sequence[str]) -> bool:
         rest = list(header[len(self.leading) :])
         ending = rest[-2:] if self._has_values else rest
-        has_variables = any(not name.startswith(("d(", "reason(", "minima.")) for name in rest[:-2])
+        has_variables = any(
+            not name.startswith(("d(", "reason(", "minima.", "predict.")) for name in rest[:-2]
+        )
         if rest[:-2] and has_variables != self.shape.with_x:
             return False
         return list(header[: len(self.leading)]) == self.leading and ending == self._trailing
@@ -110,6 +113,11 @@ class CsvReport:
         if result.minima:
             values["minima.count"] = len(result.minima)
             values["minima.objectives"] = json.dumps([minimum.objective for minimum in result.minima])
+        for each in result.predictions:
+            numbers = each.value, each.standard_error, *each.confidence_interval, *each.prediction_interval
+            values |= {
+                f"predict.{each.name}[{each.row}]{part}": number for part, number in zip(_PREDICTED, numbers)
+            }
         return values | (self._derived(result) if shown else {})
 
     def _derived(self, result: Result) -> dict[str, Any]:
@@ -121,6 +129,8 @@ class CsvReport:
         if fit:
             values |= {f"stderr({name})": finite(fit.error_of(name)) for name in names}
             values |= {f"fit.{name}": finite(getattr(fit, name)) for name in FIT_FIGURES}
+            if fit.loss_scale:
+                values["fit.discounted"] = json.dumps(list(fit.discounted), ensure_ascii=False)
         if result.diverging:
             values["diverging.variables"] = json.dumps(result.diverging, ensure_ascii=False)
         return values

@@ -3,18 +3,24 @@
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import groupby
+from typing import TypeVar
 
 from nlpsolve.report.styles import Column, Remark, Style
 
 MOST_ROWS = 40
 _MOST_IN_FAMILY = 8
 _ENDS, _ENDS_OF_CONSTRAINTS, _ENDS_IF_ALONE = 2, 1, 5  # the rows shown at each end of a long family
+_Row = TypeVar("_Row")
 
 
 class ElementTables:
     def __init__(self, style: Style, in_full: bool) -> None:
         self.style, self.in_full = style, in_full
         self.has_summarised = False
+
+    def first_rows(self, rows: list[_Row]) -> list[_Row]:
+        self.has_summarised |= len(rows) > MOST_ROWS and not self.in_full
+        return rows if self.in_full else rows[:MOST_ROWS]
 
     def table(
         self, columns: Sequence[Column], values: Mapping[str, float | None], cells: Callable[[str], list[str]],

@@ -66,6 +66,8 @@ def _record(row: Row, with_history: bool) -> dict[str, Any]:
         record["trajectories"] = _as_record(result.trajectories)
     if result.sensitivities:
         record["sensitivities"] = {name: _as_record(slopes) for name, slopes in result.sensitivities.items()}
+    if result.predictions:
+        record["predictions"] = [_as_record(prediction) for prediction in result.predictions]
     if result.minima:
         record["minima"] = [_as_record(minimum) for minimum in result.minima]
     if with_history:

@@ -17,7 +17,7 @@ class ListingReport:
     def __init__(self, style: Style, shape: Shape, files: Sequence[str]) -> None:
         self.style, self.shape, self.labels = style, shape, Labels(files, shape)
         same_names = not self.labels.shows_file  # every row has the same variables and parameters
-        in_full = shape.iterations or ((shape.analyses or shape.with_x) and not same_names)
+        in_full = shape.iterations or shape.predicts or ((shape.analyses or shape.with_x) and not same_names)
         self.details = SolutionReport(style, shape, in_batch=True) if in_full else None
         self.table: RunningTable | None = None
         self.fields: list[_Field] = []
@@ -27,7 +27,7 @@ class ListingReport:
     def add(self, row: Row) -> str:
         result = row.result
         self.tally.add(result)
-        if self.shape.quiet and _is_unremarkable(result):
+        if self.shape.quiet and _is_unremarkable(result) and not result.predictions:
             return ""
         has_extras = self.shape.with_x or self.shape.analyses
         if not self.table and has_extras and not (result.x and len(self._extras(result)) <= _MOST_EXTRAS):

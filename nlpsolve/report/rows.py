@@ -37,7 +37,7 @@ class Shape(NamedTuple):
 
     iterations: bool = False
     with_x: bool = False
-    analyses: bool = False  # sensitivities or a multistart
+    analyses: bool = False  # sensitivities, predictions or a multistart
     swept: tuple[str, ...] = ()  # the names in each row's point
     inputs: tuple[
         str, ...
@@ -45,6 +45,7 @@ class Shape(NamedTuple):
     own_fields: tuple[str, ...] = ()  # of the iterations of every method that may run
     quiet: bool = False
     tidy: bool = False
+    predicts: bool = False
     data: tuple[str, ...] = ()  # the keys of each row's `data`
     data_width: int = 0  # of the longest of their paths
     label_widths: Mapping[str, int] = {}  # of the parameters swept over labels

@@ -3,7 +3,14 @@
 import math
 from collections.abc import Mapping
 
-from nlpsolve.report.analyses import error_cells, error_columns, fit_tables, minima_table, sensitivity_tables
+from nlpsolve.report.analyses import (
+    error_cells,
+    error_columns,
+    fit_tables,
+    minima_table,
+    prediction_tables,
+    sensitivity_tables,
+)
 from nlpsolve.report.element_tables import ElementTables
 from nlpsolve.report.iterations import IterationTable
 from nlpsolve.report.rows import Event, Opening, Row, Shape, title_of
@@ -56,8 +63,12 @@ class SolutionReport:
         tables = ElementTables(self.style, self.shape.with_x)
         text += self._figures(result) + _variables(tables, result) + _definitions(tables, result)
         text += _functions(tables, result.trajectories) if result.trajectories else ""
-        text += _constraints(tables, result) + (fit_tables(self.style, result.fit) if result.fit else "")
-        text += sensitivity_tables(tables, result) + minima_table(tables, result)
+        text += _constraints(tables, result) + (fit_tables(tables, result.fit) if result.fit else "")
+        text += (
+            prediction_tables(tables, result)
+            + sensitivity_tables(tables, result)
+            + minima_table(tables, result)
+        )
         return text + self.style.paragraph(_SUMMARISED if tables.has_summarised else "")
 
     def _figures(self, result: Result) -> str:

@@ -77,6 +77,23 @@ def _elements(result: Result) -> Iterator[_Element]:
     for name in ("degrees_of_freedom", "residual_deviation", *FIT_FIGURES) if result.fit else ():
         if (value := getattr(result.fit, name)) is not None:
             yield _Element("fit", name, value=value)
+    for name, weight in result.fit.discounted.items() if result.fit else ():
+        yield _Element("discounted", name.rpartition("[")[0], name.rpartition("[")[2][:-1], weight)
+    for each in result.predictions:
+        line = _Element(
+            "fitted",
+            each.name,
+            each.row,
+            each.value,
+            None,
+            None,
+            each.standard_error,
+            *each.confidence_interval,
+        )
+        yield line
+        yield _Element(
+            "predicted", each.name, each.row, each.value, None, None, None, *each.prediction_interval
+        )
     for parameter, slopes in result.sensitivities.items():
         yield _Element(f"d/d({parameter})", "objective", value=slopes.objective)
         yield from (line for _, line in lines("variable", slopes.x, f"d/d({parameter})"))

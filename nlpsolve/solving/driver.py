@@ -16,9 +16,10 @@ from nlpsolve.errors import ProblemError
 from nlpsolve.insight.sensitivity import sensitivities, varied_parameters
 from nlpsolve.methods.protocol import Method, Task
 from nlpsolve.options import DEFAULT_TOL, Options, combine, read_constants, read_hessian
+from nlpsolve.problem.source import DataFile
 from nlpsolve.result import Iteration, Result, as_notes
 from nlpsolve.solving.expectation import unmet
-from nlpsolve.solving.fitting import fit_of
+from nlpsolve.solving.fitting import fit_fields, predictor_for
 from nlpsolve.solving.loading import Instance, as_squares, faults_in, with_sparse_libraries
 from nlpsolve.solving.method_run import Limits, OnPoint, Outcome, run_method
 from nlpsolve.solving.multistart import run_from_many
@@ -43,6 +44,7 @@ def run(
     start_from: Result | Mapping[str, Any] | None = None,
     on_iteration: Callable[[Iteration], None] | None = None,
     on_point: OnPoint | None = None,
+    predict: DataFile | None = None,
 ) -> Result:
     options = combine(options, problem.options)
     name, tol = options.method or "auto", options.tol or DEFAULT_TOL
@@ -60,6 +62,7 @@ def run(
         model = problem.model.recounted()
         wanted = options.sensitivity or options.sensitivity_to
         varied = varied_parameters(model, options.sensitivity_to) if wanted else {}
+        predictor = predictor_for(problem, predict) if predict else None
         start, multipliers, note = (
             (model.start, None, "") if has_time else choose_start(problem, start_from, method.keeps_bounds)
         )
@@ -89,7 +92,7 @@ def run(
         fields = timed.own(fields) if timed else fields
         interrupted = outcome.interrupted
         try:
-            fields["fit"] = fit_of(problem, outcome, task, options, fields["definitions"])
+            fields |= fit_fields(outcome, task, options, fields["definitions"], predictor)
             fields["sensitivities"] = (
                 sensitivities(outcome.verdict, varied, timed.following if timed else dict) if varied else {}
             )

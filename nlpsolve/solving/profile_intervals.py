@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from nlpsolve.check.verdict import Verdict
 from nlpsolve.errors import ProblemError
-from nlpsolve.insight.fit_statistics import critical_value, has_estimated_scale
+from nlpsolve.insight.fit_statistics import critical_value
 from nlpsolve.model.binding import bind
 from nlpsolve.model.model import Model
 from nlpsolve.numerics.arrays import Vector
@@ -34,12 +34,13 @@ class _NotTheBest(Exception):
 
 
 def with_profile_intervals(
-    fit: Fit, verdict: Verdict, refit: Callable[[Model, Vector], Outcome | None], deadline: float
+    fit: Fit,
+    verdict: Verdict,
+    scale: float,
+    refit: Callable[[Model, Vector], Outcome | None],
+    deadline: float,
 ) -> Fit:
     """`refit` solves a model from a start, unless the functions are undefined there."""
-    scale = fit.residual_deviation if has_estimated_scale(fit) else 1.0
-    if not scale:
-        return fit
     intervals: dict[str, tuple[float | None, float | None]] = {}
     unfound = []
     for at, name in enumerate(fit.standard_errors):

@@ -50,6 +50,60 @@ def test_a_fit_gets_its_curve_and_residuals():
     assert lines(found["residual of y"])["residual"][:, 1] == approx([0.3, 0.1, -1.1, 0.7])
 
 
+def test_a_fit_has_the_bands_that_predictions_give():
+    write({"p.yaml": LINE_FIT, "points.csv": POINTS})
+    bands = {each.get_label(): each.get_paths()[0].vertices for each in panels("p.yaml")["y"].collections}
+    (end,) = nlpsolve.solve("p.yaml", predict={"t": [3]}).predictions
+    for kind in ("confidence", "prediction"):
+        at_the_end = np.unique([height for t, height in bands[f"95% {kind}"] if t == 3])
+        assert at_the_end == approx(getattr(end, f"{kind}_interval"))
+
+
+def test_a_robust_fit_rings_what_it_discounts():
+    write({"p.yaml": LINE_FIT + "loss: {cauchy: 1}", "points.csv": "t,y\n0,1\n1,2\n2,30\n3,4\n4,5\n5,6.2\n"})
+    found = panels("p.yaml")
+    assert lines(found["y"])["discounted"].tolist() == [[2, 30]]
+    assert lines(found["residual of y"])["discounted"][0, 1] == approx(27, abs=0.1)
+
+
+def test_a_likelihood_gets_its_estimates_with_their_intervals():
+    text = "parameters: {y: [1, 2, 6]}\nvariables: [mu]\nlog_likelihood: -sum((y[i] - mu)**2 for i in 1..3)/2"
+    axes = panels(text, y=["estimates"])[""]
+    assert axes.get_yticklabels()[0].get_text() == "mu = 3 ± 0.577"
+    assert axes.lines[0].get_xdata() == approx(3 + np.array([-1, 1]) * 1.959964 / 3**0.5)
+
+
+@pytest.mark.parametrize("name", ["hours", "t", "time"])
+def test_a_name_alone_does_not_make_an_axis_time(name):
+    for more in (f"  - {name}[m in 1..6]: make[m] <= 99", f"parameters: {{{name}: [2, 3, 5, 8, 9, 12]}}"):
+        found = panels(
+            "variables: {'make[1..6]': 0, 'stock[0..6]': 0}\nminimize: sum((make[m] - m)**2 for m in 1..6)\n"
+            f"constraints:\n  - stock[0] == 0\n  - stock[m] == stock[m-1] + make[m] for m in 1..6\n{more}"
+        )
+        assert found["make"].get_xlabel() == "index"
+
+
+def test_a_sampled_state_is_drawn_at_the_times_of_its_samples():
+    axes = panels(
+        "parameters:\n  grid[k in 0..12]: k**2/50\n  y: [0.9, 0.7, 0.4]\nvariables: {r: 0.5}\ndefine:\n"
+        "  u[k in 0..12]: Piecewise((1, k == 0), (u[k-1]*(1 - r*(grid[k] - grid[k-1])), True))\n"
+        "residuals:\n  - y[i] - u[4*i] for i in 1..3"
+    )["y"]
+    assert axes.get_xlabel() == "grid" and lines(axes)["data"][:, 0] == approx([16 / 50, 64 / 50, 144 / 50])
+
+
+def test_hundreds_of_labels_are_thinned_out(drawn):
+    names = [f"town{at}" for at in range(200)]
+    write(
+        {
+            "p.yaml": f"sets: {{S: {names}}}\nparameters: {{at: town0}}\nvariables: [x]\nminimize: (x - ord(at, S))**2"
+        }
+    )
+    run(f"solve p.yaml --sweep at={','.join(names)} --plot p.png")
+    ticks = drawn[0].axes[1].get_xticklabels()
+    assert 5 < len(ticks) <= 20 and all(tick.get_text() == names[tick.get_position()[0]] for tick in ticks)
+
+
 def test_indexed_variables_are_curves():
     found = panels(
         "variables:\n  u[0..3]: 0\n  q[i in 1..5, j in 1..2]: 0\n"

@@ -83,6 +83,11 @@ class ResidualFamily(NamedTuple):
     place: Place | None
 
 
+class Loss(NamedTuple):
+    kind: str
+    scale: int
+
+
 @dataclass(eq=False, repr=False)
 class Outline:
     """Each int is a node, unless it is said to be a domain."""
@@ -106,6 +111,7 @@ class Outline:
     objective_place: Place | None = None
     constraints: list[RowFamily] = field(default_factory=list)
     residuals: list[ResidualFamily] = field(default_factory=list)
+    loss: Loss | None = None  # with one, all but the written outline hold the residuals softened by it
     helpers: list[Helper] = field(default_factory=list)  # inner ones first
     # How many families each recurrence has that depends on a variable. They are the first helpers, in order.
     recurrences: list[int] = field(default_factory=list)

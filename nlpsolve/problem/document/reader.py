@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal
 
-from nlpsolve.errors import Place, ProblemError
+from nlpsolve.errors import Place, ProblemError, suggestion
 from nlpsolve.problem import statement as stated
 from nlpsolve.problem.document.declarations import DECLARATION, RELATION, Declarations, in_order
 from nlpsolve.problem.document.header_sections import read_header
 from nlpsolve.problem.document.plain_blocks import read_long_sections
-from nlpsolve.problem.document.sections import GOALS, SECTIONS, SPELLINGS, VARIABLE_KEYS
+from nlpsolve.problem.document.sections import GOALS, SECTIONS, SPELLINGS, VARIABLE_KEYS, plain_key
 from nlpsolve.problem.document.shapes import Shapes
 from nlpsolve.problem.document.values import Ranges
 from nlpsolve.problem.document.yaml_text import Node
@@ -26,6 +26,7 @@ _USABLE_AS_NAMES = {
     "sets",
     "log_likelihood",
     "time",
+    "loss",
 }  # files that are older than these keys may use them freely
 _KEYS = DOUBTFUL_NAMES - _USABLE_AS_NAMES
 _CALLED = ("Eq", "Ne", "Le", "Ge", "Lt", "Gt")  # which make a relation, even where they name variables
@@ -68,6 +69,7 @@ class _Reader:
         sense: Any = goals[0] if goals else "feasibility"
         objective = self.objective(sections[sense], sense) if goals and sense != "residuals" else None
         residuals = tuple(self.residual(*item) for item in self.items("residuals"))
+        loss = self.loss(sections["loss"], sense) if "loss" in sections else None
         scalars = [
             n for n, found in declarations.items() if type(found) is stated.Variable and not found.ranges
         ]
@@ -90,7 +92,7 @@ class _Reader:
         header = read_header(sections, declarations.values(), tuple(t.stamp for t in names.tables.values()))
         return stated.Statement(
             header, declarations, order, sense, objective, constraints, residuals,
-            names.tables, names.columns, whole, frozenset(names.labels),
+            names.tables, names.columns, whole, frozenset(names.labels), loss,
         )  # fmt: skip
 
     def declare_tables(self) -> None:
@@ -117,6 +119,22 @@ class _Reader:
         if _FUNCTION_HEAD.match(node.value):
             raise ProblemError("give the expression alone, without the part up to '='", node.place)
         return self.texts.whole(node, sense)
+
+    def loss(self, node: Node, sense: str) -> stated.Loss | None:
+        """`linear` is SciPy's word for none."""
+        if sense != "residuals":
+            raise ProblemError("a loss needs `residuals`; an objective goes under `minimize`", node.place)
+        key, scale = node.pairs[0] if node.pairs and len(node.pairs) == 1 else (node, None)
+        if (kind := plain_key(key.value) if key.is_scalar else "") not in (*stated.LOSSES, "linear"):
+            hint = suggestion(kind, stated.LOSSES) if kind else ""
+            cause = f"loss is one of {', '.join(stated.LOSSES)}, with its scale, as in {{huber: 1.5}}{hint}"
+            raise ProblemError(cause, key.place)
+        if scale is None or scale.is_empty:
+            return None if kind == "linear" else stated.Loss(kind, 1.0, key.place)
+        parser = self.texts.parser(scale, "the scale of a loss", ())
+        formula = parser.formula("the scale of a loss")
+        parser.expect("")
+        return None if kind == "linear" else stated.Loss(kind, formula, key.place)
 
     def refuse_stray_keys(self, declarations: Mapping[str, stated.Declaration]) -> None:
         """A key at the wrong depth, such as `lower`, would otherwise be taken for one more variable."""

@@ -13,7 +13,7 @@ from nlpsolve.problem.source import decode
 GOALS = ("minimize", "maximize", "log_likelihood", "residuals")
 SECTIONS = (
     *("name", "description", "source", "sets", "parameters", "data", "time", "variables", "define"),
-    *(*GOALS, "constraints", "solver", "expect"),
+    *(*GOALS, "loss", "constraints", "solver", "expect"),
 )
 VARIABLE_KEYS = ("start", "lower", "upper")
 SPELLINGS = {

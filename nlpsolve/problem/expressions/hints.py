@@ -53,6 +53,7 @@ _FUNCTIONS = {
     "unique distinct levels": "under `sets`, `obs.run[i] for i in obs` gives a column's distinct values",
     "union": "write A | B",
     "cumsum": "write sum(w[j] for j in 1..i), or a recurrence under `define`",
+    "huber soft_l1 cauchy": "for a robust fit, give `loss: {huber: 1.5}` beside `residuals`",
     "normpdf": "write exp(-x**2/2)/sqrt(2*pi)",
     "deg2rad radians": "write x*pi/180",
     "rad2deg degrees": "write x*180/pi",
@@ -90,6 +91,9 @@ _WEIGHTS = "divide each residual by its standard deviation, as in (y[i] - model)
 ABOUT_UNKNOWN_KEYS = ABOUT_KEYS | dict.fromkeys(["weights", "weight", "sigma"], _WEIGHTS)
 ABOUT_UNKNOWN_KEYS |= dict.fromkeys(
     ["fixed", "fix", "vary"], "equal bounds fix a variable, as in {lower: 2, upper: 2}"
+)
+ABOUT_UNKNOWN_KEYS |= dict.fromkeys(
+    ["f_scale", "robust"], "a robust fit has its scale in `loss: {huber: 1.5}`"
 )
 ABOUT_UNKNOWN_KEYS |= dict.fromkeys(["value", "x0", "initialize"], "a variable's first value is its `start`")
 

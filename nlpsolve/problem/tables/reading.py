@@ -36,6 +36,11 @@ def read_table(file: DataFile, stamp: DataStamp, mentions: Mentions) -> DataTabl
     return table
 
 
+def read_plain_table(file: DataFile, name: str = "") -> DataTable:
+    """One that no problem describes, such as scenarios or rows to predict at."""
+    return read_table(file, DataStamp.of(file, "", name, Layout(keeps_summaries=True)), Mentions("", set()))
+
+
 def joined_excerpts(files: Sequence[DataFile], stamp: DataStamp) -> DataTable:
     """One table of them all, end to end."""
     headings, cells = stored_columns(*files)

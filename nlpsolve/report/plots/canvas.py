@@ -9,6 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis, XAxis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -19,7 +20,8 @@ from nlpsolve.report.text import first_of, printable
 
 Panel: TypeAlias = Callable[[Axes], None]
 _PANEL_INCHES, _SMALL_PANEL_INCHES = (4.8, 3.6), (3.4, 2.6)
-_LONGEST_LABEL = 70
+_LONGEST_LABEL, _LONGEST_TICK = 70, 24
+_MOST_WORDS, _MOST_NUMBERS, _LEVEL_LETTERS = 18, 8, 45  # that an axis has room for
 
 
 def label(text: str, longest: int = _LONGEST_LABEL) -> str:
@@ -31,6 +33,22 @@ def label(text: str, longest: int = _LONGEST_LABEL) -> str:
 
 def time_label(step: TimeStep) -> str:
     return f"time (index × {step.formula})"
+
+
+def label_ticks(axis: Axis, names: Sequence[object]) -> None:
+    """At 0, 1, 2, ...; of many, only as many as can be read."""
+    are_words = isinstance(names[0], str)
+    places = range(0, len(names), math.ceil(len(names) / (_MOST_WORDS if are_words else _MOST_NUMBERS)))
+    turn = (
+        90
+        if are_words
+        and isinstance(axis, XAxis)
+        and sum(len(str(names[at])) + 2 for at in places) > _LEVEL_LETTERS
+        else 0
+    )
+    axis.set_ticks(
+        places, [label(str(names[at]), _LONGEST_TICK) for at in places], fontsize="small", rotation=turn
+    )
 
 
 def whole_ticks() -> MaxNLocator:

@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from nlpsolve.errors import ProblemError
 from nlpsolve.insight.time_step import time_step
 from nlpsolve.numerics.arrays import Vector
-from nlpsolve.report.plots.canvas import Panel, label, time_label, whole_ticks
+from nlpsolve.report.plots.canvas import Panel, label, label_ticks, time_label, whole_ticks
 from nlpsolve.report.plots.quantities import Indexed, Quantities
 from nlpsolve.result import Index, axes_of
 
-_MOST_CURVES, _MOST_MARKERS, _MOST_BARS, _MOST_TICKS = 10, 60, 30, 25
+_MOST_CURVES, _MOST_MARKERS, _MOST_BARS = 10, 60, 30
 _FEW_STEPS = 8  # indices; with no more, a second index of labels is better shown by bars
 _LEAST_SHARED = 0.75  # of the horizontal axis's indices, that a family must have
 _LEAST_FILLED = 0.05  # of a map's cells
@@ -31,8 +31,7 @@ class _Abscissa(NamedTuple):
 class FamilyPanels:
     def __init__(self, quantities: Quantities, along: Indexed | None) -> None:
         """`along` is the user's choice of the horizontal axis."""
-        self.along, time = along, quantities.time()
-        self.time = time if time and (np.diff(time.values) > 0).all() else None
+        self.along, self.time = along, quantities.time()
         self.step = time_step(quantities.model, quantities.x)
 
     def panel(self, family: Indexed, is_chosen: bool = False) -> Panel:
@@ -141,11 +140,7 @@ def _map(family: Indexed, levels: list[dict[Index, int]], axes: Axes) -> None:
     image = axes.imshow(grid, origin="lower", aspect="auto", interpolation="nearest")
     axes.figure.colorbar(image, ax=axes, label=label(family.name))
     for axis, level, title in zip((axes.xaxis, axes.yaxis), levels, ("first index", "second index")):
-        names = list(level)
-        are_words = isinstance(names[0], str)
-        places = range(0, len(names), -(-len(names) // (_MOST_TICKS if are_words else _FEW_STEPS)))
-        turn = 90 if are_words and axis is axes.xaxis else 0
-        axis.set_ticks(places, [label(str(names[at]), 20) for at in places], fontsize="small", rotation=turn)
+        label_ticks(axis, list(level))
         axis.set_label_text(title)
     axes.grid(False)
 

@@ -1,16 +1,19 @@
 """The indexed quantities of one solve that can go on an axis: variables, definitions, constraints and data."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from nlpsolve.check.point import Point
+from nlpsolve.check.verdict import Solved
 from nlpsolve.compiler.program.graph import SCALAR_DOMAIN
+from nlpsolve.insight.fit_statistics import Estimate, estimate
+from nlpsolve.insight.time_step import is_time, time_steps
 from nlpsolve.numerics.arrays import Vector
 from nlpsolve.result import Index, Result
 from nlpsolve.solving.loading import Instance
-
-_TIME_NAMES = ("t", "time", "times", "Time", "seconds", "minutes", "hours", "day", "days", "year")
 
 
 class Indexed(NamedTuple):
@@ -68,6 +71,28 @@ class Quantities:
         return Indexed(matches[0], constants.elements(domain), constants.over(node, domain))
 
     def time(self) -> Indexed | None:
-        """A quantity of one index that is named as time is."""
-        named = filter(None, map(self.find, _TIME_NAMES))
-        return next((each for each in named if each.indices and len(each.indices[0]) == 1), None)
+        """A list or a family, of one index, whose steps are those of the difference equations."""
+        factors = time_steps(self.model, self.x)
+        names = [
+            name for name in self.names if name in self._lists or self._families[name].kind != "constraint"
+        ]
+        listed = (each for each in map(self.find, names if any(factors) else ()) if each and each.indices)
+        return next(
+            (
+                each
+                for each in listed
+                if len(each.indices[0]) == 1 and is_time(each.name, each.values, *factors)
+            ),
+            None,
+        )
+
+    @cached_property
+    def estimate(self) -> Estimate | None:
+        """The covariance of a least-squares fit that has standard errors."""
+        fit = self.result.fit
+        if not (fit and any(fit.standard_errors.values())) or self.result.diverging:
+            return None
+        point = Point(self.model, self.x)
+        return estimate(
+            Solved(point, True, held=point.touched | (point.lower == point.upper)), fit.absolute_sigma
+        )

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from nlpsolve.errors import ProblemError, suggestion
 from nlpsolve.numerics.arrays import Vector
-from nlpsolve.report.plots.canvas import Panel, compose, label, left_out, spans_decades
+from nlpsolve.report.plots.canvas import Panel, compose, label, label_ticks, left_out, spans_decades
 from nlpsolve.report.swept_points import MOST_CURVES, SweptPoint
 
 _MOST_PANELS, _MOST_PROFILES, _MOST_MARKERS = 9, 12, 60
@@ -142,7 +142,7 @@ def _lines(sweep: _Sweep, name: str, keys: list[str], axes: Axes) -> None:
     if is_parameter and spans_decades(np.array([each.point[sweep.along] for each in sweep.points])):
         axes.set_xscale("log")
     if ticks and is_parameter:
-        axes.set_xticks(range(len(ticks)), map(label, ticks), rotation=30, ha="right")
+        label_ticks(axes.xaxis, ticks)
     axes.set(xlabel=label(sweep.across), ylabel=label(name))
     is_first = len(axes.figure.axes) == 1
     if (is_first or keys != [name]) and 0 < len(axes.get_legend_handles_labels()[1]) <= MOST_CURVES + 1:
@@ -163,7 +163,7 @@ def _profiles(sweep: _Sweep, name: str, axes: Axes) -> None:
         axes.plot(profile.places, profile.values, color=colours.to_rgba(levels[at]))
     bar = axes.figure.colorbar(colours, ax=axes, label=label(sweep.along))
     if ticks := sweep.labels.get(sweep.along):
-        bar.set_ticks(range(len(ticks)), labels=[label(tick) for tick in ticks])
+        label_ticks(bar.ax.yaxis, ticks)
     axes.set_xlabel("index" if profile.by_index else "element, in the file's order")
     if len(solved) > _MOST_PROFILES:
         axes.set_title(f"at {_MOST_PROFILES} of the {len(solved):,} solutions", fontsize="small")

@@ -33,7 +33,7 @@ def summary_line(text, layout=""):
     ("t,y/1,3/2,5/3,7/4,9/10,24", 6),
     ("t,y/1,3/2,5/3,7/4,9/,24", 6),
     ("t,y/1,3/2,5/3,7/4,9/Razem,24", 6),
-    ("id,town,y/7,Oslo,70/3,Rome,50/9,Graz,25/Alle,Europa,145", 5),
+    ("id,town,y/7,Oslo,70/3,Rome,50/9,Graz,25/Samtliga,Europa,145", 5),
     ("run,t,y/A,1,3/A,2,5/A Ergebnis,3,8/B,3,7/B,4,9/B Ergebnis,7,16", 4),
     ("run,t,y/A,1,3/A,2,5/,3,8/B,3,7/B,4,9/,7,16", 4),
     ("run,t,y/r1,1,3/r2,2,5/Delsumma,3,8/r3,3,7/r4,4,9/Delsumma,7,16", 4),

@@ -1,0 +1,288 @@
+"""A fitted model at the rows of another table, with confidence and prediction intervals."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nlpsolve.compiler.data import Ask, Data, Question
+from nlpsolve.compiler.program.elementwise import ARRAY
+from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, ZERO, Op, reachable, varying_nodes
+from nlpsolve.errors import ProblemError
+from nlpsolve.insight.fit_statistics import Estimate, critical_value, noise_of
+from nlpsolve.insight.observations import Series, defined_series, name_of, observed_series
+from nlpsolve.insight.varied_inputs import VariedSeries
+from nlpsolve.model.layout import Layout
+from nlpsolve.model.model import Model
+from nlpsolve.numerics.arrays import Indices, Vector
+from nlpsolve.problem.tables.column import Column
+from nlpsolve.problem.tables.table import DataTable
+from nlpsolve.result import Fit, Prediction
+
+_NO_MODEL = (
+    "there is no fitted model to predict from: write `residuals` as observed[i] - model, or give a log-likelihood's"
+    " mean under `define`, as in p[i in obs]: sigmoid(a + b*obs.x[i])"
+)
+_OWN_RANGE = (
+    "a range or a filter in the model depends on the row, so it cannot be predicted; use Piecewise there"
+)
+
+_Reader = Callable[[Indices], Any]  # from a new row for each observation to a node's value
+
+
+class _Target(NamedTuple):
+    name: str
+    series: Series
+    rows: "_NewRows"
+    has_weights: bool  # whether the table gives all that they need
+
+
+class Predictor:
+    """New rows stand in for the observations, as many at a time as there are of those."""
+
+    def __init__(self, model: Model, table: DataTable) -> None:
+        """Raises ProblemError if the table serves no model of the fit."""
+        self._table, self._targets, layout = table, list[_Target](), model.layout
+        named = [(name_of(layout, series.observed), series) for series in observed_series(layout)]
+        faults = []
+        for name, series in named or (defined_series(layout) if model.is_fit else ()):
+            try:
+                rows = _NewRows(layout, table, series)
+            except ProblemError as fault:
+                faults.append(fault)
+                continue
+            earlier = sum(each.name.partition(" (")[0] == name for each in self._targets)
+            has_weights = series.observed != ZERO and rows.has_weights_of(series)
+            self._targets.append(
+                _Target(f"{name} ({earlier + 1})" if earlier else name, series, rows, has_weights)
+            )
+        if not self._targets:
+            raise faults[0] if faults else ProblemError(_NO_MODEL)
+
+    def predictions(self, model: Model, x: Vector, found: Estimate, fit: Fit) -> list[Prediction]:
+        width, noise = critical_value(fit), noise_of(fit)
+        predictions, numbers = [], self._table.origin.rows or range(self._table.row_count)
+        for target in self._targets:
+            values, errors, units = np.hstack(list(self._evaluated(target, model, x, found)))
+            scatter = np.hypot(
+                errors, units * (noise if target.has_weights and noise is not None else np.nan)
+            )
+            cells = [
+                [_cell(column, row) for row in range(len(values))] for column in target.rows.columns.values()
+            ]
+            for row, (value, error, spread) in enumerate(
+                zip(values.tolist(), errors.tolist(), scatter.tolist())
+            ):
+                inputs = {name: column[row] for name, column in zip(target.rows.columns, cells)}
+                ends = [
+                    (_finite(value - width * size), _finite(value + width * size)) for size in (error, spread)
+                ]
+                predictions.append(
+                    Prediction(target.name, numbers[row] + 1, inputs, _finite(value), _finite(error), *ends)
+                )
+        return predictions
+
+    def _evaluated(self, target: _Target, model: Model, x: Vector, found: Estimate) -> Iterator[Any]:
+        series, count = target.series, self._table.row_count
+        varied, size = (
+            VariedSeries(model, x, series, lambda _: True),
+            model.layout.constants.size(series.domain),
+        )
+        for first in range(0, count, size):
+            rows = np.arange(first, first + size)
+            given = {node: read(rows.clip(max=count - 1)) for node, read in target.rows.readers.items()}
+            try:
+                for node in target.rows.requirements:
+                    values = varied.at(given)
+                    values.known.pop(node, None)
+                    values[node]  # raises unless it holds
+                fitted, new = varied.fitted(given), np.flatnonzero(rows < count)
+            except ProblemError as fault:
+                cause = fault.cause.partition(" (it is ")[0]  # which would be a row of the fit's own data
+                raise ProblemError(f"cannot predict here: {cause}", file=self._table.origin.file) from None
+            yield np.array([fitted[new], *varied.errors(given, fitted, found, new)])
+
+
+def _cell(column: Column, row: int) -> Any:
+    return float(column.numbers[row]) if column.is_numeric and column.present[row] else column.cells[row]
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+class _NewRows:
+    """Finds the nodes by which formulas learn of one row of a domain, and reads their values from a table."""
+
+    def __init__(self, layout: Layout, table: DataTable, series: Series) -> None:
+        """Raises ProblemError if the table lacks something that the series' model reads."""
+        self._layout, self._table, self._domain = layout, table, series.domain
+        self._constants, self._nodes, outline = layout.constants, layout.program.nodes, layout.program.outline
+        self._asked = {node: question.ask for question, node in outline.inputs if question.ask <= Ask.FAULTS}
+        self._data = Data({"": table}, layout.constants.vocabulary.copy())
+        self.readers: dict[int, _Reader] = {}
+        self.columns: dict[str, Column] = {}
+        self._find(node for node, _ in series.terms)
+        # Such as that a time lies within the span.
+        self.requirements = [
+            node for node in outline.checks
+            if self._nodes[node].op == Op.REQUIRED and self.readers.keys() & reachable(self._nodes, [node])
+        ]  # fmt: skip
+        self._find(self._nodes[node].args[0] for node in self.requirements)
+
+    def has_weights_of(self, series: Series) -> bool:
+        with suppress(ProblemError):
+            self._find([series.residual], but=(series.difference, series.observed))
+            return True
+        return False
+
+    def _find(self, roots: Iterable[int], but: Iterable[int] = ()) -> None:
+        pending, seen, lineage = list(roots), set(but), self._constants.lineage
+        while pending:
+            op, args, _, domain = self._nodes[node := pending.pop()]
+            if node in seen or self._domain not in lineage(domain):
+                continue
+            seen.add(node)
+            if domain != self._domain:
+                self._require_same_range(domain)
+            is_inherited = op == Op.SPREAD and self._domain not in lineage(self._nodes[args[0]].domain)
+            is_own = domain == self._domain and (
+                (op in (Op.INDEX, Op.SLOT) and not args) or self._is_own_cell(node)
+            )
+            if is_inherited or is_own:
+                self.readers[node] = self._spread(self._read(node), domain)
+            elif (
+                op == Op.TAKE
+                and self._nodes[args[1]].op == Op.CELL
+                and self._is_own(self._nodes[args[1]].args[0])
+            ):
+                self.readers[node] = self._cells(self._nodes[args[1]].args[1], domain)
+            else:
+                pending += args[1:] if op == Op.TAKE else args
+
+    def _require_same_range(self, domain: int) -> None:
+        _, first, last, _, place, selection, _ = self._constants.domains[domain]
+        outer = (
+            [selection.condition, *(node for match in selection.matches for _, node in match)]
+            if selection
+            else []
+        )
+        above = self._constants.lineage(self._domain)
+        if any(self._nodes[node].domain in above for node in reachable(self._nodes, [first, last, *outer])):
+            raise ProblemError(_OWN_RANGE, place)
+
+    def _is_own_cell(self, node: int) -> bool:
+        return self._nodes[node].op == Op.TAKE and self._is_own(self._nodes[node].args[1])
+
+    def _is_own(self, located: int) -> bool:
+        """Whether it looks something up by the loop's own indices."""
+        op, args, _, _ = self._nodes[self._constants.unspread(located)]
+        return op == Op.LOCATE and all(
+            self._nodes[self._constants.unspread(key)].op == Op.INDEX for key in args[1:]
+        )
+
+    def _spread(self, values: Vector, domain: int) -> _Reader:
+        return lambda rows: values[rows[self._constants.ancestors(domain, self._domain)]]
+
+    def _cells(self, located: int, domain: int) -> _Reader:
+        """Of `table[i, c]`, where c runs over columns."""
+        keys = self._constants.over(self._nodes[self._constants.unspread(located)].args[1], domain)
+        codes, which = np.unique(keys, return_inverse=True)
+        grid = np.array([self._column(str(label)) for label in self._constants.vocabulary.labels(codes)])
+        return lambda rows: grid[which, rows[self._constants.ancestors(domain, self._domain)]]
+
+    def _read(self, node: int) -> Any:
+        """A constant for each new row: from its column, or else by its formula, or else by the row's index."""
+        op, args, data, domain = self._nodes[node]
+        if domain == SCALAR_DOMAIN:
+            return np.full(self._table.row_count, self._constants[node])
+        if op == Op.INDEX:
+            return self._index(domain, data or 0)
+        if op == Op.SPREAD:
+            return self._read(args[0])
+        if op == Op.LOCATE:
+            return self._positions(data[0], list(map(self._read, args[1:])))
+        if op == Op.SLOT and args:
+            return self._constants.offsets[data] + self._read(args[0])
+        if op == Op.TAKE:
+            return self._element(*args)
+        if op == Op.LIN:
+            return sum((c * self._read(arg) for c, arg in zip(data[1], args)), data[0])
+        if op in ARRAY:
+            return ARRAY[op](
+                *(self._read(arg) if self._nodes[arg].domain else self._constants[arg] for arg in args)
+            )
+        if varying_nodes(self._nodes, [node]):
+            raise ProblemError(
+                "this sum holds variables, and cannot be predicted for new rows", self._constants.places[node]
+            )
+        levels = self._constants.lineage(domain)
+        keys = [
+            self._index(level, at) for level in levels for at in range(len(self._constants.own_keys(level)))
+        ]
+        return self._constants.over(node, domain)[self._positions(domain, keys)]
+
+    def _element(self, listed: int, located: int) -> Any:
+        op, args, _, _ = self._nodes[listed]
+        name, is_own = name_of(self._layout, listed).rpartition(".")[2], self._is_own(located)
+        if is_own and self._table.has(name):
+            return self._column(name, self._asked.get(listed, Ask.NUMBERS))
+        if is_own and op == Op.PARAM and self._nodes[args[0]].op not in (Op.TABLE, Op.KEYED, Op.RECURRED):
+            return self._read(args[0])
+        try:
+            return self._constants[listed][self._read(located)]
+        except _NoIndex:
+            if not is_own:
+                raise
+            return self._column(name)
+
+    def _index(self, domain: int, at: int) -> Vector:
+        """From the column that indexes its table, or one named as its set is, or else `index`."""
+        selection, lineage = self._constants.domains[domain].selection, self._constants.lineage(self._domain)
+        has_text = bool(selection and selection.has_text[at])
+        while selection and not selection.name and selection.source is not None:
+            selection = self._constants.domains[selection.source].selection
+        owner = selection.name if selection and selection.name.isidentifier() else ""
+        names = [
+            stamp.layout.keys[at]
+            for stamp in self._layout.program.header.data
+            if owner == stamp.table != "" and stamp.layout.keys
+        ]
+        name = (
+            names[0]
+            if names
+            else owner or "index" + (str(lineage.index(domain) + 1) if domain in lineage[1:] else "")
+        )
+        if not self._table.has(name):
+            raise _NoIndex(
+                f"the model uses the index of its loop, so this table needs a column '{name}'",
+                file=self._table.origin.file,
+            )
+        return self._column(name, Ask.LABELS if has_text else Ask.NUMBERS)
+
+    def _positions(self, domain: int, keys: list[Vector]) -> Indices:
+        if ((positions := self._constants.find(domain, keys)) < 0).any():
+            raise self._table.origin.fault(
+                "the fit has nothing for this row's labels", int(positions.argmin())
+            )
+        return positions
+
+    def _column(self, name: str, ask: Ask = Ask.NUMBERS) -> Vector:
+        if not self._table.has(name):
+            raise self._table.origin.fault(
+                f"the model needs '{name}', but {self._table.no_such_column(name)}"
+            )
+        column = self.columns[name] = self._table.column(name)
+        values = np.frombuffer(self._data.answer(Question(ask, "", name))[0])
+        if ask != Ask.PRESENT and np.isnan(values).any():
+            raise column.fault(int(np.isnan(values).argmax()))
+        for row, label in enumerate(column.labels if ask == Ask.LABELS else ()):
+            if isinstance(label, str) and label not in self._constants.vocabulary:
+                raise column.origin.fault(f"the fit has no label {column.origin.quote(label)}", row)
+        return values
+
+
+class _NoIndex(ProblemError):
+    pass
