@@ -11,12 +11,13 @@ if TYPE_CHECKING:
     from nlpsolve.batch.many import solve_many
     from nlpsolve.errors import ProblemError
     from nlpsolve.result import Result
+    from nlpsolve.scipy_api import minimize
 
 __version__ = "0.3.0"
-__all__ = ["Problem", "ProblemError", "Result", "load", "solve", "solve_many"]
+__all__ = ["Problem", "ProblemError", "Result", "load", "minimize", "solve", "solve_many"]
 
 _HOMES = {"Problem": "api", "ProblemError": "errors", "Result": "result", "load": "api", "solve": "api"}
-_HOMES["solve_many"] = "batch.many"
+_HOMES |= {"solve_many": "batch.many", "minimize": "scipy_api"}
 
 
 def __getattr__(name: str) -> Any:

@@ -49,6 +49,7 @@ class Recipe:
     as_squares: bool = False
     written_in: Set[str] = frozenset()  # the settings that are compiled in, although they need not be
     reading: Reading = AS_WRITTEN  # of an .nl file
+    statement: "Statement | None" = None  # in place of the source's, if a program made it
 
     @cached_property
     def read_settings(self) -> dict[str, Setting]:
@@ -298,7 +299,7 @@ def _compile(recipe: Recipe, lift_sums: bool) -> Program:
     gc.disable()  # compiling makes a great many objects and no garbage, and collecting would double its time
     try:
         # It is popped, so that the compiler can free it.
-        read = [read_source(recipe.source, recipe.texts, recipe.reading)]
+        read = [recipe.statement or read_source(recipe.source, recipe.texts, recipe.reading)]
         if NOW not in read[0].declarations:
             return compile_statement(read.pop(), recipe.overrides, recipe.as_squares, lift_sums)
         from nlpsolve.dynamics.transcription import compile_with_time  # noqa: PLC0415

@@ -10,7 +10,7 @@ import pytest
 import nlpsolve
 from nlpsolve.cli import commands
 from nlpsolve.options import SOLVER_KEYS
-from nlpsolve.result import Fit
+from nlpsolve.result import Fit, Prediction
 from tests.cli.shell import LINE_FIT, POINTS, json_rows, run, write
 from tests.test_docs import ROOT, blocks, printed_by, write_files
 
@@ -56,7 +56,7 @@ def test_every_command_flag_and_field_is_in_the_reference():
     flags = [flag for each in commands.commands.values() for param in each.params for flag in param.opts]
     names = [*commands.commands, *(flag for flag in flags if flag.startswith("-")), *SOLVER_KEYS, *record]
     assert missing_from("cli.md", names) == []
-    assert missing_from("results.md", [field.name for field in fields(Fit)]) == []
+    assert missing_from("results.md", [field.name for field in (*fields(Fit), *fields(Prediction))]) == []
 
 
 def test_every_public_name_is_in_the_reference():

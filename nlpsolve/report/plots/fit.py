@@ -216,7 +216,9 @@ def _estimates(result: Result, fit: Fit, axes: Axes) -> None:
         ends, error = fit.confidence_intervals.get(name, (None, None)), fit.error_of(name)
         axes.plot([values[name] if end is None else end for end in ends], [at, at], "|-", color="C0")
         axes.plot(values[name], at, "o", color="C0", fillstyle="none" if None in ends else "full")
-        ticks.append(f"{label(name, 24)} = {values[name]:.4g} ± {'?' if error is None else format(error, '.3g')}")
+        ticks.append(
+            f"{label(name, 24)} = {values[name]:.4g} ± {'?' if error is None else format(error, '.3g')}"
+        )
     axes.set_yticks(range(len(shown)), ticks, fontsize="small")
     axes.set(
         xlabel=f"estimate, with its {100 * fit.confidence:.6g}% interval",
