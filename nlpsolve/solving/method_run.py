@@ -35,6 +35,7 @@ OUT_OF_TIME = "no verdict in the time allowed; raise --time-limit, or go on from
 _PASSED_BY = "the method keeps leaving its best feasible point for a worse local solution; try --starts"
 
 
+Watch: TypeAlias = Callable[[Iteration], None]
 OnPoint: TypeAlias = Callable[[Model, Iterate], None]
 
 
@@ -90,9 +91,7 @@ class _Trail:
         return float(self.last.x.dot(self.last.x)) > self.far or bool(self.last.f < _BOTTOMLESS)
 
 
-def run_method(
-    method: Method, task: Task[Any], limits: Limits, on_iteration: Callable[[Iteration], None] | None
-) -> Outcome:
+def run_method(method: Method, task: Task[Any], limits: Limits, on_iteration: Watch | None) -> Outcome:
     """Call it with NumPy's warnings off.
 
     A solution that is worse than a feasible point passed on the way is not returned. The method goes on from
@@ -129,7 +128,7 @@ def _follow(
     task: Task[Any],
     trail: _Trail,
     limits: Limits,
-    on_iteration: Callable[[Iteration], None] | None,
+    on_iteration: Watch | None,
 ) -> Outcome:
     """Until there is a verdict, a limit is reached, or the method gives up."""
     steps = method.run(task) if task.model.n else _only_point(task)

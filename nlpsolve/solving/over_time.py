@@ -18,20 +18,20 @@ from nlpsolve.model.model import Model
 from nlpsolve.numerics.arrays import Matrix, Vector
 from nlpsolve.options import Options
 from nlpsolve.problem.labels import HIDDEN, hidden, shown
-from nlpsolve.result import SOLVED, Family, Minimum, Result, Trajectories
+from nlpsolve.result import Family, Result, Trajectories
 from nlpsolve.solving.loading import Instance, with_lists
-from nlpsolve.solving.multistart import announced, latin_hypercube, rank_of
-from nlpsolve.solving.rounds import Round, Rounds, rows_of
-
-_SAME = 100  # times tol: the relative difference of two solutions that are one
+from nlpsolve.solving.method_run import Outcome
+from nlpsolve.solving.multistart import best_of, latin_hypercube
+from nlpsolve.solving.rounds import Rounds, rows_of
+from nlpsolve.solving.starts import Earlier
 
 
 class OverTime:
     """`last` is the round that has the answer."""
 
-    def __init__(self, rounds: Rounds, options: Options, earlier: Result | Mapping[str, Any] | None) -> None:
+    def __init__(self, rounds: Rounds, options: Options, earlier: Earlier | None) -> None:
         self._rounds, self._system, self._times = rounds, rounds.system, options.times
-        system, self._minima = rounds.system, list[Minimum]()
+        system, self._of_all_starts = rounds.system, dict[str, Any]()  # fields of the Result
         if options.times and not system.dynamics.has_free_end:
             first, last = system.span(system.plain_start)
             if not first <= min(options.times) <= max(options.times) <= last:
@@ -41,12 +41,11 @@ class OverTime:
             self._warm(earlier) if earlier else (Start(system, self._plain(system.plain_start)), None)
         )
         if (options.starts or 1) > 1:
-            self._from_many(start, guess, (options.starts or 1) - 1, options.seed or 0)
+            outcome = self._from_many(start, guess, options)
         else:
             self.last = rounds.solve(start, guess)
-            self._iterations = len(self.last.outcome.history) - 1
-        outcome, mesh = self.last.outcome, self.last.trajectory.mesh
-        message = HIDDEN.sub("", outcome.message)
+            outcome = self.last.outcome
+        message, mesh = HIDDEN.sub("", outcome.message), self.last.trajectory.mesh
         if self.last.error is not None:
             message += (
                 f". On {mesh.count:,} intervals, the relative error is estimated at {self.last.error:.0e}"
@@ -57,7 +56,7 @@ class OverTime:
         model = self._system.model
         return values.clip(model.user_lower[: len(values)], model.user_upper[: len(values)])
 
-    def _warm(self, earlier: Result | Mapping[str, Any]) -> tuple[Start, Trajectory | None]:
+    def _warm(self, earlier: Earlier) -> tuple[Start, Trajectory | None]:
         """By name. The functions are stretched over the new span, unless its ends are fixed."""
         system, chosen = self._system, self._rounds.problem.recipe.read_settings
         if not isinstance(earlier, Result | Mapping):
@@ -92,40 +91,27 @@ class OverTime:
         is_before_a_dose = np.append(np.diff(times) == 0, False)
         return start, start.following(times - start.mesh.nudge * is_before_a_dose, values)
 
-    def _from_many(self, start: Start, guess: Trajectory | None, others: int, seed: int) -> None:
+    def _from_many(self, start: Start, guess: Trajectory | None, options: Options) -> Outcome:
         """The starts differ in the plain variables, and in the level at which each control is held."""
         rounds, system, count = self._rounds, self._system, self._system.plain_count
         watch, rounds.on_iteration = rounds.on_iteration, None
         found = [rounds.solve(start, guess)]
+
+        def solved_from(point: Vector) -> Outcome | None:
+            levels = np.where(system.is_control, point[count:], np.nan)
+            with suppress(ProblemError):  # the equations cannot be followed from there
+                found.append(rounds.solve(Start(system, point[:count], levels)))
+                return found[-1].outcome
+            return None
+
         lower = np.append(system.model.user_lower[:count], system.lower)
         upper = np.append(system.model.user_upper[:count], system.upper)
-        centre = np.append(start.plain, start.held.values.mean(axis=0))
-        for point in latin_hypercube(lower, upper, centre, others, seed):
-            if found[-1].outcome.interrupted or rounds.is_late():
-                break
-            with suppress(ProblemError):  # the equations cannot be followed from there
-                levels = np.where(system.is_control, point[count:], np.nan)
-                found.append(rounds.solve(Start(system, point[:count], levels)))
-        self._iterations = sum(len(each.outcome.history) - 1 for each in found)
-        interrupted = found[-1].outcome.interrupted
-        found.sort(key=lambda each: rank_of(each.outcome))
-        for each in found:
-            if each.outcome.status in SOLVED:
-                self._add_minimum(each)
-        best = replace(found[0].outcome, interrupted=interrupted)
-        self.last = found[0]._replace(outcome=announced(best, others + 1, len(self._minima), watch))
-
-    def _add_minimum(self, found: Round) -> None:
-        point, near = found.outcome.verdict.point, _SAME * found.task.tol
-        x = dict(zip(self._rounds.problem.variables, found.trajectory.plain.tolist()))
-        new = Minimum(point.model.sign * point.f + 0.0, x, 1)
-        is_strict = getattr(found.outcome.verdict, "strict", False)
-        for at, old in enumerate(self._minima):
-            pairs = [(old.objective, new.objective), *(zip(old.x.values(), x.values()) if is_strict else ())]
-            if all(abs(a - b) <= near * (abs(a) + near) for a, b in pairs):
-                self._minima[at] = replace(old, count=old.count + 1)
-                return
-        self._minima.append(new)
+        others = latin_hypercube(
+            lower, upper, np.append(start.plain, start.held.values.mean(axis=0)), options
+        )
+        best, self._of_all_starts = best_of(found[0].outcome, map(solved_from, others), rounds.task, watch)
+        self.last = next(each for each in found if each.outcome.verdict is best.verdict)
+        return best
 
     def following(self, overrides: Overrides) -> Overrides:
         """With the mesh moved to where other parameters put the ends and the breaks."""
@@ -161,8 +147,8 @@ class OverTime:
         return fields | {
             "families": [family for family in fields["families"] if not HIDDEN.match(family.name)] + families,
             "diverging": [name for name in fields.get("diverging", ()) if not HIDDEN.match(name)],
-            "trajectories": trajectories, "minima": self._minima, "iterations": max(self._iterations, 0),
-            "f_evals": f_evals, "g_evals": g_evals, "h_evals": h_evals,
+            "trajectories": trajectories, "f_evals": f_evals, "g_evals": g_evals, "h_evals": h_evals,
+            **self._of_all_starts,
         }  # fmt: skip
 
     def _path_limits(self) -> Iterator[tuple[str, Sequence[str]]]:

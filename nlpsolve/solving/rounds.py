@@ -25,7 +25,7 @@ from nlpsolve.numerics.time_limit import OutOfTime, factorisations_until
 from nlpsolve.problem.labels import HIDDEN, hidden
 from nlpsolve.result import Iteration, Status
 from nlpsolve.solving.loading import Instance, with_lists
-from nlpsolve.solving.method_run import OUT_OF_TIME, Limits, Outcome, run_method, undecided
+from nlpsolve.solving.method_run import OUT_OF_TIME, Limits, Outcome, Watch, run_method, undecided
 from nlpsolve.solving.starts import usable
 
 _MOST_ROUNDS, _MOST_UNKNOWNS = 30, 3_000_000
@@ -82,7 +82,7 @@ class Rounds:
     method: Method
     task: Task[Any]  # but for its model and its start
     limits: Limits
-    on_iteration: Callable[[Iteration], None] | None
+    on_iteration: Watch | None
 
     def __post_init__(self) -> None:
         self.system = System(self.problem.model)

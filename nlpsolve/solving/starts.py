@@ -1,7 +1,7 @@
 """Where a solve begins: at the file's start or an earlier result, moved if the functions are undefined there."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from nlpsolve.numerics.small_arrays import all_finite
 from nlpsolve.result import Result
 from nlpsolve.solving.loading import Instance
 
+Earlier: TypeAlias = Result | Mapping[str, Any]  # a result, or its JSON
+
 
 class Start(NamedTuple):
     x: Vector
@@ -21,7 +23,7 @@ class Start(NamedTuple):
     note: str  # why it is not the one that was given
 
 
-def choose_start(problem: Instance, earlier: Result | Mapping[str, Any] | None, keeps_bounds: bool) -> Start:
+def choose_start(problem: Instance, earlier: Earlier | None, keeps_bounds: bool) -> Start:
     model = problem.model
     x, multipliers = _warm_start(problem, earlier) if earlier else (model.start, None)
     if not earlier and (stated := problem.header.starting_multipliers):
@@ -32,7 +34,7 @@ def choose_start(problem: Instance, earlier: Result | Mapping[str, Any] | None, 
     return Start(x, multipliers, note)
 
 
-def _warm_start(problem: Instance, earlier: Result | Mapping[str, Any]) -> tuple[Vector, Vector | None]:
+def _warm_start(problem: Instance, earlier: Earlier) -> tuple[Vector, Vector | None]:
     """By name, so that the earlier result may come from a smaller or an edited problem."""
     model, chosen = problem.model, {"".join(name.split()) for name in problem.recipe.settings}
     if not isinstance(earlier, Result | Mapping):

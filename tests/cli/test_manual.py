@@ -20,7 +20,9 @@ UNSTEADY = re.compile(r" +(k|\d+)  |a strict local|KKT residual|violation|iterat
 
 
 def words(line, number=float):
-    return [number(word) if re.fullmatch(r"-?\d[\d.]*(e[-+]\d+)?", word) else word for word in line.split()]
+    return [
+        number(word) if re.fullmatch(r"-?\d+(\.\d*)?(e[-+]\d+)?", word) else word for word in line.split()
+    ]
 
 
 @pytest.mark.parametrize("name", ["tutorial.md", "results.md"])
