@@ -1,7 +1,7 @@
 """What runs over a set or a whole family: sums and their kin, dot, det, interp and spline."""
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
 
 from nlpsolve.compiler.loops import (
     bound,
@@ -31,25 +31,23 @@ def reduction(
     graph = lowering.graph
     if kind in ("sum", "prod"):
         return _nested(lowering, kind, body, with_filters_early(loops), scope)
-    levels, inner = enter(lowering, loops, outermost_place(lowering, body, loops, scope), scope)
-
-    def over_all(op: str, term: int) -> int:
-        return reduce(lambda node, domain: graph.reduce(op, node, domain), reversed(levels), term)
-
+    outer = outermost_place(lowering, body, loops, scope)
+    (*_, domain), inner = enter(lowering, loops, outer, scope)
+    over_all = partial(graph.total, domain=domain, within=outer)
     if kind == "len":
-        return over_all(Op.SUM, ONE)
+        return over_all(ONE)
     term = lowering.lower(body, inner)
     if kind == "norm":
-        return graph.apply("root", over_all(Op.SUM, _square(lowering, term)))
+        return graph.apply("root", over_all(_square(lowering, term)))
     # In `max(e for i in 1..n, j in i+1..n)` only the ranges together must hold an element.
-    count = over_all(Op.SUM, ONE)
+    count = over_all(ONE)
     lowering.require(count, scope.guard, f"this {kind} runs over an empty range")
     if kind == "mean":
-        return graph.divide(over_all(Op.SUM, term), count)
+        return graph.divide(over_all(term), count)
     if kind == "logsumexp":
-        return _log_sum_exp(graph, lowering.narrow(term), levels)
+        return _log_sum_exp(graph, lowering.narrow(term), domain, outer)
     sign = 1 if kind == "max" else -1
-    return graph.scale(sign, over_all(Op.LARGEST, graph.scale(sign, term)))
+    return graph.scale(sign, over_all(graph.scale(sign, term), op=Op.LARGEST))
 
 
 def form(lowering: Operands, kind: str, args: Operation, scope: Scope) -> int:
@@ -64,10 +62,10 @@ def form(lowering: Operands, kind: str, args: Operation, scope: Scope) -> int:
         return graph.apply(kind, graph.make(_CURVES[kind], knots, None, SCALAR_DOMAIN), x, ZERO)
     terms = [lowering.lower(arg, scope) for arg in args]
     if kind == "mean":
-        return graph.divide(graph.combine([(1.0, term) for term in terms]), graph.number(len(terms)))
+        return graph.divide(graph.add(*terms), graph.number(len(terms)))
     if kind == "logsumexp":
         return _log_sum_exp_of(lowering, terms)
-    squares = graph.combine([(1.0, _square(lowering, term)) for term in terms])
+    squares = graph.add(*(_square(lowering, term) for term in terms))
     return graph.apply("root", lowering.narrow(squares))
 
 
@@ -102,16 +100,12 @@ def _square(lowering: Operands, term: int) -> int:
     return lowering.graph.power(lowering.narrow(term), lowering.graph.number(2))
 
 
-def _log_sum_exp(graph: Graph, term: int, domains: Sequence[int]) -> int:
-    """Over nested domains, outermost first. `stable_forms` shifts one that varies; a constant one is shifted here."""
-    top = term
-    for domain in reversed(domains):
-        top = graph.reduce(Op.LARGEST, top, domain)
+def _log_sum_exp(graph: Graph, term: int, domain: int, within: int) -> int:
+    """`stable_forms` shifts one that varies; a constant one is shifted here."""
+    top = graph.total(term, domain, within, Op.LARGEST)
     top = ZERO if graph.varies[term] else top
-    total = graph.apply("exp", graph.combine([(1.0, term), (-1.0, top)]))
-    for domain in reversed(domains):
-        total = graph.reduce(Op.SUM, total, domain)
-    return graph.combine([(1.0, top), (1.0, graph.apply("log", total))])
+    total = graph.total(graph.apply("exp", graph.subtract(term, top)), domain, within)
+    return graph.add(top, graph.apply("log", total))
 
 
 def _log_sum_exp_of(lowering: Operands, terms: list[int]) -> int:
@@ -121,7 +115,7 @@ def _log_sum_exp_of(lowering: Operands, terms: list[int]) -> int:
     index, term = graph.make(Op.INDEX, (), None, domain), terms[0]
     for at, other in enumerate(terms[1:], 2):
         term = graph.select(graph.apply("eq", index, graph.number(at)), other, term)
-    return _log_sum_exp(graph, lowering.narrow(term), [domain])
+    return _log_sum_exp(graph, lowering.narrow(term), domain, graph.domains[domain].parent)
 
 
 def _nested(lowering: Operands, kind: str, body: Expression, loops: Sequence[Operation], scope: Scope) -> int:

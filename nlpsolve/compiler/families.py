@@ -297,7 +297,7 @@ class Families:
         graph = self.graph
         slot = graph.make(Op.SLOT, (), step.key, step.domain)
         variable = graph.aligned(Op.VAR, (slot,))
-        gap = graph.combine([(1.0, variable), (-1.0, step.value)])
+        gap = graph.subtract(variable, step.value)
         self.outline.helpers.append(
             Helper(step.domain, (RowFamily(step.name, step.domain, gap, ZERO, ZERO, step.place),), slot)
         )

@@ -98,7 +98,7 @@ class _Lifter:
             domain = graph.nodes[node].domain
             slot = graph.make(Op.SLOT, (), ("helper", len(helpers)), domain)
             variable = self._helpers[node] = graph.aligned(Op.VAR, (slot,))
-            values = [graph.spread(graph.combine([(1.0, variable), (-1.0, p)]), row_domain) for p in pieces]
+            values = [graph.spread(graph.subtract(variable, p), row_domain) for p in pieces]
             rows = tuple(RowFamily("", row_domain, value, ZERO, gap, graph.places[node]) for value in values)
             helpers.append(Helper(domain, rows, slot))
         return self._helpers[node]

@@ -152,10 +152,10 @@ def _union(lowering: Operands, left: int, right: int) -> int:
     """The members of the left set, and then those of the right that are new."""
     graph = lowering.graph
     split = graph.count(left)
-    rows = graph.up_to(graph.combine([(1.0, split), (1.0, graph.count(right))]))
+    rows = graph.up_to(graph.add(split, graph.count(right)))
     row = graph.make(Op.INDEX, (), None, rows)
     is_left = graph.apply("le", row, split)
-    in_right = graph.combine([(1.0, row), (-1.0, split)])
+    in_right = graph.subtract(row, split)
     lefts = _member_at(lowering, left, row, is_left)
     pairs = list(zip(lefts, _member_at(lowering, right, in_right, graph.apply("negate", is_left))))
     keys = tuple(graph.select(is_left, node_of(a), node_of(b)) for a, b in pairs)

@@ -77,7 +77,7 @@ def _power(graph: Graph, node: int, base: int, exponent: int) -> tuple[First, Se
         slope = graph.multiply(node, logarithm)
         first.append((exponent, slope))
         if graph.varies[base]:
-            factor = graph.combine([(1.0, ONE), (1.0, graph.multiply(exponent, logarithm))])
+            factor = graph.add(ONE, graph.multiply(exponent, logarithm))
             second.append((base, exponent, graph.multiply(graph.power(base, less_one), factor)))
         second.append((exponent, exponent, graph.multiply(slope, logarithm)))
     if graph.varies[base]:

@@ -39,7 +39,7 @@ class _Controls:
         ]
         outline.variables += [VariableFamily(name, domain, None, ZERO, ZERO, Place(1)) for name in CONTROLS]
         self.side, width, self.anchor = (graph.aligned(Op.VAR, (slot,)) for slot in slots)
-        self.width = graph.aligned(Op.SHIFT, (width,))
+        self.width = graph.shift(width)
         self.is_rounded = graph.apply("lt", ZERO, self.width)
         self.is_forced = graph.apply("eq", graph.apply("Abs", self.side), ONE)
 
@@ -52,7 +52,7 @@ class _Controls:
     def rounded_root(self, square: int) -> int:
         """sqrt(square + width**2), and 1 where there is no width."""
         graph = self.graph
-        widened = graph.combine([(1.0, square), (1.0, graph.multiply(self.width, self.width))])
+        widened = graph.add(square, graph.multiply(self.width, self.width))
         return graph.apply("sqrt", graph.select(self.is_rounded, widened, ONE))
 
 
@@ -67,7 +67,7 @@ class _Builder:
         op, args, data, _ = graph.nodes[node]
         match op:
             case "lt" | "le":
-                return self._condition(self._gap(*args), node)
+                return self._kink(Kind.CONDITION, graph.subtract(*args)).is_below(node)
             case "sign" | "Heaviside":
                 controls = self._kink(Kind.CONDITION, args[0])
                 step = graph.select(controls.has(BELOW), graph.number(-1 if op == "sign" else 0), ONE)
@@ -89,17 +89,16 @@ class _Builder:
         graph, (first, second), squares = self.graph, cone.axis, cone.squares
         axis = graph.combine([(0.5, first), (0.5, second)]) if first != second else first
         if first != second:  # a rotated cone: z w = ((z + w)/2)**2 - ((z - w)/2)**2
-            squares = [*squares, Square(cone.weight, graph.scale(0.5, self._gap(first, second)), row.domain)]
+            half_gap = graph.scale(0.5, graph.subtract(first, second))
+            squares = [*squares, Square(cone.weight, half_gap, row.domain)]
         if not cone.is_one_sided:
             axis = self._larger(axis, graph.scale(-1, axis))
         radius = graph.multiply(graph.apply("sqrt", cone.weight), axis)
-        norm, controls = self._norm(squares, self._sum_of(squares, row.domain), row.domain, radius)
-        excess = self._gap(norm, radius)
+        total = graph.add(*(square.total(graph, row.domain) for square in squares))
+        norm, controls = self._norm(squares, total, row.domain, radius)
+        excess = graph.subtract(norm, radius)
         is_engaged = graph.apply("either", controls.is_rounded, controls.has(AT_TIP))
         return graph.select(is_engaged, graph.scale(cone.sign, excess), row.value)
-
-    def _gap(self, left: int, right: int) -> int:
-        return self.graph.combine([(1.0, left), (-1.0, right)])
 
     def _kink(self, kind: Kind, switch: int) -> _Controls:
         controls = _Controls(self.graph, self.outline, self.graph.nodes[switch].domain)
@@ -119,14 +118,11 @@ class _Builder:
         knots = None if knot is None else rows.stop
         self.kinks.append(KinkFamily(kind, controls.domain, controls.first, rows, graph.place, knots))
 
-    def _condition(self, switch: int, as_written: int) -> int:
-        return self._kink(Kind.CONDITION, switch).is_below(as_written)
-
     def _larger(self, a: int, b: int) -> int:
         graph = self.graph
         if not (graph.varies[a] or graph.varies[b]):
             return graph.apply("Max", a, b)
-        controls = self._kink(Kind.CORNER, switch := self._gap(a, b))
+        controls = self._kink(Kind.CORNER, switch := graph.subtract(a, b))
         rounded = graph.combine(
             [(0.5, a), (0.5, b), (0.5, controls.rounded_root(graph.multiply(switch, switch)))]
         )
@@ -139,49 +135,40 @@ class _Builder:
         def over_range(op: str, operand: int) -> int:
             return graph.reduce(op, operand, domain)
 
-        top, width = (graph.aligned(Op.SHIFT, (n,)) for n in (node, over_range(Op.LARGEST, controls.width)))
+        top, width = map(graph.shift, (node, over_range(Op.LARGEST, controls.width)))
         is_rounded = graph.apply("lt", ZERO, width)
         width = graph.select(is_rounded, width, ONE)
-        weights = over_range(Op.SUM, graph.apply("exp", graph.divide(self._gap(term, top), width)))
-        rounded = graph.combine([(1.0, top), (1.0, graph.multiply(width, graph.apply("log", weights)))])
+        weights = over_range(Op.SUM, graph.apply("exp", graph.divide(graph.subtract(term, top), width)))
+        rounded = graph.add(top, graph.multiply(width, graph.apply("log", weights)))
         is_forced = graph.apply("lt", ZERO, over_range(Op.SUM, graph.select(controls.has(ABOVE), ONE, ZERO)))
         is_peak = graph.make(Op.PEAK, (graph.spread(term, domain),), domain, domain)
         sharp = over_range(
             Op.SUM, graph.select(graph.select(is_forced, controls.has(ABOVE), is_peak), term, ZERO)
         )
-        self._add(Kind.LARGEST, controls, [(self._gap(term, sharp), domain)])
+        self._add(Kind.LARGEST, controls, [(graph.subtract(term, sharp), domain)])
         return graph.select(is_rounded, rounded, sharp)
 
     def _lines(self, node: int, curve: int, x: int) -> int:
         graph, controls = self.graph, _Controls(self.graph, self.outline, self.graph.nodes[node].domain)
-        anchor = graph.aligned(Op.SHIFT, (controls.anchor,))
+        anchor = graph.shift(controls.anchor)
         knot = graph.select(controls.is_forced, anchor, graph.apply("nearest_knot", curve, x))
-        switch, radius = self._gap(x, knot), graph.apply("knot_radius", curve, knot)
+        switch, radius = graph.subtract(x, knot), graph.apply("knot_radius", curve, knot)
         height, left, right = (
-            graph.aligned(Op.SHIFT, (graph.apply("interp", curve, at, order),))
-            for at, order in ((knot, ZERO), (self._gap(knot, radius), ONE), (knot, ONE))
+            graph.shift(graph.apply("interp", curve, at, order))
+            for at, order in ((knot, ZERO), (graph.subtract(knot, radius), ONE), (knot, ONE))
         )
         self._add(Kind.KNOT, controls, [(switch, controls.domain)], knot)
         slope = graph.select(controls.has(BELOW), left, right)
         is_across = graph.apply("le", graph.multiply(controls.side, switch), ZERO)
-        carried_on = graph.combine([(1.0, height), (1.0, graph.multiply(slope, switch))])
+        carried_on = graph.add(height, graph.multiply(slope, switch))
         # The rounding fades out halfway to the next knot.
         square = graph.multiply(switch, switch)
-        fade = graph.apply("Max", ZERO, self._gap(ONE, graph.divide(square, graph.multiply(radius, radius))))
-        bulge = self._gap(controls.rounded_root(square), graph.apply("Abs", switch))
-        bulge = reduce(graph.multiply, (self._gap(right, left), bulge, fade, fade))
+        reach = graph.divide(square, graph.multiply(radius, radius))
+        fade = graph.apply("Max", ZERO, graph.subtract(ONE, reach))
+        bulge = graph.subtract(controls.rounded_root(square), graph.apply("Abs", switch))
+        bulge = reduce(graph.multiply, (graph.subtract(right, left), bulge, fade, fade))
         rounded = graph.combine([(1.0, node), (0.5, graph.select(controls.is_rounded, bulge, ZERO))])
         return graph.select(graph.apply("both", controls.is_forced, is_across), carried_on, rounded)
-
-    def _sum_of(self, squares: list[Square], domain: int) -> int:
-        graph, terms = self.graph, []
-        for square in squares:
-            term = graph.multiply(square.weight, graph.power(square.base, graph.number(2)))
-            level = square.domain
-            while level != domain:
-                term, level = graph.reduce(Op.SUM, term, level), graph.domains[level].parent
-            terms.append((1.0, term))
-        return graph.combine(terms)
 
     def _norm(
         self, squares: list[Square], total: int, domain: int, radius: int | None = None
@@ -191,7 +178,5 @@ class _Builder:
         components = [(graph.multiply(graph.apply("sqrt", s.weight), s.base), s.domain) for s in squares]
         self._add(Kind.NORM if radius is None else Kind.SQUARED_CONE, controls, components, radius)
         sharp = graph.apply("root", graph.select(controls.has(AT_TIP), ZERO, total))
-        norm = graph.select(
-            controls.is_rounded, self._gap(controls.rounded_root(total), controls.width), sharp
-        )
-        return graph.combine([(1.0, norm), (1.0, controls.anchor)]), controls
+        rounded = graph.subtract(controls.rounded_root(total), controls.width)
+        return graph.add(graph.select(controls.is_rounded, rounded, sharp), controls.anchor), controls

@@ -6,15 +6,17 @@ indefinite, R is NaN. What is taken from the constants becomes an assumption of 
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from nlpsolve.compiler.operands import Operands
-from nlpsolve.compiler.program.graph import LINKS, ONE, SCALAR_DOMAIN, ZERO, Graph, Op, unspread
+from nlpsolve.compiler.program.graph import LINKS, ONE, ZERO, Graph, Op, unspread
 from nlpsolve.compiler.program.outline import NotSquares, ResidualFamily, RowFamily
 
 _MOST_WRITTEN_OUT = 20  # rows of S, whose factorisation is then a part of the graph
 _MOST_TERMS = 1000
 _SINGULAR = 1e-14  # a pivot, over the diagonal entry that it came from
+_NOT_SQUARES = "the objective is not a sum of squares with positive weights"
 
 
 class Signs:
@@ -64,6 +66,10 @@ class Square(NamedTuple):
     base: int
     domain: int
 
+    def total(self, graph: Graph, within: int) -> int:
+        term = graph.multiply(self.weight, graph.power(self.base, graph.number(2)))
+        return graph.total(term, self.domain, within)
+
 
 class SquaredCone(NamedTuple):
     """sign * (the sum of the squares - weight * z * w) is a row's value, and the sum is at most the product."""
@@ -75,28 +81,42 @@ class SquaredCone(NamedTuple):
     is_one_sided: bool  # whether z and w are known not to be negative
 
 
+def _weighted_terms(graph: Graph, node: int) -> Iterator[tuple[int, int, int]]:
+    """Each term in order, with its constant weight and the domain over which it is summed."""
+    pending = [(node, ONE, graph.nodes[node].domain)]
+    brackets_left = len(graph.nodes) + _MOST_TERMS  # shared ones may double the terms at every level
+    while pending:
+        term, weight, domain = found = pending.pop()
+        op, args, data, own = graph.nodes[term]
+        varying = [arg for arg in args if graph.varies[arg]]
+        if op == Op.LIN and varying and brackets_left:
+            brackets_left -= 1
+            pending += [(arg, graph.scale(c, weight), domain) for c, arg in graph.addends(term)][::-1]
+        elif op == Op.MUL and len(varying) == 1:
+            constant = args[1] if args[0] in varying else args[0]
+            pending.append((varying[0], graph.multiply(weight, constant), domain))
+        elif op == Op.WRAP or (op == Op.SUM and varying and own == domain):
+            pending.append((args[0], weight, data if op == Op.SUM else domain))
+        else:
+            yield found
+
+
+def _as_power(graph: Graph, node: int) -> tuple[int, float]:
+    """Its base and its exponent, which is 1 unless it is a varying node to a power that is a number."""
+    op, args, _, _ = graph.nodes[node]
+    exponent = graph.literal(args[1]) if op == Op.POW else 2 if op == Op.MUL and args[0] == args[1] else None
+    return (args[0], exponent) if exponent and graph.varies[node] else (node, 1)
+
+
 def squares_in(graph: Graph, node: int) -> list[Square]:
     """The terms of a weighted sum of squares. There are none if it is anything else."""
-    found, pending = [], [(node, ONE, graph.nodes[node].domain)]
-    for term, weight, domain in pending:
-        op, args, data, _ = graph.nodes[term]
-        constant = [arg for arg in args if not graph.varies[arg]]
-        if not graph.varies[term]:
+    found = []
+    for term, weight, domain in _weighted_terms(graph, node):
+        base, exponent = _as_power(graph, term)
+        if exponent != 2 or _is_negative(graph, weight):
             return []
-        if op == Op.LIN and data[0] == 0 and min(data[1]) > 0 and len(pending) < len(graph.nodes):
-            pending += [(arg, graph.scale(c, weight), domain) for c, arg in zip(data[1], args)]
-        elif op == Op.MUL and constant:
-            other = args[1] if args[0] == constant[0] else args[0]
-            pending.append((other, graph.multiply(weight, constant[0]), domain))
-        elif op == Op.WRAP:
-            pending.append((args[0], weight, domain))
-        elif op == Op.SUM and graph.nodes[term].domain == domain:
-            pending.append((args[0], weight, data))
-        elif (op == Op.POW and graph.literal(args[1]) == 2) or (op == Op.MUL and args[0] == args[1]):
-            base = graph.nodes[args[0]]
-            found.append(Square(weight, base.args[0] if base.op == "Abs" else args[0], domain))
-        else:
-            return []
+        op, args, _, _ = graph.nodes[base]
+        found.append(Square(weight, args[0] if op == "Abs" else base, domain))
     return found
 
 
@@ -135,35 +155,18 @@ def squared_cone(graph: Graph, row: RowFamily, signs: Signs) -> SquaredCone | No
 def residuals_of_objective(lowering: Operands) -> list[ResidualFamily]:
     """Residuals r with objective = r'r/2 + a constant."""
     graph, outline = lowering.graph, lowering.outline
-    found = []
-    pending = [(outline.objective, ONE, SCALAR_DOMAIN)]
-    while pending:
-        node, weight, domain = pending.pop()
-        op, args, data, own = graph.nodes[node]
-        if not graph.varies[node]:
+    found, place = [], outline.objective_place
+    for term, weight, domain in _weighted_terms(graph, outline.objective):
+        if not graph.varies[term]:
             continue
-        constant = [arg for arg in args if not graph.varies[arg]]
-        exponent = (
-            graph.literal(args[1]) if op == Op.POW else 2 if args == args[:1] * 2 and op == Op.MUL else 0
-        )
-        if op == Op.LIN:
-            pending += [(arg, graph.scale(c, weight), domain) for c, arg in zip(data[1], args)][::-1]
-        elif op == Op.MUL and constant:
-            other = args[1] if args[0] == constant[0] else args[0]
-            pending.append((other, graph.multiply(weight, constant[0]), domain))
-        elif op == Op.SUM and own == domain:
-            pending.append((args[0], weight, data))
-        elif exponent and exponent > 0 and exponent % 2 == 0 and lowering.assume("sign", weight) > 0:
-            root = graph.power(args[0], graph.number(exponent / 2))
-            residual = graph.multiply(graph.apply("sqrt", graph.scale(2, weight)), root)
-            found.append(ResidualFamily(domain, graph.spread(residual, domain), outline.objective_place))
-        else:
-            found = []
-            break
+        base, exponent = _as_power(graph, term)
+        if exponent < 0 or exponent % 2 or lowering.assume("sign", weight) <= 0:
+            raise NotSquares(_NOT_SQUARES, place)
+        root = graph.power(base, graph.number(exponent / 2))
+        residual = graph.multiply(graph.apply("sqrt", graph.scale(2, weight)), root)
+        found.append(ResidualFamily(domain, graph.spread(residual, domain), place))
     if not found:
-        raise NotSquares(
-            "the objective is not a sum of squares with positive weights", outline.objective_place
-        )
+        raise NotSquares(_NOT_SQUARES, place)
     return found
 
 
@@ -259,7 +262,7 @@ def _factorised(graph: Graph, products: list[_Product]) -> list[Square]:
         for row in later:
             for column in later[later.index(row) :]:
                 update = graph.multiply(ratios[row], S[base, column])
-                S[row, column] = graph.combine([(1.0, S[row, column]), (-1.0, update)])
+                S[row, column] = graph.subtract(S[row, column], update)
         mixed = graph.combine(
             [(1.0, base), *((1.0, graph.multiply(ratios[other], other)) for other in later)]
         )

@@ -71,3 +71,9 @@ def test_definitions_that_double_at_every_level_are_refused(monkeypatch):
     }
     with pytest.raises(nlpsolve.ProblemError, match="inside one another"):
         nlpsolve.load({"variables": {"x[1..2]": 1}, "define": {"d0[i in 1..2]": "x[i]", **levels}})
+
+
+def test_a_sum_of_squares_that_doubles_at_every_level_is_not_written_out():
+    levels = {f"d{k}": f"d{k - 1}/2 + d{k - 1}/2" for k in range(1, 60)}
+    problem = {"variables": {"x": 1}, "define": {"d0": "(x - 2)**2", **levels}, "minimize": "d59"}
+    assert nlpsolve.solve(nlpsolve.load(problem)).x["x"] == pytest.approx(2)

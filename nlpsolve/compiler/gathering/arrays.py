@@ -81,12 +81,12 @@ class ArrayBuilder:
             else:
                 domain = graph.gathered([graph.place] * len(terms))
                 parts.append(graph.reduce(Op.SUM, self._terms(terms, domain), domain))
-        return self._added([*parts, graph.number(total.offset)])
+        return graph.add(*parts, graph.number(total.offset))
 
     def _array(self, sums: Sequence[Sum], groups: list[_Group], domain: int) -> int:
         """One of the sums for each element of the domain."""
         parts = self._by_owner(groups, domain, len(sums))
-        return self._added([*parts, self.column(np.array([total.offset for total in sums]), domain)])
+        return self.graph.add(*parts, self.column(np.array([total.offset for total in sums]), domain))
 
     def column(self, values: Vector, domain: int) -> int:
         if (values == values[0]).all():
@@ -133,7 +133,7 @@ class ArrayBuilder:
             inner = self._ragged(domain, size, used)
             renumbered = [_Group(terms, np.searchsorted(used, owners)) for terms, owners in branch]
             parts.append(
-                graph.reduce(Op.SUM, self._added(self._by_owner(renumbered, inner, len(used))), inner)
+                graph.reduce(Op.SUM, graph.add(*self._by_owner(renumbered, inner, len(used))), inner)
             )
         return parts
 
@@ -141,9 +141,6 @@ class ArrayBuilder:
         return self.graph.domain(
             parent, ONE, self.column(np.bincount(owners, minlength=size).astype(float), parent)
         )
-
-    def _added(self, parts: list[int]) -> int:
-        return self.graph.combine([(1.0, part) for part in parts])
 
     def _terms(self, terms: Sequence[Term], domain: int) -> int:
         """Terms of one form, one for each element of the domain."""
@@ -186,7 +183,7 @@ class ArrayBuilder:
             return self._product(form[1:] if form[0] == tree.MUL else (form,), columns)
         operands = [self._operand(operand, columns) for operand in form[1:]]
         if form[0] == tree.ADD:
-            return self._added([*operands, next(columns.numbers)])
+            return self.graph.add(*operands, next(columns.numbers))
         if form[0] != tree.SELECT:
             operands = [self.lowering.narrow(operand) for operand in operands]
         return self.graph.call(form[0], operands)

@@ -269,10 +269,10 @@ class Graph:
     def reduce(self, op: str, term: int, domain: int) -> int:
         return self.make(op, (self.spread(term, domain),), domain, self.domains[domain].parent)
 
-    def total(self, term: int, domain: int) -> int:
-        """The sum of a term over a domain and all of its ancestors."""
-        while domain != SCALAR_DOMAIN:
-            term, domain = self.reduce(Op.SUM, term, domain), self.domains[domain].parent
+    def total(self, term: int, domain: int, within: int = SCALAR_DOMAIN, op: str = Op.SUM) -> int:
+        """A term reduced over a domain and its ancestors, for each element of the ancestor `within`."""
+        while domain != within:
+            term, domain = self.reduce(op, term, domain), self.domains[domain].parent
         return term
 
     def split_scale(self, node: int) -> tuple[float, int]:
@@ -299,6 +299,20 @@ class Graph:
         if offset == 0 and coefficients == [1.0]:
             return args[0]
         return self.aligned(Op.LIN, args, (offset, tuple(coefficients)))
+
+    def addends(self, node: int) -> list[tuple[float, int]]:
+        """What `combine` made a `lin` node of. Its offset comes last, as the coefficient of ONE."""
+        _, args, (offset, coefficients), _ = self.nodes[node]
+        return [*zip(coefficients, args), *([(offset, ONE)] if offset else [])]
+
+    def add(self, *terms: int) -> int:
+        return self.combine([(1.0, term) for term in terms])
+
+    def subtract(self, left: int, right: int) -> int:
+        return self.combine([(1.0, left), (-1.0, right)])
+
+    def shift(self, node: int) -> int:
+        return self.aligned(Op.SHIFT, (node,)) if self.varies[node] else node
 
     def scale(self, coefficient: float, node: int) -> int:
         return node if coefficient == 1 else self.combine([(coefficient, node)])

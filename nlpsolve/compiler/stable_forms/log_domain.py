@@ -27,7 +27,8 @@ _GAMMAS: dict[str, list[tuple[int, int, tuple[int, ...]]]] = {
     "binomial": [(1, 1, (1, 0)), (-1, 1, (0, 1)), (-1, 1, (1, -1))],
     "beta": [(1, 0, (1, 0)), (1, 0, (0, 1)), (-1, 0, (1, 1))],
 }
-_PRODUCTS_AND_SUMS = ("mul", "div", "pow", "sqrt", "product", "lin", "sum", "select", "wrap", "spread")
+_CARRYING = (Op.MUL, Op.DIV, Op.POW, "sqrt", Op.WRAP, Op.SPREAD)  # they act on each part of a split alone
+_PRODUCTS_AND_SUMS = (*_CARRYING, Op.PRODUCT, Op.LIN, Op.SUM, Op.SELECT)
 _MODEST_POWER = 15  # up to it, a power of anything from 1e-20 to 1e20 is in range
 _MODEST_LOGARITHM = 300  # up to it a function is in range, and more accurate than a difference of loggammas
 _EXPONENT_OF_ZERO = -1e100  # below any other; finite, as 0**0 multiplies it by 0
@@ -109,13 +110,13 @@ class LogDomain:
         return self.graph.scale(_LOGARITHMS[op], self._logarithm(split))
 
     def _logarithm(self, split: Split) -> int:
-        return self.graph.combine([(1.0, self.graph.apply("log", split.mantissa)), (1.0, split.exponent)])
+        return self.graph.add(self.graph.apply("log", split.mantissa), split.exponent)
 
     def _log1p(self, node: int, operand: int) -> int:
         graph, split = self.graph, self._split(operand)
         if split.exponent != ZERO and (graph.literal(split.mantissa) or 0) > 0:
             return graph.apply("softplus", self._logarithm(split))
-        whole = graph.combine([(1.0, ONE), (1.0, operand)])
+        whole = graph.add(ONE, operand)
         if graph.nodes[whole].op == Op.LIN and (tail := without_cancellation(graph, whole)) != whole:
             return self._logarithm(self._split(tail))
         return node
@@ -128,7 +129,7 @@ class LogDomain:
 
     def _work_out(self, node: int) -> Split:
         graph = self.graph
-        op, args, data, domain = graph.nodes[node]
+        op, args, data, _ = graph.nodes[node]
         if op == "exp":
             return Split(ONE, args[0])
         if found := as_distribution(graph, node):
@@ -136,35 +137,20 @@ class LogDomain:
                 return Split(graph.number(found.height), graph.apply("lognormcdf", found.argument))
             exponent = graph.scale(-1, graph.apply("softplus", graph.scale(-1, found.argument)))
             return Split(graph.number(found.height), exponent)
-        if op not in (Op.LIN, Op.SUM, Op.MUL, Op.DIV, Op.POW, "sqrt", Op.WRAP, Op.SPREAD):
+        if op not in (Op.LIN, Op.SUM, *_CARRYING):
             return Split(node)
         parts = [self._split(arg) for arg in args]
         if all(part.exponent == ZERO for part in parts) or (op == Op.POW and graph.varies[args[1]]):
             return Split(node)
-        (mantissa, exponent, _), pooled = parts[0], any(part.pooled for part in parts)
-        match op:
-            case Op.LIN:
-                return self._added(
-                    node, [*zip(data[1], parts), *([(data[0], Split(ONE))] if data[0] else [])]
-                )
-            case Op.SUM if self.shifts_sums:
-                top = graph.aligned("shift", (graph.reduce("largest", exponent, data),))
-                return Split(graph.reduce("sum", _below(graph, parts[0], top), data), top, True)
-            case Op.SUM if (graph.literal(mantissa) or 0) > 0:
-                return Split(mantissa, self._lifted_log_sum(exponent, data), True)
-            case Op.MUL | Op.DIV:
-                operation, sign = (graph.multiply, 1.0) if op == Op.MUL else (graph.divide, -1.0)
-                exponent = graph.combine([(1.0, exponent), (sign, parts[1].exponent)])
-                return Split(operation(mantissa, parts[1].mantissa), exponent, pooled)
-            case Op.POW | "sqrt":
-                power = args[1] if op == Op.POW else graph.number(0.5)
-                mantissa = ONE if mantissa == ONE else graph.power(mantissa, power)
-                return Split(mantissa, graph.multiply(power, exponent), pooled)
-            case Op.WRAP if self.shifts_sums:
-                return Split(_wrapped(graph, mantissa), _wrapped(graph, exponent), pooled)
-            case Op.SPREAD:
-                return Split(graph.spread(mantissa, domain), graph.spread(exponent, domain), pooled)
-        return Split(node)
+        if op == Op.LIN:
+            return self._added(node, [(c, self._split(term)) for c, term in graph.addends(node)])
+        if op == Op.SUM and self.shifts_sums:
+            top = graph.shift(graph.reduce(Op.LARGEST, parts[0].exponent, data))
+            return Split(graph.reduce(op, _below(graph, parts[0], top), data), top, True)
+        if op == Op.SUM and (graph.literal(parts[0].mantissa) or 0) > 0:
+            return Split(parts[0].mantissa, self._lifted_log_sum(parts[0].exponent, data), True)
+        is_lifted = op in (Op.SUM, Op.WRAP) and not self.shifts_sums
+        return Split(node) if is_lifted else _carried(graph, node, parts)
 
     def _lifted_log_sum(self, exponent: int, domain: int) -> int:
         """A helper t = log(sum(exp(u))), for a sum so long that the Hessian of that would not fit.
@@ -173,17 +159,14 @@ class LogDomain:
         gradient of d, and a sparse Hessian that is d's along the row.
         """
         graph, parent, helpers = self.graph, self.graph.domains[domain].parent, self.outline.helpers
-        slot = graph.make("slot", (), ("helper", len(helpers)), parent)
-        helper, top = graph.aligned("var", (slot,)), graph.reduce("largest", exponent, domain)
+        slot = graph.make(Op.SLOT, (), ("helper", len(helpers)), parent)
+        helper, top = graph.aligned(Op.VAR, (slot,)), graph.reduce(Op.LARGEST, exponent, domain)
 
         def total(reference: int) -> int:
-            return graph.reduce("sum", _below(graph, Split(ONE, exponent), reference), domain)
+            return graph.reduce(Op.SUM, _below(graph, Split(ONE, exponent), reference), domain)
 
-        gap = graph.combine([(1.0, helper), (-1.0, top), (-1.0, graph.apply("log", total(top)))])
-        gap = graph.aligned("shift", (gap,))
-        value = graph.combine(
-            [(1.0, gap), (1.0, ONE), (-1.0, total(graph.combine([(1.0, helper), (-1.0, gap)])))]
-        )
+        gap = graph.shift(graph.combine([(1.0, helper), (-1.0, top), (-1.0, graph.apply("log", total(top)))]))
+        value = graph.combine([(1.0, gap), (1.0, ONE), (-1.0, total(graph.subtract(helper, gap)))])
         helpers.append(Helper(parent, (RowFamily("", parent, value, ZERO, ZERO, graph.place),), slot))
         return helper
 
@@ -200,11 +183,9 @@ class LogDomain:
         if are_numbers and len(terms) == 2 and terms[1][1].exponent == ZERO and min(weights) > 0:
             argument = graph.combine([(1.0, first.exponent), (math.log(weights[0] / weights[1]), ONE)])
             return Split(graph.number(weights[1]), graph.apply("softplus", argument), first.pooled)
-        top = graph.aligned(
-            "shift", (graph.apply("Max", *dict.fromkeys(part.exponent for _, part in terms)),)
-        )
+        top = graph.shift(graph.apply("Max", *dict.fromkeys(part.exponent for _, part in terms)))
         if are_numbers and sum(weights) == 0:  # the terms' ones cancel, as in a difference of two tails
-            gaps = [graph.combine([(1.0, part.exponent), (-1.0, top)]) for _, part in terms]
+            gaps = [graph.subtract(part.exponent, top) for _, part in terms]
             total = graph.combine([(weight, graph.apply("expm1", gap)) for weight, gap in zip(weights, gaps)])
         else:
             total = graph.combine([(coefficient, _below(graph, part, top)) for coefficient, part in terms])
@@ -247,7 +228,7 @@ class _LargeFactors:
 
     def _work_out(self, node: int) -> Split | None:
         graph = self.graph
-        op, args, data, domain = graph.nodes[node]
+        op, args, data, _ = graph.nodes[node]
         if op in _GAMMAS:
             return self._gammas(op, args)
         if op in (Op.SUM, Op.WRAP) and graph.varies[node] and not self._shifts_sums:
@@ -255,32 +236,23 @@ class _LargeFactors:
         match op:
             case "exp":
                 return Split(ONE, args[0])
-            case Op.POW | "sqrt":
-                return self._power(self.split(args[0]), args[1] if op == Op.POW else graph.number(0.5))
-            case Op.MUL | Op.DIV:
-                left, right = map(self.split, args)
-                operation, sign = (graph.multiply, 1.0) if op == Op.MUL else (graph.divide, -1.0)
-                exponent = graph.combine([(1.0, left.exponent), (sign, right.exponent)])
-                return Split(operation(left.mantissa, right.mantissa), exponent)
+            case Op.POW:
+                base = self.split(args[0])
+                return _carried(graph, node, [base if self._is_modest(args[1]) else self._normalised(base)])
             case Op.PRODUCT:
                 mantissa, exponent, _ = self.split(args[0])
-                return Split(graph.reduce(op, mantissa, data), graph.reduce("sum", exponent, data))
+                return Split(graph.reduce(op, mantissa, data), graph.reduce(Op.SUM, exponent, data))
             case Op.LIN:
-                return self._added([*zip(data[1], args), *([(data[0], ONE)] if data[0] else [])])
+                return self._added(graph.addends(node))
             case Op.SUM:
                 part = self.split(args[0])
-                top = self._shift(graph.reduce("largest", self._log_size(part), data))
+                top = self._shift(graph.reduce(Op.LARGEST, self._log_size(part), data))
                 return Split(graph.reduce(op, _below(graph, part, top), data), top)
             case Op.SELECT:
                 chosen, otherwise = map(self.split, args[1:])
                 mantissa = graph.select(args[0], chosen.mantissa, otherwise.mantissa)
                 return Split(mantissa, graph.select(args[0], chosen.exponent, otherwise.exponent))
-            case Op.WRAP | Op.SPREAD:
-                mantissa, exponent, _ = self.split(args[0])
-                if op == Op.WRAP:
-                    return Split(_wrapped(graph, mantissa), _wrapped(graph, exponent))
-                return Split(graph.spread(mantissa, domain), graph.spread(exponent, domain))
-        return None
+        return _carried(graph, node, [*map(self.split, args)]) if op in _CARRYING else None
 
     def _as_written(self, node: int) -> Split:
         """A constant 0, such as an indicator's, takes its term's exponent down with it: 0 * exp(1000) is NaN."""
@@ -288,13 +260,6 @@ class _LargeFactors:
         if graph.varies[node]:
             return Split(node)
         return Split(node, graph.select(graph.apply("eq", node, ZERO), graph.number(_EXPONENT_OF_ZERO), ZERO))
-
-    def _power(self, base: Split, power: int) -> Split:
-        graph = self.graph
-        mantissa, exponent, _ = base if self._is_modest(power) else self._normalised(base)
-        return Split(
-            ONE if mantissa == ONE else graph.power(mantissa, power), graph.multiply(power, exponent)
-        )
 
     def _gammas(self, op: str, operands: Sequence[int]) -> Split:
         """By loggamma where that is defined and the function is extreme, and else as written."""
@@ -309,10 +274,10 @@ class _LargeFactors:
 
         signs = [graph.apply("lt", ZERO, argument) for argument in arguments(operands)]
         size = graph.apply("Abs", logarithm_where(reduce(lambda a, b: graph.apply("both", a, b), signs)))
-        is_extreme = _without_slope(graph, graph.apply("lt", graph.number(_MODEST_LOGARITHM), size))
+        is_extreme = graph.shift(graph.apply("lt", graph.number(_MODEST_LOGARITHM), size))
         written = graph.apply(op, *[graph.select(is_extreme, ONE, operand) for operand in operands])
         mantissa, exponent, _ = self._normalised(self._as_written(written))
-        return Split(mantissa, graph.combine([(1.0, exponent), (1.0, logarithm_where(is_extreme))]))
+        return Split(mantissa, graph.add(exponent, logarithm_where(is_extreme)))
 
     def _added(self, terms: list[tuple[float, int]]) -> Split | None:
         graph = self.graph
@@ -323,7 +288,7 @@ class _LargeFactors:
         if len(parts) == 1:
             return parts[0]
         top = self._shift(graph.apply("Max", *map(self._log_size, parts)))
-        return Split(graph.combine([(1.0, _below(graph, part, top)) for part in parts]), top)
+        return Split(graph.add(*(_below(graph, part, top) for part in parts)), top)
 
     def _normalised(self, part: Split) -> Split:
         """With a mantissa of 1, -1 or 0."""
@@ -334,32 +299,42 @@ class _LargeFactors:
         else:
             is_shifted = graph.apply("ne", shift, ZERO)
             mantissa = graph.select(is_shifted, graph.apply("sign", part.mantissa), part.mantissa)
-        return Split(mantissa, graph.combine([(1.0, part.exponent), (1.0, shift)]))
+        return Split(mantissa, graph.add(part.exponent, shift))
 
     def _log_size(self, part: Split) -> int:
         """log|part|. The mantissa counts, so that a term with a weight of 0 is not the largest of its sum."""
         graph = self.graph
         is_zero = graph.apply("eq", part.mantissa, ZERO)
         size = graph.apply("log", graph.select(is_zero, ONE, graph.apply("Abs", part.mantissa)))
-        return graph.select(
-            is_zero, graph.number(-math.inf), graph.combine([(1.0, size), (1.0, part.exponent)])
-        )
+        return graph.select(is_zero, graph.number(-math.inf), graph.add(size, part.exponent))
 
     def _shift(self, log_size: int) -> int:
         graph = self.graph
         is_finite = graph.apply("lt", graph.apply("Abs", log_size), graph.number(math.inf))
-        return _without_slope(graph, graph.select(is_finite, log_size, ZERO))
+        return graph.shift(graph.select(is_finite, log_size, ZERO))
+
+
+def _carried(graph: Graph, node: int, parts: Sequence[Split]) -> Split:
+    """The split of a node of `_CARRYING`, from those of its operands."""
+    op, args, _, domain = graph.nodes[node]
+    (mantissa, exponent, _), pooled = parts[0], any(part.pooled for part in parts)
+    if op in (Op.MUL, Op.DIV):
+        operation, sign = (graph.multiply, 1.0) if op == Op.MUL else (graph.divide, -1.0)
+        exponent = graph.combine([(1.0, exponent), (sign, parts[1].exponent)])
+        return Split(operation(mantissa, parts[1].mantissa), exponent, pooled)
+    if op == Op.WRAP:
+        return Split(_wrapped(graph, mantissa), _wrapped(graph, exponent), pooled)
+    if op == Op.SPREAD:
+        return Split(graph.spread(mantissa, domain), graph.spread(exponent, domain), pooled)
+    power = args[1] if op == Op.POW else graph.number(0.5)
+    mantissa = ONE if mantissa == ONE else graph.power(mantissa, power)
+    return Split(mantissa, graph.multiply(power, exponent), pooled)
 
 
 def _below(graph: Graph, part: Split, top: int) -> int:
-    gap = graph.combine([(1.0, part.exponent), (-1.0, top)])
-    return graph.multiply(part.mantissa, graph.apply("exp", gap))
-
-
-def _without_slope(graph: Graph, node: int) -> int:
-    return graph.aligned("shift", (node,)) if graph.varies[node] else node
+    return graph.multiply(part.mantissa, graph.apply("exp", graph.subtract(part.exponent, top)))
 
 
 def _wrapped(graph: Graph, node: int) -> int:
     is_wide = graph.varies[node] and graph.nodes[node].op != Op.SHIFT
-    return graph.aligned("wrap", (node,)) if is_wide else node
+    return graph.aligned(Op.WRAP, (node,)) if is_wide else node

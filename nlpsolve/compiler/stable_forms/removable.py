@@ -191,12 +191,12 @@ class Removable:
             return Zero(graph.multiply(angle, angle), graph.number(terms[a]), kinds[0], angle)
         if not (self._is_exponential(a) and self._is_exponential(b)):
             return None
-        gap = graph.combine([(1.0, self._exponent(a)), (-1.0, self._exponent(b))])
+        gap = graph.subtract(self._exponent(a), self._exponent(b))
         return Zero(gap, graph.scale(terms[a], b), "expm1", gap)
 
     def _log_ratio(self, scale: float, top: int, bottom: int) -> Zero:
         graph = self.graph
-        terms = self._terms(graph.combine([(1.0, top), (-1.0, bottom)]))
+        terms = self._terms(graph.subtract(top, bottom))
         gap = graph.combine((coefficient, term) for term, coefficient in terms.items())
         return Zero(gap, graph.scale(scale, graph.divide(ONE, bottom)), "log1p", graph.divide(gap, bottom))
 

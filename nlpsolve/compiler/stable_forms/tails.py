@@ -47,10 +47,7 @@ def as_distribution(graph: Graph, node: int) -> Distribution | None:
 
 def _logistic(graph: Graph, numerator: int, denominator: int) -> Distribution | None:
     """exp(a)/(exp(a) + exp(b)), where either exponential may be 1, is sigmoid(a - b)."""
-    op, args, data, _ = graph.nodes[denominator]
-    if op != Op.LIN:
-        return None
-    terms = [*zip(data[1], args), *([(data[0], ONE)] if data[0] else [])]
+    terms = graph.addends(denominator) if graph.nodes[denominator].op == Op.LIN else []
     height, numerator = graph.split_scale(numerator)
     if len(terms) != 2 or terms[0][0] != terms[1][0] or numerator not in (terms[0][1], terms[1][1]):
         return None
