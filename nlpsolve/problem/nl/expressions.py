@@ -62,24 +62,24 @@ class ExpressionReader:
 
     def read_row(self) -> Expression:
         """As `read`, but one that has the shape of many before it only fills their pattern."""
-        records = self._records
-        if (skimmed := records.skim()) is None:
+        stream = self._records.stream
+        if (skimmed := self._records.skim()) is None:
             return self.read()
         shape, filling, end = skimmed
         if pattern := self._patterns.get(shape):
-            records.move_to(end)
+            stream.seek(end)
             return Filled(pattern, filling)
-        start, definitions = records.offset, len(self.definitions)
+        start, definitions = stream.tell(), len(self.definitions)
         expression = self.read()
         self._shapes[shape] += 1
-        is_as_skimmed = records.offset == end and len(self.definitions) == definitions
+        is_as_skimmed = stream.tell() == end and len(self.definitions) == definitions
         if self._shapes[shape] == FEWEST_ALIKE and is_as_skimmed:
-            records.move_to(start)
+            stream.seek(start)
             self._blanks = map(Blank, itertools.count())
             with suppress(ProblemError):  # a breakpoint cannot be left blank
                 self._patterns[shape] = Pattern(self.read())
             self._blanks = None
-            records.move_to(end)
+            stream.seek(end)
         return expression
 
     def read(self) -> Expression:

@@ -63,15 +63,11 @@ def read_preamble(content: bytes) -> Preamble:
     sizes, nonlinear, _, nonlinear_variables, kinds, discrete, entries, _, defined = (
         _counts(lines[at], fewest, Place(at + 1)) for at, fewest in enumerate(_FEWEST_NUMBERS, 1)
     )
-    for line, count, what in (
-        (2, sizes[0], "variables"),
-        (2, sizes[1], "constraints"),
-        (2, sizes[2], "objectives"),
-    ):
+    for count, what in zip(sizes, ("variables", "constraints", "objectives")):
         if count > NL_ITEMS:
-            raise ProblemError(f"there are {count:,} {what}; the limit is {NL_ITEMS:,}", Place(line))
+            raise ProblemError(f"there are {count:,} {what}; the limit is {NL_ITEMS:,}", Place(2))
         if count > len(content):
-            raise ProblemError(f"the file is too short for {count:,} {what}", Place(line))
+            raise ProblemError(f"the file is too short for {count:,} {what}", Place(2))
     # Each kind of integer variable ends one stretch of the variables.
     in_constraints, in_objectives, in_both = nonlinear_variables[:3]
     ends = (sizes[0] - discrete[1], sizes[0], in_both, in_constraints, in_objectives)

@@ -52,23 +52,17 @@ class Records(ABC):
     ) -> None:
         """The last three are regular expressions: for an operator, a leaf, and what follows a leaf."""
         self._content, self._leaves = content, _Leaves(self._number_in, preamble.variables)
+        self.stream = io.BytesIO(content)  # at the next record
+        self.stream.seek(preamble.length)
         self._up_to_a_leaf = re.compile(b"((?:%b)*+)(%b)%b" % (operator, leaf, rest))
         self._expression = re.compile(b"(?=o)(?:(?:%b)*+(?:%b)%b)++" % (operator, leaf, rest))
-
-    @property
-    @abstractmethod
-    def offset(self) -> int:
-        """Of the next record."""
-
-    @abstractmethod
-    def move_to(self, offset: int) -> None: ...
 
     @abstractmethod
     def _number_in(self, leaf: bytes) -> Any: ...
 
     def skim(self) -> Skimmed | None:
         """The operators, variables and numbers that come next. They are neither checked nor passed."""
-        if (found := self._expression.match(self._content, self.offset)) is None:
+        if (found := self._expression.match(self._content, self.stream.tell())) is None:
             return None
         parts = self._up_to_a_leaf.split(found[0])
         try:
@@ -127,31 +121,23 @@ class _Text(Records):
         if content.count(b"\n") > NL_LINES:
             raise ProblemError(f"the file has more than {NL_LINES:,} lines", Place(1))
         super().__init__(content, preamble, rb"[o0-9].*+\n", rb"[nv][^\s#]++", rb".*+\n")
-        self._stream = stream = io.BytesIO(content)
-        stream.seek(preamble.length)
-        self._next_line, self._line_number = stream.readline, LINES
-        self._rest = b""
+        self._next_line, self._rest = self.stream.readline, b""
+        self._counted_to, self._line_number = 0, 1
         self._nodes: dict[bytes, tuple[str, Any]] = {}  # by line, as operators and variables repeat
 
     @property
     def place(self) -> Place:
+        """Of the last byte that was read. Lines are counted on from the place that was last asked for."""
+        before, here, count = self._counted_to, self.stream.tell() - 1, self._content.count
+        self._line_number += count(b"\n", before, here) if here >= before else -count(b"\n", here, before)
+        self._counted_to = here
         return Place(self._line_number)
-
-    @property
-    def offset(self) -> int:
-        return self._stream.tell()
-
-    def move_to(self, offset: int) -> None:
-        here, count = self._stream.tell(), self._content.count
-        self._line_number += count(b"\n", here, offset) if offset > here else -count(b"\n", offset, here)
-        self._stream.seek(offset)
 
     def _number_in(self, leaf: bytes) -> Any:
         return int(leaf[1:]) if leaf.startswith(b"v") else float(leaf[1:])
 
     def pair(self) -> Any:
         self._rest = line = self._next_line()
-        self._line_number += bool(line)
         try:
             position, number = line.split()
             if (value := float(number)) == value and line.endswith(b"\n"):
@@ -162,17 +148,15 @@ class _Text(Records):
 
     def letter(self) -> str:
         while (line := self._next_line()).isspace():
-            self._line_number += 1
+            pass
         return self._begin(line)
 
     def _begin(self, line: bytes) -> str:
-        self._line_number += bool(line)
         self._rest = line[1:]
         return line[:1].decode("latin-1")
 
     def record(self, layout: str) -> list[Any]:
         self._rest = self._next_line()
-        self._line_number += bool(self._rest)
         return self.fields(layout)
 
     def fields(self, layout: str) -> list[Any]:
@@ -190,10 +174,8 @@ class _Text(Records):
         return self._defined(values) if "d" in layout else values
 
     def node(self) -> tuple[str, Any]:
-        if found := self._nodes.get(line := self._next_line()):
-            self._line_number += 1
-            return found
-        found = self._nodes[line] = self._node(self._begin(line))
+        if not (found := self._nodes.get(line := self._next_line())):
+            found = self._nodes[line] = self._node(self._begin(line))
         return found
 
 
@@ -208,7 +190,7 @@ def _conversions(layout: str) -> list[Any]:
 
 class _Binary(Records):
     def __init__(self, content: bytes, preamble: Preamble) -> None:
-        self._at = self._began = preamble.length
+        self._began = preamble.length
         order = ">" if preamble.is_big_endian else "<"
         packing = str.maketrans("oi", _PACKINGS[preamble.form])
         self._format = cache(lambda layout: struct.Struct(order + layout.translate(packing)))
@@ -220,13 +202,6 @@ class _Binary(Records):
         code, whole = self._format("o").size, self._format("i").size
         operator = b"(?s:o(?>(?:%b).{%d}|.{%d}))" % (with_a_count, whole, code)
         super().__init__(content, preamble, operator, b"(?s:n.{8}|v.{%d}|l.{4}|s.{2})" % whole)
-
-    @property
-    def offset(self) -> int:
-        return self._at
-
-    def move_to(self, offset: int) -> None:
-        self._at = offset
 
     def _number_in(self, leaf: bytes) -> Any:
         return self._format(_NODE_FIELDS[chr(leaf[0])]).unpack_from(leaf, 1)[0]
@@ -240,23 +215,21 @@ class _Binary(Records):
         super().fail(f"{cause} (at byte {self._began:,})")
 
     def letter(self) -> str:
-        self._began, self._at = self._at, min(self._at + 1, len(self._content))
-        return self._content[self._began : self._at].decode("latin-1")
+        self._began = self.stream.tell()
+        return self.stream.read(1).decode("latin-1")
 
     def record(self, layout: str) -> list[Any]:
-        self._began = self._at
+        self._began = self.stream.tell()
         return self.fields(layout)
 
     def fields(self, layout: str) -> list[Any]:
         if layout.endswith("s"):  # a name is last, and follows its length
             *numbers, length = self.fields(f"{layout[:-1]}l")
-            return [*numbers, _name(self._content[self._pass(length) : self._at])]
+            return [*numbers, _name(self._bytes(length))]
         form = self._format(layout)
-        return self._defined(list(form.unpack_from(self._content, self._pass(form.size))))
+        return self._defined(list(form.unpack(self._bytes(form.size))))
 
-    def _pass(self, length: int) -> int:
-        """Returns where those bytes begin."""
-        if not 0 <= length <= len(self._content) - self._at:
+    def _bytes(self, length: int) -> bytes:
+        if len(found := self.stream.read(length)) != length:
             self.fail(_CUT_OFF)
-        self._at += length
-        return self._at - length
+        return found

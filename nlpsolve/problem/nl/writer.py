@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -27,14 +27,13 @@ class _Function(NamedTuple):
     constant: float
     linear: dict[int, float]  # it has every variable, with 0 for one that is only in the rest
     nonlinear: list[Expression]
-    variables: set[int]  # of the nonlinear terms, also through definitions
-    definitions: set[str]
+    leaves: set[int | str]  # the variables and definitions of the nonlinear terms, also through definitions
 
 
 class _Row(NamedTuple):
     name: str
     lower: Any
-    value: Expression
+    body: _Function
     upper: Any
 
 
@@ -50,19 +49,30 @@ class _Writer:
         self.values = {d.name: d.value.expression for d in declared if type(d) is Definition}
         self.leaves = {name: _leaves(value) for name, value in self.values.items()}
         # The format puts what is nonlinear first: among rows, and among variables by where they are so.
-        rows = [(row, self.parted(row.value)) for row in map(_as_row, statement.constraints)]
-        self.rows = sorted(rows, key=lambda pair: not pair[1].nonlinear)
+        self.rows = sorted(map(self.row, statement.constraints), key=lambda row: not row.body.nonlinear)
+        self.bodies = [row.body for row in self.rows]
         self.goals = [self.parted(statement.objective.expression)] if statement.objective else []
-        bodies = [body for _, body in self.rows]
-        self.variables = _by_use(
-            range(len(variables)), [f.variables for f in bodies], [f.variables for f in self.goals]
-        )
-        self.definitions = _by_use(
-            self.values, [f.definitions for f in bodies], [f.definitions for f in self.goals]
-        )[:3]
+        self.variables = self.by_use(range(len(variables)))
+        self.definitions = self.by_use(self.values)[:3]
         ordered = [item for kind in (*self.variables, *self.definitions) for item in kind]
         self.numbers = {item: number for number, item in enumerate(ordered)}
         self.columns = [variables[at] for at in ordered[: len(variables)]]
+
+    def row(self, constraint: Constraint) -> _Row:
+        """From what `statement.limited` made."""
+        name, sides, relation = constraint.name, constraint.written_sides(), constraint.relation
+        value, limit = sides[-2:]
+        assert isinstance(value, Formula)
+        lower = sides[0] if len(sides) == 3 else -math.inf if relation == "<=" else limit
+        return _Row(name, lower, self.parted(value.expression), math.inf if relation == ">=" else limit)
+
+    def by_use(self, items: Iterable[Any]) -> list[list[Any]]:
+        """Those used in both, in constraints alone, in the objective alone, and in neither; each in order."""
+        rows, goals = (set[Any]().union(*(f.leaves for f in each)) for each in (self.bodies, self.goals))
+        kinds: list[list[Any]] = [[], [], [], []]
+        for item in items:
+            kinds[2 * (item not in rows) + (item not in goals)].append(item)
+        return kinds
 
     def parted(self, expression: Expression) -> _Function:
         constant = 0.0
@@ -91,27 +101,25 @@ class _Writer:
             fresh = self.leaves[unopened.pop()] - found
             found |= fresh
             unopened += [leaf for leaf in fresh if isinstance(leaf, str)]
-        variables = {leaf for leaf in found if isinstance(leaf, int)}
-        definitions = {leaf for leaf in found if isinstance(leaf, str)}
-        return _Function(constant, dict.fromkeys(variables, 0.0) | linear, nonlinear, variables, definitions)
+        zeros = {leaf: 0.0 for leaf in found if isinstance(leaf, int)}
+        return _Function(constant, zeros | linear, nonlinear, found)
 
     def files(self) -> dict[str, str]:
         columns = [_on_one_line(variable.name) for variable in self.columns]
-        rows = [_on_one_line(row.name) for row, _ in self.rows] + ["objective"] * len(self.goals)
+        rows = [_on_one_line(row.name) for row in self.rows] + ["objective"] * len(self.goals)
         parts = {".nl": [*self.preamble(columns, rows), *self.segments()], ".col": columns, ".row": rows}
         return {ending: "".join(f"{line}\n" for line in lines) for ending, lines in parts.items()}
 
     def preamble(self, columns: list[str], rows: list[str]) -> Iterator[str]:
         both, in_rows, in_goal, _ = map(len, self.variables)
-        limits = [_limits(row.lower, row.upper)[0] for row, _ in self.rows]
-        bodies = [body for _, body in self.rows]
-        nonlinear = [sum(bool(f.nonlinear) for f in functions) for functions in (bodies, self.goals)]
-        entries = [sum(len(f.linear) for f in functions) for functions in (bodies, self.goals)]
+        limits = [_limits(row.lower, row.upper)[0] for row in self.rows]
+        nonlinear = [sum(bool(f.nonlinear) for f in functions) for functions in (self.bodies, self.goals)]
+        entries = [sum(len(f.linear) for f in functions) for functions in (self.bodies, self.goals)]
         longest = [max((len(name.encode()) for name in names), default=0) for names in (rows, columns)]
         yield OUR_OPENING
         for counts, meaning in (
             (
-                (len(columns), len(bodies), len(self.goals), limits.count("0"), limits.count("4")),
+                (len(columns), len(self.rows), len(self.goals), limits.count("0"), limits.count("4")),
                 "variables, constraints, objectives, ranges, equations",
             ),
             (nonlinear, "nonlinear constraints, objectives"),
@@ -132,7 +140,7 @@ class _Writer:
         for name in (name for kind in self.definitions for name in kind):
             yield f"V{self.numbers[name]} 0 0"
             yield from self.prefix(self.values[name])
-        for at, (_, body) in enumerate(self.rows):
+        for at, body in enumerate(self.bodies):
             yield f"C{at}"
             yield from self.prefix(_added(body) if body.nonlinear else 0.0)
         for goal in self.goals:
@@ -143,15 +151,14 @@ class _Writer:
         if self.rows:
             yield "r"
             # Solvers take a linear row from its J segment alone, so its constant moves to its limits.
-            yield from (
-                _limits(row.lower, row.upper, 0.0 if f.nonlinear else f.constant) for row, f in self.rows
-            )
+            for _, lower, body, upper in self.rows:
+                yield _limits(lower, upper, 0.0 if body.nonlinear else body.constant)
         yield "b"
         yield from (_limits(variable.lower, variable.upper) for variable in self.columns)
-        heights = Counter(self.numbers[position] for _, body in self.rows for position in body.linear)
+        heights = Counter(self.numbers[position] for body in self.bodies for position in body.linear)
         yield f"k{len(self.columns) - 1}"
         yield from map(str, accumulate(heights[column] for column in range(len(self.columns) - 1)))
-        for letter, functions in (("J", [body for _, body in self.rows]), ("G", self.goals)):
+        for letter, functions in (("J", self.bodies), ("G", self.goals)):
             for at, function in enumerate(functions):
                 if entries := sorted((self.numbers[v], c) for v, c in function.linear.items()):
                     yield f"{letter}{at} {len(entries)}"
@@ -182,26 +189,6 @@ def _on_one_line(name: str) -> str:
     return _LINE_BREAK.sub(lambda found: ascii(found[0])[1:-1], name)
 
 
-def _as_row(constraint: Constraint) -> _Row:
-    """What `statement.limited` was given."""
-    name, sides, relation = constraint.name, constraint.written_sides(), constraint.relation
-    value, limit = sides[-2:]
-    assert isinstance(value, Formula)
-    lower = sides[0] if len(sides) == 3 else -math.inf if relation == "<=" else limit
-    return _Row(name, lower, value.expression, math.inf if relation == ">=" else limit)
-
-
-def _by_use(
-    items: Iterable[Any], in_rows: Sequence[set[Any]], in_goals: Sequence[set[Any]]
-) -> list[list[Any]]:
-    """Those used in both, in constraints alone, in the objective alone, and in neither; each in order."""
-    rows, goals = set().union(*in_rows), set().union(*in_goals)
-    kinds: list[list[Any]] = [[], [], [], []]
-    for item in items:
-        kinds[2 * (item not in rows) + (item not in goals)].append(item)
-    return kinds
-
-
 def _leaves(expression: Expression) -> set[Any]:
     return {part for part in parts_of(expression) if isinstance(part, int | str)}
 
@@ -211,11 +198,8 @@ def _is_inverse(expression: Expression) -> bool:
 
 
 def _added(function: _Function) -> Expression:
-    return (
-        tree.ADD,
-        *function.nonlinear,
-        *[function.constant] * (function.constant != 0 or not function.nonlinear),
-    )
+    has_constant = function.constant != 0 or not function.nonlinear
+    return (tree.ADD, *function.nonlinear, *[function.constant] * has_constant)
 
 
 def _limits(lower: Any, upper: Any, less: float = 0.0) -> str:
