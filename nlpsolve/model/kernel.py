@@ -17,8 +17,7 @@ from nlpsolve.compiler.program.constants import Constants
 from nlpsolve.compiler.program.copies import copy_with
 from nlpsolve.compiler.program.elementwise import ARRAY, SCALAR
 from nlpsolve.errors import ProblemError
-from nlpsolve.model import wide_arithmetic
-from nlpsolve.model.wide_arithmetic import FUNCTIONS
+from nlpsolve.model.wide_arithmetic import FUNCTIONS, Wide, plain, widen
 from nlpsolve.numerics.arrays import Indices, Mask, Vector
 from nlpsolve.numerics.small_arrays import all_finite, any_true
 from nlpsolve.problem.limits import DERIVATIVE_ENTRIES
@@ -95,8 +94,8 @@ class Kernel:
                 return np.full(self.size, math.nan)
         except ArithmeticError:
             pass
-        plain = self._without_exceptions(x, weights)
-        return self._widely(x, weights) if plain is None else plain
+        found = self._without_exceptions(x, weights)
+        return self._widely(x, weights) if found is None else found
 
     def _without_exceptions(self, x: Vector, weights: Vector | None) -> Vector | None:
         """In IEEE arithmetic, which costs a tenth of the wide kind. None where that may know better."""
@@ -112,10 +111,8 @@ class Kernel:
     def _widely(self, x: Vector, weights: Vector | None) -> Vector:
         out = np.empty(self.size)
         with np.errstate(all="ignore"):
-            wide_x = wide_arithmetic.Wide(x, 0.0, self._fixed)
-            wide_weights = None if weights is None else wide_arithmetic.widen(weights)
-            scalars = self._wide(wide_x, wide_weights, wide_arithmetic.Output(out))
-            out[: self._scalars] = wide_arithmetic.plain(scalars)
+            scalars = self._wide(Wide(x, 0.0, self._fixed), None if weights is None else widen(weights), out)
+            out[: self._scalars] = [plain(scalar) for scalar in scalars]
         return out
 
     @cached_property

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -20,17 +20,13 @@ from nlpsolve.problem.labels import HIDDEN, element_name
 from nlpsolve.result import Index
 
 Family = VariableFamily | RowFamily
+_Family = TypeVar("_Family", bound=Family)
 
 _MOST_BESIDE_HIDDEN_STATES, _MOST_STATE_SLOPES = 100, 10_000_000
 
 
 class AssumptionFailed(Exception):
     """The program was compiled for constants of another sign, or a product of another length."""
-
-
-def place_in(family: Family, element: int) -> Place | None:
-    """Where one element of a family is written."""
-    return family.members.places[element] if family.members and family.members.places else family.place
 
 
 class Layout:
@@ -48,8 +44,7 @@ class Layout:
         check_kinds(outline, overrides)
         require_memory(program, constants)
         self._settle_parameters_and_sets()
-        if any(constants.answer(question, node) != answer for question, node, answer in outline.assumptions):
-            raise AssumptionFailed
+        self._require(outline.assumptions)
         for node in outline.checks:
             constants[node]  # raises for an index out of range, or a maximum of nothing
         self._place_columns()
@@ -95,17 +90,18 @@ class Layout:
         return copied
 
     def _work_out(self, dependents: Dependents) -> None:
-        constants, self.changed = self.constants, dependents.nodes
-        if any(
-            constants.answer(question, node) != answer for question, node, answer in dependents.assumptions
-        ):
-            raise AssumptionFailed
+        self.changed = dependents.nodes
+        self._require(dependents.assumptions)
         for node in dependents.must_be_defined:
-            constants.require_defined(node)
+            self.constants.require_defined(node)
         if dependents.moves_variables:
             self._limit_variables()
         if dependents.moves_rows:
             self.c_lower, self.c_upper = self._limits(self.families)
+
+    def _require(self, assumptions: Iterable[tuple[str, int, float]]) -> None:
+        if any(self.constants.answer(question, node) != answer for question, node, answer in assumptions):
+            raise AssumptionFailed
 
     def _limit_variables(self) -> None:
         lower, upper = self._limits(self.program.outline.variables)
@@ -143,20 +139,19 @@ class Layout:
 
     def name_of(self, families: Sequence[Family], at: int) -> tuple[str, Place | None]:
         """One element of all these families, for a message, and where it is written."""
-        ends = np.cumsum([self.constants.size(family.domain) for family in families])
-        which = int(np.searchsorted(ends, at, side="right"))
-        family, element = families[which], at - int(ends[which - 1] if which else 0)
-        if family.members:
-            return family.members.names[element], place_in(family, element)
-        return self.constants.spell(family.name, family.domain, element), family.place
+        family, element = self.family_of(families, at)
+        if not family.members:
+            return self.constants.spell(family.name, family.domain, element), family.place
+        names, places = family.members
+        return names[element], places[element] if places else family.place
 
-    def family_of(self, row: int) -> tuple[RowFamily, int]:
-        """A row's family, and which of its elements it is."""
-        for family in self.families:
-            if row < (size := self.constants.size(family.domain)):
+    def family_of(self, families: Sequence[_Family], at: int) -> tuple[_Family, int]:
+        """For one element of all these families: its own, and which of that one's elements it is."""
+        for family in families:
+            if at < (size := self.constants.size(family.domain)):
                 break
-            row -= size
-        return family, row
+            at -= size
+        return family, at
 
     def names_in(self, family: Family) -> Sequence[str]:
         return family.members.names if family.members else self.constants.labels(family.name, family.domain)

@@ -22,11 +22,9 @@ _STEPS = frozenset(("sign", "floor", "ceiling", "Mod", Op.PEAK, Op.SHIFT))
 
 
 class _ValuesAndErrors(PointValues):
-    def __init__(self, model: Model, x: Vector) -> None:
+    def __init__(self, model: Model, x: Vector, roots: list[int]) -> None:
         super().__init__(model, x)
         self.errors: dict[int, Any] = {}  # of the nodes that depend on a variable
-
-    def propagate(self, roots: list[int]) -> None:
         for node, _ in self.varying_nodes(roots):
             self.errors[node] = self._error(node)
 
@@ -71,8 +69,7 @@ def rounding_errors(model: Model, x: Vector, with_rows: bool = True) -> tuple[fl
     """Bounds on the errors of f and c, the last digit of x included. 0 where overflow hides a bound."""
     objective, families = model.layout.program.outline.objective, model.layout.families if with_rows else []
     with np.errstate(all="ignore"):
-        found = _ValuesAndErrors(model, x)
-        found.propagate([objective, *(family.value for family in families)])
+        found = _ValuesAndErrors(model, x, [objective, *(family.value for family in families)])
         found.known.update(found.errors)  # so that `over` spreads errors as it does values
         parts = [
             found.over(node, domain) if node in found.errors else np.zeros(found.size(domain))

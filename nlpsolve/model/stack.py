@@ -27,18 +27,15 @@ from nlpsolve.problem.labels import element_name
 # Rows, variables and links; past it, dense matrices cost more than the calls that are saved.
 _MOST_LIMITS = 80
 _MOST_CELLS = 50_000  # of one instance's residuals and definitions, times its variables
-_NOT_ELEMENTWISE = frozenset(("det", "array_det", "peak", "straight_lines", "cubic_spline"))
+_NOT_ELEMENTWISE = frozenset(("det", "straight_lines", "cubic_spline"))
 
 
 def _added_into(targets: Indices, entries: Matrix, size: int) -> Matrix:
     """Each instance's entries, summed by target, with the instances first."""
     count = entries.shape[1]
     keys = targets[:, None] + size * np.arange(count)
-    return (
-        np.bincount(keys.ravel(), entries.ravel(), size * count)
-        .astype(float, copy=False)
-        .reshape(count, size)
-    )
+    sums = np.bincount(keys.ravel(), entries.ravel(), size * count)
+    return sums.astype(float, copy=False).reshape(count, size)
 
 
 def _reduced(function: np.ufunc, terms: Any, extent: Extent) -> Matrix:

@@ -50,7 +50,7 @@ def _row(model: Model, row: int) -> tuple[str, int, int]:
     if row == 0:
         outline = layout.program.outline
         return "a residual" if model.states_residuals else "the objective", outline.objective, 0
-    family, element = layout.family_of(row - 1)
+    family, element = layout.family_of(layout.families, row - 1)
     is_users = row <= model.user_rows
     subject = (
         f"constraint {layout.constraint_names[row - 1]}" if is_users else "an operand of Abs, Min or Max"

@@ -42,6 +42,10 @@ class Wide:
     def vanishes(self) -> Any:
         return self.constant & (self.mantissa == 0)
 
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+        """By which a kernel stores it in an ordinary array."""
+        return np.asarray(self.value, dtype)
+
     def __getitem__(self, at: Any) -> "Wide":
         return Wide(
             self.mantissa[at], self.exponent[at], np.broadcast_to(self.constant, self.exponent.shape)[at]
@@ -95,19 +99,7 @@ def widen(value: Any) -> Wide:
 
 
 def plain(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return [plain(item) for item in value]
     return value.value if isinstance(value, Wide) else value
-
-
-class Output:
-    """Takes the place of a kernel's `out`."""
-
-    def __init__(self, out: Any) -> None:
-        self.out = out
-
-    def __setitem__(self, at: slice, value: Any) -> None:
-        self.out[at] = plain(value)
 
 
 def _shifted(mantissa: Any, exponent: Any) -> Any:
