@@ -7,6 +7,7 @@ otherwise the derivatives would be too dense to store.
 """
 
 import math
+from functools import partial
 
 from nlpsolve.compiler.operands import Operands
 from nlpsolve.compiler.program.graph import CORNERS, ZERO, Op
@@ -41,21 +42,15 @@ class _Lifter:
         self._rewritten: dict[tuple[int, int, int | None], int] = {}
         self.signs = Signs(lowering)
         self._helpers: dict[int, int] = {}
-        self._holds: list[bool] = []  # by node: whether there is anything to lift in it
         wanted = (*CORNERS, Op.SUM, Op.WRAP) if sums else CORNERS
-        for node, varies in zip(self.graph.nodes, self.graph.varies):
-            self._holds.append(
-                varies
-                and node.op != Op.SHIFT
-                and (node.op in wanted or any(self._holds[arg] for arg in node.args))
-            )
+        self._holds = partial(self.graph.holds, wanted, outside=Op.SHIFT)  # whether there is anything to lift
 
     def rewrite(self, node: int, pressure: int, linear_in: int | None) -> int:
         """`pressure` is 1 where a lower value is never worse, -1 where a higher one is not, and else 0.
 
         `linear_in` is the domain of the row in which the node stands as a plain term, if it does.
         """
-        if not self._holds[node]:
+        if not self._holds(node):
             return node
         key = (node, pressure, linear_in)
         if key not in self._rewritten:
@@ -74,7 +69,7 @@ class _Lifter:
             return self._helper(node, [args[0] if op == Op.WRAP else node], domain, ZERO)
         if op == Op.SUM:
             linear_in = data
-        elif op != Op.LIN and not (op == Op.MUL and sum(self._holds[arg] for arg in args) == 1):
+        elif op != Op.LIN and not (op == Op.MUL and sum(map(self._holds, args)) == 1):
             linear_in = None
         slopes = self._slopes(node) if pressure else [0] * len(args)
         rewritten = [self.rewrite(arg, pressure * slope, linear_in) for arg, slope in zip(args, slopes)]
@@ -94,7 +89,7 @@ class _Lifter:
         if node not in self._helpers:
             graph, helpers = self.graph, self.lowering.outline.helpers
             pressure = 0 if gap == ZERO else 1
-            pieces = [self._piece(piece, pressure, row_domain) for piece in pieces]
+            pieces = [self.rewrite(piece, pressure, row_domain) for piece in pieces]
             domain = graph.nodes[node].domain
             slot = graph.make(Op.SLOT, (), ("helper", len(helpers)), domain)
             variable = self._helpers[node] = graph.aligned(Op.VAR, (slot,))
@@ -102,12 +97,6 @@ class _Lifter:
             rows = tuple(RowFamily("", row_domain, value, ZERO, gap, graph.places[node]) for value in values)
             helpers.append(Helper(domain, rows, slot))
         return self._helpers[node]
-
-    def _piece(self, piece: int, pressure: int, domain: int) -> int:
-        scale, node = self.graph.split_scale(piece)  # the negated piece of an Abs is newer than `_holds`
-        if node >= len(self._holds) or not self._holds[node]:
-            return piece
-        return self.graph.scale(scale, self.rewrite(node, pressure * int(math.copysign(1, scale)), domain))
 
     def _slopes(self, node: int) -> list[int]:
         """For each operand, 1 if the node never falls as it rises, -1 if it never rises, and else 0."""
@@ -118,7 +107,7 @@ class _Lifter:
         if op == Op.LIN:
             return [1 if coefficient > 0 else -1 for coefficient in data[1]]
         if op == Op.MUL:
-            return [self.signs.sign(other) if self._holds[arg] else 0 for arg, other in (args, args[::-1])]
+            return [self.signs.sign(other) if self._holds(arg) else 0 for arg, other in (args, args[::-1])]
         if op == Op.DIV:
             return [self.signs.sign(args[1]), 0]
         if op == Op.SELECT and not graph.varies[args[0]]:

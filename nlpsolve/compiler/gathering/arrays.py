@@ -6,6 +6,7 @@ term's *kind* is whatever they look at beside its form: some signs, and which va
 
 from collections.abc import Hashable, Iterator, Sequence
 from itertools import chain
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
@@ -205,14 +206,10 @@ def _columns(rows: Sequence[Sequence[float]]) -> Vector:
 
 def _saving(terms: Sequence[Term]) -> int:
     """By evaluating terms of one form, and their derivatives, as an array."""
-    size, pairs = terms[0].size, _pairs(len(terms[0].variables))
+    size, pairs = terms[0].size, comb(len(terms[0].variables), 2)
     # Scalar code adds up the Hessian's entries that terms have in common, and stores each once.
-    entries = pairs and min(pairs * len(terms), _pairs(len({v for term in terms for v in term.variables})))
+    entries = pairs and min(pairs * len(terms), comb(len({v for term in terms for v in term.variables}), 2))
     return size * len(terms) + entries - _ARRAY_COST * (size + pairs + _OPERATIONS_TO_ADD_UP)
-
-
-def _pairs(variables: int) -> int:
-    return variables * (variables - 1) // 2
 
 
 def _kinds_of(terms: Sequence[Term], leaves: Leaves) -> list[Hashable] | None:
@@ -264,20 +261,13 @@ def _sign(number: float) -> int:
 
 def _features(form: Form) -> tuple[tuple[int, ...], bool]:
     """The positions of the numbers that make a norm or a stable form, and whether it may be 0/0."""
-    parts = list(_parts(form))
+    parts = [part for part in tree.parts_of(form) if type(part) is tuple]
     exponents = [part[2] for part in parts if part[0] == tree.POW and isinstance(part[2], float)]
     ops = {part[0] for part in parts}
     may_cancel = (tree.INV in ops or min(exponents, default=0) < 0) and not ops <= _ARITHMETIC
     if not may_cancel and ops.isdisjoint(_ROOTS_AND_TAILS) and 0.5 not in exponents:
         return (), False
     return tuple(at for at, is_weight in enumerate(_are_weights(form)) if is_weight), may_cancel
-
-
-def _parts(form: Form) -> Iterator[Form]:
-    if isinstance(form, tuple):
-        yield form
-        for operand in form[1:]:
-            yield from _parts(operand)
 
 
 def _are_weights(form: Form) -> Iterator[bool]:

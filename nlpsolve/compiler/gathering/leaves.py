@@ -1,7 +1,7 @@
 """Where gathering stops: at variables and elements, which fill a form, and at scalars that its terms share."""
 
 from collections.abc import Callable, Hashable, Sequence
-from functools import partial
+from functools import cache
 from typing import Any
 
 from nlpsolve.compiler.lowering import Lowering
@@ -38,9 +38,8 @@ class Leaves:
         self.of: list[Leaf] = []  # by number, as are the next two
         self.indices: list[Sequence[float]] = []
         self.signs: list[Hashable] = []  # equal for those whose signs are known alike
-        self._families: dict[str, Leaf] = {}
         self._shared: dict[int, Leaf] = {}
-        self._scalars: dict[int, int] = {}
+        self._family, self.scalar = cache(self._new_family), cache(self._new_scalar)
         self._columns = statement.columns.keys()
         lowering.scalars = _OnDemand(self._named)
 
@@ -75,10 +74,8 @@ class Leaves:
             leaf.has_corner, leaf.literal = self.graph.holds(CORNERS, node), self.graph.literal(node)
         return self._shared[node], None
 
-    def scalar(self, number: int) -> int:
-        if number not in self._scalars:
-            self._scalars[number] = self.of[number].node([*map(self.graph.number, self.indices[number])])
-        return self._scalars[number]
+    def _new_scalar(self, number: int) -> int:
+        return self.of[number].node([*map(self.graph.number, self.indices[number])])
 
     def _named(self, name: Any) -> Operand:
         """A gathered variable, or a definition that is written out, gets a node only if some formula needs one."""
@@ -90,12 +87,8 @@ class Leaves:
         """Whether it is a family of variables or of constants, and not one that is written out where it is used."""
         return name in self._columns or type(self._declarations.get(name)) in (Parameter, Variable)
 
-    def _family(self, name: str) -> Leaf:
-        if name not in self._families:
-            self._families[name] = Leaf(
-                partial(self._element, name), type(self._declarations.get(name)) is Variable
-            )
-        return self._families[name]
+    def _new_family(self, name: str) -> Leaf:
+        def node(indices: list[int]) -> int:
+            return self._lowering.number(self._lowering.lists[name].element([*indices], Scope()), ONE)
 
-    def _element(self, name: str, indices: list[int]) -> int:
-        return self._lowering.number(self._lowering.lists[name].element([*indices], Scope()), ONE)
+        return Leaf(node, varies=type(self._declarations.get(name)) is Variable)

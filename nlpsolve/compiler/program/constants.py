@@ -10,7 +10,7 @@ from nlpsolve.compiler.program import reductions
 from nlpsolve.compiler.program.copies import copy_with
 from nlpsolve.compiler.program.domains import Domains
 from nlpsolve.compiler.program.elementwise import ARRAY, describe_fault
-from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, Domain, Node, Op
+from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, Domain, Nodes, Op, Places
 from nlpsolve.compiler.program.lookups import locate
 from nlpsolve.compiler.program.outline import Recurrence
 from nlpsolve.compiler.program.recurrence import Runner
@@ -20,9 +20,6 @@ from nlpsolve.numerics.arrays import Vector
 from nlpsolve.problem.labels import element_name
 
 _GIVEN_AS_THEY_ARE = (Op.NUM, Op.TABLE, Op.KEYED, Op.PARAM)
-_OF_SETS = frozenset(
-    (Op.KEYED, Op.NTH, Op.MEMBER, Op.AS_NUMBER, Op.LABEL_VALUE, Op.LABEL_RANK, Op.CELL, Op.GIVEN)
-)
 
 
 class Listed(NamedTuple):
@@ -46,8 +43,8 @@ class Constants(Domains):
 
     def __init__(
         self,
-        nodes: Sequence[Node] | Mapping[int, Node],
-        places: Sequence[Place | None] | Mapping[int, Place | None],
+        nodes: Nodes,
+        places: Places,
         domains: Sequence[Domain],
         overrides: Overrides,
         vocabulary: Vocabulary | None = None,
@@ -260,37 +257,35 @@ class Constants(Domains):
                 return reductions.OF_MATRICES[op](operands[0], self.extent(data))
             case Op.RECURRED:
                 return self._run(data[0])[data[1]]
-        if op in _OF_SETS:
-            return self._of_sets(node, operands)
+            case Op.KEYED:
+                return data.over(self, node, operands)
+            case Op.CELL:
+                return operands[0] + operands[1] * int(operands[2])
+            case Op.GIVEN:
+                return self._refuse_gaps(self.size(domain), *operands)
+            case Op.NTH | Op.MEMBER | Op.AS_NUMBER | Op.LABEL_VALUE | Op.LABEL_RANK:
+                found = self._of_labels(node, operands)
+                return found if domain else found[0]
         try:
             return ARRAY[op](*operands)
         except ProblemError as fault:
             raise ProblemError(fault.cause, self.places[node]) from None
 
-    def _of_sets(self, node: int, operands: list[Any]) -> Any:
+    def _of_labels(self, node: int, operands: list[Any]) -> Any:
+        """An array, even for a scalar."""
         op, args, data, domain = self.nodes[node]
-        if op == Op.KEYED:
-            return data.over(self, node, operands)
-        if op == Op.CELL:
-            return operands[0] + operands[1] * int(operands[2])
         if op == Op.NTH:
             extent, values = self.extent(data[0]), np.append(self.over(args[0], data[0]), np.nan)
-            found = values[np.where(data[1] < extent.counts, extent.starts + data[1], -1)]
-            return found if domain else found[0]
-        if op == Op.GIVEN:
-            return self._refuse_gaps(self.size(domain), *operands)
+            return values[np.where(data[1] < extent.counts, extent.starts + data[1], -1)]
         columns = [np.broadcast_to(operand, self.size(domain)) for operand in operands]
         if op == Op.MEMBER:
-            found = self.find(data, columns) >= 0
-        elif op == Op.LABEL_RANK:
-            found = self.vocabulary.ranks(columns[0])
-        else:
-            found = self.vocabulary.numbers(columns[-1])
+            return self.find(data, columns) >= 0
+        found = (self.vocabulary.ranks if op == Op.LABEL_RANK else self.vocabulary.numbers)(columns[-1])
         if op == Op.AS_NUMBER and (is_text := columns[0].astype(bool) & np.isnan(found)).any():
             label = self.vocabulary.quote(self.vocabulary.label(columns[1][np.argmax(is_text)]))
             cause = f"a number is needed here, but {label} is a label"
             raise ProblemError(f"{cause}; prev(m), next(m) and ord(m) go by a set's order", self.places[node])
-        return found if domain else found[0]
+        return found
 
     @staticmethod
     def _refuse_gaps(size: int, guard: Any, values: Any, places: Any, columns: Sequence[Any]) -> float:

@@ -5,12 +5,12 @@ Rows are found and paired by their keys. A key is a tuple of numbers, and keys c
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, Domain, Node, Selection, unspread
+from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, Domain, Nodes, Places, Selection, unspread
 from nlpsolve.compiler.program.reductions import Extent
 from nlpsolve.compiler.program.vocabulary import LARGEST_INDEX, Vocabulary
 from nlpsolve.errors import Place, ProblemError
@@ -114,11 +114,7 @@ class Domains(ABC):
     """Works out each domain on demand, and once."""
 
     def __init__(
-        self,
-        nodes: Sequence[Node] | Mapping[int, Node],
-        places: Sequence[Place | None] | Mapping[int, Place | None],
-        domains: Sequence[Domain],
-        vocabulary: Vocabulary,
+        self, nodes: Nodes, places: Places, domains: Sequence[Domain], vocabulary: Vocabulary
     ) -> None:
         self.nodes, self.places, self.domains, self.vocabulary = nodes, places, domains, vocabulary
         self._extents = {SCALAR_DOMAIN: Extent(_ONE_GROUP, _ONE_GROUP + 1, _ONE_GROUP, _ONE_GROUP, False)}

@@ -7,7 +7,7 @@ Domain 0 is a single point. Every other has a group of elements for each element
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Final, Literal, NamedTuple
+from typing import Any, Final, Literal, NamedTuple, TypeAlias
 
 from nlpsolve.compiler.program.elementwise import SCALAR, describe_fault
 from nlpsolve.errors import Place, ProblemError
@@ -121,7 +121,12 @@ class Domain(NamedTuple):
     written_at: Sequence[Place | None] | None = None  # each element's place, if they are separate statements
 
 
-def reachable(nodes: Sequence[Node] | Mapping[int, Node], roots: Iterable[int]) -> list[int]:
+# A whole graph's, or those that a program keeps.
+Nodes: TypeAlias = Sequence[Node] | Mapping[int, Node]
+Places: TypeAlias = Sequence[Place | None] | Mapping[int, Place | None]
+
+
+def reachable(nodes: Nodes, roots: Iterable[int]) -> list[int]:
     """The roots and all that they are made of, operands first."""
     seen = set(roots)
     pending = list(seen)
@@ -133,7 +138,7 @@ def reachable(nodes: Sequence[Node] | Mapping[int, Node], roots: Iterable[int]) 
     return sorted(seen)
 
 
-def varying_nodes(nodes: Sequence[Node] | Mapping[int, Node], roots: Iterable[int]) -> set[int]:
+def varying_nodes(nodes: Nodes, roots: Iterable[int]) -> set[int]:
     """Those among the roots and their parts that depend on a variable."""
     varying: set[int] = set()
     for node in reachable(nodes, roots):
@@ -142,7 +147,7 @@ def varying_nodes(nodes: Sequence[Node] | Mapping[int, Node], roots: Iterable[in
     return varying
 
 
-def unspread(nodes: Sequence[Node] | Mapping[int, Node], node: int) -> int:
+def unspread(nodes: Nodes, node: int) -> int:
     while nodes[node].op == Op.SPREAD:
         node = nodes[node].args[0]
     return node
@@ -160,7 +165,7 @@ class Graph:
         self.refuses_faults = True  # whether an undefined constant is an error at once
         self._known: dict[tuple[Any, ...], int] = {}
         self._spread: dict[tuple[int, int], int] = {}
-        self._holding: dict[tuple[str, ...], list[bool]] = {}
+        self._holding: dict[tuple[tuple[str, ...], str], list[bool]] = {}
         self.number(0.0)
         self.number(1.0)
 
@@ -230,12 +235,13 @@ class Graph:
         )
         return len(self.domains) - 1
 
-    def holds(self, ops: tuple[str, ...], node: int) -> bool:
-        """Whether the node varies through one of these operations."""
-        found = self._holding.setdefault(ops, [])
+    def holds(self, ops: tuple[str, ...], node: int, outside: str = "") -> bool:
+        """Whether the node varies through one of these operations, other than by way of `outside`."""
+        found = self._holding.setdefault((ops, outside), [])
         for fresh in range(len(found), node + 1):
             op, args, _, _ = self.nodes[fresh]
-            found.append(self.varies[fresh] and (op in ops or any(found[arg] for arg in args)))
+            is_open = self.varies[fresh] and op != outside
+            found.append(is_open and (op in ops or any(found[arg] for arg in args)))
         return found[node]
 
     def deepest(self, nodes: Iterable[int]) -> int:

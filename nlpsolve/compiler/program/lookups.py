@@ -134,20 +134,15 @@ class KeyedValues:
     def over(self, domains: Domains, node: int, formulas: list[float]) -> Vector:
         domain = domains.nodes[node].domain
         labels, size = domains.keys(domain), domains.size(domain)
-        positions = [
-            domains.extent(level).indices[domains.ancestors(domain, level)]
-            - self._first(domains, level, domain)
-            + 1.0
-            for level in domains.lineage(domain)
-            for _ in domains.own_keys(level)
-        ]
+        positions = []  # of each index, counted from 1 within its group
+        for level in domains.lineage(domain):
+            extent = domains.extent(level)
+            in_group = np.arange(extent.size) - extent.starts[extent.groups] + 1.0
+            positions += [in_group[domains.ancestors(domain, level)]] * len(domains.own_keys(level))
+        by_step = {BY_LABEL: labels, BY_POSITION: positions}
         chosen = np.full(size, -1)
         for steps, keys, entries in self.paths:
-            columns = [
-                (labels if step == BY_LABEL else positions)[at]
-                for at, step in enumerate(steps)
-                if step != ANY
-            ]
+            columns = [by_step[step][at] for at, step in enumerate(steps) if step != ANY]
             rows = KeyIndex(keys, len(entries)).find(columns, size)
             is_used: Mask = np.bincount(rows[rows >= 0], minlength=len(entries)) > 0
             if not is_used.all():
@@ -161,11 +156,6 @@ class KeyedValues:
         values = self.numbers.copy()
         values[self.holes] = formulas
         return values[chosen]
-
-    @staticmethod
-    def _first(domains: Domains, level: int, domain: int) -> Indices:
-        extent = domains.extent(level)
-        return extent.first[extent.groups][domains.ancestors(domain, level)]
 
     def _why_unused(self, domains: Domains, domain: int, steps: tuple[str, ...], path: list[float]) -> str:
         if set(steps) == {BY_LABEL}:

@@ -44,15 +44,8 @@ class Removable:
             return node
         if min(written.powers.values(), default=0) >= 0 or not any(map(self._zero, written.powers)):
             return node
-        above, below = (
-            {
-                atom
-                for factor, power in written.powers.items()
-                if power * side > 0
-                for atom in self._atoms(factor)
-            }
-            for side in (1, -1)
-        )
+        sides = +written.powers, -written.powers
+        above, below = ({atom for factor in side for atom in self._atoms(factor)} for side in sides)
         if not (shared := {atom for atom in above & below if graph.varies[atom]}):
             return node
         zeros: list[tuple[Zero, int]] = []
@@ -95,11 +88,8 @@ class Removable:
         scale, written = self._product(node) or Product(1.0, Counter([node]))
         powers: Counter[int] = Counter()
         for factor, power in written.items():
-            part = (
-                self._of_sum(factor)
-                if self.graph.nodes[factor].op == Op.LIN
-                else Product(1.0, Counter([factor]))
-            )
+            is_sum = self.graph.nodes[factor].op == Op.LIN
+            part = self._of_sum(factor) if is_sum else Product(1.0, Counter([factor]))
             scale *= part.scale**power
             powers.update({atom: power * times for atom, times in part.powers.items()})
         return Product(scale, powers)
@@ -157,11 +147,8 @@ class Removable:
             part = self._factors(factor)
             scale *= part.scale**power
             for atom, times in part.powers.items():
-                if (
-                    atom in shared
-                    or not (zero := self._zero(atom))
-                    or shared.isdisjoint(self._atoms(zero.core))
-                ):
+                zero = None if atom in shared else self._zero(atom)
+                if not zero or shared.isdisjoint(self._atoms(zero.core)):
                     powers[atom] += power * times
                     continue
                 zeros.append((zero, power * times))
