@@ -1,6 +1,6 @@
 """Values that `--set` gives: whether the problem takes them, and what must be worked out again for them."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Set
 from typing import NamedTuple
 
 from nlpsolve.compiler.program.compiled import Program
@@ -45,20 +45,12 @@ def check_overrides(outline: Outline, constants: Constants, overrides: Overrides
         if name != base:
             elements.setdefault(base, []).append(name)
     for base, names in elements.items():
-        found = constants.positions(base, domains[base], names) if domains.get(base) else {}
-        for name in names:
-            if name not in found:
-                raise ProblemError(
-                    f"cannot set '{name}': {base} has no such element{_nearest(constants, name, domains)}"
-                )
-
-
-def _nearest(constants: Constants, name: str, domains: Mapping[str, int]) -> str:
-    base = name.partition("[")[0]
-    if not domains.get(base) or constants.vocabulary.is_private:
-        return ""
-    nearest = nearest_label(name, constants.labels(base, domains[base]))
-    return "" if nearest is None else f"; the nearest is {nearest}"
+        found = constants.positions(base, domain, names) if (domain := domains.get(base)) else {}
+        if missing := [name for name in names if name not in found]:
+            is_shown = domain and not constants.vocabulary.is_private
+            nearest = nearest_label(missing[0], constants.labels(base, domains[base])) if is_shown else None
+            hint = "" if nearest is None else f"; the nearest is {nearest}"
+            raise ProblemError(f"cannot set '{missing[0]}': {base} has no such element{hint}")
 
 
 class Dependents(NamedTuple):

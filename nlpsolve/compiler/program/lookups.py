@@ -7,7 +7,7 @@ import numpy as np
 
 from nlpsolve.compiler.program.domains import Domains, KeyIndex, snapped
 from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, Op
-from nlpsolve.compiler.program.vocabulary import LARGEST_INDEX
+from nlpsolve.compiler.program.vocabulary import LARGEST_INDEX, Vocabulary
 from nlpsolve.errors import Place, ProblemError
 from nlpsolve.numerics.arrays import Indices, Mask, Vector
 from nlpsolve.problem.labels import nearest_label
@@ -92,16 +92,15 @@ def why_no_member(domains: Domains, domain: int, member: Sequence[float]) -> tup
     called = (selection and selection.name) or "its set"
     for at, (code, column) in enumerate(zip(member, domains.own_keys(domain))):
         if code not in column:
-            label = vocabulary.label(code)
-            nearest = nearest_label(label, vocabulary.labels(np.unique(column)))
             where = f"in {called}" if len(member) == 1 else f"at place {at + 1} of any member of {called}"
-            hint = (
-                ""
-                if nearest is None or vocabulary.is_private
-                else f"; the nearest is {vocabulary.quote(nearest)}"
-            )
-            return f"{vocabulary.quote(label)} is not {where}{hint}", at
+            hint = "" if vocabulary.is_private else _nearest(vocabulary, code, column)
+            return f"{vocabulary.quote(vocabulary.label(code))} is not {where}{hint}", at
     return f"these labels are not together in {called}", 0
+
+
+def _nearest(vocabulary: Vocabulary, code: float, among: Vector) -> str:
+    nearest = nearest_label(vocabulary.label(code), vocabulary.labels(np.unique(among)))
+    return "" if nearest is None else f"; the nearest is {vocabulary.quote(nearest)}"
 
 
 def _read_from(domains: Domains, index: int, domain: int, element: int) -> str:
@@ -163,9 +162,6 @@ class KeyedValues:
         vocabulary, given = domains.vocabulary, iter(path)
         for step, column in zip(steps, domains.keys(domain)):
             if step != ANY and (code := next(given)) not in column and step == BY_LABEL:
-                nearest = nearest_label(vocabulary.label(code), vocabulary.labels(np.unique(column)))
-                hint = "" if nearest is None else f"; the nearest is {vocabulary.quote(nearest)}"
-                return (
-                    f"{self.name} has no element with {vocabulary.quote(vocabulary.label(code))} there{hint}"
-                )
+                label = vocabulary.quote(vocabulary.label(code))
+                return f"{self.name} has no element with {label} there{_nearest(vocabulary, code, column)}"
         return f"{self.name} has no element for this entry: the list is longer than its range"
