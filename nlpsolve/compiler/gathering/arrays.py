@@ -6,6 +6,7 @@ term's *kind* is whatever they look at beside its form: some signs, and which va
 
 from collections.abc import Hashable, Iterator, Sequence
 from itertools import chain
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
@@ -81,12 +82,12 @@ class ArrayBuilder:
             else:
                 domain = graph.gathered([graph.place] * len(terms))
                 parts.append(graph.reduce(Op.SUM, self._terms(terms, domain), domain))
-        return self._added([*parts, graph.number(total.offset)])
+        return graph.add(*parts, graph.number(total.offset))
 
     def _array(self, sums: Sequence[Sum], groups: list[_Group], domain: int) -> int:
         """One of the sums for each element of the domain."""
         parts = self._by_owner(groups, domain, len(sums))
-        return self._added([*parts, self.column(np.array([total.offset for total in sums]), domain)])
+        return self.graph.add(*parts, self.column(np.array([total.offset for total in sums]), domain))
 
     def column(self, values: Vector, domain: int) -> int:
         if (values == values[0]).all():
@@ -133,7 +134,7 @@ class ArrayBuilder:
             inner = self._ragged(domain, size, used)
             renumbered = [_Group(terms, np.searchsorted(used, owners)) for terms, owners in branch]
             parts.append(
-                graph.reduce(Op.SUM, self._added(self._by_owner(renumbered, inner, len(used))), inner)
+                graph.reduce(Op.SUM, graph.add(*self._by_owner(renumbered, inner, len(used))), inner)
             )
         return parts
 
@@ -141,9 +142,6 @@ class ArrayBuilder:
         return self.graph.domain(
             parent, ONE, self.column(np.bincount(owners, minlength=size).astype(float), parent)
         )
-
-    def _added(self, parts: list[int]) -> int:
-        return self.graph.combine([(1.0, part) for part in parts])
 
     def _terms(self, terms: Sequence[Term], domain: int) -> int:
         """Terms of one form, one for each element of the domain."""
@@ -186,7 +184,7 @@ class ArrayBuilder:
             return self._product(form[1:] if form[0] == tree.MUL else (form,), columns)
         operands = [self._operand(operand, columns) for operand in form[1:]]
         if form[0] == tree.ADD:
-            return self._added([*operands, next(columns.numbers)])
+            return self.graph.add(*operands, next(columns.numbers))
         if form[0] != tree.SELECT:
             operands = [self.lowering.narrow(operand) for operand in operands]
         return self.graph.call(form[0], operands)
@@ -208,14 +206,10 @@ def _columns(rows: Sequence[Sequence[float]]) -> Vector:
 
 def _saving(terms: Sequence[Term]) -> int:
     """By evaluating terms of one form, and their derivatives, as an array."""
-    size, pairs = terms[0].size, _pairs(len(terms[0].variables))
+    size, pairs = terms[0].size, comb(len(terms[0].variables), 2)
     # Scalar code adds up the Hessian's entries that terms have in common, and stores each once.
-    entries = pairs and min(pairs * len(terms), _pairs(len({v for term in terms for v in term.variables})))
+    entries = pairs and min(pairs * len(terms), comb(len({v for term in terms for v in term.variables}), 2))
     return size * len(terms) + entries - _ARRAY_COST * (size + pairs + _OPERATIONS_TO_ADD_UP)
-
-
-def _pairs(variables: int) -> int:
-    return variables * (variables - 1) // 2
 
 
 def _kinds_of(terms: Sequence[Term], leaves: Leaves) -> list[Hashable] | None:
@@ -267,20 +261,13 @@ def _sign(number: float) -> int:
 
 def _features(form: Form) -> tuple[tuple[int, ...], bool]:
     """The positions of the numbers that make a norm or a stable form, and whether it may be 0/0."""
-    parts = list(_parts(form))
+    parts = [part for part in tree.parts_of(form) if type(part) is tuple]
     exponents = [part[2] for part in parts if part[0] == tree.POW and isinstance(part[2], float)]
     ops = {part[0] for part in parts}
     may_cancel = (tree.INV in ops or min(exponents, default=0) < 0) and not ops <= _ARITHMETIC
     if not may_cancel and ops.isdisjoint(_ROOTS_AND_TAILS) and 0.5 not in exponents:
         return (), False
     return tuple(at for at, is_weight in enumerate(_are_weights(form)) if is_weight), may_cancel
-
-
-def _parts(form: Form) -> Iterator[Form]:
-    if isinstance(form, tuple):
-        yield form
-        for operand in form[1:]:
-            yield from _parts(operand)
 
 
 def _are_weights(form: Form) -> Iterator[bool]:

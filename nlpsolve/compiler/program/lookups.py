@@ -7,7 +7,7 @@ import numpy as np
 
 from nlpsolve.compiler.program.domains import Domains, KeyIndex, snapped
 from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, Op
-from nlpsolve.compiler.program.vocabulary import LARGEST_INDEX
+from nlpsolve.compiler.program.vocabulary import LARGEST_INDEX, Vocabulary
 from nlpsolve.errors import Place, ProblemError
 from nlpsolve.numerics.arrays import Indices, Mask, Vector
 from nlpsolve.problem.labels import nearest_label
@@ -92,16 +92,15 @@ def why_no_member(domains: Domains, domain: int, member: Sequence[float]) -> tup
     called = (selection and selection.name) or "its set"
     for at, (code, column) in enumerate(zip(member, domains.own_keys(domain))):
         if code not in column:
-            label = vocabulary.label(code)
-            nearest = nearest_label(label, vocabulary.labels(np.unique(column)))
             where = f"in {called}" if len(member) == 1 else f"at place {at + 1} of any member of {called}"
-            hint = (
-                ""
-                if nearest is None or vocabulary.is_private
-                else f"; the nearest is {vocabulary.quote(nearest)}"
-            )
-            return f"{vocabulary.quote(label)} is not {where}{hint}", at
+            hint = "" if vocabulary.is_private else _nearest(vocabulary, code, column)
+            return f"{vocabulary.quote(vocabulary.label(code))} is not {where}{hint}", at
     return f"these labels are not together in {called}", 0
+
+
+def _nearest(vocabulary: Vocabulary, code: float, among: Vector) -> str:
+    nearest = nearest_label(vocabulary.label(code), vocabulary.labels(np.unique(among)))
+    return "" if nearest is None else f"; the nearest is {vocabulary.quote(nearest)}"
 
 
 def _read_from(domains: Domains, index: int, domain: int, element: int) -> str:
@@ -134,20 +133,15 @@ class KeyedValues:
     def over(self, domains: Domains, node: int, formulas: list[float]) -> Vector:
         domain = domains.nodes[node].domain
         labels, size = domains.keys(domain), domains.size(domain)
-        positions = [
-            domains.extent(level).indices[domains.ancestors(domain, level)]
-            - self._first(domains, level, domain)
-            + 1.0
-            for level in domains.lineage(domain)
-            for _ in domains.own_keys(level)
-        ]
+        positions = []  # of each index, counted from 1 within its group
+        for level in domains.lineage(domain):
+            extent = domains.extent(level)
+            in_group = np.arange(extent.size) - extent.starts[extent.groups] + 1.0
+            positions += [in_group[domains.ancestors(domain, level)]] * len(domains.own_keys(level))
+        by_step = {BY_LABEL: labels, BY_POSITION: positions}
         chosen = np.full(size, -1)
         for steps, keys, entries in self.paths:
-            columns = [
-                (labels if step == BY_LABEL else positions)[at]
-                for at, step in enumerate(steps)
-                if step != ANY
-            ]
+            columns = [by_step[step][at] for at, step in enumerate(steps) if step != ANY]
             rows = KeyIndex(keys, len(entries)).find(columns, size)
             is_used: Mask = np.bincount(rows[rows >= 0], minlength=len(entries)) > 0
             if not is_used.all():
@@ -162,20 +156,12 @@ class KeyedValues:
         values[self.holes] = formulas
         return values[chosen]
 
-    @staticmethod
-    def _first(domains: Domains, level: int, domain: int) -> Indices:
-        extent = domains.extent(level)
-        return extent.first[extent.groups][domains.ancestors(domain, level)]
-
     def _why_unused(self, domains: Domains, domain: int, steps: tuple[str, ...], path: list[float]) -> str:
         if set(steps) == {BY_LABEL}:
             return why_absent(domains, domain, self.name, path)[0]
         vocabulary, given = domains.vocabulary, iter(path)
         for step, column in zip(steps, domains.keys(domain)):
             if step != ANY and (code := next(given)) not in column and step == BY_LABEL:
-                nearest = nearest_label(vocabulary.label(code), vocabulary.labels(np.unique(column)))
-                hint = "" if nearest is None else f"; the nearest is {vocabulary.quote(nearest)}"
-                return (
-                    f"{self.name} has no element with {vocabulary.quote(vocabulary.label(code))} there{hint}"
-                )
+                label = vocabulary.quote(vocabulary.label(code))
+                return f"{self.name} has no element with {label} there{_nearest(vocabulary, code, column)}"
         return f"{self.name} has no element for this entry: the list is longer than its range"
