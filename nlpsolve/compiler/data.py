@@ -30,7 +30,7 @@ class Ask(IntEnum):
     NUMBERS = auto()
     LABELS = auto()
     PRESENT = auto()  # 1, and NaN for a gap
-    FAULTS = auto()  # the columns, if the reading in `detail` has a NaN
+    FAULTS = auto()  # the columns, if the reading in `detail` is not all finite
     # And these are not.
     HOLDS_TEXT = auto()
     HAS_TEXT_LABELS = auto()
@@ -68,7 +68,7 @@ class Data:
         ]
         match ask:
             case Ask.FAULTS:
-                return tuple(columns) if np.isnan(self._joined(detail, columns)).any() else ()
+                return () if np.isfinite(self._joined(detail, columns)).all() else tuple(columns)
             case Ask.HOLDS_TEXT:
                 return bool((columns[0].present & np.isnan(columns[0].numbers)).any())
             case Ask.HAS_TEXT_LABELS:

@@ -123,6 +123,7 @@ class Tables:
 
         def view(ask: Ask) -> View:
             node = self._input(Question(ask, table, column), domain)
+            faults = outline.vocabulary.cells[node] = self._input(Question(Ask.FAULTS, table, column, ask))
             if name and ask == Ask.NUMBERS:
                 node = outline.parameters[name] = self.graph.make(Op.PARAM, (node,), name, domain)
                 outline.columns.add(name)
@@ -131,7 +132,7 @@ class Tables:
                     name, table, self.statement.tables[table].origin
                 )
             has_text = ask == Ask.LABELS and self._fact(Question(Ask.HAS_TEXT_LABELS, table, column))
-            return View(node, self._input(Question(Ask.FAULTS, table, column, ask)), has_text)
+            return View(node, faults, has_text)
 
         numbers, labels, present = (
             cache(partial(view, ask)) for ask in (Ask.NUMBERS, Ask.LABELS, Ask.PRESENT)

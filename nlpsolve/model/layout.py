@@ -221,6 +221,9 @@ class Layout:
         empty = ~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)
         if empty.any():
             at = int(np.argmax(empty))
+            family, element = self.family_of(families, at)
+            if lower[at] == np.inf or upper[at] == -np.inf:
+                self._blame_cell(family.lower if lower[at] == np.inf else family.upper, element)
             fault = "cross" if lower[at] > upper[at] else "leave no finite value"
             name, place = self.name_of(families, at)
             cause = f"the bounds of {name} {fault}: lower is {lower[at]:.12g} and upper is {upper[at]:.12g}"
@@ -239,9 +242,16 @@ class Layout:
         if len(start) == 0:
             raise ProblemError("there are no variables: their ranges are empty", variables[0].place)
         if np.isinf(start).any():
-            name, place = self.name_of(variables, int(np.argmax(np.isinf(start))))
+            at = int(np.argmax(np.isinf(start)))
+            variable, element = self.family_of(variables, at)
+            self._blame_cell(variable.start, element)
+            name, place = self.name_of(variables, at)
             raise ProblemError(f"the start of {name} is infinite", place)
         return np.where(np.isnan(start), np.clip(0.0, lower, upper), start)
+
+    def _blame_cell(self, node: int | None, element: int) -> None:
+        if node is not None and (cell := self.constants.infinite_cell(node, element)):
+            raise cell
 
     def _overridden_start(self, variable: VariableFamily, start: Any) -> Any:
         if variable.members is None:

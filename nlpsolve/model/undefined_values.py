@@ -4,7 +4,7 @@ import numpy as np
 
 from nlpsolve.compiler.program.elementwise import spell
 from nlpsolve.compiler.program.graph import Op
-from nlpsolve.errors import Place
+from nlpsolve.errors import Place, ProblemError
 from nlpsolve.model.model import Model
 from nlpsolve.model.point_values import PointValues
 from nlpsolve.model.unstable_forms import unstable_form
@@ -14,10 +14,11 @@ from nlpsolve.numerics.arrays import Vector
 def explain_undefined(model: Model, x: Vector) -> str | None:
     """Why a value or a first derivative is not finite at x, if one is not."""
     found = locate_undefined(model, x)
-    return found and found[0]
+    return found.cause if found else None
 
 
-def locate_undefined(model: Model, x: Vector) -> tuple[str, Place | None] | None:
+def locate_undefined(model: Model, x: Vector) -> ProblemError | None:
+    """It names a file only if a table's cell is to blame."""
     model = model.recounted()
     with np.errstate(all="ignore"):
         values = PointValues(model, x)
@@ -32,16 +33,18 @@ def locate_undefined(model: Model, x: Vector) -> tuple[str, Place | None] | None
         if undefined.any():
             subject, node, element = _row(model, int(np.argmax(undefined)))
             node, element = values.culprit(node, element)
+            if cell := values.infinite_cell(node, element):
+                return cell
             advice = unstable_form(model, x)
             cause = values.fault(node, element) + (f" ({advice})" if advice else "")
-            return f"{subject}: {cause}", values.place(node, element)
+            return ProblemError(f"{subject}: {cause}", values.place(node, element))
         gradient, slopes = model.gradient_entries(x)
         steep = model.jacobian_pattern.rows[~np.isfinite(slopes)] + 1
         if np.isfinite(gradient).all() and len(steep) == 0:
             return None
         subject, node, element = _row(model, int(steep[0]) if np.isfinite(gradient).all() else 0)
         cause, place = _steep_operation(values, node, element)
-        return f"{subject}: {cause}", place
+        return ProblemError(f"{subject}: {cause}", place)
 
 
 def _row(model: Model, row: int) -> tuple[str, int, int]:

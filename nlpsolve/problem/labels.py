@@ -13,6 +13,7 @@ _WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,14}")
 _LONGEST_COMPARED = 60
 _MOST_RANKED = 2_000  # labels that are ranked in full, when none is close
 
+YEAR = re.compile(r"[(\[](?:FY ?)?(?:19|20)\d\d(?:[-/]\d+)?[)\]]")  # as in `Q2 (2027)`
 HIDDEN = re.compile(r"⌁(\w+)⌁")  # what `hidden` puts before a name
 
 

@@ -91,8 +91,9 @@ def _sets(layout: Layout) -> dict[str, tuple[list[tuple[Label, ...]], int]]:
 
 
 def _start_warning(problem: Instance) -> str | None:
-    found = locate_undefined(problem.model, problem.model.start)
-    return found and str(ProblemError(f"at the start, {found[0]}", found[1], problem.file))
+    if found := locate_undefined(problem.model, problem.model.start):
+        found.cause, found.file = f"at the start, {found.cause}", found.file or problem.file
+    return str(found) if found else None
 
 
 def _sizes(layout: Layout) -> str:

@@ -67,7 +67,10 @@ def usable(model: Model, start: Vector) -> tuple[Vector, str]:
     moved = usable_start(model, start)
     if moved is start:
         return start, ""
-    cause, place = locate_undefined(model, start) or ("the numbers overflow", None)
-    if moved is None:
-        raise ProblemError(f"{cause} at the start, and no better point was found; give another start", place)
-    return moved, f"The start was moved, because of {cause}"
+    fault = locate_undefined(model, start) or ProblemError("the numbers overflow")
+    if moved is not None:
+        return moved, f"The start was moved, because of {fault.cause}"
+    if not fault.file:  # or else a table is to blame
+        fault.cause += " at the start, and no better point was found; give another start"
+        fault.args = (fault.cause,)
+    raise fault

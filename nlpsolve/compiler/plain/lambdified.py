@@ -18,6 +18,7 @@ _BEYOND_NUMPY = {
     **SPECIAL,
     **{name: ARRAY[name] for name in ("cbrt", "root", "Heaviside")},
     "step": lambda u: np.heaviside(u, 1.0),
+    "DiracDelta": lambda *_: 0.0,  # the slope of a step, which the compiled derivatives take as 0 too
 }
 
 

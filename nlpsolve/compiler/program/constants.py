@@ -17,7 +17,7 @@ from nlpsolve.compiler.program.recurrence import Runner
 from nlpsolve.compiler.program.vocabulary import Vocabulary
 from nlpsolve.errors import Place, ProblemError
 from nlpsolve.numerics.arrays import Vector
-from nlpsolve.problem.labels import element_name
+from nlpsolve.problem.labels import YEAR, element_name
 
 _GIVEN_AS_THEY_ARE = (Op.NUM, Op.TABLE, Op.KEYED, Op.PARAM)
 
@@ -36,6 +36,13 @@ Overrides: TypeAlias = Mapping[str, float | Listed | str]
 
 def _squeezed(label: str) -> str:
     return "".join(label.split())
+
+
+def _cell_fault(columns: Sequence[Any], cell: int) -> ProblemError:
+    """`cell` counts through the columns, laid end to end."""
+    which, row = divmod(cell, len(columns[0].numbers))
+    fault: ProblemError = columns[which].fault(row, in_formula=True)
+    return fault
 
 
 class Constants(Domains):
@@ -108,14 +115,15 @@ class Constants(Domains):
         return values[np.argsort(found)]
 
     def positions(self, name: str, domain: int, wanted: Iterable[str]) -> dict[str, int]:
-        """Of those elements that exist. Spaces in a label may be left out, where that leaves no doubt."""
+        """Of those elements that exist. A label's spaces and year may be left out, where that leaves no doubt."""
         labels = self.labels(name, domain)
         exact = {label: at for at, label in enumerate(labels)}
         found = {key: exact.get(key, exact.get(element_name(key), -1)) for key in wanted}
         if -1 in found.values():
             squeezed: dict[str, int] = {}
             for at, label in enumerate(labels):
-                squeezed[_squeezed(label)] = -1 if _squeezed(label) in squeezed else at
+                for brief in {_squeezed(label), _squeezed(YEAR.sub("", label))}:
+                    squeezed[brief] = -1 if brief in squeezed else at
             found = {
                 k: at if at >= 0 else squeezed.get(_squeezed(element_name(k)), -1) for k, at in found.items()
             }
@@ -137,6 +145,8 @@ class Constants(Domains):
             return
         element = int(np.argmax(np.isnan(values) if np.isnan(values).any() else np.isinf(values)))
         culprit, element = self.culprit(node, element)
+        if np.isnan(values).any() and (cell := self.infinite_cell(culprit, element)):
+            raise cell
         if self.nodes[culprit].op not in _GIVEN_AS_THEY_ARE or np.isnan(self.element(culprit, element)):
             raise ProblemError(self.fault(culprit, element), self.place(culprit, element))
 
@@ -166,6 +176,13 @@ class Constants(Domains):
             return "no condition of a Piecewise holds"
         cause = describe_fault(self.nodes[node].op, self.operands(node, element))
         return cause + self.whereabouts(node, element)
+
+    def infinite_cell(self, node: int, element: int) -> ProblemError | None:
+        """The `inf` in a table from which an element has its value, if one is to blame."""
+        node, element = self.culprit(node, element)
+        if node not in self.vocabulary.cells or not np.isinf(self.element(node, element)):
+            return None
+        return _cell_fault(self[self.vocabulary.cells[node]], element)
 
     def sources(self, node: int, element: int) -> list[tuple[int, int]]:
         """The operands' elements on which one element of a node depends."""
@@ -291,8 +308,7 @@ class Constants(Domains):
     def _refuse_gaps(size: int, guard: Any, values: Any, places: Any, columns: Sequence[Any]) -> float:
         """There are no `columns` if they have no gap at all."""
         if columns and (found := np.broadcast_to(np.logical_and(guard, np.isnan(values)), size)).any():
-            which, row = divmod(int(np.broadcast_to(places, size)[np.argmax(found)]), len(columns[0].numbers))
-            raise columns[which].fault(row, in_formula=True)
+            raise _cell_fault(columns, int(np.broadcast_to(places, size)[np.argmax(found)]))
         return 0.0
 
     def _run(self, recurrence: Recurrence) -> list[Vector]:

@@ -81,5 +81,7 @@ class Column:
         if not cell:
             return self.origin.fault(f"{self.title} has a gap {where}{advice}", row)
         kind = "not a number" if self.present[row] else "a gap"
+        if cell.lstrip("+-−").casefold() in ("inf", "infinity") or np.isinf(self.numbers[row]):
+            kind = "not finite"
         cause = f"{self.title} holds {self.origin.quote(cell, 'text')}, which is {kind}, {where}"
         return self.origin.fault(cause + (self.first_row_hint if row == 0 else "") + advice, row)

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
+from nlpsolve.problem.labels import YEAR
 from nlpsolve.problem.tables.numerals import value_of
 
 COMMENT_MARKS = ("#", "%", "//", "!")
 UNIT = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
-_YEAR = re.compile(r"[(\[](?:FY ?)?(?:19|20)\d\d(?:[-/]\d+)?[)\]]")
 _HASH_ALONE = re.compile(r"#+(?:\s|$)")
 _RULE = re.compile(r"[-=:+|_ ]{3,}")  # a line drawn under a header, or above a total
 
@@ -81,8 +81,8 @@ def without_units(headings: Sequence[str], keeps_years: bool = True) -> list[str
     short = [UNIT.sub(" ", heading).strip() for heading in headings]
     counts = Counter(map(identifier, short))
     stays = [not identifier(brief) or counts[identifier(brief)] > 1 for brief in short]
-    if keeps_years and any(stay and _YEAR.search(heading) for stay, heading in zip(stays, headings)):
-        stays = [stay or bool(_YEAR.search(heading)) for stay, heading in zip(stays, headings)]
+    if keeps_years and any(stay and YEAR.search(heading) for stay, heading in zip(stays, headings)):
+        stays = [stay or bool(YEAR.search(heading)) for stay, heading in zip(stays, headings)]
     return [heading if stay else brief for stay, brief, heading in zip(stays, short, headings)]
 
 

@@ -85,6 +85,11 @@ def test_a_power_of_zero_has_derivatives():
     assert nlpsolve.solve(problem, derivatives="lambdify").x == approx({"p": 3})
 
 
+def test_a_robust_loss_has_derivatives():
+    problem = {"variables": {"m": 0.3}, "residuals": ["m - 1", "m - 2", "m - 9"], "loss": {"huber": 1}}
+    assert nlpsolve.solve(problem, derivatives="lambdify").x == approx({"m": 2})  # (m - 1) + (m - 2) = 1
+
+
 def test_both_routes_give_table_1_of_liu_and_yuan():
     compiled, plain = (
         nlpsolve.solve(FOLDER / "sahba.yaml", method="liu-yuan", derivatives=route)

@@ -128,3 +128,21 @@ def test_a_quarter_keeps_its_year_beside_others_that_do_and_answers_without_it()
 
 def test_a_file_that_expects_the_quarter_alone_still_finds_it():
     assert solved(MATRIX + 'expect: {x: {"x[Q2]": 35}}', YEARS).expected == "pass"
+
+
+def test_set_finds_a_quarter_without_its_year():
+    write({"p.yaml": MATRIX, "d.csv": YEARS.replace("|", "\n")})
+    assert nlpsolve.solve(nlpsolve.load("p.yaml", set={"x[Q2]": 7})).history[0].x["x[Q2 (2027)]"] == 7
+
+
+@pytest.mark.parametrize("problem", [
+    "variables: [a]\nresiduals: ['a*d.t[i] - log(d.y[i]) for i in d']",
+    "variables: [a]\nminimize: sum((a - d[i, c])**2 for i in d for c in columns(d))",
+    "variables: [a]\nminimize: (a - sum(d.y[i] - d.y[i]*d.t[i] for i in d))**2",
+    "variables: [a]\nminimize: a**2\nconstraints: ['a >= d.y[i] for i in d']",
+    "variables: {'a[i in d]': {start: 'd.y[i]'}}\nminimize: sum(a[i]**2 for i in d)",
+])  # fmt: skip
+def test_an_infinite_cell_is_named_where_a_finite_number_is_needed(problem):
+    with pytest.raises(nlpsolve.ProblemError) as caught:
+        solved("data: {d: d.csv}\n" + problem, "t,y|1,2|2,inf|3,7")
+    assert str(caught.value) == "d.csv:3: column 'y' holds 'inf', which is not finite, in data row 2"
