@@ -5,8 +5,7 @@ import numpy as np
 from nlpsolve.check.point import Point
 from nlpsolve.check.verdict import Conflict, GoOn, Solved, Unbounded, Undecided, Verdict
 from nlpsolve.model.model import Model
-from nlpsolve.model.undefined_values import explain_undefined
-from nlpsolve.model.unstable_forms import unstable_form
+from nlpsolve.model.undefined_values import explain_undefined, unstable_form
 from nlpsolve.model.usable_starts import is_usable
 from nlpsolve.numerics.arrays import Mask
 from nlpsolve.numerics.small_arrays import norm

@@ -5,7 +5,7 @@ import pytest
 
 import nlpsolve
 from nlpsolve.api import instance_of
-from nlpsolve.model.unstable_forms import unstable_form
+from nlpsolve.model.undefined_values import unstable_form
 
 
 def advice(expression, x):
