@@ -1,10 +1,11 @@
 """From a data file's bytes to a table, whatever kind of file it is."""
 
+import re
 from collections.abc import Sequence, Set
 from dataclasses import replace
 from itertools import zip_longest
 
-from nlpsolve.errors import ProblemError
+from nlpsolve.errors import Place, ProblemError
 from nlpsolve.problem.header import DataStamp, Layout
 from nlpsolve.problem.source import DataFile, code_page, decode
 from nlpsolve.problem.tables.column import Origin
@@ -17,6 +18,7 @@ from nlpsolve.problem.tables.summaries import examine_summaries
 from nlpsolve.problem.tables.table import DataTable
 from nlpsolve.problem.tables.text_file import read_text
 
+_FAILED_FORMULA = re.compile(r"#[A-Z/0]+[!?]")  # `#DIV/0!`, `#NAME?`
 _MOST_CELLS = 25_000_000  # gaps too: a wide header above short rows makes a small file a huge table
 
 
@@ -70,7 +72,8 @@ def _from_file(file: DataFile, stamp: DataStamp, layout: Layout, mentions: Menti
     headings, cells = [column[0] for column in columns], [list(column[1:]) for column in columns]
     notation = Notation(cells, grid.usual_decimal, layout.decimal, grid.certain_decimal)
     where = f"header on line {header.line}" if header.line else "no header"
-    description, warnings = f"{grid.description}; {where}", _struck_out(rows, origin)
+    description = f"{grid.description}; {where}"
+    warnings = _struck_out(rows, origin) + _failed_formulas(grid, rows, origin)
     return DataTable(stamp.table, stamp, origin, headings, cells, notation, description, warnings=warnings)
 
 
@@ -80,6 +83,24 @@ def _struck_out(rows: Sequence[Row], origin: Origin) -> list[str]:
         if row.cells[0].startswith("# ") and not row.cells[0].startswith("# of "):
             cause = f"the row {origin.quote(row.cells[0], 'here')} begins with '#', but is full, and so is used as data"
             return [str(origin.fault(f"{cause}; to leave it out, give `skip: [{row.line}]`", at))]
+    return []
+
+
+def _failed_formulas(grid: Grid, rows: Sequence[Row], origin: Origin) -> list[str]:
+    """A row that holds nothing but a spreadsheet's errors looks like a comment."""
+    failed = {row.line: row for row in grid.rows if _FAILED_FORMULA.fullmatch(row.cells[0])}
+    for line in sorted(failed.keys() - {row.line for row in rows}):
+        if line > grid.header.line:
+            cause = (
+                f"the row {origin.quote(failed[line].cells[0], 'here')} is left out, as a comment would be"
+            )
+            return [
+                str(
+                    ProblemError(
+                        f"{cause}; mend the formula, or give `skip: [{line}]`", Place(line), origin.file
+                    )
+                )
+            ]
     return []
 
 

@@ -32,6 +32,7 @@ def solved(problem, data):
 
 @pytest.mark.parametrize(("problem", "clean", "doubtful", "line", "word"), [
     (MATRIX, "p,a,b,c|A,1,2,4|B,5,6,7", "p,a,b,c|A,1,2,3|B,5,6,11", 1, "'c' is the sum"),
+    (LEVELS, "y|1|2|7", "y|1|2|#DIV/0!|7", 4, "'#DIV/0!' is left out"),
     (MATRIX, "p,a,b,c|A,1,2,4|B,5,6,7", "p,a,b,Mean|A,1,2,1.5|B,5,6,5.5", 1, "'Mean'"),
     (MATRIX, "p,a,note|A,1,fine|B,5,5 kg", "p,a,b|A,1,$2|B,5,$6", 2, "'$2'"),
     (MATRIX, "p,a,b|A,1,2|B,5,6", "p,a,b|A,1,|B,5,6.5 %", 3, "'6.5 %'"),
