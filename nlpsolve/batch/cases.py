@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -151,14 +151,27 @@ class Groups:
                 yield Case(point, fault=str(fault))
 
 
-def rows_by_group(file: DataFile, by: Sequence[str]) -> Callable[[Point], DataFile | None]:
-    """Of a table to predict at. Without a column of `by`, each group gets all of it."""
-    table = read_plain_table(file)
-    keys = {name: table.column(own) for name in by if table.has(own := name.rpartition(".")[2])}
-    if not keys:
-        return lambda _: file
-    split = _Split(table, keys, set())
-    return lambda point: split.excerpt(point) if tuple(map(point.get, keys)) in split.rows else None
+class PredictedRows:
+    """A table to predict at. Without a column of `by`, each group gets all of it."""
+
+    def __init__(self, file: DataFile, by: Sequence[str]) -> None:
+        self._file, table = file, read_plain_table(file)
+        keys = {name: table.column(own) for name in by if table.has(own := name.rpartition(".")[2])}
+        self._split = _Split(table, keys, set()) if keys else None
+
+    def of(self, point: Point) -> DataFile | None:
+        if not (split := self._split):
+            return self._file
+        return split.excerpt(point) if tuple(map(point.get, split.keys)) in split.rows else None
+
+    def warnings(self, groups: Groups) -> list[str]:
+        if not (split := self._split):
+            return []
+        fitted = {tuple(map(point.get, split.keys)) for point in groups.points}
+        strays = sorted(row for key, rows in split.rows.items() if key not in fitted for row in rows)
+        more = f" (and {len(strays) - 1:,} more)" if len(strays) > 1 else ""
+        cause = f"this row{more} is of no group that is fitted, and is not predicted"
+        return [str(split.table.origin.fault(cause, row)) for row in strays[:1]]
 
 
 def _find(tables: Mapping[str, DataTable], wanted: str) -> dict[str, Column]:

@@ -1,7 +1,7 @@
 """All the jobs of one call. They are made one at a time, so that memory does not grow with the batch."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count
@@ -22,7 +22,7 @@ from nlpsolve.report.rows import DataPaths, Point, Shape
 from nlpsolve.report.text import width
 
 if TYPE_CHECKING:
-    from nlpsolve.batch.cases import Groups, Scenarios
+    from nlpsolve.batch.cases import Groups, PredictedRows, Scenarios
 
 _SCENARIO = ""  # a name that no parameter has
 _OVERDUE = "stopped while reading the file, so there is no point to show; raise --time-limit"
@@ -149,12 +149,13 @@ class Plan:
             if groups is None:
                 yield from self._sweep(common | {"point": dict.fromkeys(self.by, "")}, settings, numbers)
                 continue
+            strays = self._predicted.warnings(groups) if self.predict else []
             for at, (point, _, rows, fault) in enumerate(groups, 1):
                 own = {
                     "point": point,
-                    "rows": rows,
+                    "rows": {name: _warned(each, strays) for name, each in rows.items()},
                     "fault": fault,
-                    "predict": self._predicted_rows(point) if self.predict and not fault else None,
+                    "predict": self._predicted.of(point) if self.predict and not fault else None,
                     "is_last_of_source": at == len(groups.points),
                 }
                 yield from self._sweep(common | own, settings, numbers)
@@ -173,11 +174,11 @@ class Plan:
                     yield replace(job, source=groups.source) if groups else job, groups
 
     @cached_property
-    def _predicted_rows(self) -> Callable[[Point], DataFile | None]:
-        from nlpsolve.batch.cases import rows_by_group  # noqa: PLC0415 (it imports NumPy)
+    def _predicted(self) -> "PredictedRows":
+        from nlpsolve.batch.cases import PredictedRows  # noqa: PLC0415 (it imports NumPy)
 
         assert self.predict
-        return rows_by_group(self.predict, self.by)
+        return PredictedRows(self.predict, self.by)
 
     def _groups_of(self, job: Job) -> "Groups":
         from nlpsolve.batch.cases import Groups  # noqa: PLC0415 (it imports NumPy)
@@ -251,3 +252,7 @@ def _own_time_limit(seen: Preview) -> float | None:
         return read_number(seen.solver["time_limit"][0], above=0)
     except (KeyError, ValueError):
         return None  # loading will report a bad one, with its line
+
+
+def _warned(file: DataFile, warnings: Sequence[str]) -> DataFile:
+    return file._replace(warnings=(*file.warnings, *warnings)) if warnings else file

@@ -11,6 +11,7 @@ import click
 
 from nlpsolve import methods
 from nlpsolve.batch.inputs import Input, read_input
+from nlpsolve.batch.job import explain
 from nlpsolve.batch.plan import EarlierResults, Plan
 from nlpsolve.batch.sweep import read_sweep
 from nlpsolve.cli.delivery import Delivery, choose_runner, data_report
@@ -144,7 +145,12 @@ def solve(**flags: Any) -> None:
     else:
         delivery.run_one(next(plan.jobs()))
     if picture:
-        picture.draw(delivery.solver.load)
+        try:
+            picture.draw(delivery.solver.load)
+        except ProblemError:
+            raise
+        except Exception as fault:
+            raise ProblemError(explain(fault, picture.path)) from fault
     sys.exit(tally.exit_code)
 
 

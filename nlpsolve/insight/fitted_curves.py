@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpsolve.compiler.program.graph import Op, varying_nodes
+from nlpsolve.compiler.program.graph import Op, reachable, varying_nodes
 from nlpsolve.errors import ProblemError
 from nlpsolve.insight.fit_statistics import Estimate
 from nlpsolve.insight.observations import Series, name_of
@@ -32,6 +32,7 @@ class Input(NamedTuple):
     node: int
     values: Vector  # for each observation
     is_index: bool  # of a variable, as the step at which the state of a differential equation is observed
+    twins: list[int]  # the nodes that read the same in a case of a Piecewise
 
 
 class Run(NamedTuple):
@@ -86,7 +87,7 @@ class FittedSeries:
 
         def fitted(inputs: Vector) -> Vector:
             try:
-                return varied.fitted({along.node: inputs})
+                return varied.fitted(self._given(along, inputs))
             except ProblemError:  # there is no element between those that are observed
                 return np.full(len(inputs), np.nan)
 
@@ -113,16 +114,24 @@ class FittedSeries:
             return None
         for grid, height, error, wanted in zip(grids, heights, errors, in_band & np.isfinite(heights)):
             if found and wanted.any():
-                error[wanted] = varied.errors({along.node: grid}, height, found, wanted.nonzero()[0])[0]
+                error[wanted] = varied.errors(self._given(along, grid), height, found, wanted.nonzero()[0])[0]
         return [Curve(*(part[:, rows].ravel() for part in (grids, heights, errors))) for _, rows in runs]
+
+    def _given(self, along: Input, values: Vector) -> dict[int, Vector]:
+        domains = {node: self._nodes[node].domain for node in (along.node, *along.twins)}
+        return {
+            node: values[self._values.ancestors(own, self.series.domain)] for node, own in domains.items()
+        }
 
     def _varied(self, along: Input) -> VariedSeries:
         def follows(node: int) -> bool:
             """Data stays at the rows that it was read from, even if the input also served as their index."""
-            op = self._nodes[node].op
-            return self._is_on_the_mesh(node) or (
-                op not in (Op.TAKE, Op.GIVEN) and (along.is_index or op != Op.LOCATE)
-            )
+            op, args, _, _ = self._nodes[node]
+            if self._is_on_the_mesh(node) or op not in (Op.TAKE, Op.LOCATE):
+                return op != Op.GIVEN
+            indices = args[1:] if op == Op.LOCATE else self._nodes[self._values.unspread(args[1])].args[1:]
+            is_guarded_only = {along.node, *along.twins}.isdisjoint(reachable(self._nodes, indices))
+            return is_guarded_only or (along.is_index and op == Op.LOCATE)
 
         return VariedSeries(self._model, self._x, self.series, follows)
 
@@ -130,7 +139,7 @@ class FittedSeries:
         nodes, domain = self._nodes, self.series.domain
         varying = varying_nodes(nodes, terms := [node for node, _ in self.series.terms])
         is_index: dict[int, bool] = {}
-        seen, pending = set(), terms
+        seen, pending = set[int](), terms
         while pending:
             op, args, _, own = nodes[node := pending.pop()]
             is_on_the_mesh = self._is_on_the_mesh(node)
@@ -150,10 +159,22 @@ class FittedSeries:
                 is_index.setdefault(node, False)
             else:
                 pending += args
+        readings: dict[object, list[int]] = {}
+        for node in sorted(seen):  # a condition is made before its cases
+            readings.setdefault(self._reading(node), []).append(node)
         return [
-            Input(name_of(self._model.layout, node), node, self._values.over(node, domain), flag)
+            Input(name_of(self._model.layout, node), node, self._values.over(node, domain), flag, twins)
             for node, flag in is_index.items()
+            for first, *twins in [readings.get(self._reading(node), [node])]
+            if first == node
         ]
+
+    def _reading(self, node: int) -> object:
+        """The list and the indices that a node reads, whatever its guard; or else the node."""
+        op, args, _, _ = self._nodes[node]
+        if op != Op.TAKE or (located := self._nodes[self._values.unspread(args[1])]).op != Op.LOCATE:
+            return node
+        return args[0], *map(self._values.unspread, located.args[1:])
 
     def _is_on_the_mesh(self, node: int) -> bool:
         """Whether it is a step from a time to a function's value there."""

@@ -101,10 +101,21 @@ def _terms(nodes: Nodes, difference: int, varying: set[int]) -> list[_Term]:
 
 
 def _observed_term(nodes: Nodes, terms: list[_Term], varying: set[int]) -> _Term | None:
-    """Of the terms that are constant lists, the outermost whose sign opposes the model's."""
+    """Of the terms that are constant lists: one that reads other data than the model does, outside its brackets, and
+    with the opposite sign. These count in that order."""
     model_is_added = next(term.coefficient > 0 for term in terms if term.node in varying)
     lists = [term for term in terms if term.node not in varying and nodes[term.node].domain != SCALAR_DOMAIN]
-    return min(lists, key=lambda term: ((term.coefficient > 0) == model_is_added, term.depth), default=None)
+    read = {
+        node
+        for node in reachable(nodes, [t.node for t in terms if t.node in varying])
+        if nodes[node].op == Op.TAKE
+    }
+
+    def unlikeness(term: _Term) -> tuple[bool, int, bool]:
+        own = {node for node in reachable(nodes, [term.node]) if nodes[node].op == Op.TAKE}
+        return own <= read, term.depth, (term.coefficient > 0) == model_is_added
+
+    return min(lists, key=unlikeness, default=None)
 
 
 def likelihood_terms(layout: Layout) -> int | None:

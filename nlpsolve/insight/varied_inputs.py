@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from nlpsolve.compiler.program.copies import copy_with
-from nlpsolve.compiler.program.graph import ZERO
+from nlpsolve.compiler.program.graph import ZERO, Op
 from nlpsolve.insight.fit_statistics import Estimate, is_sparse
 from nlpsolve.insight.observations import Series
 from nlpsolve.model.elimination import eliminating
@@ -57,7 +57,7 @@ class VariedSeries:
         that weight and the loss are. So the compiled derivatives serve.
         """
         model, series, program = self._model, self._series, self._model.layout.program
-        size = abs(fitted) + np.nanmean(abs(fitted))
+        size = abs(fitted) + abs(fitted[np.isfinite(fitted)]).sum() / len(fitted)
         unit, aim, system = np.ones(len(fitted)), fitted, program.definitions
         if series.observed != ZERO:
             nudged = self.at({**given, series.observed: fitted + _NUDGE * np.where(size, size, 1.0)})
@@ -80,7 +80,13 @@ class VariedSeries:
 
     @cached_property
     def _in_order(self) -> list[int]:
-        return sorted(self._model.layout.program.nodes)
+        """Without the nodes of the problem's `Pieces`, which have variables of their own."""
+        nodes, foreign = self._values.nodes, set[int]()
+        for node in (every := sorted(self._model.layout.program.nodes)):
+            op, args, data, _ = nodes[node]
+            if (op == Op.SLOT and data not in self._values.offsets) or not foreign.isdisjoint(args):
+                foreign.add(node)
+        return [node for node in every if node not in foreign]
 
     @cached_property
     def _route(self) -> Route:

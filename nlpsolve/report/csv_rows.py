@@ -113,10 +113,13 @@ class CsvReport:
         if result.minima:
             values["minima.count"] = len(result.minima)
             values["minima.objectives"] = json.dumps([minimum.objective for minimum in result.minima])
+        # Groups have different rows of the table, and must share the columns.
+        places = {row: at for at, row in enumerate(sorted({each.row for each in result.predictions}), 1)}
         for each in result.predictions:
             numbers = each.value, each.standard_error, *each.confidence_interval, *each.prediction_interval
             values |= {
-                f"predict.{each.name}[{each.row}]{part}": number for part, number in zip(_PREDICTED, numbers)
+                f"predict.{each.name}[{places[each.row]}]{part}": number
+                for part, number in zip(_PREDICTED, numbers)
             }
         return values | (self._derived(result) if shown else {})
 

@@ -90,6 +90,7 @@ def run(
         except KeyboardInterrupt:  # these may take long, and the solution is worth keeping
             interrupted = True
     fields["solve_seconds"] = time.perf_counter() - began
+    fields["warnings"] = problem.warnings + (predictor.warnings if predictor else [])
     result = _result(problem, name, outcome, fields, [answer.note, omission])
     if interrupted:
         raise Interrupted(result)
@@ -164,9 +165,9 @@ def _result(
         fault = unmet(expect, outcome.status, fields.get("objective"), fields["x"])
         fields["expected"] = "fail" if fault else "pass"
         notes.append(f"The file {fault}" if fault else "")
-    notes += as_notes(problem.warnings)
+    notes += as_notes(fields["warnings"])
     return Result(
-        warnings=problem.warnings, file=problem.file, name=problem.name, method=method, status=outcome.status,
+        file=problem.file, name=problem.name, method=method, status=outcome.status,
         strict_minimum=outcome.verdict.strict if isinstance(outcome.verdict, Solved) else None,
         compile_seconds=problem.compile_seconds, message=". ".join(filter(None, notes)), history=outcome.history,
         **{"iterations": max(len(outcome.history) - 1, 0), **fields},

@@ -43,6 +43,24 @@ LINEAR = {
         lambda rows: (1, np.log(rows["z"]) * rows["t"]),
         {"parameters": {"u[k in d]": "log(d.z[k])*d.t[k]"}},
     ),
+    "namesake": (
+        "d.y[i] - a - b*t[i] for i in d", lambda rows: (1, rows["t"] / 60), {"parameters": {"t[k in d]": "d.t[k]/60"}},
+    ),
+    "capital": (
+        "d.y[i] - a - b/T[i] for i in d",
+        lambda rows: (1, 1 / (rows["t"] + 5)),
+        {"parameters": {"T[k in d]": "d.t[k] + 5"}},
+    ),
+    "doses": (
+        "d.y[i] - a - b*sum(Piecewise((d.t[i] - j, j <= d.t[i]), (0, True)) for j in 2..4) for i in d",
+        lambda rows: (1, sum(np.maximum(rows["t"] - j, 0) for j in (2, 3, 4))),
+        {},
+    ),
+    "design": (
+        "d.y[i] - sum(c[k]*B[i, k] for k in 0..1) for i in d",
+        lambda rows: (1, rows["t"]),
+        {"variables": ["c[0..1]"], "define": {"B[i in d, k in 0..1]": "d.t[i]**k"}},
+    ),
     "defined": ("d.y[i] - m[i] for i in d", lambda rows: (1, rows["z"]), {"define": {"m[k in d]": "a + b*d.z[k]"}}),
     "powers": (
         "d.y[i] - sum(c[k]*d.t[i]**k for k in 0..2) for i in d",
@@ -171,11 +189,67 @@ def test_rows_that_cannot_be_predicted(name, new, cause):
 @pytest.mark.parametrize(("residual", "cause"), [
     ("d.y[i] - a - b*d.y[i-1] for i in 2..8", "needs a column 'index'"),
     ("d.y[i] - a - b*sum(d.z[j] for j in d if d.t[j] <= d.t[i]) for i in d", "depends on the row"),
+    ("d.y[i] - a - b*sum(1 for j in 1..4 if 2*j <= d.t[i]) for i in d", "depends on the row"),
+    ("d.y[i] - a - b*len(j for j in 1..4 if 2*j <= d.t[i]) for i in d", "depends on the row"),
     ("a - b", "no fitted model"),
 ])  # fmt: skip
 def test_models_that_cannot_be_predicted(residual, cause):
     with pytest.raises(nlpsolve.ProblemError, match=cause):
         predicted(residual)
+
+
+@pytest.mark.parametrize(("model", "parameters"), [
+    ("B[i, 1]", {"B[i in d, k in 0..1]": "d.t[i]**k"}), ("K[i]", {"K[i in d]": "sum(d.t[i]**k for k in 0..2)"}),
+])  # fmt: skip
+def test_a_list_that_cannot_follow_its_columns_is_never_taken_from_the_old_rows(model, parameters):
+    with pytest.raises(nlpsolve.ProblemError, match="write it under `define`"):
+        predicted(f"d.y[i] - a - b*{model} for i in d", parameters=parameters)
+
+
+def test_one_column_never_stands_for_two_lists():
+    def found(model, new):
+        problem = {"data": {"d": DATA | {"T": Z}, "e": {"t": Z}}, "variables": ["a", "b"]}
+        return nlpsolve.solve(problem | {"residuals": [f"d.y[i] - {model} for i in d"]}, predict=new)
+
+    with pytest.raises(nlpsolve.ProblemError, match="needs 'T'"):
+        found("a*d.t[i] - b*d.T[i]", {"t": [1]})
+    with pytest.raises(nlpsolve.ProblemError, match="give a column for each"):
+        found("a*d.t[i] - b*e.t[i]", {"t": [1]})
+    result = found("a*d.t[i] - b*e.t[i]", {"d.t": [1], "e.t": [5]})
+    assert result.predictions[0].value == approx(result.x["a"] + 5 * result.x["b"])
+
+
+def test_a_column_that_the_index_overrules_gets_a_warning():
+    problem = {"data": {"d": DATA}, "variables": ["a"], "residuals": ["d.y[i] - a*d.t[i-1] for i in 2..8"]}
+    assert not nlpsolve.solve(problem, predict={"index": [3], "y": [0]}).warnings
+    assert "'t' is not used" in nlpsolve.solve(problem, predict={"index": [3], "t": [9]}).warnings[0]
+
+
+def test_filters_choose_among_models_of_the_same_values():
+    residuals = [f'd.y[i] - {c}*d.t[i] for i in d if d.g[i] == "{g}"' for c, g in zip("ab", GROUP)]
+    problem = {"data": {"d": DATA}, "variables": ["a", "b"], "residuals": residuals}
+    result = nlpsolve.solve(problem, predict={"t": [2, 3], "g": ["B b", "A"]})
+    found = {each.row: each.value for each in result.predictions}
+    assert len(result.predictions) == 2 and found == approx({1: 2 * result.x["b"], 2: 3 * result.x["a"]})
+    assert len(predicted("d.y[i] - a - b*d.t[i] for i in d if d.t[i] < 6")) == 19
+
+
+@pytest.mark.parametrize("residual", ["d.y[i] - (d.z[i] - a*d.t[i])", "d.t[i]**2 - a*d.t[i] - d.y[i]"])
+def test_a_known_term_of_the_model_is_not_taken_for_what_is_observed(residual):
+    assert predicted(f"{residual} for i in d", variables="a")[0].name == "d.y"
+
+
+def test_a_model_with_a_corner():
+    variables = {"a": 3, "b": 0.5, "c": 2.5}
+    problem = {"data": DATA | {"y": 1 + 2 * np.maximum(T - 3.5, 0) + Z / 99}, "variables": variables}
+    problem["residuals"] = ["y[i] - a - b*Max(t[i] - c, 0) for i in 1..8"]
+    found = nlpsolve.solve(problem, predict={"t": [0, 10]}).predictions
+    assert [each.value for each in found] == approx([1, 14], abs=0.05) and found[1].standard_error > 0
+
+
+def test_a_pole_costs_only_its_own_row():
+    at_pole, other = predicted("d.y[i] - a - b/d.t[i] for i in d", {"t": [0, 2]})
+    assert at_pole.value is None and other.standard_error > 0
 
 
 def test_a_sum_over_all_observations_that_holds_a_variable_gives_a_value_and_no_error():
@@ -202,4 +276,6 @@ def test_each_group_is_predicted_at_its_own_rows():
     problem = {"variables": ["a"], "residuals": ["y[i] - a*t[i] for i in 1..len(t)"]}
     rows = nlpsolve.solve_many(problem, data=DATA, by="g", predict={"g": ["B b", "A", "B b"], "t": [1, 2, 3]})
     assert [[each.row for each in row.result.predictions] for row in rows] == [[2], [1, 3]]
-    assert rows[1]["predict.y[3]"] == approx(3 * rows[1]["a"])
+    assert rows[1]["predict.y[2]"] == approx(3 * rows[1]["a"]) and not rows[1].result.warnings
+    rows = nlpsolve.solve_many(problem, data=DATA, by="g", predict={"g": ["A", "a"], "t": [1, 2]})
+    assert "no group that is fitted" in rows[0].result.warnings[0]

@@ -200,6 +200,21 @@ def test_labels_get_bars():
     assert [bar.get_width() for bar in found.patches] == approx([3, 5])
 
 
+@pytest.mark.parametrize("bend", [
+    "Max(t[i] - 2.2, 0)", "Piecewise((t[i] - 2.2, t[i] > 2.2), (0, True))",
+    "sum(Piecewise((t[i] - at[j], t[i] > at[j]), (0, True)) for j in 1..2)", "Max(t[i] - k, 0) + 9*(k - 2.2)",
+])  # fmt: skip
+def test_a_broken_stick_gets_its_curve(bend):
+    times = np.arange(8.0)
+    problem = {
+        "parameters": {"t": times, "at": [99, 2.2], "level": 1 + 2 * np.maximum(times - 2.2, 0)},
+        "variables": {"b": 1, "k": 2.4},
+        "residuals": [f"level[i] - 1 - b*({bend}) for i in 1..8", "k - 2.2"],
+    }
+    time, fitted = lines(panels(problem)["level"])["fit"].T
+    assert len(time) > 100 and fitted == approx(1 + 2 * np.maximum(time - 2.2, 0))
+
+
 def test_no_curve_is_drawn_through_a_model_of_two_inputs():
     problem = decays("level[i] - a[1]*exp(-k*t[i]) - a[2]*i")
     assert panels(problem)["level"].get_xlabel() == "fitted level"

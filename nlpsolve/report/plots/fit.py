@@ -207,6 +207,7 @@ def _estimates(result: Result, fit: Fit, axes: Axes) -> None:
     }
     values = {name: result.definitions[name] for name in scalar_definitions(result)}
     names = [name for name in result.x if name not in long] + [name for name in values if fit.error_of(name)]
+    names = names or list(result.x)
     values, shown = values | result.x, names[:_MOST_ESTIMATES]
     sizes = [size for name in shown if (size := abs(values[name]) + (fit.error_of(name) or 0.0))]
     if sizes and max(sizes) > _UNLIKE * min(sizes):
