@@ -15,7 +15,7 @@ _SIGNS = re.compile(r"\s?[$€£¥₹%]\s?")
 _ISO_DATE = re.compile(r"\d{4}-\d\d(?:-\d\d(?:[T ]\d\d:.*)?)?")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = re.compile(
-    r"(?:\d{1,4}([-/.])\d\d?\1\d{1,4}|\d\d?/\d{4}"
+    r"(?:\d{1,4}([-/.])\d\d?\1\d{1,4}|\d\d?/\d{4}|\d:\d\d(?::\d\d)?"
     rf"|(?:\d\d?[-. ]+)?{_MONTH}[-, ]+(?:\d\d?[, ]+)?\d{{2,4}})(?:[T ].*)?",
     re.IGNORECASE,
 )
@@ -37,12 +37,16 @@ def about_all_columns(table: DataTable, written: Set[str]) -> Iterator[str]:
     if len(headings) < 3 or table.stamp.layout.keeps_summaries:
         return
     values = np.nan_to_num([table.column(heading).numbers for heading in headings], posinf=0.0, neginf=0.0)
-    are_named = [bool(SUMMARY_WORD.search(heading.replace("_", " "))) for heading in headings]
+    are_named = [
+        bool(SUMMARY_WORD.fullmatch(heading)) or "total" in heading.casefold() for heading in headings
+    ]
+    total, before_last = values.sum(axis=0), np.cumsum(values[-2::-1], axis=0)[1:]  # a year may stand first
     for heading, own, is_named in zip(headings, values, are_named):
-        is_sum = np.count_nonzero(own) > 1 and np.allclose(2 * own, values.sum(axis=0), rtol=1e-3, atol=0)
+        sums = before_last if heading == headings[-1] and len(own) > 2 else [total - own]
+        is_sum = np.count_nonzero(own) > 1 and np.isclose(sums, own, rtol=2e-3, atol=0).all(axis=1).any()
         if (is_sum or (is_named and 2 * sum(are_named) <= len(headings))) and heading.casefold() not in named:
             column = table.column(heading)
-            sign = "is the sum of the others" if is_sum else "is headed as a summary"
+            sign = "is the sum of others" if is_sum else "is headed as a summary"
             advice = 'leave it out with `if c != "..."`, or give `summaries: keep`'
             yield column.warning(f"{column.title} {sign}, but is one of columns({table.name}); {advice}")
 
@@ -55,7 +59,7 @@ def about_dates(columns: Sequence[Column], written: Set[str], are_ordered: bool)
     """Labels compare as text, and only dates such as 2024-03-01 then compare as dates."""
     if not (are_ordered or any(map(_ISO_DATE.fullmatch, written))):
         return
-    advice = "is compared as text, and not as a date; write dates as 2024-03-01"
+    advice = "is compared as text, and not as a date; write dates as 2024-03-01, and times as 09:30"
     for column in columns:
         if odd := {cell for cell in set(column.cells) if _is_other_date(cell)}:
             row = next(row for row, cell in enumerate(column.cells) if cell in odd)

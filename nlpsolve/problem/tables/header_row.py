@@ -16,6 +16,7 @@ from nlpsolve.problem.tables.rows import (
     is_number,
     without_units,
 )
+from nlpsolve.problem.tables.summaries import SUMMARY_WORD
 
 _ONLY_NUMERALS = re.compile(r"(?:[-+.,;|\d\s]|(?<=\d)[eE](?=[-+\d]))*")
 HEAD_ROWS = 200  # within which the header is looked for
@@ -126,7 +127,8 @@ def data_rows(grid: Grid, wanted: Set[str], layout: Layout) -> list[Row]:
     below = [row for row in grid.rows if row.line > header.line]
     among_numbers = any(row.has_numbers for row in below[:_SAMPLE_ROWS])
     usual = next((row for row in below if row.has_numbers and not row.is_remark()), None)
-    rows = [row for row in below if not row.is_remark(among_numbers) or _is_full(row, usual, header)]
+    labels = {row.cells[0] for row in below}
+    rows = [row for row in below if not row.is_remark(among_numbers) or _is_full(row, usual, header, labels)]
     rows = rows[1 if rows and rows[0].is_units else 0 : max(len(rows) - layout.skip_last, 0)]
     if layout.header and not any(row.line == layout.header for row in grid.rows):
         raise ProblemError("`header` names this line, but it is empty or skipped", Place(layout.header))
@@ -139,15 +141,24 @@ def data_rows(grid: Grid, wanted: Set[str], layout: Layout) -> list[Row]:
     return rows
 
 
-def _is_full(row: Row, usual: Row | None, header: Row) -> bool:
-    """Whether `# of staff,14` is a row like `Rent,1200`. Among numbers alone, `# 3,7` is one that was struck out."""
+def _is_full(row: Row, usual: Row | None, header: Row, labels: Set[str]) -> bool:
+    """Whether `# of staff,14` is a row like `Rent,1200`, and no comment or row that was struck out."""
     label = row.cells[0]
     if not (usual and label.startswith("# ") and row.width >= len(header.cells) >= len(row.cells)):
         return False
     is_alike = all(
         is_number(own) == is_number(other) for own, other in zip(row.cells, usual.cells) if own and other
     )
-    return is_alike and row.has_numbers and bool(usual.cells[0]) and not is_number(label[2:].strip())
+    rest = label[2:].strip()
+    is_struck_out = (
+        len(rest) < 2 or any(map(str.isdigit, rest)) or rest in labels or SUMMARY_WORD.search(rest)
+    )
+    return (
+        is_alike
+        and row.has_numbers
+        and bool(usual.cells[0])
+        and (rest.startswith("of ") or not is_struck_out)
+    )
 
 
 def _check_header(grid: Grid, rows: list[Row], wanted: Set[str]) -> None:

@@ -11,12 +11,15 @@ from nlpsolve.problem.tables.column import Column
 SUMMARY_WORD = re.compile(
     r"\b(?:(?:sub|grand)?tota(?:ls?|le|al|lt)|sum|(?:zwischen|del)?summ[ae]|som(?:me|ma)?|suma|gesamt(?:summe)?"
     r"|(?:gesamt)?ergebnis|i alt|yhteensä|razem|celkem|összesen|toplam|итого|всего"
-    r"|means?|averages?|avg|median|mittelwert|durchschnitt|moyenne|promedio|média|gemiddelde|snitt|keskiarvo"
+    r"|overall|means?|averages?|avg|median|mittelwert|durchschnitt|moyenne|promedio|média|gemiddelde|snitt|keskiarvo"
     r"|średnia|среднее)\b|[Σ∑]|[合总總小][计計]|합계|平均",
     re.IGNORECASE,
 )
 # These are also names, units and states, so they only earn a warning, and only as a whole label at the foot.
-_AT_THE_FOOT = re.compile(r"alle?|min(?:imum)?|max(?:imum)?|count|sd|sem|std(?:ev)?|variance", re.IGNORECASE)
+_AT_THE_FOOT = re.compile(
+    r"alle?|min(?:imum)?|max(?:imum)?|count|s\.?d\.?|sem|std(?:ev)?|variance|(?:std?\.?|standard) ?(?:dev|err)\w*\.?",
+    re.IGNORECASE,
+)
 _FOOT_ROWS = 6
 _ROUNDING = 0.002  # of a column's range, by which a summary of rounded figures may be off
 _MOST_EXAMINED = 50  # labelled rows
@@ -108,11 +111,14 @@ def _statistic(own: Vector, block: Matrix, says_so: bool) -> tuple[str, bool]:
     terms, total = np.nan_to_num(block), np.nansum(block, axis=0)
     counts = np.count_nonzero(terms, axis=0)
     is_sum = (abs(own - total) <= slack) & (counts > 1)
+    is_ample = is_sum & (counts >= _NOTEWORTHY)
     is_mean = abs(own - total / np.isfinite(block).sum(axis=0).clip(1)) <= slack
     if says_so:  # its other numbers may be ratios
-        if 2 * is_sum.sum() >= len(own):
+        if 2 * is_sum.sum() + is_ample.any() > len(own):  # half will do, but not as in 1 + 2 = 3
             return "sum", True
         return ("mean", bool(is_mean.sum() > 1)) if 2 * is_mean.sum() >= len(own) else ("", False)
-    if is_sum.all() and counts.min() >= _NOTEWORTHY:
-        return "sum", bool(counts.min() >= _BEYOND_CHANCE and np.linalg.matrix_rank(terms) > 1)
+    if is_ample.all() or is_ample.sum() > 1:
+        return "sum", bool(
+            is_sum.all() and counts.min() >= _BEYOND_CHANCE and np.linalg.matrix_rank(terms) > 1
+        )
     return "mean" if is_mean.all() and len(own) > 1 and counts.min() >= _NOTEWORTHY else "", False

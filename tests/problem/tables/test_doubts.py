@@ -41,7 +41,9 @@ def solved(problem, data):
     (BY_NAME, "on,y|Pier,1|Aa,2|aa,4", "on,y|Pier,1|Depot,2|pier,4", 4, "'pier'"),
     (LEVELS, "n\ty|A\t1.200|B\t950|C\t0.5", "n\ty|A\t950|B\t1.200|C\t12.500", 3, "'1.200'"),
     (LEVELS, "n,y|A,10|B,20|C,60|D,30", "n,y|A,10|B,20|C,60|Average,30", 5, "'Average'"),
-    (LEVELS, "n,y|A,10|# of staff,20|C,60", "n,y|A,10|# B,20|C,60", 3, "'# B'"),
+    (LEVELS, "n,y|A,10|# of staff,20|C,60", "n,y|A,10|# Bern,20|C,60", 3, "'# Bern'"),
+    (MATRIX, "p,yr,a,b,c|A,7,1,2,4|B,8,5,6,7|C,9,2,2,4",
+     "p,yr,a,b,c|A,7,1,2,3|B,8,5,6,11|C,9,2,2,4", 1, "'c' is the sum"),
 ])  # fmt: skip
 def test_a_doubt_is_a_warning_that_comes_and_goes_with_the_data(problem, clean, doubtful, line, word):
     for data in (clean, doubtful, doubtful, clean):  # compiled, refilled and cached
@@ -102,11 +104,11 @@ def test_a_warning_quotes_nothing_of_a_file_from_elsewhere():
 
 @pytest.mark.parametrize("mark", [" ", "\t", ",", ";"])
 def test_a_table_as_r_writes_it(mark):
-    text = '"t" "y" "who"\n"1" 0 5.5 "a_b"\n"2" 10 NA "c"\n"7" 20 9.5 "d"\n'.replace(" ", mark).replace(
+    text = '"t" "y" "who"\n"1" 0 5.5 "a_b"\n"2" 10 NA "c"\n"3" 20 9.5 "d"\n'.replace(" ", mark).replace(
         "_", " "
     )
     assert numbers(text, names="t") == [[0, 10, 20]]
-    assert table(text, "index: id").keys == [(1,), (2,), (7,)]
+    assert table(text, "index: id").keys == [(1,), (2,), (3,)]
 
 
 def test_a_header_that_merely_lacks_a_name_is_still_refused():
@@ -115,6 +117,8 @@ def test_a_header_that_merely_lacks_a_name_is_still_refused():
 
 def test_a_struck_out_row_of_numbers_and_a_remark_are_still_comments():
     assert numbers("t,y\n1,2\n# 2,9\n3,4\n") == [[1, 3], [2, 4]]
+    for remark in ("# C", "# Oslo", "# Total", "# 2024-01-03", "# measured on 3 May"):
+        assert numbers(f"n,y\nOslo,2\n{remark},2024\nRome,4\n", names="y") == [[2, 4]]
     assert numbers("n,y\nA,2\n# seen twice, by eye\nB,4\n", names="y") == [[2, 4]]
 
 
@@ -147,3 +151,9 @@ def test_an_infinite_cell_is_named_where_a_finite_number_is_needed(problem):
     with pytest.raises(nlpsolve.ProblemError) as caught:
         solved("data: {d: d.csv}\n" + problem, "t,y|1,2|2,inf|3,7")
     assert str(caught.value) == "d.csv:3: column 'y' holds 'inf', which is not finite, in data row 2"
+
+
+def test_a_quoted_header_alone_does_not_make_a_file_rs():
+    assert numbers('"n","t","y"\n"A",1,2.5,\n"B",4,7,\n') == [[1, 4], [2.5, 7]]
+    with pytest.raises(nlpsolve.ProblemError):
+        numbers('"n","t","y"\n"A",1,2,5\n"B",4,7,5\n')

@@ -57,6 +57,10 @@ def test_a_summary_is_refused(text, line):
 @pytest.mark.parametrize(("text", "line"), [
     (RUNS + "/n,4,4/Razem,10,24", 7),
     (RUNS + "/Max,4,9", 6),
+    (RUNS + "/Std. Dev.,1.29,2.58", 6),
+    ("run,t,y/A,1.4,2.1/B,2.3,3.9/C,4.2,8.2/Overall,2.6,4.7", 5),
+    ("land,t,y,ratio/A,1,2,2/B,2,3,1.5/C,4,8,2/EU,7,13,1.86", 5),
+    ("firm,t,y/Shell,1,2.5/BP,2,3.9/Total,3,7.7/Eni,4,8", 4),
     (RUNS + "/SEM,0.645,1.291", 6),
     (RUNS + "/Total,9,22", 6),  # the rows above were edited afterwards
     ("t,y/1,3/2,5/3,7/4,9/Snitt,6", 6),
@@ -74,6 +78,8 @@ def test_a_row_that_may_be_a_summary_is_read_with_a_warning(text, line):
 @pytest.mark.parametrize("text", [
     "t,y/1,2/2,4/3,6",
     "t,y/1,1/2,4/3,5",
+    "id,t,y/101,1,2.5/102,2,3.9/,3,7.7/104,4,8",
+    "run,t,y/A,1,2.5/A,2,3.9/A repeat,3,7.7/B,4,8",
     "t,y/1,3/2,5/3,8",
     "t,y/1,2.718281/2,5.436562/3,8.154843",
     "t,y/1,0.333/2,0.667/3,1.000",
