@@ -119,16 +119,14 @@ def weigh(point: Point, H: Any, multipliers: Vector) -> Weights:
     # Other variables' curvature counts for little, or one with a large offset would outweigh its neighbours.
     of_slopes, of_curvature = forces / scales, abs_H.diagonal() + SLOPE_DAMPING * abs_H.dot(scales) / scales
     squares = scales * scales
-    terms = ((of_slopes + of_curvature) * squares)[point.model.in_objective]
-    if len(terms) and not smallest(terms) > 0:
-        terms = terms[terms > 0]
-    # A variable with no terms at all is weighed against the least of the objective's.
-    least = smallest(terms) if len(terms) else 1.0
-    if point.model.layout.program.dynamics and len(terms):
-        # A function's values are alike, and the least of their terms may be the rounding of a multiplier that is 0,
-        # as all are after the last observation.
-        least = terms.mean()
-    of_slopes += SLIGHT * least / squares
+    terms, in_objective = (of_slopes + of_curvature) * squares, point.model.in_objective
+    terms = terms[in_objective & (terms > 0)]
+    # A variable with no terms at all is weighed against the least of the objective's. But a function's values are
+    # alike, and the least of theirs may be the rounding of a multiplier that is 0, as all are after the last datum.
+    is_over_time = point.model.layout.program.dynamics
+    least = 1.0 if not terms.size else terms.mean() if is_over_time else smallest(terms)
+    # One outside the objective may have no terms but such noise, which the step would then follow.
+    of_slopes += SLIGHT * np.maximum(least, NEGLIGIBLE * largest(terms) * ~in_objective) / squares
     return Weights(scales, of_slopes, of_curvature, of_slopes + of_curvature, least)
 
 
