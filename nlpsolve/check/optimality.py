@@ -153,8 +153,9 @@ def _converged(newton: Newton, tolerances: Tolerances, reach: float) -> _Station
 
 def _ways_on(newton: Newton, allowed: float) -> Iterator[Vector]:
     """Outwards, where Newton's step is long; or where it gains nothing that shows, straight away from the origin."""
-    point = newton.point
-    if newton.damping is not None or norm(newton.step / newton.weights.scales) > SLIGHT:
+    point, length = newton.point, norm(newton.step / newton.weights.scales)
+    # Damping shortens the step. It would be long if it went on until f had changed by its own size.
+    if length > SLIGHT or (newton.damping is not None and length * abs(point.f) >= SLIGHT * newton.gain):
         yield newton.step
     if newton.gain <= NEGLIGIBLE * abs(point.f):
         yield point.x

@@ -11,7 +11,7 @@ import numpy as np
 
 from nlpsolve.check.first_order import Balance, balance
 from nlpsolve.check.judge import Judge
-from nlpsolve.check.newton import Newton, newton_step
+from nlpsolve.check.newton import Newton, newton_step, solution
 from nlpsolve.check.point import Point
 from nlpsolve.check.tolerances import (
     CLEARLY,
@@ -155,12 +155,17 @@ def _slopes(newton: Newton, x: Vector) -> Vector:
 
 
 def _extended(newton: Newton, x: Vector) -> Vector:
-    """Where the objective flattens, the step falls far short. It is doubled for as long as that gains."""
-    point, model, step = newton.point, newton.point.model, newton.step
+    """Where the objective flattens, the step falls far short. It is doubled for as long as that gains.
+
+    The part of it that mends the limits' misses is taken once only, as twice would miss them on the other side.
+    """
+    point, model = newton.point, newton.point.model
+    mending = solution(newton, np.zeros(model.n), np.minimum(newton.active.gaps, 0.0))[0]
+    origin, step = point.x + mending, newton.step - mending
     lowest, c = model.values(x)
     allowed = max(model.violation(x, c), point.violation) + NEGLIGIBLE * largest(point.terms)
     for _ in range(_MOST_DOUBLINGS):
-        further = _on_the_rows(newton, model.within_bounds(point.x + (step := 2 * step)))
+        further = _on_the_rows(newton, model.within_bounds(origin + (step := 2 * step)))
         f, c = model.values(further)
         if not (math.isfinite(f) and model.violation(further, c) <= allowed):
             break

@@ -104,3 +104,28 @@ def test_an_exact_fit_with_a_parameter_to_spare_is_neither_strict_nor_divergent(
     for t in np.sort(np.random.default_rng(0).uniform(0.2, 4, (10, 2))):
         result = nlpsolve.solve(fit.with_values({"t": t, "y": 3 * t / (1 + t)}))
         assert (result.status, result.strict_minimum, result.diverging) == ("optimal", False, [])
+
+
+def test_a_flat_minimum_is_not_searched_for_a_way_out_at_every_step():
+    """Problem 46 of Hock and Schittkowski, whose minimum is 0 at (1, 1, 1, 1, 1)."""
+    result = solve(
+        "(a - b)**2 + (c - 1)**2 + (d - 1)**4 + (e - 1)**6",
+        "a**2*d + sin(d - e) == 1",
+        "c**4*d**2 + b == 2",
+        variables={"a": 0.5**0.5, "b": 1.75, "c": 0.5, "d": 2, "e": 2},
+    )
+    assert (result.status, list(result.x.values())) == ("optimal", approx([1] * 5, abs=1e-3))
+    assert result.iterations < 40
+
+
+@pytest.mark.parametrize(
+    ("x", "objective", "row"),
+    [
+        ([0.6, 0.8], "(x**2 + y**2 - 2)**2", "x**2 + y**2 <= 1"),  # a rotation leaves it as it is
+        ([0.999, 0.999, 1 + 1e-8], "(x - y)**2 + (y - 1)**6", "z == 1"),  # the steps are closing in
+    ],
+)
+def test_no_profile_is_followed_from_a_plainly_finite_minimum(x, objective, row, monkeypatch):
+    monkeypatch.setattr("nlpsolve.check.asymptotes._levelling_off", lambda *_: pytest.fail("it was followed"))
+    verdict = judge(x, objective, row)
+    assert verdict.diverging is None and verdict.kkt < 1e-12

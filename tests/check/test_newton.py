@@ -83,3 +83,26 @@ def test_a_slack_is_held_to_the_accuracy_of_the_variables_that_determine_it():
     objective = "(x - 1)**2 + (x + y - 1)**2"
     assert judge([1, 1e-9, 1e-9], objective, "z == y").status == "optimal"
     assert judge([1, 1e-2, 1e-2], objective, "z == y").status is None
+
+
+def test_a_doubled_step_mends_a_miss_once_only():
+    """Twice the whole step would miss the row on its other side, and four times would be refused."""
+    model = model_of(statement("exp(-x)", "y == 2", variables={"x": {"upper": 200}, "y": 2}))
+    assert next_point(model, [30, 2 + 1e-7], [0]) == approx([200, 2], abs=1e-10)
+
+
+@pytest.mark.parametrize("signs", [(1, 1), (1, -1), (-1, 1), (-1, -1)])
+def test_multipliers_that_are_noise_lead_nowhere_along_a_flat_direction(signs):
+    """The rows only define q and h, so every T and u is as good, and the true multipliers are 0."""
+    rows = "q[i] == h[i]*T[i]", "h[i] == T[i]**2 + u[i]*T[i] + a - 1 + 1e-3*b"
+    variables = {"a": {"lower": 1}, "b": 1, "q[1..80]": {"lower": 0}} | {
+        f"{name}[1..80]": 1 for name in "hTu"
+    }
+    problem = statement("1e8*a + (b - 1)**4", *(f"{row} for i in 1..80" for row in rows), variables=variables)
+    model, h = model_of(problem), 2e4 + 1e-3
+    x = np.append([1 + 1e-12, 1 + 1e-7], np.repeat([100 * h, h + 1e-7, 100, 100], 80))
+    verdict = verdict_at(model, x, np.repeat(np.multiply(signs, [5e-12, 5e-10]), 80))
+    with np.errstate(all="ignore"):
+        *_, last = verdict, *refinements(Judge(model, 1e-6), verdict)
+    assert last.status == "optimal"
+    assert last.point.x[-160:] == approx(100)

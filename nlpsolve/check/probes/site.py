@@ -11,7 +11,7 @@ from nlpsolve.check.second_order import Modes, measured_curvature
 from nlpsolve.check.tolerances import CLEARLY, LAST_DIGITS, REACHED, SLIGHT, TINY
 from nlpsolve.numerics.arrays import Mask, Matrix, Vector
 from nlpsolve.numerics.quasi_random import scattered
-from nlpsolve.numerics.small_arrays import all_finite, once
+from nlpsolve.numerics.small_arrays import all_finite, any_true, once
 
 MOST_ALONE = 8  # variables that a search tries one by one
 _REFIT_STEPS, _CAUTION = 8, 0.2  # and the share of a step that is tried as well
@@ -66,7 +66,8 @@ class Site:
         """Directions in which a slope towards infinity may be lost in rounding."""
         x, flat, scales = self.point.x, self.measured[1], self.newton.weights.scales
         ways = [x * self.insensitive] if self.insensitive.any() else []
-        if flat.size:  # the part of x that lies in the flat directions
+        # The part of x that lies in the flat directions. A rotation has none, as it keeps the length of x.
+        if any_true(abs(x @ flat) > REACHED * (abs(x) @ abs(flat))):
             ways.append(flat @ np.linalg.lstsq(flat / scales[:, None], x / scales)[0])
         return ways
 
