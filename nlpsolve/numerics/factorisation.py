@@ -12,7 +12,7 @@ from nlpsolve.numerics.kkt import Ordering
 _SHIFTS = (1e-8, 1e-6, 1e-11)  # relative to the pivot that a row would get from its own variables
 _PRIMAL_SHIFT = 1e-8  # at most, and relative to the usual curvature
 _OUTLIER = 1e8  # the most that one entry counts towards that
-_REFINED, _USABLE = 1e-6, 1e-3  # relative residuals
+_REFINED, USABLE = 1e-6, 1e-3  # relative residuals
 _ROW_LEEWAY, _LEAST_VIOLATION = 1e3, 1e-8  # the rows' residual is relative to the first times the violation
 _SLOW_REFINEMENT = 2  # steps, after which the least shift is tried, unless a shift has ever failed
 _LONGEST_PIVOTING = 5  # iterations, before the shifts get another chance
@@ -22,20 +22,11 @@ class Factorisation:
     def __init__(self, ordering: Ordering) -> None:
         self._ordering = ordering
         self.system = system = ordering.system
-        self.work, self.is_heavy = system.work, system.is_heavy
         self._shifts = [] if system.always_pivots else list(_SHIFTS)  # the latest to serve is first
         self._untried = 0  # of the shifts, on this matrix; with none left it pivots
         self._failures = self._pivoting_left = 0
         self._is_slow = self._has_failed = False
         self._squares, self._curvature = np.zeros(0), 1.0
-
-    @property
-    def lacks_negative_pivots(self) -> bool:
-        return self.system.lacks_negative_pivots
-
-    @property
-    def hessian_diagonal(self) -> Vector:
-        return self.system.hessian_diagonal
 
     def fill(self, hessian: Vector, jacobian: Vector) -> None:
         self._ordering.holder = self
@@ -73,6 +64,3 @@ class Factorisation:
         solved = self.system.solve(right, _REFINED, _ROW_LEEWAY * max(violation, _LEAST_VIOLATION))
         self._is_slow = self.system.refinements >= _SLOW_REFINEMENT
         return solved
-
-    def is_accurate(self, error: float) -> bool:
-        return error <= _USABLE

@@ -43,8 +43,8 @@ def run(model, start=None, multipliers=None):
 
 @pytest.fixture
 def restorations(monkeypatch):
-    begun, begin = [], loop.Restoration
-    monkeypatch.setattr(loop, "Restoration", lambda *given: begun.append(given) or begin(*given))
+    begun, begin = [], loop.restore
+    monkeypatch.setattr(loop, "restore", lambda *given, **how: begun.append(given) or begin(*given, **how))
     return begun
 
 

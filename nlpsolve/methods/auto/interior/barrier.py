@@ -141,6 +141,10 @@ class BarrierProblem:
     def cost(self, trial: Trial, mu: float) -> float:
         return self.scaling.objective * trial.objective
 
+    def value(self, trial: Trial, mu: float) -> float:
+        """The barrier function."""
+        return self.cost(trial, mu) + mu * trial.log_term
+
     def cost_gradient(self, trial: Trial, slopes: Slopes, mu: float) -> Vector:
         return slopes.g
 
@@ -182,8 +186,8 @@ class PrimalDual:
     def __init__(
         self, problem: BarrierProblem, point: Trial, slopes: Slopes, y: Vector, z: Vector, mu: float
     ) -> None:
-        """`mu` matters only to the restoration problem, whose cost depends on it."""
-        self.point, self.slopes, self.y, self.z = point, slopes, y, z
+        """`mu` is the one that led here. The restoration problem's cost depends on it."""
+        self.point, self.slopes, self.y, self.z, self.mu = point, slopes, y, z, mu
         self.row_forces = problem.transposed_product(slopes, y)
         forces = self.row_forces + problem.by_variable(problem.sides * z)
         self.residual = problem.cost_gradient(point, slopes, mu) - forces

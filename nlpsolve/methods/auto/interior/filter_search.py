@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from nlpsolve.check.tolerances import LAST_DIGITS, NEGLIGIBLE
 from nlpsolve.methods.auto.attempt import ARMIJO
-from nlpsolve.methods.auto.interior.barrier import BarrierProblem, Slopes, Trial
+from nlpsolve.methods.auto.interior.barrier import Slopes, Trial
 from nlpsolve.methods.auto.interior.directions import Direction, Directions
 
 _THETA_MARGIN, _VALUE_MARGIN = 1e-5, 1e-8  # gamma_theta and gamma_phi
@@ -42,17 +42,13 @@ class Filter:
         self._entries.append(((1 - _THETA_MARGIN) * theta, value - _VALUE_MARGIN * theta))  # WB (22)
 
 
-def barrier_value(problem: BarrierProblem, trial: Trial, mu: float) -> float:
-    return problem.cost(trial, mu) + mu * trial.log_term
-
-
 class LineSearch:
     """From one point, for one value of mu."""
 
     def __init__(self, filter: Filter, directions: Directions, mu: float, fraction: float) -> None:
         self._filter, self._directions, self._mu, self._fraction = filter, directions, mu, fraction
         self._problem, self._point = directions.problem, directions.point
-        self._value = barrier_value(self._problem, self._point, mu)
+        self._value = self._problem.value(self._point, mu)
 
     def longest_only(self, direction: Direction) -> Accepted | None:
         """The longest step, or a second-order correction of it."""
@@ -92,7 +88,7 @@ class LineSearch:
         self, trial: Trial, direction: Direction, t: float, nominal: float, slope: float
     ) -> Accepted | None:
         theta, here = self._point.theta, self._value
-        value = barrier_value(self._problem, trial, self._mu) - LAST_DIGITS * max(abs(here), 1.0)
+        value = self._problem.value(trial, self._mu) - LAST_DIGITS * max(abs(here), 1.0)
         new_theta = trial.theta - LAST_DIGITS * len(trial.h)
         descends = slope < 0 and nominal * min(-slope, 1e100) ** _SLOPE_POWER > theta**_THETA_POWER  # WB (19)
         armijo = descends and value <= here + ARMIJO * nominal * slope  # WB (20)

@@ -1,14 +1,19 @@
 """One primal-dual iteration on a barrier problem: WB, Algorithm A, steps A-3 to A-7."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from nlpsolve.check.tolerances import CLEARLY, NEGLIGIBLE
-from nlpsolve.methods.auto.interior.barrier import PrimalDual
+from nlpsolve.methods.auto.interior.barrier import BarrierProblem, PrimalDual
 from nlpsolve.methods.auto.interior.barrier_parameter import BarrierParameter
 from nlpsolve.methods.auto.interior.directions import Direction, Directions
 from nlpsolve.methods.auto.interior.filter_search import Accepted, Filter, LineSearch
 from nlpsolve.methods.auto.interior.newton import Matrix, NewtonSystem
+from nlpsolve.methods.protocol import Iterate
 from nlpsolve.numerics.arrays import Vector
+from nlpsolve.numerics.factorisation import Factorisation
 from nlpsolve.numerics.small_arrays import norm
 
 _LEAST_FRACTION = 0.99  # of the way to the boundary: WB (8)
@@ -27,16 +32,27 @@ _MOST_RISES = 4  # tenfold rises of the give, which bring the step in y down to 
 
 class Iteration:
     def __init__(
-        self, newton: NewtonSystem, state: PrimalDual, mu: BarrierParameter, stabilised: bool
+        self, problem: BarrierProblem, factorisation: Factorisation, state: PrimalDual, is_main: bool = True
     ) -> None:
-        self.newton, self.problem, self.state, self.mu = newton, newton.problem, state, mu
+        """Only the main one, and not restoration's, lets its rows give and may choose mu freely."""
+        self.problem, self.newton, self.state = problem, NewtonSystem(problem, factorisation), state
+        self.mu = BarrierParameter(state.mu, may_be_free=is_main and len(state.z) > 0)
         self.filter = Filter(state.point.theta)
         self._first_slope = max(1.0, float(norm(state.slopes.g)))
         usual = _USUAL_MULTIPLIER * max(1.0, float(abs(state.slopes.g).sum()))
-        self._gives_beyond = usual if stabilised else np.inf
+        self._gives_beyond = usual if is_main else np.inf
         # A small problem gets out of a jam sooner by restoration.
-        self._patience = _PATIENCE if stabilised and self.problem.model.is_large else np.inf
+        self._patience = _PATIENCE if is_main and problem.model.is_large else np.inf
         self._hindered = self._rises = 0
+
+    def row(self, label: Mapping[str, Any], t: float | None = None) -> Iterate:
+        problem, state, point = self.problem, self.state, self.state.point
+        violation, y = (
+            problem.model.violation(point.x, point.c),
+            problem.user_multipliers(state.y, state.slopes),
+        )
+        own = {**label, "mu": self.mu.value}
+        return Iterate(point.x, point.objective, violation, state.stationarity, y, t=t, own=own)
 
     def search(self) -> Accepted | None:
         """The next point, or None if no step is acceptable."""
@@ -51,7 +67,7 @@ class Iteration:
         if mu.is_free:
             mu.probe(state, directions.duality_gap_after(first), is_convex=not self.newton.delta_w)
         best, plain = self._mehrotra(directions, first) if mu.is_free else (first, first)
-        if self.newton.factorisation.is_heavy:
+        if self.newton.factorisation.system.is_heavy:
             best = self._centred(directions, best)
         return self._line_search(directions, best, plain)
 

@@ -7,7 +7,7 @@ import numpy as np
 from nlpsolve.methods.auto.attempt import LOST_IN_ROUNDING
 from nlpsolve.methods.auto.interior.barrier import BarrierProblem
 from nlpsolve.numerics.arrays import Vector
-from nlpsolve.numerics.factorisation import Factorisation
+from nlpsolve.numerics.factorisation import USABLE, Factorisation
 from nlpsolve.numerics.small_arrays import norm
 
 # WB, Algorithm IC.
@@ -51,9 +51,9 @@ class NewtonSystem:
         while delta_w < _LARGEST_DELTA_W:
             is_convex = self._factor(matrix.diagonal, delta_w, matrix.give + delta_c)
             step = self.step(dual, primal) if is_convex else None
-            if step and factorisation.is_accurate(step.error):
+            if step and step.error <= USABLE:
                 break
-            may_be_rounding = is_convex or factorisation.lacks_negative_pivots
+            may_be_rounding = is_convex or factorisation.system.lacks_negative_pivots
             if may_be_rounding and factorisation.try_another_way():
                 continue
             if may_be_rounding and delta_c < regularisation:
@@ -81,7 +81,9 @@ class NewtonSystem:
         if delta_w:
             # Departure: one variable at a singularity, as x**0.3 has at 0, must not freeze all the others.
             diagonal = diagonal + delta_w
-            diagonal[:n] -= 2 * np.minimum(self.factorisation.hessian_diagonal + _SINGULAR_CURVATURE, 0.0)
+            diagonal[:n] -= 2 * np.minimum(
+                self.factorisation.system.hessian_diagonal + _SINGULAR_CURVATURE, 0.0
+            )
         self._slack_inverse = 1 / (diagonal[n:] + _LEAST_DELTA_W)  # a slack may have no bound
         return self.factorisation.factor(diagonal[:n], self.problem.by_row(self._slack_inverse) + give)
 

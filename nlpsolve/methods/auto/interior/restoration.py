@@ -1,17 +1,17 @@
 """Restoring feasibility when the filter accepts no step: WB, Section 3.3."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
 from nlpsolve.check.tolerances import CLEARLY, NEGLIGIBLE, SLIGHT
+from nlpsolve.methods.auto.attempt import Budget
 from nlpsolve.methods.auto.interior.barrier import BarrierProblem, PrimalDual, Slacks, Slopes, Trial
-from nlpsolve.methods.auto.interior.barrier_parameter import BarrierParameter
-from nlpsolve.methods.auto.interior.filter_search import barrier_value
+from nlpsolve.methods.auto.interior.filter_search import Accepted
 from nlpsolve.methods.auto.interior.iteration import Iteration
-from nlpsolve.methods.auto.interior.newton import NewtonSystem
-from nlpsolve.methods.auto.interior.start import PUSH, pushed
+from nlpsolve.methods.auto.interior.start import PUSH, pushed, resume_at
+from nlpsolve.methods.protocol import Iterate
 from nlpsolve.numerics.arrays import Vector
 from nlpsolve.numerics.small_arrays import norm
 
@@ -57,7 +57,7 @@ class ElasticProblem(BarrierProblem):
         return self._model_hessian(trial, y, 0.0), math.sqrt(mu) * self._pull
 
 
-def elastic_iteration(main: Iteration, origin: Trial, slopes: Slopes, prices: Vector) -> Iteration:
+def _elastic_iteration(main: Iteration, origin: Trial, slopes: Slopes, prices: Vector) -> Iteration:
     """Departure from WB: it starts off the bounds and centred, as a jam leaves the point pressed against them."""
     original, push = main.problem, PUSH * min(1.0, float(norm(origin.h)))
     inside = original.evaluate(pushed(origin.v, original.lower, original.upper, push))
@@ -70,65 +70,51 @@ def elastic_iteration(main: Iteration, origin: Trial, slopes: Slopes, prices: Ve
     p, n = smaller + np.maximum(h, 0), smaller + np.maximum(-h, 0)
     point = problem.evaluate(np.concatenate([origin.v, p, n]))
     state = PrimalDual(problem, point, slopes, mu / p - prices, mu / point.gaps, mu)
-    parameter = BarrierParameter(mu, may_be_free=False)
-    parameter.least = NEGLIGIBLE
-    return Iteration(NewtonSystem(problem, main.newton.factorisation), state, parameter, stabilised=False)
+    elastic = Iteration(problem, main.newton.factorisation, state, is_main=False)
+    elastic.mu.least = NEGLIGIBLE
+    return elastic
 
 
-class Restoration:
-    """It ends at `restored`, a point from which the main iteration can go on, or else at `conflict`."""
+def restore(main: Iteration, budget: Budget, thorough: bool) -> Generator[Iterate, None, Iterate | None]:
+    """Move `main` to a point that is clearly less infeasible, or else return the first minimum of the violation.
 
-    def __init__(self, main: Iteration, thorough: bool) -> None:
-        """If `thorough`, it goes on until next to no violation is left."""
-        self._main, self._stuck, self._thorough = main, main.state.point, thorough
-        self.theta = self._stuck.theta  # of the main problem, at the latest point
-        self.restored: tuple[Trial, Slopes] | None = None
-        prices = np.full(main.problem.model.m, _PENALTY)
-        self.conflict = self._elastic = elastic_iteration(main, self._stuck, main.state.slopes, prices)
-        self._prices = prices
+    If `thorough`, it goes on until next to no violation is left. Departure from WB: the l1 norm has local minima at
+    which met rows hold back the violated ones. So at a minimum the met rows are made cheaper, and the search goes on.
+    """
+    problem, point, mu = main.problem, main.state.point, main.mu.value
+    main.filter.add(point.theta, problem.value(point, mu))
+    prices, wanted = np.full(problem.model.m, _PENALTY), (_STATIONARY if thorough else _LEFT) * point.theta
+    first = elastic = _elastic_iteration(main, point, main.state.slopes, prices)
+    for repricings_left in range(0 if problem.model.has_linear_rows else _REPRICINGS, -1, -1):
+        for accepted in _steps(elastic):
+            if budget.is_spent(math.inf, point.theta):
+                return first.row(budget.label)
+            yield elastic.row(budget.label, accepted.t)
+            elastic.advance(accepted)
+            point = problem.evaluate(elastic.state.point.v[: problem.size])
+            is_acceptable = point.theta <= wanted and main.filter.allows(
+                point.theta, problem.value(point, mu)
+            )
+            if is_acceptable and (slopes := problem.differentiate(point)):
+                resume_at(main, point, slopes)
+                return None
+        origin = problem.evaluate(elastic.state.point.v[: problem.size])
+        if not (repricings_left and (is_met := abs(origin.h) < SLIGHT * norm(origin.h)).any()):
+            break
+        prices = np.where(is_met, prices / CLEARLY, prices)
+        elastic = _elastic_iteration(main, origin, elastic.state.slopes, prices)
+    return first.row(budget.label)
 
-    def steps(self) -> Iterator[tuple[Iteration, float]]:
-        """The iteration before each step, and the step's length.
 
-        Departure from WB: the l1 norm has local minima at which met rows hold back the violated ones. So at a
-        minimum the met rows are made cheaper, and the search goes on.
-        """
-        problem = self._main.problem
-        yield from self._descend()
-        for _ in range(0 if problem.model.has_linear_rows else _REPRICINGS):
-            if self.restored:
-                return
-            state = self._elastic.state
-            point = problem.evaluate(state.point.v[: problem.size])
-            is_met = abs(point.h) < SLIGHT * norm(point.h)
-            if not is_met.any():
-                return
-            self._prices = np.where(is_met, self._prices / CLEARLY, self._prices)
-            self._elastic = elastic_iteration(self._main, point, state.slopes, self._prices)
-            yield from self._descend()
-
-    def _descend(self) -> Iterator[tuple[Iteration, float]]:
-        elastic, failures = self._elastic, 0
-        while failures <= _MOST_FAILURES and not (self.restored or self._is_stationary()):
-            if accepted := elastic.search():
-                yield elastic, accepted.t
-                elastic.advance(accepted)
-                failures, self.restored = 0, self._acceptable_point()
-            else:
-                failures += 1
-                elastic.change_barrier()
-
-    def _is_stationary(self) -> bool:
-        elastic = self._elastic
-        return elastic.mu.value <= NEGLIGIBLE and elastic.state.solves_barrier_problem(0.0, _STATIONARY)
-
-    def _acceptable_point(self) -> tuple[Trial, Slopes] | None:
-        main, problem = self._main, self._main.problem
-        point = problem.evaluate(self._elastic.state.point.v[: problem.size])
-        self.theta = point.theta
-        if point.theta > (_STATIONARY if self._thorough else _LEFT) * self._stuck.theta:
-            return None
-        if not main.filter.allows(point.theta, barrier_value(problem, point, main.mu.value)):
-            return None
-        slopes = problem.differentiate(point)
-        return None if slopes is None else (point, slopes)
+def _steps(elastic: Iteration) -> Iterator[Accepted]:
+    """Until the violation is stationary. The caller takes each one."""
+    failures = 0
+    while failures <= _MOST_FAILURES:
+        if elastic.mu.value <= NEGLIGIBLE and elastic.state.solves_barrier_problem(0.0, _STATIONARY):
+            return
+        if accepted := elastic.search():
+            failures = 0
+            yield accepted
+        else:
+            failures += 1
+            elastic.change_barrier()
