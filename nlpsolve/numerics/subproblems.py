@@ -24,8 +24,9 @@ def solve_linearised_dual(B: Matrix, g: Vector, c: Vector, A: Matrix, equal: Mas
     columns, target = np.linalg.solve(root, A.T), np.linalg.solve(root, g)
     u = _dual_minimiser(columns, target, c, equal) if m else np.zeros(0)
     if u is None:  # an unbounded dual looks like a slow one; the rows alone tell which it is
-        return unsolved("infeasible" if _conflict(c, A, equal) else "failed", n, m)
-    return QPSolution("solved", np.linalg.solve(root.T, columns @ u - target), u, np.zeros(n))
+        rows_alone = solve_linearised(np.eye(n), np.zeros(n), c, A, equal)
+        return unsolved("failed" if rows_alone.solved else rows_alone.status, n, m)
+    return QPSolution("solved", np.linalg.solve(root.T, columns @ u - target), u)
 
 
 def _dual_minimiser(columns: Matrix, target: Vector, c: Vector, equal: Mask) -> Vector | None:
@@ -34,20 +35,15 @@ def _dual_minimiser(columns: Matrix, target: Vector, c: Vector, equal: Mask) -> 
     lengths[lengths == 0] = 1.0
     columns, c, weight = columns / lengths, c / lengths, 1e-8
     H, slope = columns.T @ columns + weight * np.eye(len(c)), c - target @ columns
-    u, none = np.zeros(len(c)), np.zeros(0)
+    u, lower, upper = np.zeros(len(c)), np.where(equal, -np.inf, 0.0), np.full(len(c), np.inf)
     for _ in range(PROXIMAL_ROUNDS):
-        qp = solve_qp(H, slope - weight * u, np.zeros((0, len(c))), none, none, np.where(equal, -np.inf, 0.0))
+        qp = solve_qp(H, slope - weight * u, np.zeros((0, len(c))), lower, upper)
         if not qp.solved:
             break
         miss, u = weight * abs(qp.step - u).max(), qp.step  # what the primal step misses the rows by
         if miss <= 1e-13 * (np.linalg.norm(target) + np.linalg.norm(columns @ u)):
             return u / lengths
     return None
-
-
-def _conflict(c: Vector, A: Matrix, equal: Mask) -> bool:
-    n = A.shape[1]
-    return solve_linearised(np.eye(n), np.zeros(n), c, A, equal).status == "infeasible"
 
 
 def reduce_violation(B: Matrix, r: float, c: Vector, A: Matrix, equal: Mask, order: float) -> Vector | None:
@@ -105,11 +101,11 @@ def _solve_elastic(
     H = B.diagonal().max() * np.eye(n + k)
     H[:n, :n] = B
     rows = np.block([[A, unit * slacks], [-A[equal], unit * slacks[equal]]])
-    row_lower, lower = np.concatenate([-c, c[equal]]), np.concatenate([np.full(n, -np.inf), np.zeros(k)])
+    lower = np.concatenate([np.full(n, -np.inf), np.zeros(k), -c, c[equal]])
     d = None
     for _ in range(PROXIMAL_ROUNDS):
         g = np.concatenate([np.zeros(n), unit * (r - curvature * y)])
-        qp = solve_qp(H, g, rows, row_lower, np.full(len(rows), np.inf), lower)
+        qp = solve_qp(H, g, rows, lower, np.full(len(lower), np.inf))
         if not qp.solved:
             break
         d, previous, y = qp.step[:n], y, unit * qp.step[n:]

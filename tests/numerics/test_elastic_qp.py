@@ -3,8 +3,13 @@ import math
 import numpy as np
 from numpy.testing import assert_allclose
 
-from nlpsolve.numerics.elastic_qp import solve_elastic_qp, solve_stabilised_qp
-from nlpsolve.numerics.qp import Constraints, limit_kinds, solve_scaled_qp
+from nlpsolve.numerics.qp import (
+    Constraints,
+    limit_kinds,
+    solve_elastic_qp,
+    solve_scaled_qp,
+    solve_stabilised_qp,
+)
 
 FREE = np.full(2, np.inf)
 

@@ -36,10 +36,9 @@ def test_finds_a_planted_answer_whatever_the_scales(condition):
 
 
 def test_multipliers_are_positive_at_lower_limits_and_negative_at_upper_ones():
-    found = solve(np.eye(3), [2, -5, 0], [0, 0, 2], [4], [6], [-1, -INF, -INF], [INF, 3, INF])
+    found = solve(np.eye(3), [2, -5, 0], [0, 0, 2], [-1, -INF, -INF, 4], [INF, 3, INF, 6])
     assert found.step == pytest.approx([-1, 3, 2])
-    assert found.bound_multipliers == pytest.approx([1, -2, 0])
-    assert found.multipliers == pytest.approx([1])
+    assert found.multipliers == pytest.approx([1, -2, 0, 1])
 
 
 def test_without_limits_it_gives_newtons_step():
@@ -82,5 +81,5 @@ def test_an_indefinite_hessian_fails():
 
 def test_variables_in_wildly_different_units():
     unit = np.array([1e-6, 1, 1e8])
-    found = solve(np.diag(unit**-2), [0, 0, 0], 1 / unit, [3], [3], [-INF] * 3, [INF, INF, 0.5e8])
+    found = solve(np.diag(unit**-2), [0, 0, 0], 1 / unit, [-INF, -INF, -INF, 3], [INF, INF, 0.5e8, 3])
     assert found.step / unit == pytest.approx([1.25, 1.25, 0.5])

@@ -16,8 +16,7 @@ from nlpsolve.methods.auto.sqp.point import Point, Space
 from nlpsolve.methods.auto.sqp.quadratic import BOLD_FLIP
 from nlpsolve.methods.auto.sqp.trust_region import Scaling, TrustRegion
 from nlpsolve.numerics.arrays import Matrix, Vector
-from nlpsolve.numerics.elastic_qp import is_crowded, solve_elastic_qp
-from nlpsolve.numerics.qp import Constraints, solve_scaled_qp
+from nlpsolve.numerics.qp import Constraints, is_crowded, solve_elastic_qp, solve_scaled_qp
 from nlpsolve.numerics.small_arrays import eigenpairs, largest, norm
 
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-3, 1e-9, 1.0  # for a Jacobian whose largest entry is 1
