@@ -6,8 +6,6 @@ one of the whole problem if, for some choice of the multipliers, each norm press
     |v_k| <= dL/d|u_k|,        L = f - y'c.
 """
 
-from typing import Any
-
 import numpy as np
 
 from nlpsolve.check.tolerances import RANK_CUTOFF, REACHED, TINY
@@ -15,7 +13,7 @@ from nlpsolve.check.verdict import Solved
 from nlpsolve.model.smooth_pieces import SmoothPieces
 from nlpsolve.numerics.arrays import Mask, Matrix, Vector
 from nlpsolve.numerics.bounded_least_squares import signed_least_squares
-from nlpsolve.numerics.deferred import sparse, sparse_linalg
+from nlpsolve.numerics.project import shortest_step
 
 _MOST_ROUNDS = 60  # of cuts, or of reweighting
 _LEAST_WEIGHT = 1e-4  # in the reweighting, which keeps its systems well conditioned
@@ -23,7 +21,6 @@ _LARGEST_SEARCH = 200_000  # entries of the first system of cuts
 
 
 def tips_hold(pieces: SmoothPieces, verdict: Solved, tips: Mask, tol: float) -> bool:
-    assert verdict.multipliers is not None
     piece, x = verdict.point.model, verdict.point.x
     y = verdict.multipliers[: piece.m]
     pulls, pressures = np.sqrt(pieces.by_kink(y[pieces.rows] ** 2)), pieces.pressures(piece, x, y)
@@ -41,7 +38,6 @@ def _load_can_be_shared(pieces: SmoothPieces, verdict: Solved, tips: Mask, press
 
     Lawson's (1961) reweighted least squares finds those with the least maximum of |v_k| over its pressure.
     """
-    assert verdict.multipliers is not None
     in_tips = tips[pieces.owners]
     rows, owners = pieces.rows[in_tips], pieces.owners[in_tips]
     vectors = verdict.point.J[rows] * pressures[owners, None]
@@ -49,7 +45,7 @@ def _load_can_be_shared(pieces: SmoothPieces, verdict: Solved, tips: Mask, press
     vectors = vectors * (1 / np.maximum(np.sqrt(np.ones(len(rows)) @ (vectors * vectors)), TINY**0.5))
     load, weights = shares @ vectors, np.ones(len(rows))
     for _ in range(_MOST_ROUNDS):  # each gives an upper and a lower bound on the least maximum
-        shares = vectors @ _solve_semidefinite((vectors.T / weights) @ vectors, load) / weights
+        shares = shortest_step(vectors.T, np.arange(len(load)), load, weights**-0.5)
         if abs(shares @ vectors - load).max() > REACHED * abs(load).max():
             return False
         lengths = np.sqrt(np.bincount(owners, shares**2))[owners]
@@ -62,13 +58,6 @@ def _load_can_be_shared(pieces: SmoothPieces, verdict: Solved, tips: Mask, press
     return False
 
 
-def _solve_semidefinite(matrix: Any, right: Vector) -> Vector:
-    shift = RANK_CUTOFF * np.maximum(matrix.diagonal(), 1.0)
-    if isinstance(matrix, np.ndarray):
-        return np.linalg.solve(matrix + np.diag(shift), right)
-    return sparse_linalg.spsolve((matrix + sparse.diags_array(shift)).tocsc(), right)
-
-
 def _other_multipliers_hold(
     pieces: SmoothPieces, verdict: Solved, tips: Mask, forces: Vector, tol: float
 ) -> bool:
@@ -77,16 +66,13 @@ def _other_multipliers_hold(
     Each norm is then taken as a variable t_k with the cuts t_k >= d'u_k, for unit vectors d. Cuts are added along
     what is left of the gradient until that is balanced, or until no cut could balance more of it.
     """
-    assert verdict.multipliers is not None
     point, piece = verdict.point, verdict.point.model
     g, J = piece.gradients(point.x)
     in_tips = tips[pieces.owners]
     vectors, owners = J[pieces.rows[in_tips]], np.searchsorted(np.flatnonzero(tips), pieces.owners[in_tips])
     active = verdict.held | point.touched
     active[pieces.rows[in_tips]] = False
-    lower, upper = (limit[active] for limit in piece.limits)
-    levels = np.concatenate((point.c, point.x))[active]
-    facing = np.where(levels - lower <= upper - levels, 1.0, -1.0)
+    facing, signed = point.nearer_sides[active], (point.lower != point.upper)[active]
 
     def in_norms(y: Vector) -> Vector:
         return pieces.pressures(piece, point.x, y)[tips]
@@ -100,11 +86,8 @@ def _other_multipliers_hold(
     # Each equation is measured against its own terms, so that no units matter.
     terms = np.append(abs(g) + abs(verdict.multipliers[: piece.m]) @ abs(J), abs(own) + forces[tips])
     weights = 1 / np.where(terms > 0, terms, terms.max() or 1.0)
-    target, columns = (
-        np.append(g, own) * weights,
-        np.reshape(normals, (-1, len(terms))) * facing[:, None] * weights,
-    )
-    signed = lower != upper
+    target = np.append(g, own) * weights
+    columns = np.reshape(normals, (-1, len(terms))) * facing[:, None] * weights
 
     def cuts(directions: Vector) -> Matrix:
         lengths = np.sqrt(np.bincount(owners, directions**2, len(own)))

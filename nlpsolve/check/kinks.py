@@ -178,7 +178,7 @@ class _Corner:
         """
         pieces = self.pieces
         rows = pieces.own_limits[: pieces.model.m][~self._rows_of_twin_corners(choices)]
-        multipliers = np.array([verdict.y[rows] for verdict in verdicts if verdict.y is not None])
+        multipliers = np.array([verdict.multipliers[rows] for verdict in verdicts])
         differ = np.ptp(multipliers, axis=0) > math.sqrt(self.tol) * abs(multipliers).max(initial=0.0)
         if differ.any() and not _have_common_multipliers(verdicts, rows, self.tol):
             return False
@@ -208,7 +208,6 @@ class _Corner:
 
     def _joined(self, verdicts: list[Solved]) -> Solved:
         pieces, first, on_kink = self.pieces, verdicts[0], self.sides != AS_WRITTEN
-        assert first.multipliers is not None
         is_singular = (pieces.kinds[on_kink] == Kind.SQUARED_CONE).any()
         return replace(
             first,
@@ -216,7 +215,7 @@ class _Corner:
             multipliers=first.multipliers[pieces.own_limits],
             held=np.logical_or.reduce([verdict.held[pieces.own_limits] for verdict in verdicts]),
             strict=all(verdict.strict for verdict in verdicts),
-            singular=is_singular or any(verdict.singular for verdict in verdicts),
+            status="degenerate" if is_singular or any(each.singular for each in verdicts) else "optimal",
             corners=pieces.places(on_kink),
         )
 
@@ -243,7 +242,6 @@ def _have_common_multipliers(verdicts: Sequence[Solved], shared_rows: Indices, t
         return False
     A, b, signed = np.zeros((len(own), n, ends[-1])), np.zeros((len(own), n)), np.zeros(ends[-1], bool)
     for at, verdict in enumerate(verdicts):
-        assert verdict.multipliers is not None
         piece = verdict.point
         # Each equation is measured against its own terms, so that no units matter.
         terms = piece.forces(verdict.multipliers)

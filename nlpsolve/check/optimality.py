@@ -211,5 +211,5 @@ def _searched(here: _Stationary, site: Site) -> Verdict:
         return Undecided(*here.basics, site.diverging, reason="plateau", variables=stuck)
     return Solved(
         *here.basics, site.diverging, held=here.newton.held, strict=is_finite and site.is_strict,
-        singular=is_finite and site.singular, gain_left=here.gain_left, loose=site.loose,
+        status="degenerate" if is_finite and site.singular else "optimal", gain_left=here.gain_left, loose=site.loose,
     )  # fmt: skip

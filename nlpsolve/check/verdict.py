@@ -1,7 +1,7 @@
 """What the check finds at a point: one type for each outcome."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Literal, TypeAlias
 
 from nlpsolve.check.newton import Newton
@@ -19,10 +19,7 @@ class _Finding:
     multipliers: Vector | None = None  # of the rows, then of the bounds
     diverging: Mask | None = None  # the variables that run off, where the best value is only approached
     corners: Sequence[Place] = ()  # where the kinks that the point lies on are written
-
-    @property
-    def status(self) -> Status | None:
-        return None
+    status: Status | None = None
 
     @property
     def y(self) -> Vector | None:
@@ -34,18 +31,22 @@ class _Finding:
         return 0.0 if self.multipliers is None else float(abs(self.multipliers) @ self.point.misses)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Solved(_Finding):
+    kkt: float
+    multipliers: Vector
+    _: KW_ONLY
+    status: Status = "optimal"
     held: Mask  # the limits that hold it
     strict: bool = False  # second-order sufficient conditions hold
-    singular: bool = False  # there are no bounded multipliers
     gain_left: float = 0.0  # what Newton's step, and closing the limits' gaps, would gain
     loose: Mask | None = None  # the variables that are not pinned down
     is_stepped: bool = False  # its point is one Newton step from the one that was asked about
 
     @property
-    def status(self) -> Status:
-        return "degenerate" if self.singular else "optimal"
+    def singular(self) -> bool:
+        """Whether there are no bounded multipliers."""
+        return self.status == "degenerate"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,20 +55,14 @@ class Conflict(_Finding):
 
     limits: Mask
     final: bool = False  # they are linear, so that no start can do better
-
-    @property
-    def status(self) -> Status:
-        return "infeasible"
+    status: Status = "infeasible"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Unbounded(_Finding):
     variables: Mask
     collapses: bool = False  # they shrink to 0, rather than grow
-
-    @property
-    def status(self) -> Status:
-        return "unbounded"
+    status: Status = "unbounded"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -21,11 +21,7 @@ def is_clearly_above(solution: Solved, f: float, tolerances: Tolerances, explain
 
 def is_beaten_by(solution: Solved, other: Verdict, tolerances: Tolerances) -> bool:
     """Whether that point is lower by more than its own violation or rounding could explain."""
-    if (
-        not other.feasible
-        or solution.multipliers is None
-        or (isinstance(other, GoOn | Undecided) and other.noise)
-    ):
+    if not other.feasible or (isinstance(other, GoOn | Undecided) and other.noise):
         return False
     point = other.point
     worth = max(float(abs(solution.multipliers) @ point.misses), other.violation_gain)

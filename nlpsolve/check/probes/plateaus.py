@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nlpsolve.check.point import Point
-from nlpsolve.check.probes.site import MOST_ALONE, Site, keeping, refitted
+from nlpsolve.check.probes.site import MOST_ALONE, Lots, Site, keeping, refitted
 from nlpsolve.check.rounding import error_bound
 from nlpsolve.check.tolerances import CLEARLY, EPSILON, NEGLIGIBLE
 from nlpsolve.model.model import Model
@@ -17,8 +17,6 @@ from nlpsolve.model.saturation import unsaturated_points
 from nlpsolve.model.smooth_pieces import smooth_pieces
 from nlpsolve.numerics.arrays import Mask, Vector
 from nlpsolve.numerics.quasi_random import scattered
-
-Lots = Iterator[tuple[Iterator[Vector], Mask]]
 
 _OTHER_UNITS = (*(10 ** (sign * half / 2) for half in range(1, 17) for sign in (-1, 1)), 0.0)
 _MOST_PLACES = 24  # for one variable
@@ -31,7 +29,7 @@ def _idle(site: Site) -> Mask:
 
 def _lowest_first(model: Model, points: list[Vector], held: Mask) -> Lots:
     points.sort(key=lambda x: np.nan_to_num(model.values(x)[0], nan=np.inf))
-    return ((iter([x]), held) for x in points)
+    return (([x], held) for x in points)
 
 
 def out_of_saturation(site: Site) -> Lots:
@@ -56,13 +54,13 @@ def in_other_units(site: Site) -> Lots:
     """Far out a model may also take a limiting form, as a*tanh(k*t) becomes a*k*t, and the way back is level."""
     point, model, x = site.point, site.point.model, site.point.x
     for scaled in _in_other_units(point, _idle(site)):
-        yield iter([scaled]), site.held
+        yield [scaled], site.held
     if not site.modes.flat or not (huge := (point.abs_x > _EXTREME) & ~point.touched[model.m :]).any():
         return
     decades = np.log10(point.abs_x.max() * _EXTREME)
     for powers in (huge * 1.0 - (point.abs_x < 1 / _EXTREME), huge * 1.0):
         for decade in np.linspace(1.0, decades, min(int(decades), _MOST_PLACES)):
-            yield iter([model.within_bounds(x * 10 ** (-decade * powers))]), site.held
+            yield [x * 10 ** (-decade * powers)], site.held
 
 
 def _in_other_units(point: Point, variables: Mask) -> Iterator[Vector]:
@@ -79,8 +77,7 @@ def through_infinity(site: Site) -> Lots:
     if site.diverging is not None:
         point = site.point
         for decade in np.arange(np.log10(point.size[site.diverging].max()), -1.0, -1.0)[:_MOST_PLACES]:
-            x = point.model.within_bounds(np.where(site.diverging, -point.x * 10**-decade, point.x))
-            yield iter([x]), site.held
+            yield [np.where(site.diverging, -point.x * 10**-decade, point.x)], site.held
 
 
 def past_the_kinks(site: Site) -> Lots:

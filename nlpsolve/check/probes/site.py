@@ -16,6 +16,10 @@ from nlpsolve.numerics.small_arrays import all_finite, any_true, once
 MOST_ALONE = 8  # variables that a search tries one by one
 _REFIT_STEPS, _CAUTION = 8, 0.2  # and the share of a step that is tried as well
 
+# What a search yields: points in the order of their distance, which are then put within the bounds, and the limits
+# to keep. The rest of a lot is skipped once one of its points is level.
+Lots = Iterator[tuple[Iterable[Vector], Mask]]
+
 
 @dataclass
 class Site:

@@ -180,8 +180,7 @@ def _has_vanished_slopes(point: Point) -> bool:
 
 def _looks_convex(solution: Solved) -> bool:
     """Whether the Lagrangian is convex there, with some weight on the rows whose multipliers vanish too."""
-    point, model, y = solution.point, solution.point.model, solution.y
-    assert y is not None
+    point, model, y = solution.point, solution.point.model, solution.multipliers[: solution.point.model.m]
     slopes = np.maximum(point.limit_scales[: model.m], 1.0)
     weights = np.where(model.c_lower > -np.inf, 1.0, -1.0) * point.objective_scale / slopes
     H = point.hessian(np.where(abs(y) > NO_GAIN * abs(weights), y, weights))
