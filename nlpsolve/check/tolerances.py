@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from nlpsolve.numerics.arrays import TINY as TINY
+
 EPSILON = float(np.finfo(float).eps)  # ε
-TINY = 1e-300  # keeps a divisor from 0
 ROUNDING = 4 * EPSILON  # of a level, beside its terms
 LAST_DIGITS = 20 * EPSILON  # of a slope or of the objective, which take more operations than a level
 ROUNDED_DATA = 1e3  # times a constant row's rounding error, as data with 13 digits leave

@@ -29,6 +29,12 @@ class Iterate(NamedTuple):
     # a verdict. Otherwise the method is resumed, and may go on or return.
     converged: bool = False
 
+    @classmethod
+    def at(cls, model: Model, x: Vector, **fields: Any) -> "Iterate":
+        """With the objective and the violation there."""
+        f, c = model.values(x)
+        return cls(x, f, model.violation(x, c), **fields)
+
 
 # A method yields its start as the first row and its final point as the last. What it returns says why it
 # cannot go on and what to try; that is shown only if the check finds no verdict at the last point either.
@@ -47,9 +53,7 @@ class Task(Generic[Constants]):
     # By time.perf_counter. The driver ends the run at the first iterate past it, so it concerns only steps that
     # may be long: they should be cut short.
     deadline: float = math.inf
-    stated_start: Vector | None = (
-        None  # the very array `start`, if that is the file's own and has no multipliers
-    )
+    stated_start: Vector | None = None  # the very array `start`, if it is the file's and has no multipliers
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,14 +1,16 @@
 """SciPy's SLSQP, the outside baseline of `nlpsolve compare`. The shared check judges it like any other."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from nlpsolve.methods.protocol import Iterate, Method, Steps, Task, constant
-from nlpsolve.model.model import Model
-from nlpsolve.numerics.arrays import Mask, Matrix, Vector
+from nlpsolve.numerics.arrays import Mask, Vector
 
 _MOST_ITERATIONS = 1000
 
@@ -18,56 +20,42 @@ class Constants:
     ftol: float = constant(1e-10, "SciPy's precision goal; its own default rarely passes the check", above=0)
 
 
-class _Functions:
+def _remembering(function: Callable[[Vector], Any]) -> Callable[[Vector], Any]:
     """SciPy asks for the objective and the constraints apart. At one point they count as one evaluation."""
-
-    def __init__(self, model: Model) -> None:
-        self.model = model
-        self._valued_at = self._differentiated_at = b""
-
-    def values(self, x: Vector) -> tuple[float, Vector]:
-        if x.tobytes() != self._valued_at:
-            self._valued_at, self._values = x.tobytes(), self.model.values(x.copy())
-        return self._values
-
-    def gradients(self, x: Vector) -> tuple[Vector, Matrix]:
-        if x.tobytes() != self._differentiated_at:
-            self._differentiated_at, self._gradients = x.tobytes(), self.model.gradients(x.copy())
-        return self._gradients
-
-    def constraints(self) -> list[dict[str, object]]:
-        lower, upper = self.model.c_lower, self.model.c_upper
-        groups = [
-            ("eq", lower == upper, 1.0, lower),
-            ("ineq", np.isfinite(lower) & (lower < upper), 1.0, lower),
-            ("ineq", np.isfinite(upper) & (lower < upper), -1.0, upper),
-        ]
-        return [self._group(*group) for group in groups if group[1].any()]
-
-    def _group(self, kind: str, rows: Mask, sign: float, limits: Vector) -> dict[str, object]:
-        return {
-            "type": kind,
-            "fun": lambda x: sign * (self.values(x)[1][rows] - limits[rows]),
-            "jac": lambda x: sign * self.gradients(x)[1][rows],
-        }
+    latest = lru_cache(1)(lambda x: function(np.frombuffer(x).copy()))
+    return lambda x: latest(x.tobytes())
 
 
 def slsqp(task: Task[Constants]) -> Steps:
     """SciPy's loop can't be paused, so its rows are yielded after it ends, and the limits apply to those."""
-    model, functions, path = task.model, _Functions(task.model), [task.start]
+    model, path = task.model, [task.start]
+    values, gradients = _remembering(model.values), _remembering(model.gradients)
+
+    def group(kind: str, rows: Mask, sign: float, limits: Vector) -> dict[str, object]:
+        return {
+            "type": kind,
+            "fun": lambda x: sign * (values(x)[1][rows] - limits[rows]),
+            "jac": lambda x: sign * gradients(x)[1][rows],
+        }
+
+    lower, upper = model.c_lower, model.c_upper
+    sides = [
+        ("eq", lower == upper, 1.0, lower),
+        ("ineq", np.isfinite(lower) & (lower < upper), 1.0, lower),
+        ("ineq", np.isfinite(upper) & (lower < upper), -1.0, upper),
+    ]
+    constraints = [group(*side) for side in sides if side[1].any()]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of steps that it clips to the bounds
         outcome = minimize(
-            lambda x: functions.values(x)[0], task.start, jac=lambda x: functions.gradients(x)[0].copy(),
-            method="SLSQP", bounds=Bounds(model.lower, model.upper), constraints=functions.constraints(),
+            lambda x: values(x)[0], task.start, jac=lambda x: gradients(x)[0].copy(),
+            method="SLSQP", bounds=Bounds(model.lower, model.upper), constraints=constraints,
             callback=lambda x: path.append(x.copy()),
             options={"ftol": task.constants.ftol, "maxiter": _MOST_ITERATIONS},
         )  # fmt: skip
     path[max(len(path) - 1, 1) :] = [] if np.array_equal(outcome.x, task.start) else [outcome.x]
     uncounted = model.recounted()
-    for x in path:
-        f, c = uncounted.values(x)
-        yield Iterate(x, f, model.violation(x, c))
+    yield from (Iterate.at(uncounted, x) for x in path)
     return f"SciPy stopped with '{outcome.message}'"
 
 

@@ -1,4 +1,4 @@
-"""Names for the array types used throughout."""
+"""Names for the array types used throughout, and for the limits of their numbers."""
 
 from typing import Any, TypeAlias
 
@@ -10,3 +10,5 @@ Matrix: TypeAlias = NDArray[np.float64]
 Sparse: TypeAlias = Any  # one of SciPy's sparse arrays, which ship no types
 Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
+
+TINY = 1e-300  # keeps a divisor from 0

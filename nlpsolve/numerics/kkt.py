@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from nlpsolve.numerics.arrays import Indices, Matrix, Vector
+from nlpsolve.numerics.arrays import TINY, Indices, Matrix, Vector
 from nlpsolve.numerics.quasi_random import scattered
 from nlpsolve.numerics.saddle_system import Places, SaddleSystem
 from nlpsolve.numerics.small_arrays import is_positive_definite, norm
@@ -24,7 +24,6 @@ _PENALTY = 1e4  # on the rows in the quick test of curvature; more would drown s
 _PIVOT_SHIFTS = (1e-6, 1e-10, 1e-14)
 _ACCURATE, _STABLE = 1e-8, 1e-4  # relative residuals of a solve
 _INVERSE_ITERATIONS = 3, 30  # enough where the shift is slight, and where it has had to grow
-_TINY = 1e-300
 
 
 def kkt_matrix(H: Matrix, J: Matrix) -> Matrix:
@@ -76,7 +75,7 @@ class DenseKkt:
         self._give = give
         if len(rows):
             J = J.take(rows, -2)
-            lengths = np.vecdot(J * J, squares[..., None, :]) + _TINY  # squared
+            lengths = np.vecdot(J * J, squares[..., None, :]) + TINY  # squared
             squares = np.concatenate((squares, np.reciprocal(lengths)), -1)
             H, self._give = kkt_matrix(H, J), give / lengths + _LEAST_GIVE
         self._units = units = np.sqrt(squares)
@@ -148,7 +147,7 @@ class SparseKkt:
         self.n, self.rows, self._stiffness = n, rows, stiffness
         self._units = units = 1 / np.sqrt(weights + stiffness)
         slopes, row_units, self._give = J.data * units[J_columns], np.zeros(m), np.ones(m)
-        self._row_units = 1 / np.sqrt(np.bincount(J_rows, slopes**2, m)[rows] + _TINY)
+        self._row_units = 1 / np.sqrt(np.bincount(J_rows, slopes**2, m)[rows] + TINY)
         row_units[rows], self._give[rows] = self._row_units, give * self._row_units**2 + _LEAST_GIVE
         curvatures = np.zeros(len(a)) if H is None else H.data[lower] * units[a] * units[b]
         self._entries = curvatures, slopes * row_units[J_rows]

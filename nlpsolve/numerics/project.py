@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlpsolve.numerics.arrays import Indices, Matrix, Vector
+from nlpsolve.numerics.arrays import TINY, Indices, Matrix, Vector
 from nlpsolve.numerics.kkt import Ordering, kkt_system
 from nlpsolve.numerics.small_arrays import all_finite, largest
 from nlpsolve.numerics.time_limit import require_time
@@ -16,7 +16,6 @@ _CONTRACTION = 0.2  # of the miss by each later correction; slower ones would no
 _ROUNDING = 1e-15  # of a row's terms
 _LARGEST_SVD, _RANK_CUTOFF = 400, 1e-10  # entries of a Jacobian; its least singular value, of the largest
 _RIDGE = 1e-13  # on the normal equations, which serve a larger one
-_TINY = 1e-300
 
 
 class Rows(NamedTuple):
@@ -45,7 +44,7 @@ def project(rows: Rows, x: Vector, units: Vector, share: float, most: Vector | f
             return x, True
         J = rows.slopes(x)
         abs_J = abs(J)
-        rounding = _ROUNDING * (abs_J.dot(abs(x)) + abs(levels)) + _TINY
+        rounding = _ROUNDING * (abs_J.dot(abs(x)) + abs(levels)) + TINY
         excess = largest(abs(misses) / (np.minimum(share * abs_J.dot(units), most) + rounding))
         if excess <= 1 or not excess < worst:
             return x, bool(excess <= 1)
@@ -72,7 +71,7 @@ def shortest_step(
 
 
 def _least_norm(J: Matrix, changes: Vector) -> Vector:
-    weights = 1 / np.maximum(abs(J).sum(axis=1), _TINY)
+    weights = 1 / np.maximum(abs(J).sum(axis=1), TINY)
     J, changes = J * weights[:, None], changes * weights
     if not all_finite(J):
         J = np.nan_to_num(J)

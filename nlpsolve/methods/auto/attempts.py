@@ -18,7 +18,6 @@ from nlpsolve.methods.protocol import Iterate, Steps, Task
 from nlpsolve.methods.refine import refinements
 from nlpsolve.model.substitution import Substitution
 from nlpsolve.model.usable_starts import usable_start
-from nlpsolve.numerics.arrays import Vector
 from nlpsolve.numerics.small_arrays import any_true
 
 _MOST_RUNS = 25  # in one attempt; each saddle that is left takes one
@@ -29,7 +28,7 @@ def auto(task: Task[Constants], record: Record) -> Steps:
         if record.endings:
             yield record.endings[-1].row
         elif plan.start is not task.start:  # the table begins where the user did
-            yield _row_at(task, task.start, plan)
+            yield Iterate.at(task.model, task.start, own={"attempt": plan.name, "mu": None})
         record.endings.append((yield from _attempt(task, plan, record)))
         if time.perf_counter() > task.deadline:
             break
@@ -38,11 +37,6 @@ def auto(task: Task[Constants], record: Record) -> Steps:
         yield record.endings[-1].row
     yield Iterate(row.x, row.f, row.violation, row.kkt, row.multipliers, own=row.own, converged=True)
     return "no attempt reached a solution; try another start (--set, --starts), or bounds on the variables"
-
-
-def _row_at(task: Task[Constants], x: Vector, plan: Plan) -> Iterate:
-    f, c = task.model.values(x)
-    return Iterate(x, f, task.model.violation(x, c), own={"attempt": plan.name, "mu": None})
 
 
 def _attempt(task: Task[Constants], plan: Plan, record: Record) -> Generator[Iterate, None, Ending]:
@@ -104,14 +98,11 @@ def _sequel(task: Task[Constants], plan: Plan, own: Ending, refined: Ending) -> 
 def run(task: Task[Constants], plan: Plan) -> Attempt:
     """One run of one kind of iteration."""
     model, judge = task.model, task.judge
-    budget = Budget(
-        plan.name,
-        LONGEST_WINDOW if plan.is_patient or plan.kind == "newton" else window(model, plan.kind),
-        plan.to_beat,
-    )
+    steps = LONGEST_WINDOW if plan.is_patient or plan.kind == "newton" else window(model, plan.kind)
+    budget, start = Budget(plan.name, steps, plan.to_beat), plan.start
     given = Run(
         model,
-        plan.start,
+        start,
         plan.multipliers,
         budget,
         judge.tolerances,
@@ -121,10 +112,10 @@ def run(task: Task[Constants], plan: Plan) -> Attempt:
         plan.push,
     )
     try:
-        substitution, iteration = Substitution.of(model, plan.start), _iteration(plan.kind)
+        substitution, iteration = Substitution.of(model, start), _iteration(plan.kind)
         return (yield from _substituted(iteration, given, substitution) if substitution else iteration(given))
     except (ArithmeticError, LinAlgError):  # an overflow ends this run, and not those to come
-        return _row_at(task, plan.start, plan)
+        return Iterate.at(model, start, own=budget.label)
 
 
 def _substituted(iteration: Callable[[Run], Attempt], given: Run, substitution: Substitution) -> Attempt:
@@ -156,7 +147,7 @@ def _iteration(kind: Kind) -> Callable[[Run], Attempt]:
 
         return marquardt
     if kind == "newton":
-        from nlpsolve.methods.square import newton  # noqa: PLC0415
+        from nlpsolve.methods.auto.square import newton  # noqa: PLC0415
 
-        return lambda given: newton(given.model, given.start, given.tolerances, given.budget.label)
+        return newton
     return sqp

@@ -207,11 +207,10 @@ class _Search:
 
     def _as_written(self, step: Iterate, name: str) -> Iterate:
         model = self.task.judge.model
-        f, c = model.values(step.x)
         y = None if step.multipliers is None else step.multipliers[self.pieces.own_limits[: model.m]]
         own = {**step.own, "attempt": name}
-        return step._replace(
-            f=f, violation=model.violation(step.x, c), multipliers=y, own=own, converged=False
+        return Iterate.at(
+            model, step.x, kkt=step.kkt, multipliers=y, r=step.r, tau=step.tau, t=step.t, own=own
         )
 
 
@@ -244,10 +243,8 @@ def onto_the_kinks(pieces: SmoothPieces, model: Model, row: Iterate, sides: Vect
     # The limits that hold the point come along. The switches are then set alone, as they must be exact.
     x = _corrected(piece, x, sizes, np.ones(piece.m, bool), 0.0)
     is_switch, away = np.zeros(piece.m, bool), np.zeros(piece.m)
-    is_switch[pieces.rows], away[pieces.rows] = (
-        True,
-        (sides * (pieces.kinds == Kind.CONDITION))[pieces.owners],
-    )
+    is_switch[pieces.rows] = True
+    away[pieces.rows] = (sides * (pieces.kinds == Kind.CONDITION))[pieces.owners]
     for clearance in (0.0, LAST_DIGITS):  # by which it keeps to its side of a jump
         moved = _corrected(piece, x, sizes, is_switch, clearance * away)
         (f, c), (piece_f, piece_c) = model.values(moved), piece.values(moved)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.linalg import norm
 
+from nlpsolve.check.tolerances import ROUNDING
 from nlpsolve.methods.standard_form import Point, StandardForm, Values
 from nlpsolve.numerics.arrays import Indices, Matrix, Vector
 from nlpsolve.numerics.bounded_least_squares import bounded_least_squares
 
 _DEPENDENT = 1e-8  # the angle within which a gradient counts as a combination of those before it
-ROUNDING = 4 * float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.linalg import norm
 
-from nlpsolve.methods.exact_penalty.face import ROUNDING, Face
+from nlpsolve.check.tolerances import ROUNDING
+from nlpsolve.methods.exact_penalty.face import Face
 from nlpsolve.methods.standard_form import Point, Values
 from nlpsolve.numerics.arrays import Indices, Mask, Matrix, Vector
 from nlpsolve.numerics.convexify import absolute_spectrum

@@ -4,15 +4,15 @@ A step is judged by the Newton step that would follow it (Deuflhard's natural mo
 units do not matter. Where the whole system resists, its block-triangular form is solved half by half.
 """
 
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Generator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlpsolve.check.tolerances import CLEARLY, NEAR, ROUNDING, Tolerances
+from nlpsolve.check.tolerances import CLEARLY, NEAR, ROUNDING
+from nlpsolve.methods.auto.attempt import Attempt, Run
 from nlpsolve.methods.protocol import Iterate
-from nlpsolve.model.model import Model
 from nlpsolve.numerics.arrays import Vector
 from nlpsolve.numerics.blocks import Part, Structure
 from nlpsolve.numerics.deferred import sparse_linalg
@@ -22,25 +22,17 @@ from nlpsolve.numerics.small_arrays import all_finite, largest, norm
 class _Effort(NamedTuple):
     steps: int
     shortest: float  # step length
-    untested: (
-        int  # first steps, as those often raise the error on their way to where Newton's method is quick
-    )
+    untested: int  # first steps, which often raise the error on their way to where convergence is quick
 
 
-# For many blocks, which can be parted, and for one.
-_HASTY, _PATIENT = (
-    _Effort(12, 0.2, 3),
-    _Effort(40, 1e-4, 0),
-)
+_HASTY, _PATIENT = _Effort(12, 0.2, 3), _Effort(40, 1e-4, 0)  # for many blocks, which can be parted; for one
 _MOST_STEPS = 120  # over all parts, which leaves other attempts some of the 200 that flowsheets allow
 _MOST_HELD = 500  # variables at their bounds, each of which costs a solve
 
 
-def newton(
-    model: Model, start: Vector, tolerances: Tolerances, label: Mapping[str, Any]
-) -> Generator[Iterate, None, Iterate]:
+def newton(run: Run) -> Attempt:
     """Returns a root, or else the start with as many of the first blocks solved as could be."""
-    system, everything = _System(model, start, tolerances, label), slice(None)
+    system, model, everything = _System(run), run.model, slice(None)
     if not (yield from system.solve(everything, everything, _HASTY)):
         structure = Structure(model.jacobian_pattern.rows, model.jacobian_pattern.columns, model.n)
         if not structure.is_singular:
@@ -49,13 +41,12 @@ def newton(
 
 
 class _System:
-    def __init__(self, model: Model, x: Vector, tolerances: Tolerances, label: Mapping[str, Any]) -> None:
-        self._model, self._tolerances, self._label = model, tolerances, label
-        self.x, self._steps_left = x, _MOST_STEPS
+    def __init__(self, run: Run) -> None:
+        self._model, self._tolerances, self._label = run.model, run.tolerances, run.budget.label
+        self.x, self._steps_left = run.start, _MOST_STEPS
 
     def row(self, x: Vector, t: float | None = None) -> Iterate:
-        f, c = self._model.values(x)
-        return Iterate(x, f, self._model.violation(x, c), None, np.zeros(len(c)), t=t, own=self._label)
+        return Iterate.at(self._model, x, multipliers=np.zeros(self._model.m), t=t, own=self._label)
 
     def solve_by_halves(self, blocks: Sequence[Part]) -> Generator[Iterate, None, bool]:
         if len(blocks) == 1:
