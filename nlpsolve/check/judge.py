@@ -61,13 +61,10 @@ class Judge:
         def of_piece(piece: Point, hint: Vector | None) -> Verdict:
             return judge_smooth(piece, hint, self.tolerances, may_step=False)
 
+        verdict, may_step = None, self._may_step and not self.pieces
         if self.pieces and not _is_at_its_floor(point, self.tolerances):
             verdict = judge_kink(self.pieces, point, hint, self.tol, of_piece)
-        else:
-            verdict = None
-        verdict = verdict or judge_smooth(
-            point, hint, self.tolerances, may_step=self._may_step and not self.pieces
-        )
+        verdict = verdict or judge_smooth(point, hint, self.tolerances, may_step)
         return _without_multipliers(point) if self._needs_no_multipliers(verdict) else verdict
 
     def _needs_no_multipliers(self, verdict: Verdict) -> bool:

@@ -164,15 +164,12 @@ def _pressing(point: Point, found: Balance, weights: Weights) -> Mask:
     """The equalities, and the limits whose multiplier is larger than their gap, each in its own measure."""
     model, held = point.model, point.lower == point.upper
     if np.count_nonzero(found.multipliers[~held]):
-        gaps, shares = (
-            found.gaps / point.limit_scales,
-            _shares(point, found.multipliers, weights.scales, weights.total),
-        )
+        gaps = found.gaps / point.limit_scales
+        shares = _shares(point, found.multipliers, weights.scales, weights.total)
         held |= (shares > np.maximum(gaps, NEGLIGIBLE)) & (gaps <= NEAR)
         if any_true(is_reached := ~held & (gaps <= 0) & (shares > 0)):  # where a root's curvature is huge
-            held |= is_reached & (
-                _shares(point, found.multipliers, weights.scales, weights.of_slopes) > NEGLIGIBLE
-            )
+            of_slopes = _shares(point, found.multipliers, weights.scales, weights.of_slopes)
+            held |= is_reached & (of_slopes > NEGLIGIBLE)
     if len(model.owners):  # a helper that nothing presses on follows one of its pieces
         rows = np.arange(model.user_rows, model.m)
         tight = rows[np.lexsort((point.slack[rows], ~held[rows], model.owners))]
@@ -259,9 +256,8 @@ def _doubts(newton: Newton, multipliers: Vector, tolerances: Tolerances) -> tupl
     before, pressure = abs(active.multipliers), active.sides * multipliers
     released = active.limits & (pressure <= before / 2) & (point.lower != point.upper)
     if any_true(released):
-        is_pulling = (pressure < 0) & (
-            _shares(point, multipliers, weights.scales, weights.total) > NEGLIGIBLE
-        )
+        shares = _shares(point, multipliers, weights.scales, weights.total)
+        is_pulling = (pressure < 0) & (shares > NEGLIGIBLE)
         is_open = active.gaps > tolerances.distance * np.minimum(_by_limit(point, weights.scales), 1.0)
         released &= is_pulling | (is_open & (before > 0))
     is_misjudged = False

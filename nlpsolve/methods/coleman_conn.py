@@ -32,6 +32,7 @@ class Constants:
 def coleman_conn(task: Task[Constants]) -> Steps:
     given = task.constants
     hessian = ExactHessian() if task.hessian == "exact" else ProjectedBFGS(given.differences)
+    accuracy = Accuracy(task.tol, task.tol, lambda face: float(norm(face.gaps)))  # Section 3.2 has one TOL
     rules = Rules(
         hessian,
         given.mu,
@@ -39,10 +40,8 @@ def coleman_conn(task: Task[Constants]) -> Steps:
         given.epsilon,
         given.Lambda,
         given.delta,
-        Accuracy(
-            task.tol, task.tol, gap=lambda face: float(norm(face.gaps))
-        ),  # Section 3.2: one TOL for both
-        feasible_start=given.feasible_start,
+        accuracy,
+        given.feasible_start,
     )
     return with_retries(task, rules)
 

@@ -58,13 +58,11 @@ def refinements(judge: Judge, verdict: Verdict) -> Iterator[Verdict]:
                 return
             x, y = found
         yield (verdict := judge(x, y))
-        error = (
-            largest(verdict.errors) if isinstance(verdict, GoOn) and verdict.errors is not None else math.inf
-        )
+        errors = verdict.errors if isinstance(verdict, GoOn) else None
+        error = math.inf if errors is None else largest(errors)
         f = verdict.point.f if verdict.feasible else math.inf
-        setbacks = (
-            0 if error < _NEARER * nearest or f + SLIGHT * judge.tol * abs(f) < lowest else setbacks + 1
-        )
+        has_gained = error < _NEARER * nearest or f + SLIGHT * judge.tol * abs(f) < lowest
+        setbacks = 0 if has_gained else setbacks + 1
         nearest, lowest = min(nearest, error), min(lowest, f)
 
 
@@ -78,11 +76,8 @@ def is_within_reach(verdict: Verdict, tolerances: Tolerances) -> bool:
 def _at_zero(judge: Judge, newton: Newton, errors: Vector) -> Verdict | None:
     """No error is small beside a variable that belongs at 0, so such variables are tried there."""
     x, unsettled = newton.point.x, errors > 1
-    if not (
-        unsettled.any()
-        and norm(x[unsettled]) <= judge.tolerances.distance
-        and (x * newton.step <= 0)[unsettled].all()
-    ):
+    is_near = unsettled.any() and norm(x[unsettled]) <= judge.tolerances.distance
+    if not (is_near and (x * newton.step <= 0)[unsettled].all()):
         return None
     verdict = judge(judge.model.within_bounds(np.where(unsettled, 0.0, newton.x)), newton.y)
     return verdict if verdict.status and verdict.feasible else None

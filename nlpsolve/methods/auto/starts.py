@@ -26,9 +26,8 @@ def is_on_bounds(model: Model) -> bool:
 def is_simulated(model: Model, start: Vector) -> bool:
     """Whether the start solves all but a few of many equations, as a flowsheet does when it is first optimised."""
     misses = model.row_misses(model.values(start)[1])[model.c_lower == model.c_upper]
-    return bool(len(misses) > CLEARLY * max(int(np.count_nonzero(misses > REACHED)), 1)) and not is_blank(
-        model
-    )
+    unsolved = max(int(np.count_nonzero(misses > REACHED)), 1)
+    return len(misses) > CLEARLY * unsolved and not is_blank(model)
 
 
 def has_flat_rows(model: Model, start: Vector) -> bool:
@@ -60,11 +59,8 @@ def level_start(model: Model, start: Vector) -> Vector | None:
     is_pin = (np.bincount(pattern.rows, minlength=model.m) == 1) & (model.c_lower == model.c_upper)
     entries = is_pin[pattern.rows].nonzero()[0]
     rows, columns = pattern.rows[entries], pattern.columns[entries]
-    values = np.nan_to_num(
-        start[columns] + (model.c_lower - c)[rows] / model.gradient_entries(start)[1][entries],
-        posinf=0,
-        neginf=0,
-    )
+    changes = (model.c_lower - c)[rows] / model.gradient_entries(start)[1][entries]
+    values = np.nan_to_num(start[columns] + changes, posinf=0, neginf=0)
     if not (level := max(values, key=abs, default=0.0)):
         return None
     x = np.where(model.start == 0, level, start)

@@ -82,19 +82,13 @@ def _independent_plans(task: Task[Constants], record: Record) -> Iterator[Plan]:
 
 def _has_run_off(task: Task[Constants], verdict: Verdict) -> bool:
     """A fit that is level and yet has no verdict lies in a valley without end."""
-    is_level = (
-        task.model.has_residuals and verdict.feasible and is_within_reach(verdict, task.judge.tolerances)
-    )
-    return verdict.diverging is not None or (is_level and not verdict.status)
+    is_level = verdict.feasible and is_within_reach(verdict, task.judge.tolerances)
+    return verdict.diverging is not None or (task.model.has_residuals and is_level and not verdict.status)
 
 
 def _to_beat(verdict: Verdict) -> float:
     """An attempt that seeks a second opinion on a minimum is worth finishing only below it."""
-    return (
-        verdict.point.f - _slight(verdict)
-        if isinstance(verdict, Solved) and not verdict.singular
-        else math.inf
-    )
+    return verdict.point.f - _slight(verdict) if verdict.status == "optimal" else math.inf
 
 
 def _central_start(task: Task[Constants]) -> Vector | None:
@@ -113,12 +107,9 @@ def _follow_ups(task: Task[Constants], record: Record, plan: Plan) -> Iterator[P
     to_beat = _to_beat(best)
     if plan.is_central and _may_hide_descent(best):
         yield Plan("second opinion", "interior", task.start, to_beat=to_beat)
-    is_symmetric = record.saddles and len(record.endings) == 1 and starts.is_blank(task.model)
-    if (
-        is_symmetric
-        and task.constants.restarts
-        and (x := starts.restart(task.model, task.start, 0)) is not None
-    ):
+    may_restart = task.constants.restarts and len(record.endings) == 1
+    is_symmetric = may_restart and record.saddles and starts.is_blank(task.model)
+    if is_symmetric and (x := starts.restart(task.model, task.start, 0)) is not None:
         yield Plan("second opinion", plan.kind, x, to_beat=to_beat)  # which way led off a saddle was chance
     for kind in kinds_in_order(task.model, "interior"):
         best = record.best().verdict
@@ -135,9 +126,7 @@ def _is_enough(task: Task[Constants], record: Record) -> bool:
     if not isinstance(best, Solved):
         return isinstance(best, Unbounded)
     if not best.singular:
-        has_lost_one = model.has_residuals and (
-            best.loose is None or bool((best.loose & model.in_objective).any())
-        )
+        has_lost_one = model.has_residuals and (best.loose is None or any(best.loose & model.in_objective))
         is_sound = best.strict or not (has_lost_one or best.diverging is not None)
         return is_sound or model.is_large or attempts >= _OPINIONS or _fits_exactly(task, best)
     if abs(best.point.f - task.judge.model.values(task.start)[0]) <= _slight(best):
@@ -154,8 +143,8 @@ def _fits_exactly(task: Task[Constants], solution: Solved) -> bool:
     return last <= task.tol**2 * min(first, 1.0)
 
 
-def _slight(solution: Solved) -> float:
-    return NO_GAIN * max(1.0, abs(solution.point.f))
+def _slight(verdict: Verdict) -> float:
+    return NO_GAIN * max(1.0, abs(verdict.point.f))
 
 
 def _may_hide_descent(solution: Solved) -> bool:

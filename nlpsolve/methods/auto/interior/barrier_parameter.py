@@ -14,7 +14,6 @@ from nlpsolve.methods.auto.interior.filter_search import Filter
 
 _SOLVED = 10.0  # kappa_epsilon: a barrier problem's tolerance, over mu
 _FALL, _POWER = 0.2, 1.5  # WB (7)
-_CENTRING_POWER = 3  # Mehrotra's
 _HIGH = 1.0  # mu rises no further than that, or than its first value
 
 
@@ -53,7 +52,7 @@ class BarrierParameter:
 
     def probe(self, state: PrimalDual, affine_gap: float, is_convex: bool) -> None:
         """The more of the duality gap that the step for mu = 0 would leave, the more centring is needed."""
-        centring = max(min(1.0, affine_gap / state.duality_gap) ** _CENTRING_POWER, SLIGHT)
+        centring = max(min(1.0, affine_gap / state.duality_gap) ** 3, SLIGHT)  # Mehrotra's formula
         proposed = min(centring * state.complementarity, self.value / SLIGHT, self._highest)
         self.value = max(proposed, min(self.value, self._safeguard(state, is_convex)), self.least)
         self._probed_violation = state.primal_error

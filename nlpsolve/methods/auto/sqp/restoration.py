@@ -19,7 +19,7 @@ from nlpsolve.numerics.arrays import Matrix, Vector
 from nlpsolve.numerics.qp import Constraints, is_crowded, solve_elastic_qp, solve_scaled_qp
 from nlpsolve.numerics.small_arrays import eigenpairs, largest, norm
 
-_FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-3, 1e-9, 1.0  # for a Jacobian whose largest entry is 1
+_FIRST_DAMPING, _LEAST_DAMPING = 1e-3, 1e-9  # as shares of the square of the Jacobian's largest entry
 _DAMPING_FALL, _DAMPING_RISE = 0.03, 10.0
 _STEP_LENGTHS = (1.0, 0.5, 0.2, 0.05, 0.01)
 _MOST_REJECTIONS = 4
@@ -52,7 +52,7 @@ def restoration_steps(space: Space, point: Point, region: TrustRegion) -> Iterat
             return
         point, region, curved, rejections = restored.point, restored.region, restored.reduction > PROGRESS, 0
         damping *= _DAMPING_FALL if restored.t == 1 else _DAMPING_RISE
-        damping = min(max(damping, _LEAST_DAMPING), _MOST_DAMPING)
+        damping = min(max(damping, _LEAST_DAMPING), 1.0)
 
 
 def shortest_consistent_step(space: Space, point: Point, region: TrustRegion) -> float | None:
