@@ -119,16 +119,14 @@ def weigh(point: Point, H: Any, multipliers: Vector) -> Weights:
     # Other variables' curvature counts for little, or one with a large offset would outweigh its neighbours.
     of_slopes, of_curvature = forces / scales, abs_H.diagonal() + SLOPE_DAMPING * abs_H.dot(scales) / scales
     squares = scales * scales
-    terms = ((of_slopes + of_curvature) * squares)[point.model.in_objective]
-    if len(terms) and not smallest(terms) > 0:
-        terms = terms[terms > 0]
-    # A variable with no terms at all is weighed against the least of the objective's.
-    least = smallest(terms) if len(terms) else 1.0
-    if point.model.layout.program.dynamics and len(terms):
-        # A function's values are alike, and the least of their terms may be the rounding of a multiplier that is 0,
-        # as all are after the last observation.
-        least = terms.mean()
-    of_slopes += SLIGHT * least / squares
+    terms, in_objective = (of_slopes + of_curvature) * squares, point.model.in_objective
+    terms = terms[in_objective & (terms > 0)]
+    # A variable with no terms at all is weighed against the least of the objective's. But a function's values are
+    # alike, and the least of theirs may be the rounding of a multiplier that is 0, as all are after the last datum.
+    is_over_time = point.model.layout.program.dynamics
+    least = 1.0 if not terms.size else terms.mean() if is_over_time else smallest(terms)
+    # One outside the objective may have no terms but such noise, which the step would then follow.
+    of_slopes += SLIGHT * np.maximum(least, NEGLIGIBLE * largest(terms) * ~in_objective) / squares
     return Weights(scales, of_slopes, of_curvature, of_slopes + of_curvature, least)
 
 
@@ -166,15 +164,12 @@ def _pressing(point: Point, found: Balance, weights: Weights) -> Mask:
     """The equalities, and the limits whose multiplier is larger than their gap, each in its own measure."""
     model, held = point.model, point.lower == point.upper
     if np.count_nonzero(found.multipliers[~held]):
-        gaps, shares = (
-            found.gaps / point.limit_scales,
-            _shares(point, found.multipliers, weights.scales, weights.total),
-        )
+        gaps = found.gaps / point.limit_scales
+        shares = _shares(point, found.multipliers, weights.scales, weights.total)
         held |= (shares > np.maximum(gaps, NEGLIGIBLE)) & (gaps <= NEAR)
         if any_true(is_reached := ~held & (gaps <= 0) & (shares > 0)):  # where a root's curvature is huge
-            held |= is_reached & (
-                _shares(point, found.multipliers, weights.scales, weights.of_slopes) > NEGLIGIBLE
-            )
+            of_slopes = _shares(point, found.multipliers, weights.scales, weights.of_slopes)
+            held |= is_reached & (of_slopes > NEGLIGIBLE)
     if len(model.owners):  # a helper that nothing presses on follows one of its pieces
         rows = np.arange(model.user_rows, model.m)
         tight = rows[np.lexsort((point.slack[rows], ~held[rows], model.owners))]
@@ -261,9 +256,8 @@ def _doubts(newton: Newton, multipliers: Vector, tolerances: Tolerances) -> tupl
     before, pressure = abs(active.multipliers), active.sides * multipliers
     released = active.limits & (pressure <= before / 2) & (point.lower != point.upper)
     if any_true(released):
-        is_pulling = (pressure < 0) & (
-            _shares(point, multipliers, weights.scales, weights.total) > NEGLIGIBLE
-        )
+        shares = _shares(point, multipliers, weights.scales, weights.total)
+        is_pulling = (pressure < 0) & (shares > NEGLIGIBLE)
         is_open = active.gaps > tolerances.distance * np.minimum(_by_limit(point, weights.scales), 1.0)
         released &= is_pulling | (is_open & (before > 0))
     is_misjudged = False

@@ -153,8 +153,9 @@ def _converged(newton: Newton, tolerances: Tolerances, reach: float) -> _Station
 
 def _ways_on(newton: Newton, allowed: float) -> Iterator[Vector]:
     """Outwards, where Newton's step is long; or where it gains nothing that shows, straight away from the origin."""
-    point = newton.point
-    if newton.damping is not None or norm(newton.step / newton.weights.scales) > SLIGHT:
+    point, length = newton.point, norm(newton.step / newton.weights.scales)
+    # Damping shortens the step. It would be long if it went on until f had changed by its own size.
+    if length > SLIGHT or (newton.damping is not None and length * abs(point.f) >= SLIGHT * newton.gain):
         yield newton.step
     if newton.gain <= NEGLIGIBLE * abs(point.f):
         yield point.x
@@ -210,5 +211,5 @@ def _searched(here: _Stationary, site: Site) -> Verdict:
         return Undecided(*here.basics, site.diverging, reason="plateau", variables=stuck)
     return Solved(
         *here.basics, site.diverging, held=here.newton.held, strict=is_finite and site.is_strict,
-        singular=is_finite and site.singular, gain_left=here.gain_left, loose=site.loose,
+        status="degenerate" if is_finite and site.singular else "optimal", gain_left=here.gain_left, loose=site.loose,
     )  # fmt: skip
