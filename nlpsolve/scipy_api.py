@@ -37,7 +37,14 @@ _TRIAL_POINTS, _TRIAL_SPREAD = 2, 0.1  # beside the start, and their distance fr
 _AGREEMENT = 1e-7  # of the trace with a function, relative to that function's size at those points
 _MOST_INVERTED = 500  # variables, for `hess_inv`
 _OURS = f"{Path(__file__).parent}{os.sep}"
-_COMPILED = "Write it with NumPy's arithmetic and functions, which unlike compiled code can be traced"
+_COMPILED = (
+    "Write it with NumPy's arithmetic and ufuncs, which unlike compiled code can be traced. Make arrays with"
+    " np.stack([...]), and choose among values with np.where"
+)
+_STATEFUL = "It must depend on x alone: fix any random numbers beforehand, and keep no state between calls"
+_GUARDED = (
+    "A test of a result for NaN or infinity is not traced: keep x within the function's domain by bounds"
+)
 
 
 class _Rows(NamedTuple):
@@ -47,6 +54,13 @@ class _Rows(NamedTuple):
     function: Callable[[Any], Any]
     lower: Any = -math.inf
     upper: Any = math.inf
+
+
+class _Inverse(np.ndarray[Any, Any]):
+    """An array, as BFGS gives, that also serves a script written for L-BFGS-B."""
+
+    def todense(self) -> Any:
+        return np.asarray(self)
 
 
 def minimize(
@@ -59,7 +73,7 @@ def minimize(
     The functions are traced, so `jac`, `hess` and `hessp` are not needed. Raises ProblemError for a function that
     cannot be traced, and for other bad input.
     """
-    given = {"tol": tol, "method": method, **(options or {}), **more_options}
+    given = {"tol": tol or None, "method": method, **(options or {}), **more_options}
     chosen, start = _options(given), np.atleast_1d(np.array(x0, float))
     if start.ndim != 1 or not (start.size and np.isfinite(start).all()):
         raise ProblemError("x0 must be a list of finite numbers, in one dimension")
@@ -100,9 +114,8 @@ def _bounds(bounds: Any, count: int) -> tuple[Vector, Vector]:
         if isinstance(bounds, optimize.Bounds):
             lower, upper = np.array(bounds.lb, float), np.array(bounds.ub, float)
         else:
-            lower, upper = np.array(
-                [(None, None)] if bounds is None else list(bounds), float
-            ).T  # None is NaN
+            pairs = [(None, None)] if bounds is None else bounds  # None is NaN
+            lower, upper = np.array([[np.array(end, float).item() for end in pair] for pair in pairs]).T
         lower, upper = np.broadcast_to(lower, count), np.broadcast_to(upper, count)
     except (TypeError, ValueError):
         raise ProblemError(
@@ -113,7 +126,7 @@ def _bounds(bounds: Any, count: int) -> tuple[Vector, Vector]:
 
 def _constraints(given: Any) -> Iterator[_Rows]:
     is_one = isinstance(given, Mapping | optimize.LinearConstraint | optimize.NonlinearConstraint)
-    for at, each in enumerate([given] if is_one else given or ()):
+    for at, each in enumerate([given] if is_one else () if given is None else given):
         name = f"constraints[{at}]"
         if isinstance(each, optimize.LinearConstraint):
             yield _Rows(name, _times(sparse.csr_array(each.A)), each.lb, each.ub)
@@ -242,18 +255,21 @@ class _Comparison:
                 ["the objective", *model.layout.constraint_names][at],
                 np.array2string(x, threshold=8),
             )
+            advice = _STATEFUL if np.isfinite(ours[at]) else _GUARDED
             raise ProblemError(
-                f"{name} is {theirs[at]:.10g} at x = {where}, but its trace is {ours[at]:.10g}."
-                " It must depend on x alone: fix any random numbers beforehand, and keep no state between calls"
+                f"{name} is {theirs[at]:.10g} at x = {where}, but its trace is {ours[at]:.10g}. {advice}"
             )
 
 
 def _solved(problem: Instance, options: Options, callback: Callable[..., Any] | None) -> tuple[Result, bool]:
     """With whether the callback has stopped it."""
-    wants_result, points, is_stopped = False, 0, False
+    names, points, is_stopped = ["xk"], 0, False
     with suppress(TypeError, ValueError):  # a built-in may have no signature
-        wants_result = callback is not None and [*inspect.signature(callback).parameters] == [
-            "intermediate_result"
+        parameters = inspect.signature(callback).parameters.values() if callback else ()
+        names = [
+            p.name
+            for at, p in enumerate(parameters)
+            if not at or (p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD)
         ]
 
     def on_point(model: Model, iterate: Iterate) -> None:
@@ -261,8 +277,15 @@ def _solved(problem: Instance, options: Options, callback: Callable[..., Any] | 
         points, x = points + 1, model.to_user(iterate.x).copy()
         try:
             if callback and points > 1:  # the start is no iteration
-                state = optimize.OptimizeResult(x=x, fun=float(iterate.f))
-                callback(intermediate_result=state) if wants_result else callback(x)
+                state = optimize.OptimizeResult(
+                    x=x, fun=float(iterate.f), nit=points - 1, maxcv=iterate.violation
+                )
+                if names == ["intermediate_result"]:
+                    callback(intermediate_result=state)
+                elif len(names) != 2:
+                    callback(x)
+                elif callback(x, state):  # as for trust-constr
+                    raise StopIteration
         except StopIteration:
             is_stopped = True
             raise KeyboardInterrupt from None  # which ends a run at its best point
@@ -276,15 +299,17 @@ def _solved(problem: Instance, options: Options, callback: Callable[..., Any] | 
 
 
 def _as_scipys(result: Result, model: Model, x: Vector, is_stopped: bool) -> Any:
+    order = np.argsort((model.c_lower != model.c_upper)[: model.user_rows], kind="stable")  # as SLSQP's
     found = optimize.OptimizeResult(
         message=f"{result.status}: {result.message}", success=result.status in SOLVED,
         status=_STOPPED if is_stopped else _CODES.get(result.status, 0), fun=result.objective, x=x,
         nit=result.iterations, jac=_gradient(model, point := model.from_user(x)), nfev=result.f_evals,
         njev=result.g_evals, nhev=result.h_evals, maxcv=result.violation,
-        multipliers=np.array(list(result.multipliers.values())),
+        multipliers=np.array(list(result.multipliers.values()))[order[: len(result.multipliers)]],
     )  # fmt: skip
     if result.strict_minimum and not (model.m or result.active_bounds) and model.n <= _MOST_INVERTED:
-        found.hess_inv = np.linalg.pinv(model.finite_hessian(point, np.zeros(0)), rcond=0.0, hermitian=True)
+        hessian = model.finite_hessian(point, np.zeros(0))
+        found.hess_inv = np.linalg.pinv(hessian, rcond=0.0, hermitian=True).view(_Inverse)
     return found
 
 

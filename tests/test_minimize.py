@@ -34,7 +34,7 @@ def test_constraints_and_bounds_in_scipys_forms(constraints, bounds):
         assert isinstance(found, optimize.OptimizeResult) and (found.success, found.status) == (True, 0)
         assert found.x == approx(HS071) and found.fun == approx(17.0140173) and found.maxcv < 1e-8
         assert found.jac == approx(optimize.approx_fprime(found.x, hs071), rel=1e-5)
-        assert found.multipliers == approx([0.55229366, -0.16146857])
+        assert found.multipliers == approx([-0.16146857, 0.55229366])  # the equality first
 
 
 @pytest.mark.parametrize("form", [np.array, sparse.csr_array])
@@ -82,8 +82,17 @@ def stepped(x):
     return total
 
 
+def capped(x):
+    r = A.dot(x)
+    r[r > 1] = 1
+    return r @ r + np.maximum(A.dot(x), 0.5).sum() + special.expit(A.dot(x)).sum()
+
+
+GAPPY = np.array([1, np.nan, 3])
 FUNCTIONS = [
-    filled, stepped,
+    filled, stepped, capped,
+    lambda x: -np.log(np.clip(special.expit(x[0]), 1e-9, 1 - 1e-9)) - np.log(1 - np.clip(x[1] / 2, 1e-9, 1 - 1e-9)),
+    lambda x: np.nansum((GAPPY - x) ** 2) + np.nanmean(x / GAPPY) + np.select([x < 0.5, x < 1], [x, x**2], 7).sum(),
     lambda x: np.sum((np.cos(T) - x[0] * np.exp(-x[1] * T) - x[2]) ** 2),
     lambda x: x @ A @ x + np.dot(A[0], x) / np.linalg.norm(x) + np.linalg.norm(A @ x, 1) + np.linalg.norm(x, np.inf),
     lambda x: np.mean(x) * np.std(x) + np.var(np.diff(x)) + np.cumsum(x)[1] ** x[2] + np.polyval(x, 0.3),
@@ -115,6 +124,18 @@ def test_a_fit_to_many_points():
     y = 2 * np.exp(-0.7 * t) + 0.01 * np.sin(50 * t)
     found = minimize(lambda p, t, y: np.sum((y - p[0] * np.exp(-p[1] * t)) ** 2), [1, 1], args=(t, y))
     assert found.x == approx(optimize.curve_fit(lambda t, a, k: a * np.exp(-k * t), t, y)[0])
+
+
+def test_a_long_simulation_with_a_residual_at_each_step():
+    def residuals(p):
+        state = p[0]
+        for k in range(400):
+            state = state - (p[1] * state + 0.1 * state**2) / 400
+            yield state - math.exp(-k / 400)
+
+    found = minimize(lambda p: sum(r**2 for r in residuals(p)), [1.2, 0.5])
+    assert found.x == approx(optimize.least_squares(lambda p: [*residuals(p)], [1.2, 0.5]).x)
+    assert found.hess_inv.todense().shape == (2, 2)
 
 
 def branching(x):
@@ -166,7 +187,7 @@ def test_failures_are_results_and_no_solution_is_claimed():
     assert [(each.success, each.status) for each in found] == [(False, 1), (False, 4), (False, 5)]
 
 
-def test_both_kinds_of_callback():
+def test_each_kind_of_callback():
     seen = []
     found = minimize(optimize.rosen, np.zeros(25), callback=seen.append)
     assert len(seen) == found.nit and seen[-1] == approx(found.x, abs=1e-4)
@@ -177,6 +198,7 @@ def test_both_kinds_of_callback():
 
     found = minimize(optimize.rosen, [-1.2, 1], callback=stop)
     assert (found.success, found.status) == (False, 99) and 0 < found.fun < 1
+    assert minimize(optimize.rosen, [-1.2, 1], callback=lambda _, state: state.nit == 3).status == 99
 
 
 def test_our_own_methods_and_options(capsys):

@@ -1,10 +1,10 @@
-"""The chain rule over the graph: sparse gradients in reverse, and Hessians by edge pushing.
+"""The chain rule over the graph: sparse gradients, in reverse as a rule, and Hessians by edge pushing.
 
 Edge pushing is from Gower and Mello (2012), "A new framework for the computation of Hessians".
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
 from nlpsolve.compiler.partials import partials
@@ -12,6 +12,7 @@ from nlpsolve.compiler.program.graph import LEAVES, LINKS, ONE, ZERO, Graph, Op
 
 Scaled: TypeAlias = tuple[float, int]  # a number times a node
 Tally: TypeAlias = dict[int, float]  # a sum of such terms, by node
+_FEW_VISITS = 20_000  # of nodes in reverse sweeps: less is too quick to be worth saving
 
 
 class Term(NamedTuple):
@@ -26,6 +27,8 @@ class Differentiator:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         self._partials: dict[int, tuple[list[tuple[int, Scaled]], list[tuple[int, int, Scaled]]]] = {}
+        self._visits, self._leaves = 0, set[int]()  # of the reverse sweeps so far
+        self._tangents: dict[int, dict[int, Scaled]] = {}  # by node and leaf
 
     def terms(self, domain: int, row: int, value: int) -> Iterator[Term]:
         """Split a row at the sums that it holds linearly, so that each is differentiated as its one term."""
@@ -62,17 +65,45 @@ class Differentiator:
         return operand if op == Op.WRAP else link
 
     def gradient(self, value: int) -> dict[int, int]:
-        """The derivative with respect to each leaf."""
+        """The derivative with respect to each leaf.
+
+        Many rows may share one long chain in a few leaves, as in a simulation that is written out step by step. Once
+        sweeping it for each row has cost more than a sweep for each leaf would, the rest are done forwards.
+        """
+        if self._forwards_pays():
+            nodes = self._sweep([value], but=self._tangents)
+            self._leaves.update(node for node in nodes if self.graph.nodes[node].op in LEAVES)
+            if self._forwards_pays():
+                return self._forwards(nodes)
         adjoints: dict[int, Tally] = defaultdict(dict, {value: {ONE: 1.0}})
         gradient = {}
-        for node in self._sweep([value]):
+        for node in (nodes := self._sweep([value])):
             adjoint = self._settle(adjoints.pop(node, {}))
             if self.graph.nodes[node].op in LEAVES:
                 gradient[node] = self.graph.scale(*adjoint)
             elif adjoint[0]:
                 for arg, slope in self._partials_of(node)[0]:
                     self._add(adjoints[arg], adjoint, slope)
+        self._visits += len(nodes)
+        self._leaves.update(gradient)
         return {leaf: slope for leaf, slope in gradient.items() if slope != ZERO}
+
+    def _forwards_pays(self) -> bool:
+        return self._visits > max(_FEW_VISITS, len(self._leaves) * len(self._partials))
+
+    def _forwards(self, sweep: list[int]) -> dict[int, int]:
+        for node in reversed(sweep):
+            tallies: dict[int, Tally] = defaultdict(dict)
+            if self.graph.nodes[node].op in LEAVES:
+                tallies[node][ONE] = 1.0
+            else:
+                for arg, slope in self._partials_of(node)[0]:
+                    for leaf, tangent in self._tangents[arg].items():
+                        self._add(tallies[leaf], slope, tangent)
+            self._tangents[node] = {leaf: self._settle(tally) for leaf, tally in tallies.items()}
+        return {
+            leaf: self.graph.scale(*slope) for leaf, slope in self._tangents[sweep[0]].items() if slope[0]
+        }
 
     def hessian(self, terms: list[Term]) -> dict[tuple[int, int], int]:
         """The entries of B, where B + B' is the Hessian of the terms weighted by their rows' weights."""
@@ -111,7 +142,7 @@ class Differentiator:
         entries = {(a, b): graph.scale(*self._settle(t)) for a, row in edges.items() for b, t in row.items()}
         return {pair: entry for pair, entry in entries.items() if entry != ZERO}
 
-    def _sweep(self, roots: Iterable[int]) -> list[int]:
+    def _sweep(self, roots: Iterable[int], but: Container[int] = ()) -> list[int]:
         """The nodes through which the roots vary, down to the leaves, each before its operands."""
         seen = set(roots)
         pending = list(seen)
@@ -119,7 +150,7 @@ class Differentiator:
             node = pending.pop()
             if self.graph.nodes[node].op not in LEAVES:
                 for arg, _ in self._partials_of(node)[0]:
-                    if arg not in seen:
+                    if arg not in seen and arg not in but:
                         seen.add(arg)
                         pending.append(arg)
         return sorted(seen, reverse=True)

@@ -340,14 +340,21 @@ class Model:
             x = states.filled(self.with_fixed(x))[self.free]
         for _ in range(_DEEPEST_HELPERS):  # each pass settles one more level
             excess = np.full(self.n, np.inf)
-            np.fmin.at(excess, self.owners, self.functions.values(self.with_fixed(x))[1 + self.user_rows :])
-            if np.isinf(excess).all():
-                excess[self.owners] = -1.0  # the helpers themselves may be outside a domain: log(t) at t = 0
+            np.fmin.at(excess, self.owners, self._helper_rows(self.with_fixed(x)))
             excess[np.isinf(excess)] = excess[running] = 0.0
             if (abs(excess) <= _SETTLED * abs(x)).all():
                 break
             x = x - excess
         return x
+
+    def _helper_rows(self, everything: Vector) -> Vector:
+        """Helpers that are not yet settled may be outside a domain, as in log(t) at t = 0."""
+        rows = self.functions.values(everything)[1:]
+        if np.isnan(rows).all():  # the fast code gives up on all of them at the first fault
+            with np.errstate(all="ignore"):
+                values = self.layout.constants.at(everything)
+                rows = np.concatenate([values.over(each.value, each.domain) for each in self.layout.families])
+        return rows[self.user_rows :]
 
     def fixed_slopes(self, x: Vector, y: Vector) -> Vector:
         """The gradient of f - y'c in the fixed variables: their multipliers."""

@@ -20,9 +20,13 @@ _BRANCHES = (
     "it branches on x, or sorts it. Write np.where(condition, a, b) for `if`, and np.maximum or np.max for `max`;"
     " give those x itself, or np.stack([...]), in place of np.asarray(x) or np.array([...])"
 )
+_OF_ARRAYS = frozenset((
+    "real", "T", "shape", "ndim", "size", "item", "copy", "reshape", "ravel", "flatten", "squeeze",
+    "sum", "prod", "mean", "min", "max", "dot", "clip",
+))  # fmt: skip
 _NEEDS_FLOATS = (
-    "it turns x into plain floats, as `math`, float() and compiled code do. Use NumPy's functions, leave out"
-    " dtype=float, and make an array that is to be filled with np.zeros_like(x, shape=...)"
+    "it turns x into plain floats, as `math`, float(), '%f', pandas' means and compiled code do. Use NumPy's functions"
+    " and arrays, leave out dtype=float, and make an array that is to be filled with np.zeros_like(x, shape=...)"
 )
 
 
@@ -54,19 +58,7 @@ class Traced:
         """NumPy applies a function to a plain array of objects by calling their method of that name."""
         if name in _UFUNCS:
             return partial(_UFUNCS[name], self)
-        if name in (
-            "real",
-            "T",
-            "shape",
-            "ndim",
-            "size",
-            "sum",
-            "item",
-            "copy",
-            "reshape",
-            "ravel",
-            "flatten",
-        ):
+        if name in _OF_ARRAYS:
             return _wrapped(getattr(_as_array(self), name))
         raise AttributeError(name)
 
@@ -80,11 +72,18 @@ class Traced:
 class TracedArray(np.ndarray[Any, Any]):
     """It holds Traced values and numbers, and keeps NumPy from comparing them."""
 
+    __array_priority__ = 1.0  # so that `A.dot(x)` is one too
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        if type(key) is TracedArray and key.shape == self.shape and np.ndim(value) == 0:  # r[r > 1] = 1
+            key, value = ..., np.where(key, value, self)
+        super().__setitem__(key, value)
+
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         name, plain, outputs = ufunc.__name__, list(map(_plain, inputs)), options.pop("out", None)
         options.pop("dtype", None)
         if name in ("isfinite", "isnan", "isinf"):  # a guard against what the solver steps around anyway
-            return np.full(plain[0].shape, name == "isfinite")
+            return ufunc(np.vectorize(lambda v: 0.0 if type(v) is Traced else v, [float])(plain[0]))
         if name in _UFUNCS:
             identity = ufunc.identity if ufunc.identity in (0, 1) else None
             ufunc = np.frompyfunc(_UFUNCS[name], ufunc.nin, 1, identity=identity)
@@ -99,6 +98,8 @@ class TracedArray(np.ndarray[Any, Any]):
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         if function is np.where and len(args) == 3:
             return _wrapped(np.frompyfunc(_select, 3, 1)(*map(_plain, args)))
+        if function in _REWRITTEN:
+            return _REWRITTEN[function](*args, **options)
         if (
             function is np.linalg.norm
             and np.ndim(args[0]) == 1
@@ -136,8 +137,11 @@ def number(value: Any) -> Traced | float:
     raise Untraceable(f"it gives a {type(value).__name__} where a real number is needed")
 
 
-def _applied(op: str, *operands: Any) -> Traced:
-    return Traced(op, *map(number, operands))
+def _applied(op: str, *operands: Any) -> Any:
+    """Arithmetic with a gap in the data gives a gap, which `np.nansum` and pandas leave out."""
+    numbers = [*map(number, operands)]
+    is_gap = op in (ADD, MUL, POW) and any(type(each) is float and math.isnan(each) for each in numbers)
+    return math.nan if is_gap else Traced(op, *numbers)
 
 
 def _is(value: Any, constant: float) -> bool:
@@ -155,12 +159,13 @@ def _product(a: Any, b: Any) -> Any:
     return number(b) if _is(a, 1) else _applied(POW, a, 2.0) if a is b else _applied(MUL, a, b)
 
 
-def _quotient(a: Any, b: Any) -> Traced:
-    return _applied(MUL, a, _applied(INV, b))
+def _quotient(a: Any, b: Any) -> Any:
+    return b if type(b) is not Traced and math.isnan(b) else _applied(MUL, a, _applied(INV, b))
 
 
 def _condition(value: Any) -> Traced:
-    return value if type(value) is Traced and value.op in tree.CONDITIONS else _applied(tree.NE, value, 0.0)
+    is_one = type(value) is Traced and value.op in tree.CONDITIONS
+    return value if is_one else Traced(tree.NE, number(value), 0.0)
 
 
 def _logical(op: str, *operands: Any) -> Traced:
@@ -171,6 +176,24 @@ def _select(condition: Any, chosen: Any, otherwise: Any) -> Any:
     if type(condition) is not Traced:
         return chosen if condition else otherwise
     return Traced(SELECT, _condition(condition), number(chosen), number(otherwise))
+
+
+def _first_that_holds(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
+    for condition, choice in reversed([*zip(condlist, choicelist)]):
+        default = np.where(condition, choice, default)
+    return default
+
+
+def _nansum(a: Any, axis: Any = None) -> Any:
+    return np.where(np.isnan(a), 0.0, a).sum(axis)
+
+
+# NumPy's own need arrays of floats or of truth values.
+_REWRITTEN: dict[Any, Callable[..., Any]] = {
+    np.select: _first_that_holds,
+    np.nansum: _nansum,
+    np.nanmean: lambda a, axis=None: _nansum(a, axis) / np.sum(~np.isnan(a), axis),
+}
 
 
 def _on_numbers_too(name: str, build: Callable[..., Any]) -> Callable[..., Any]:

@@ -163,8 +163,7 @@ def _follow(
 
 
 def _only_point(task: Task[Any]) -> Steps:
-    f, c = task.model.values(task.start)
-    yield Iterate(task.start, f, task.model.violation(task.start, c), converged=True)
+    yield Iterate.at(task.model, task.start, converged=True)
     return "every variable is fixed"
 
 

@@ -25,7 +25,9 @@ CELLS = "a table's cell is written table.column[row]"
 BOUNDS = "give each variable its own, as in x: {lower: 0, upper: 1}"
 
 _FUNCTIONS = {
-    "int integer binary bin bool": INTEGERS,
+    "integer binary bin": INTEGERS,
+    "int bool": f"{INTEGERS}. And {INDICATOR}",
+    "float indicator": INDICATOR,
     "diff derivative der d dt ddt grad gradient dsolve odeint ode solve_ivp diracdelta": ODES,
     "integrate integral quad trapz": f"write integrate(x(t)**2, (t, 0, 10)), {_TIME}",
     "complements complementarity compl perp": COMPLEMENTARITY,

@@ -93,6 +93,5 @@ class Quantities:
         if not (fit and any(fit.standard_errors.values())) or self.result.diverging:
             return None
         point = Point(self.model, self.x)
-        return estimate(
-            Solved(point, True, held=point.touched | (point.lower == point.upper)), fit.absolute_sigma
-        )
+        held = point.touched | (point.lower == point.upper)
+        return estimate(Solved(point, True, 0.0, np.zeros(len(held)), held=held), fit.absolute_sigma)
