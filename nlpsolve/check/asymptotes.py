@@ -16,8 +16,7 @@ from nlpsolve.check.probes.site import keeping, refitted
 from nlpsolve.check.tolerances import BOTTOMLESS, CLEARLY, HORIZON, LAST_DIGITS, REACHED, SLIGHT, STEADY_FALL
 from nlpsolve.check.verdict import Unbounded
 from nlpsolve.model.rounding_errors import rounding_errors
-from nlpsolve.numerics.arrays import Mask, Vector
-from nlpsolve.numerics.small_arrays import all_finite, any_true, largest, norm
+from nlpsolve.numerics.arrays import Mask, Vector, all_finite, any_true, largest, norm
 
 _OUTWARDS = (1.5, 2.0, 3.0, 5.0, *(10.0**power for power in (1, 1.5, 2, 3, 4, 6, 8, 10, 13, 16, 20, 25, 30)))
 _INWARDS = (0.7, 0.5, 0.3, 0.2, 0.1, 3e-2, 1e-2, 1e-3, 1e-5, 1e-8)

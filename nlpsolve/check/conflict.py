@@ -17,10 +17,9 @@ from nlpsolve.check.second_order import modes
 from nlpsolve.check.tolerances import HORIZON, NEGLIGIBLE, RANK_CUTOFF, REACHED, SLIGHT, WORTHWHILE
 from nlpsolve.check.verdict import Conflict, GoOn
 from nlpsolve.model.forms import linear_rows
-from nlpsolve.numerics.arrays import Mask, Vector
+from nlpsolve.numerics.arrays import Mask, Vector, all_finite, largest
 from nlpsolve.numerics.bounded_least_squares import signed_least_squares
 from nlpsolve.numerics.deferred import sparse
-from nlpsolve.numerics.small_arrays import all_finite, largest
 
 _STATIONARY = 10.0  # times tol: the slope of the weighted violation, which is 1, over a large step
 

@@ -8,10 +8,9 @@ import numpy as np
 
 from nlpsolve.check.point import Point
 from nlpsolve.check.tolerances import CLEARLY, LAST_DIGITS, NEAR, RANK_CUTOFF, ROUNDING, SLIGHT, Tolerances
-from nlpsolve.numerics.arrays import Mask, Vector
+from nlpsolve.numerics.arrays import Mask, Vector, all_finite, largest, norm, put_where
 from nlpsolve.numerics.bounded_least_squares import signed_least_squares
 from nlpsolve.numerics.deferred import sparse
-from nlpsolve.numerics.small_arrays import all_finite, largest, norm, put_where
 
 
 class Balance(NamedTuple):

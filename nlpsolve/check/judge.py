@@ -18,8 +18,7 @@ from nlpsolve.check.verdict import Conflict, GoOn, Solved, Undecided, Verdict
 from nlpsolve.model.forms import is_never_negative
 from nlpsolve.model.model import Model
 from nlpsolve.model.smooth_pieces import SmoothPieces, smooth_pieces
-from nlpsolve.numerics.arrays import Vector
-from nlpsolve.numerics.small_arrays import once
+from nlpsolve.numerics.arrays import Vector, once
 from nlpsolve.numerics.time_limit import OutOfTime
 
 _REMEMBERED = 4  # verdicts

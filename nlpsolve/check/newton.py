@@ -20,9 +20,8 @@ from nlpsolve.check.tolerances import (
     SLOPE_DAMPING,
     Tolerances,
 )
-from nlpsolve.numerics.arrays import Mask, Vector
+from nlpsolve.numerics.arrays import Mask, Vector, all_finite, any_true, largest, norm, put_where, smallest
 from nlpsolve.numerics.kkt import DenseKkt, SparseKkt, kkt_system
-from nlpsolve.numerics.small_arrays import all_finite, any_true, largest, norm, put_where, smallest
 
 RIGID = 1e14  # the stiffness of a bound that is reached, over its variable's weight
 _MOST_ROUNDS = 5  # of corrections to the active set

@@ -22,8 +22,7 @@ from nlpsolve.check.rounding import excess_noise
 from nlpsolve.check.second_order import drift, fading, insensitive_variables, modes
 from nlpsolve.check.tolerances import NEGLIGIBLE, SLIGHT, STEADY, Tolerances
 from nlpsolve.check.verdict import GoOn, Solved, Undecided, Verdict, lower_point_of
-from nlpsolve.numerics.arrays import Mask, Vector
-from nlpsolve.numerics.small_arrays import all_finite, any_true, largest, norm
+from nlpsolve.numerics.arrays import Mask, Vector, all_finite, any_true, largest, norm
 
 
 class _Stationary(NamedTuple):

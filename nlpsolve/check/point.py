@@ -8,10 +8,9 @@ import numpy as np
 from nlpsolve.check.tolerances import CLEARLY, NEGLIGIBLE, REACHED, ROUNDED_DATA, ROUNDING, TINY
 from nlpsolve.model.model import Model
 from nlpsolve.model.rounding_errors import rounding_errors
-from nlpsolve.numerics.arrays import Mask, Matrix, Vector
+from nlpsolve.numerics.arrays import Mask, Matrix, Vector, all_finite, largest, once, smallest
 from nlpsolve.numerics.kkt import Ordering
 from nlpsolve.numerics.project import Rows, project
-from nlpsolve.numerics.small_arrays import all_finite, largest, once, smallest
 
 
 def is_touched(levels: Vector, slack: Vector, scales: Vector) -> Mask:

@@ -10,8 +10,7 @@ import numpy as np
 from nlpsolve.check.point import Point
 from nlpsolve.check.tolerances import CLEARLY, LEAST_SCALE, SLIGHT
 from nlpsolve.model.rounding_errors import rounding_errors
-from nlpsolve.numerics.arrays import Vector
-from nlpsolve.numerics.small_arrays import largest
+from nlpsolve.numerics.arrays import Vector, largest
 from nlpsolve.numerics.time_limit import require_time
 
 NUDGE = 2.0**-18  # a relative step that changes the last digits of every term, and hardly the curvature

@@ -10,10 +10,9 @@ from nlpsolve.check.newton import Newton
 from nlpsolve.check.point import Point
 from nlpsolve.check.tolerances import CLEARLY, LAST_DIGITS, NEGLIGIBLE, SLIGHT, STEADY
 from nlpsolve.model.rounding_errors import rounding_errors
-from nlpsolve.numerics.arrays import Mask, Matrix, Vector
+from nlpsolve.numerics.arrays import Mask, Matrix, Vector, any_true, largest, norm
 from nlpsolve.numerics.deferred import sparse
 from nlpsolve.numerics.quasi_random import scattered
-from nlpsolve.numerics.small_arrays import any_true, largest, norm
 
 _MOST_DIRECTIONS = 3  # of each kind that the searches are given
 _DECADES = range(-12, 13)  # of a large step, over which a parabola is looked for

@@ -7,8 +7,7 @@ from nlpsolve.check.verdict import Conflict, GoOn, Solved, Unbounded, Undecided,
 from nlpsolve.model.model import Model
 from nlpsolve.model.undefined_values import explain_undefined, unstable_form
 from nlpsolve.model.usable_starts import is_usable
-from nlpsolve.numerics.arrays import Mask
-from nlpsolve.numerics.small_arrays import norm
+from nlpsolve.numerics.arrays import Mask, norm
 from nlpsolve.problem.labels import shown
 
 _MOST_NAMES = 8

@@ -12,13 +12,11 @@ from nlpsolve.insight.covariance import Covariance
 from nlpsolve.insight.observations import likelihood_terms, observed_series
 from nlpsolve.insight.robust import residual_names, robust_fit
 from nlpsolve.insight.sparse_covariance import SparseCovariance
-from nlpsolve.model.model import Model
-from nlpsolve.model.point_values import PointValues
+from nlpsolve.model.model import Model, PointValues
 from nlpsolve.model.usable_starts import own_sizes
-from nlpsolve.numerics.arrays import Mask, Vector
+from nlpsolve.numerics.arrays import Mask, Vector, norm
 from nlpsolve.numerics.deferred import sparse
 from nlpsolve.numerics.quasi_random import scattered
-from nlpsolve.numerics.small_arrays import norm
 from nlpsolve.numerics.student import half_width
 from nlpsolve.result import Fit
 

@@ -15,8 +15,7 @@ from nlpsolve.errors import ProblemError
 from nlpsolve.insight.fit_statistics import Estimate
 from nlpsolve.insight.observations import Series, name_of
 from nlpsolve.insight.varied_inputs import VariedSeries
-from nlpsolve.model.model import Model
-from nlpsolve.model.point_values import PointValues
+from nlpsolve.model.model import Model, PointValues
 from nlpsolve.numerics.arrays import Indices, Vector
 from nlpsolve.problem.labels import HIDDEN
 

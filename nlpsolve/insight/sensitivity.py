@@ -21,8 +21,7 @@ from nlpsolve.model.binding import bind
 from nlpsolve.model.chain_rule import TooDense
 from nlpsolve.model.layout import AssumptionFailed
 from nlpsolve.model.model import Model
-from nlpsolve.numerics.arrays import Mask, Vector
-from nlpsolve.numerics.small_arrays import norm
+from nlpsolve.numerics.arrays import Mask, Vector, norm
 from nlpsolve.result import Sensitivity
 
 _Following = Callable[[Overrides], Overrides]

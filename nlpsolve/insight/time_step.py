@@ -8,8 +8,7 @@ import numpy as np
 from nlpsolve.compiler.program.graph import SCALAR_DOMAIN, Op, reachable, varying_nodes
 from nlpsolve.compiler.program.outline import RowFamily
 from nlpsolve.insight.observations import Nodes
-from nlpsolve.model.model import Model
-from nlpsolve.model.point_values import PointValues
+from nlpsolve.model.model import Model, PointValues
 from nlpsolve.numerics.arrays import Vector
 
 _USUAL_NAMES = ("dt", "Δt", "delta_t", "timestep", "time_step", "step")

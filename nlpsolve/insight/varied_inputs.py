@@ -12,8 +12,7 @@ from nlpsolve.insight.fit_statistics import Estimate, is_sparse
 from nlpsolve.insight.observations import Series
 from nlpsolve.model.elimination import eliminating
 from nlpsolve.model.evaluator import Evaluator, Route
-from nlpsolve.model.model import Model
-from nlpsolve.model.point_values import PointValues
+from nlpsolve.model.model import Model, PointValues
 from nlpsolve.model.sparsity import Pattern
 from nlpsolve.numerics.arrays import Indices, Vector
 

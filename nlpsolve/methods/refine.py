@@ -26,9 +26,8 @@ from nlpsolve.check.tolerances import (
 )
 from nlpsolve.check.verdict import GoOn, Verdict, is_final
 from nlpsolve.model.usable_starts import is_usable
-from nlpsolve.numerics.arrays import Vector
+from nlpsolve.numerics.arrays import Vector, all_finite, largest, norm
 from nlpsolve.numerics.kkt import kkt_system
-from nlpsolve.numerics.small_arrays import all_finite, largest, norm
 from nlpsolve.numerics.time_limit import require_time
 
 _MOST_STEPS = 100

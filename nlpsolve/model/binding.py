@@ -9,9 +9,8 @@ from nlpsolve.compiler.program.constants import Overrides
 from nlpsolve.model.evaluator import Evaluator, Route
 from nlpsolve.model.model import ROW_NOISE, AlwaysTrueRows, Model, RowSample
 from nlpsolve.model.usable_starts import moved_inside, own_sizes, usable_start
-from nlpsolve.numerics.arrays import Vector
+from nlpsolve.numerics.arrays import Vector, all_finite
 from nlpsolve.numerics.quasi_random import scattered
-from nlpsolve.numerics.small_arrays import all_finite
 
 _SAMPLES = 8
 _LONG_STEP, _SHORT_STEP = 0.1, 1e-9  # relative to each variable

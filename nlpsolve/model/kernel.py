@@ -18,8 +18,7 @@ from nlpsolve.compiler.program.copies import copy_with
 from nlpsolve.compiler.program.elementwise import ARRAY, SCALAR
 from nlpsolve.errors import ProblemError
 from nlpsolve.model.wide_arithmetic import FUNCTIONS, Wide, plain, widen
-from nlpsolve.numerics.arrays import Indices, Mask, Vector
-from nlpsolve.numerics.small_arrays import all_finite, any_true
+from nlpsolve.numerics.arrays import Indices, Mask, Vector, all_finite, any_true
 from nlpsolve.problem.limits import DERIVATIVE_ENTRIES
 
 _FUNCTIONS = {**SCALAR, **reductions.BY_NAME, **{f"array_{name}": f for name, f in ARRAY.items()}}

@@ -1,6 +1,6 @@
 """The problem as methods see it: minimise f(x) with lower <= x <= upper and c_lower <= c(x) <= c_upper."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlpsolve.compiler.program.compiled import Program
-from nlpsolve.compiler.program.constants import Overrides
+from nlpsolve.compiler.program.constants import Constants, Overrides
+from nlpsolve.compiler.program.graph import varying_nodes
 from nlpsolve.model.definitions import Definitions
 from nlpsolve.model.elimination import eliminating, with_adjoints
 from nlpsolve.model.evaluator import Evaluator, Functions, Route
 from nlpsolve.model.layout import Layout
 from nlpsolve.model.sparsity import Pattern, add_into
-from nlpsolve.numerics.arrays import Indices, Mask, Matrix, Sparse, Vector
+from nlpsolve.numerics.arrays import Indices, Mask, Matrix, Sparse, Vector, all_finite, any_true, largest
 from nlpsolve.numerics.deferred import load_sparse_libraries
 from nlpsolve.numerics.kkt import Ordering
-from nlpsolve.numerics.small_arrays import all_finite, any_true, largest
 
 # Past these, dense linear algebra loses to sparse.
 _DENSE_VARIABLES, _DENSE_JACOBIAN_CELLS = 200, 200_000
@@ -340,19 +340,19 @@ class Model:
             x = states.filled(self.with_fixed(x))[self.free]
         for _ in range(_DEEPEST_HELPERS):  # each pass settles one more level
             excess = np.full(self.n, np.inf)
-            np.fmin.at(excess, self.owners, self._helper_rows(self.with_fixed(x)))
+            np.fmin.at(excess, self.owners, self._helper_rows(x))
             excess[np.isinf(excess)] = excess[running] = 0.0
             if (abs(excess) <= _SETTLED * abs(x)).all():
                 break
             x = x - excess
         return x
 
-    def _helper_rows(self, everything: Vector) -> Vector:
+    def _helper_rows(self, x: Vector) -> Vector:
         """Helpers that are not yet settled may be outside a domain, as in log(t) at t = 0."""
-        rows = self.functions.values(everything)[1:]
+        rows = self.functions.values(self.with_fixed(x))[1:]
         if np.isnan(rows).all():  # the fast code gives up on all of them at the first fault
             with np.errstate(all="ignore"):
-                values = self.layout.constants.at(everything)
+                values = PointValues(self, x)
                 rows = np.concatenate([values.over(each.value, each.domain) for each in self.layout.families])
         return rows[self.user_rows :]
 
@@ -390,3 +390,15 @@ class Model:
         if self.m:
             np.negative(y, weights[1:])
         return self.functions.hessian(self.with_fixed(x), weights)
+
+
+class PointValues(Constants):
+    """Every node's value at one point of the model, worked out slowly and on demand."""
+
+    def __init__(self, model: Model, x: Vector) -> None:
+        vars(self).update(vars(model.layout.constants.at(model.with_fixed(x))))
+
+    def varying_nodes(self, roots: list[int]) -> Iterator[tuple[int, set[int]]]:
+        """Each node that depends on a variable, operands first, with the set of them all."""
+        varying = varying_nodes(self.nodes, roots)
+        return ((node, varying) for node in sorted(varying))

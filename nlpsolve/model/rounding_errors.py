@@ -10,8 +10,7 @@ import numpy as np
 from nlpsolve.compiler.program import reductions
 from nlpsolve.compiler.program.elementwise import ARRAY
 from nlpsolve.compiler.program.graph import Op
-from nlpsolve.model.model import Model
-from nlpsolve.model.point_values import PointValues
+from nlpsolve.model.model import Model, PointValues
 from nlpsolve.numerics.arrays import Vector
 
 UNIT_ROUNDOFF = float(np.finfo(float).eps) / 2

@@ -9,8 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nlpsolve.compiler.program.graph import reachable
-from nlpsolve.model.model import Model
-from nlpsolve.model.point_values import PointValues
+from nlpsolve.model.model import Model, PointValues
 from nlpsolve.numerics.arrays import Indices, Vector
 from nlpsolve.numerics.time_limit import require_time
 

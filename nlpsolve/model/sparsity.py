@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from nlpsolve.numerics import deferred
-from nlpsolve.numerics.arrays import Indices, Matrix, Sparse, Vector
-from nlpsolve.numerics.small_arrays import any_true
+from nlpsolve.numerics.arrays import Indices, Matrix, Sparse, Vector, any_true
 
 # A product is quicker dense if the matrix has so few cells, in all or for each entry.
 _DENSE_CELLS, _DENSE_CELLS_PER_ENTRY = 20_000, 10

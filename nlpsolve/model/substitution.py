@@ -10,8 +10,7 @@ import numpy as np
 
 from nlpsolve.model.evaluator import Functions
 from nlpsolve.model.model import Model, Sparsity
-from nlpsolve.numerics.arrays import Indices, Mask, Vector
-from nlpsolve.numerics.small_arrays import any_true
+from nlpsolve.numerics.arrays import Indices, Mask, Vector, any_true
 
 
 @dataclass(frozen=True, slots=True)

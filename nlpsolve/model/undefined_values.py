@@ -5,8 +5,7 @@ import numpy as np
 from nlpsolve.compiler.program.elementwise import spell
 from nlpsolve.compiler.program.graph import Op, reachable
 from nlpsolve.errors import Place, ProblemError
-from nlpsolve.model.model import Model
-from nlpsolve.model.point_values import PointValues
+from nlpsolve.model.model import Model, PointValues
 from nlpsolve.numerics.arrays import Vector
 
 _LOST = 1e-8  # a sum that is so small beside its terms has half of its digits left

@@ -7,10 +7,9 @@ import numpy as np
 
 from nlpsolve.model.model import Model
 from nlpsolve.model.undefined_values import domain_margins
-from nlpsolve.numerics.arrays import Vector
+from nlpsolve.numerics.arrays import Vector, all_finite, any_true
 from nlpsolve.numerics.project import shortest_step
 from nlpsolve.numerics.quasi_random import scattered
-from nlpsolve.numerics.small_arrays import all_finite, any_true
 
 ROUNDED_ZERO = 1e-13  # a start this small stands for zero
 _DEEPEST_MIRRORING = 0.4  # of the range, or of the bound's size

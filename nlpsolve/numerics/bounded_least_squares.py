@@ -11,11 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from nlpsolve.numerics.arrays import Mask, Matrix, Vector
+from nlpsolve.numerics.arrays import Mask, Matrix, Vector, all_finite, largest, norm
 from nlpsolve.numerics.deferred import optimize, sparse
 from nlpsolve.numerics.qp import Constraints, limit_kinds, solve_scaled_qp
 from nlpsolve.numerics.saddle_system import SaddleSystem
-from nlpsolve.numerics.small_arrays import all_finite, largest, norm
 from nlpsolve.numerics.time_limit import require_time, seconds_left
 
 _PROXIMAL_WEIGHTS = (1e-7, 1e-10, 1e-10)  # of daqp's successive steps; they make A'A positive definite

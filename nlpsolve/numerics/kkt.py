@@ -12,10 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from nlpsolve.numerics.arrays import TINY, Indices, Matrix, Vector
+from nlpsolve.numerics.arrays import TINY, Indices, Matrix, Vector, is_positive_definite, norm
 from nlpsolve.numerics.quasi_random import scattered
 from nlpsolve.numerics.saddle_system import Places, SaddleSystem
-from nlpsolve.numerics.small_arrays import is_positive_definite, norm
 from nlpsolve.numerics.time_limit import require_time
 
 _LEAST_GIVE = 1e-14  # lets rows be dependent

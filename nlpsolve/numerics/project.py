@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlpsolve.numerics.arrays import TINY, Indices, Matrix, Vector
+from nlpsolve.numerics.arrays import TINY, Indices, Matrix, Vector, all_finite, largest
 from nlpsolve.numerics.kkt import Ordering, kkt_system
-from nlpsolve.numerics.small_arrays import all_finite, largest
 from nlpsolve.numerics.time_limit import require_time
 
 _MOST_CORRECTIONS = 8

@@ -16,10 +16,9 @@ import daqp
 import numpy as np
 from numpy.typing import NDArray
 
-from nlpsolve.numerics.arrays import Mask, Matrix, Vector
+from nlpsolve.numerics.arrays import Mask, Matrix, Vector, all_finite, any_true, largest, norm
 from nlpsolve.numerics.deferred import linalg
 from nlpsolve.numerics.kkt import solve_kkt
-from nlpsolve.numerics.small_arrays import all_finite, any_true, largest, norm
 
 _ZERO_ROW = 1e-10  # a shorter row is rounding noise, which scaling would turn into a constraint
 _DEPENDENT = 1e-5  # the angle within which daqp cannot tell an equality from a combination of others

@@ -8,8 +8,7 @@ import math
 
 import numpy as np
 
-from nlpsolve.numerics.arrays import Indices, Vector
-from nlpsolve.numerics.small_arrays import norm
+from nlpsolve.numerics.arrays import Indices, Vector, norm
 from nlpsolve.numerics.sparse_ldl import Ldl, PivotingLdl, SymmetricMatrix, Triangle, quasi_definite_ldl
 
 Places = tuple[Indices, Indices]

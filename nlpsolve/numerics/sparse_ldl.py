@@ -15,9 +15,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from nlpsolve.numerics.arrays import Indices, Sparse, Vector
+from nlpsolve.numerics.arrays import Indices, Sparse, Vector, all_finite
 from nlpsolve.numerics.deferred import feral, futures, qdldl, rslab, sparse
-from nlpsolve.numerics.small_arrays import all_finite
 from nlpsolve.numerics.time_limit import OutOfTime, seconds_left
 
 # Work is counted in multiplications. The dense blocks must save their overhead for each row and each entry.

@@ -16,8 +16,7 @@ from nlpsolve.methods.protocol import Iterate, Method, Steps, Task
 from nlpsolve.methods.ranking import is_beaten_by, is_clearly_above
 from nlpsolve.methods.refine import is_within_reach, least_violated, refinements
 from nlpsolve.model.model import Model
-from nlpsolve.numerics.arrays import Vector
-from nlpsolve.numerics.small_arrays import norm
+from nlpsolve.numerics.arrays import Vector, norm
 from nlpsolve.numerics.time_limit import OutOfTime, factorisations_until
 from nlpsolve.result import Iteration, Status
 

@@ -9,8 +9,7 @@ from nlpsolve.errors import ProblemError
 from nlpsolve.model.model import Model
 from nlpsolve.model.undefined_values import locate_undefined
 from nlpsolve.model.usable_starts import mirrored_into_bounds, usable_start
-from nlpsolve.numerics.arrays import Vector
-from nlpsolve.numerics.small_arrays import all_finite
+from nlpsolve.numerics.arrays import Vector, all_finite
 from nlpsolve.result import Result
 from nlpsolve.solving.loading import Instance
 

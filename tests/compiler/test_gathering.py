@@ -261,9 +261,9 @@ def test_faults_read_the_same(row, monkeypatch, free_arrays):
 def test_an_undefined_value_names_its_row_and_line(term, both, free_arrays):
     rows = [f"{term.format(i, 1 if i == 3 else 0.1)} + x0 <= 1" for i in range(6)]
     models = map(model_of, both(document(rows, 6)))
-    (cause, place), (usual_cause, usual_place) = (locate_undefined(m, m.start) for m in models)
-    assert cause.startswith("constraint c4")
-    assert (cause, place.line) == (usual_cause, usual_place.line)
+    found, usual = (locate_undefined(m, m.start) for m in models)
+    assert found.cause.startswith("constraint c4") and found.line
+    assert (found.cause, found.line) == (usual.cause, usual.line)
 
 
 MIXED = """

@@ -8,8 +8,7 @@ from nlpsolve.check.probes import plateaus
 from nlpsolve.check.probes.site import Lots, Site, everyday_directions, rays, refitted
 from nlpsolve.check.tolerances import LAST_DIGITS, ON_KINK, SLIGHT, Tolerances
 from nlpsolve.model.rounding_errors import rounding_errors
-from nlpsolve.numerics.arrays import Vector
-from nlpsolve.numerics.small_arrays import norm
+from nlpsolve.numerics.arrays import Vector, norm
 from nlpsolve.numerics.time_limit import require_time
 
 _SHRINKAGE = 0.125  # of each step along a ray

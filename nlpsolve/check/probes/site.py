@@ -9,9 +9,8 @@ from nlpsolve.check.newton import ActiveSet, Newton, step_on, weigh
 from nlpsolve.check.point import Point
 from nlpsolve.check.second_order import Modes, measured_curvature
 from nlpsolve.check.tolerances import CLEARLY, LAST_DIGITS, REACHED, SLIGHT, TINY
-from nlpsolve.numerics.arrays import Mask, Matrix, Vector
+from nlpsolve.numerics.arrays import Mask, Matrix, Vector, all_finite, any_true, once
 from nlpsolve.numerics.quasi_random import scattered
-from nlpsolve.numerics.small_arrays import all_finite, any_true, once
 
 MOST_ALONE = 8  # variables that a search tries one by one
 _REFIT_STEPS, _CAUTION = 8, 0.2  # and the share of a step that is tried as well

@@ -11,9 +11,8 @@ from nlpsolve.check.probes.site import MOST_ALONE, everyday_directions, rays
 from nlpsolve.check.second_order import Modes
 from nlpsolve.check.tolerances import REACHED, STEADY, WORTHWHILE
 from nlpsolve.model.saturation import unsaturated_points
-from nlpsolve.numerics.arrays import Vector
+from nlpsolve.numerics.arrays import Vector, norm
 from nlpsolve.numerics.project import shortest_step
-from nlpsolve.numerics.small_arrays import norm
 from nlpsolve.numerics.time_limit import require_time
 
 # Lengths of trial steps, in large steps. Without curvature, nothing tells how far to go.

@@ -18,7 +18,7 @@ from nlpsolve.methods.protocol import Iterate, Steps, Task
 from nlpsolve.methods.refine import refinements
 from nlpsolve.model.substitution import Substitution
 from nlpsolve.model.usable_starts import usable_start
-from nlpsolve.numerics.small_arrays import any_true
+from nlpsolve.numerics.arrays import any_true
 
 _MOST_RUNS = 25  # in one attempt; each saddle that is left takes one
 

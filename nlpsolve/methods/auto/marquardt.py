@@ -25,8 +25,7 @@ from nlpsolve.methods.auto.sizes import typical_sizes
 from nlpsolve.methods.auto.sqp.loop import sqp
 from nlpsolve.methods.protocol import Iterate
 from nlpsolve.model.model import Model
-from nlpsolve.numerics.arrays import Mask, Matrix, Vector
-from nlpsolve.numerics.small_arrays import any_true, norm
+from nlpsolve.numerics.arrays import Mask, Matrix, Vector, any_true, norm
 
 # Ratios of the actual to the predicted decrease.
 POOR, GOOD = 0.25, 0.75
@@ -88,6 +87,7 @@ def marquardt(run: Run) -> Attempt:
     sizes = typical_sizes(model, x, none, r @ J, J[:0], J.T @ J)
     # Squares under `minimize` may have a constant beside them.
     constant = 0.0 if model.states_residuals else model.values(x)[0] - float(r @ r) / 2
+    constant *= abs(constant) > ROUNDING * float(r @ r)  # or else a sum of squares would end below 0
     radius, last_length, slow_steps, first = 1.0, math.inf, 0, float(r @ r)
     may_hand_over = True
     while slow_steps < _SLOW_STEPS:

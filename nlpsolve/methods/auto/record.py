@@ -6,8 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 from nlpsolve.check.tolerances import NEGLIGIBLE
 from nlpsolve.check.verdict import Verdict
 from nlpsolve.methods.protocol import Iterate
-from nlpsolve.numerics.arrays import Vector
-from nlpsolve.numerics.small_arrays import any_true
+from nlpsolve.numerics.arrays import Vector, any_true
 
 Kind: TypeAlias = Literal["sqp", "interior", "fit", "newton"]
 

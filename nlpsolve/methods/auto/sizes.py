@@ -7,8 +7,7 @@ import numpy as np
 from nlpsolve.methods.auto.attempt import LOST_IN_ROUNDING
 from nlpsolve.model.model import Model
 from nlpsolve.model.usable_starts import ROUNDED_ZERO
-from nlpsolve.numerics.arrays import Vector
-from nlpsolve.numerics.small_arrays import any_true
+from nlpsolve.numerics.arrays import Vector, any_true
 
 GROWTH = 3.0  # the most that a size exceeds the start by, as a rule
 _SMALL_ANYWAY, LARGEST_FROM_ZERO, _LEAST_FROM_ZERO = 0.1, 1e3, 1e-2  # sizes, in the user's units

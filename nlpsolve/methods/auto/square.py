@@ -13,10 +13,9 @@ import numpy as np
 from nlpsolve.check.tolerances import CLEARLY, NEAR, ROUNDING
 from nlpsolve.methods.auto.attempt import Attempt, Run
 from nlpsolve.methods.protocol import Iterate
-from nlpsolve.numerics.arrays import Vector
+from nlpsolve.numerics.arrays import Vector, all_finite, largest, norm
 from nlpsolve.numerics.blocks import Part, Structure
 from nlpsolve.numerics.deferred import sparse_linalg
-from nlpsolve.numerics.small_arrays import all_finite, largest, norm
 
 
 class _Effort(NamedTuple):

@@ -16,8 +16,7 @@ from nlpsolve.methods.auto.record import Plan, Record
 from nlpsolve.methods.protocol import Task, constant
 from nlpsolve.methods.ranking import is_beaten_by, is_clearly_above
 from nlpsolve.methods.refine import is_within_reach
-from nlpsolve.numerics.arrays import Vector
-from nlpsolve.numerics.small_arrays import is_positive_definite, norm
+from nlpsolve.numerics.arrays import Vector, is_positive_definite, norm
 
 _LARGE_RESTARTS = 1
 _OPINIONS = 3  # attempts, before a doubtful solution is accepted

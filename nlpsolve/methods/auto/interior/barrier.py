@@ -12,8 +12,7 @@ from nlpsolve.check.tolerances import EPSILON, TINY
 from nlpsolve.methods.auto.interior.scaling import Scaling
 from nlpsolve.model.model import Model
 from nlpsolve.model.sparsity import add_into
-from nlpsolve.numerics.arrays import Indices, Vector
-from nlpsolve.numerics.small_arrays import all_finite, norm
+from nlpsolve.numerics.arrays import Indices, Vector, all_finite, norm
 
 _DRIFT = 1e-5  # holds a variable with one bound from drifting off: WB, Section 3.7
 _ROOM = 0.5  # of a slack's gap

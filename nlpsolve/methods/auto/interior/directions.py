@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 from nlpsolve.methods.auto.interior.barrier import PrimalDual
 from nlpsolve.methods.auto.interior.newton import NewtonSystem, Step
-from nlpsolve.numerics.arrays import Vector
-from nlpsolve.numerics.small_arrays import largest
+from nlpsolve.numerics.arrays import Vector, largest
 
 _ASPIRATION_FACTOR, _ASPIRATION_TERM = 1.5, 0.1  # the step length that a centrality correction aims at
 _CENTRAL_BAND = 10.0  # products within this factor of mu need none

@@ -12,9 +12,8 @@ from nlpsolve.methods.auto.interior.directions import Direction, Directions
 from nlpsolve.methods.auto.interior.filter_search import Accepted, Filter, LineSearch
 from nlpsolve.methods.auto.interior.newton import Matrix, NewtonSystem
 from nlpsolve.methods.protocol import Iterate
-from nlpsolve.numerics.arrays import Vector
+from nlpsolve.numerics.arrays import Vector, norm
 from nlpsolve.numerics.factorisation import Factorisation
-from nlpsolve.numerics.small_arrays import norm
 
 _LEAST_FRACTION = 0.99  # of the way to the boundary: WB (8)
 _Z_BAND = 1e10  # kappa_Sigma in WB (16)

@@ -12,8 +12,8 @@ from nlpsolve.methods.auto.interior.restoration import restore
 from nlpsolve.methods.auto.interior.scaling import has_shrunk, is_outgrown
 from nlpsolve.methods.auto.interior.start import cold_iteration, rescaled_iteration, resume_at, warm_iteration
 from nlpsolve.methods.protocol import Iterate
+from nlpsolve.numerics.arrays import norm
 from nlpsolve.numerics.factorisation import Factorisation
-from nlpsolve.numerics.small_arrays import norm
 from nlpsolve.numerics.time_limit import OutOfTime
 
 # Of the tolerance. A weakly active bound leaves x in error by the square root of the duality gap.

@@ -6,9 +6,8 @@ import numpy as np
 
 from nlpsolve.methods.auto.attempt import LOST_IN_ROUNDING
 from nlpsolve.methods.auto.interior.barrier import BarrierProblem
-from nlpsolve.numerics.arrays import Vector
+from nlpsolve.numerics.arrays import Vector, norm
 from nlpsolve.numerics.factorisation import USABLE, Factorisation
-from nlpsolve.numerics.small_arrays import norm
 
 # WB, Algorithm IC.
 _FIRST_DELTA_W, _LEAST_DELTA_W, _LARGEST_DELTA_W = 1e-4, 1e-20, 1e30

@@ -12,8 +12,7 @@ from nlpsolve.methods.auto.interior.filter_search import Accepted
 from nlpsolve.methods.auto.interior.iteration import Iteration
 from nlpsolve.methods.auto.interior.start import PUSH, pushed, resume_at
 from nlpsolve.methods.protocol import Iterate
-from nlpsolve.numerics.arrays import Vector
-from nlpsolve.numerics.small_arrays import norm
+from nlpsolve.numerics.arrays import Vector, norm
 
 _PENALTY, _PULL = 10.0, 0.1  # rho, and the weight of the distance
 _SMOOTHING = 0.1  # the first mu, over a row's mean penalty

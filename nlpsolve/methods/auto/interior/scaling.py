@@ -12,8 +12,7 @@ from nlpsolve.check.tolerances import CLEARLY
 from nlpsolve.methods.auto.attempt import FAR, LOST_IN_ROUNDING
 from nlpsolve.methods.auto.sizes import typical_sizes
 from nlpsolve.model.model import Model
-from nlpsolve.numerics.arrays import Vector
-from nlpsolve.numerics.small_arrays import norm
+from nlpsolve.numerics.arrays import Vector, norm
 
 STEEPEST = 100.0  # g_max
 _EXTENT_FOR_A_TERM = 0.1  # of the objective, for each term of the barrier

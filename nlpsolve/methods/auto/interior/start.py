@@ -13,10 +13,9 @@ from nlpsolve.methods.auto.interior.iteration import Iteration
 from nlpsolve.methods.auto.interior.newton import Matrix, NewtonSystem
 from nlpsolve.methods.auto.interior.scaling import STEEPEST, FirstOrder, scaling_at, variable_sizes
 from nlpsolve.model.model import Model
-from nlpsolve.numerics.arrays import Mask, Vector
+from nlpsolve.numerics.arrays import Mask, Vector, all_finite, norm
 from nlpsolve.numerics.factorisation import Factorisation
 from nlpsolve.numerics.quasi_random import scattered
-from nlpsolve.numerics.small_arrays import all_finite, norm
 from nlpsolve.numerics.time_limit import OutOfTime
 
 PUSH = 1e-2  # kappa_1 and kappa_2

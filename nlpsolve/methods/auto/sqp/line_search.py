@@ -9,8 +9,7 @@ from nlpsolve.methods.auto.attempt import ARMIJO
 from nlpsolve.methods.auto.sqp.point import Point, Trial
 from nlpsolve.methods.auto.sqp.subproblem import Step, Subproblem
 from nlpsolve.methods.auto.sqp.trust_region import SHORTEST_STEP
-from nlpsolve.numerics.arrays import Vector
-from nlpsolve.numerics.small_arrays import any_true, norm
+from nlpsolve.numerics.arrays import Vector, any_true, norm
 
 _LONGEST = 16.0  # step length
 

@@ -27,8 +27,7 @@ from nlpsolve.methods.auto.sqp.restoration import restoration_steps, shortest_co
 from nlpsolve.methods.auto.sqp.subproblem import Hints, Step, Subproblem
 from nlpsolve.methods.auto.sqp.trust_region import Scaling, TrustRegion
 from nlpsolve.methods.protocol import Iterate
-from nlpsolve.numerics.arrays import Matrix, Vector
-from nlpsolve.numerics.small_arrays import all_finite, any_true, largest, norm
+from nlpsolve.numerics.arrays import Matrix, Vector, all_finite, any_true, largest, norm
 
 _LONG_STEP = 0.3  # as the trust region measures it; after one, the scaling is found again
 _FAST = 0.2  # a step over the one before, where convergence is quadratic

@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nlpsolve.model.model import Model
-from nlpsolve.numerics.arrays import Matrix, Vector
+from nlpsolve.numerics.arrays import Matrix, Vector, put_where
 from nlpsolve.numerics.qp import limit_kinds
-from nlpsolve.numerics.small_arrays import put_where
 
 
 @dataclass(slots=True)

@@ -13,10 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpsolve.check.tolerances import NEGLIGIBLE, RANK_CUTOFF, SLIGHT
-from nlpsolve.numerics.arrays import Matrix, Vector
+from nlpsolve.numerics.arrays import Matrix, Vector, eigenpairs, largest, norm, put_where
 from nlpsolve.numerics.kkt import solve_kkt
 from nlpsolve.numerics.qp import Constraints, Outcome, solve_scaled_qp, solve_stabilised_qp
-from nlpsolve.numerics.small_arrays import eigenpairs, largest, norm, put_where
 
 BOLD_FLIP = 0.1  # the share of negative curvature that is kept as positive, so that steps follow it far
 _RHO = 10.0  # the first that is tried

@@ -15,9 +15,8 @@ from nlpsolve.methods.auto.attempt import ARMIJO, FALLEN, PROGRESS
 from nlpsolve.methods.auto.sqp.point import Point, Space
 from nlpsolve.methods.auto.sqp.quadratic import BOLD_FLIP
 from nlpsolve.methods.auto.sqp.trust_region import Scaling, TrustRegion
-from nlpsolve.numerics.arrays import Matrix, Vector
+from nlpsolve.numerics.arrays import Matrix, Vector, eigenpairs, largest, norm
 from nlpsolve.numerics.qp import Constraints, is_crowded, solve_elastic_qp, solve_scaled_qp
-from nlpsolve.numerics.small_arrays import eigenpairs, largest, norm
 
 _FIRST_DAMPING, _LEAST_DAMPING = 1e-3, 1e-9  # as shares of the square of the Jacobian's largest entry
 _DAMPING_FALL, _DAMPING_RISE = 0.03, 10.0

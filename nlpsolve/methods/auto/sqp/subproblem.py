@@ -9,9 +9,8 @@ from nlpsolve.methods.auto.attempt import AT_THE_EDGE, FAR
 from nlpsolve.methods.auto.sqp.point import Point, Space, Trial
 from nlpsolve.methods.auto.sqp.quadratic import BOLD_FLIP, LeastCurvature, Quadratic
 from nlpsolve.methods.auto.sqp.trust_region import Scaling
-from nlpsolve.numerics.arrays import Matrix, Vector
+from nlpsolve.numerics.arrays import Matrix, Vector, put_where
 from nlpsolve.numerics.qp import Constraints
-from nlpsolve.numerics.small_arrays import put_where
 
 # The least curvatures, as shares of the one that would stop a step at the trust region's edge.
 _ALONG, _ACROSS = 1e-8, 1e-2

@@ -7,8 +7,7 @@ import numpy as np
 
 from nlpsolve.check.tolerances import CLEARLY, LAST_DIGITS, ROUNDING
 from nlpsolve.methods.auto.sqp.point import Point, Space
-from nlpsolve.numerics.arrays import Matrix, Vector
-from nlpsolve.numerics.small_arrays import any_true
+from nlpsolve.numerics.arrays import Matrix, Vector, any_true
 
 SHORTEST_STEP = 1e-3  # a step length t, below which a smaller box gives a better direction
 _SHORT_STEP = 0.9  # a step length t below this shrinks the box
