@@ -85,9 +85,7 @@ class Fit:
     confidence_intervals: dict[str, tuple[float | None, float | None]] = field(default_factory=dict)
     loss: str = "linear"  # or a robust one
     loss_scale: float | None = None
-    discounted: dict[str, float] = field(
-        default_factory=dict
-    )  # the residuals beyond that scale, least weight first
+    discounted: dict[str, float] = field(default_factory=dict)  # beyond that scale, least weight first
 
     def error_of(self, name: str) -> float | None:
         """The standard error of a variable or a definition."""

@@ -217,9 +217,8 @@ def _trace(rows: _Rows, x: Any) -> list[Any]:
         ]
         if not frames:
             raise ProblemError(f"{rows.name} cannot be traced: {why}") from fault
-        where = ([each for each in frames if "-packages" not in each.filename] or frames)[
-            -1
-        ]  # not a library's line
+        users = [each for each in frames if "-packages" not in each.filename]  # and not a library's lines
+        where = (users or frames)[-1]
         cause = f"{rows.name} cannot be traced{f' at `{where.line}`' if where.line else ''}: {why}"
         raise ProblemError(cause, Place(where.lineno or 1), where.filename) from fault
 

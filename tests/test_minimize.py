@@ -91,6 +91,7 @@ def capped(x):
 GAPPY = np.array([1, np.nan, 3])
 FUNCTIONS = [
     filled, stepped, capped,
+    lambda x: np.logaddexp(-np.inf, x[0]) + np.logaddexp(-1e30, x[1]),
     lambda x: -np.log(np.clip(special.expit(x[0]), 1e-9, 1 - 1e-9)) - np.log(1 - np.clip(x[1] / 2, 1e-9, 1 - 1e-9)),
     lambda x: np.nansum((GAPPY - x) ** 2) + np.nanmean(x / GAPPY) + np.select([x < 0.5, x < 1], [x, x**2], 7).sum(),
     lambda x: np.sum((np.cos(T) - x[0] * np.exp(-x[1] * T) - x[2]) ** 2),

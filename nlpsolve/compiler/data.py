@@ -132,12 +132,10 @@ class Data:
             for brief in table.numeric_columns()
             for full in [table.heading_of(brief)]
         ]
-        for at, heading in enumerate(
-            headings
-        ):  # `Q2 (2027)` is `Q2` where that names elements, and else answers to it
-            if (
-                brief := table.without_year(heading)
-            ) != heading and heading not in self.known_labels | members:
+        # `Q2 (2027)` is `Q2` where that names elements, and else answers to it.
+        for at, heading in enumerate(headings):
+            brief = table.without_year(heading)
+            if brief != heading and heading not in self.known_labels | members:
                 if brief in members or brief in self.known_labels:
                     headings[at] = brief
                 else:

@@ -28,6 +28,7 @@ _NO_FREEDOM = "there are no degrees of freedom left, and so no standard errors"
 _SCALE_TOO_SMALL = (
     "most residuals lie beyond the scale of the loss, so there are no standard errors; raise the scale"
 )
+_NOT_ABSOLUTE = "with a robust loss the noise is always estimated, so absolute_sigma is not used"
 _ONE_SIDED = "the fit lies on a corner, and its standard errors are those of one side"
 
 
@@ -141,7 +142,8 @@ def _least_squares(verdict: Solved, absolute_sigma: bool) -> Estimate:
             None, None, goodness, "the fit lies on a corner, where it has no standard errors", None
         )
     if scale is not None:
-        return Estimate(spread, scale, goodness, _ONE_SIDED if verdict.corners else "", cost_scale)
+        note = _ONE_SIDED if verdict.corners else _NOT_ABSOLUTE if loss and absolute_sigma else ""
+        return Estimate(spread, scale, goodness, note, cost_scale)
     return Estimate(
         spread, None, goodness, _SCALE_TOO_SMALL if goodness["degrees_of_freedom"] else _NO_FREEDOM, None
     )

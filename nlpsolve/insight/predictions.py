@@ -273,10 +273,17 @@ class _NewRows:
                 "this sum holds variables, and cannot be predicted for new rows", self._constants.places[node]
             )
         levels = self._constants.lineage(domain)
-        keys = [
+        for part in map(self._nodes.__getitem__, reachable(self._nodes, [node])):
+            if part.op == Op.TAKE and self._has(name_of(self.layout, part.args[0]).rpartition(".")[2]):
+                keys = self._nodes[self._constants.unspread(part.args[1])].args[1:]
+                if any(self._nodes[self._constants.unspread(key)].domain in levels for key in keys):
+                    raise _NoIndex(
+                        "this sum cannot be worked out for a new row", self._constants.places[node]
+                    )
+        indices = [
             self._index(level, at) for level in levels for at in range(len(self._constants.own_keys(level)))
         ]
-        return self._constants.over(node, domain)[self._positions(domain, keys)]
+        return self._constants.over(node, domain)[self._positions(domain, indices)]
 
     def _element(self, listed: int, located: int) -> Any:
         """By its formula if the table allows that, or else from its column, or else by the index."""

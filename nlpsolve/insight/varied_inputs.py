@@ -59,11 +59,9 @@ class VariedSeries:
         size = abs(fitted) + abs(fitted[np.isfinite(fitted)]).sum() / len(fitted)
         unit, aim, system = np.ones(len(fitted)), fitted, program.definitions
         if series.observed != ZERO:
-            nudged = self.at({**given, series.observed: fitted + _NUDGE * np.where(size, size, 1.0)})
-            difference, residual = (
-                nudged.over(node, series.domain) for node in (series.difference, series.residual)
-            )
-            unit, aim, system = abs(difference / residual / series.share), 0 * fitted, program.residuals
+            unit, aim, system = self._unit(given, fitted, abs(fitted)), 0 * fitted, program.residuals
+            if (is_lost := np.isnan(unit) & np.isfinite(fitted)).any():  # a nudge near 0 may be rounded away
+                unit = np.where(is_lost, self._unit(given, fitted, np.where(size, size, 1.0)), unit)
             given = {**given, series.observed: fitted}
         functions = self._route(system, copy_with(model.layout, constants=self.at(given)), model.free)  # type: ignore[arg-type]
         x, at = model.with_fixed(self._x), np.arange(series.rows.start, series.rows.stop)[rows]
@@ -76,6 +74,14 @@ class VariedSeries:
         # It is another function if it holds a helper, or a sum over all the observations with a variable in it.
         is_same = (abs(values[series.rows] - aim) * unit <= _SAME_VALUE * size)[rows]
         return np.where(is_same, found.errors_of(gradients[at]) * unit[rows], np.nan), unit[rows]
+
+    def _unit(self, given: Given, fitted: Vector, size: Vector) -> Vector:
+        series = self._series
+        nudged = self.at({**given, series.observed: fitted + _NUDGE * size})
+        difference, residual = (
+            nudged.over(node, series.domain) for node in (series.difference, series.residual)
+        )
+        return np.abs(difference / residual / series.share)
 
     @cached_property
     def _in_order(self) -> list[int]:

@@ -178,6 +178,11 @@ def _select(condition: Any, chosen: Any, otherwise: Any) -> Any:
     return Traced(SELECT, _condition(condition), number(chosen), number(otherwise))
 
 
+def _logaddexp(a: Any, b: Any) -> Any:
+    a, b = (a, b) if type(a) is Traced else (b, a)  # a constant may be far below, or -inf
+    return a if _is(b, -math.inf) else a + _applied("softplus", b - a)
+
+
 def _first_that_holds(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
     for condition, choice in reversed([*zip(condlist, choicelist)]):
         default = np.where(condition, choice, default)
@@ -228,7 +233,7 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "reciprocal": lambda a: _quotient(1.0, a),
     "exp2": lambda a: _applied(POW, 2.0, a),
     "hypot": lambda a, b: _applied("sqrt", a * a + b * b),
-    "logaddexp": lambda a, b: a + _applied("softplus", b - a),
+    "logaddexp": _logaddexp,
     "logit": lambda p: _applied("log", p / (1 - p)),
     "log_expit": lambda a: _applied(NEG, _applied("softplus", -a)),
     "clip": lambda a, low, high: _applied("Min", _applied("Max", a, low), high),
@@ -264,9 +269,8 @@ def as_trees(values: Sequence[Any]) -> tuple[list[Expression], list[Definition]]
     """With the definitions that they use: the parts that are used twice, or lie deep. Nothing here recurses."""
     uses, place = Counter(id(value) for value in values), Place(1)
     order = list(_operands_first(values, uses))
-    built: dict[
-        int, tuple[Any, int]
-    ] = {}  # each with its depth. A sum or a product is a list while it may grow
+    # Each with its depth. A sum or a product is a list while it may grow.
+    built: dict[int, tuple[Any, int]] = {}
     definitions: list[Definition] = []
     for node in order:
         parts = [built[id(part)] if type(part) is Traced else (part, 0) for part in node.operands]

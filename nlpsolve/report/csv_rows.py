@@ -43,7 +43,8 @@ class CsvReport:
 
     def add(self, row: Row) -> str:
         self._waiting.append(row)
-        settles_header = row.result.x or not self._has_values or len(self._waiting) >= _MOST_WAITING
+        is_whole = row.result.x and (row.result.predictions or not self.shape.predicts)
+        settles_header = is_whole or not self._has_values or len(self._waiting) >= _MOST_WAITING
         return self.finish() if self.header or settles_header else ""
 
     def finish(self) -> str:

@@ -39,9 +39,7 @@ class Shape(NamedTuple):
     with_x: bool = False
     analyses: bool = False  # sensitivities, predictions or a multistart
     swept: tuple[str, ...] = ()  # the names in each row's point
-    inputs: tuple[
-        str, ...
-    ] = ()  # those among them that a scenario sets, and that are not needed to tell it apart
+    inputs: tuple[str, ...] = ()  # those among them that a scenario sets, and that do not tell it apart
     own_fields: tuple[str, ...] = ()  # of the iterations of every method that may run
     quiet: bool = False
     tidy: bool = False

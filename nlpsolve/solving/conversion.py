@@ -112,7 +112,7 @@ class _NlUnroller(Unroller):
     def spelled(self, node: int, operands: tuple[Expression, ...]) -> Expression:
         if (op := self.constants.nodes[node].op) in SPELLINGS:
             return SPELLINGS[op](*operands)
-        if op not in CODES and op != Op.DIV:
+        if op not in CODES and op not in (Op.DIV, "near_zero"):
             raise ProblemError(
                 f".nl files have no function {op}, nor a way to spell it", self.constants.places[node]
             )

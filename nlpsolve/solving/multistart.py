@@ -89,11 +89,10 @@ def latin_hypercube(lower: Vector, upper: Vector, centre: Vector, options: Optio
 def _better(one: Outcome, other: Outcome, tolerances: Tolerances) -> Outcome:
     """A solution gives way to a feasible point that has no status, if that is clearly lower."""
     first, second = sorted((one, other), key=_rank)
-    return (
-        second
-        if isinstance(first.verdict, Solved) and is_beaten_by(first.verdict, second.verdict, tolerances)
-        else first
-    )
+    # With time, that point has another mesh, on which no integrator has confirmed it.
+    if not isinstance(first.verdict, Solved) or first.verdict.point.model.layout.program.dynamics:
+        return first
+    return second if is_beaten_by(first.verdict, second.verdict, tolerances) else first
 
 
 def _rank(outcome: Outcome) -> tuple[int, float]:

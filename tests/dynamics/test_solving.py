@@ -2,6 +2,7 @@
 
 import json
 from math import atan, cos, exp, pi, sqrt, tanh
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -128,6 +129,11 @@ def test_a_sensitivity_moves_the_ends_too():
         "k": approx(-2 * exp(-2) - exp(-1), rel=1e-5),
         "end": approx(-exp(-2), rel=1e-5),
     }
+
+
+def test_many_starts_may_end_on_meshes_of_different_sizes():
+    path = Path(__file__).parents[2] / "problems" / "examples" / "tablets.yaml"
+    assert nlpsolve.solve(path, starts=3).objective == approx(nlpsolve.solve(path).objective, rel=1e-5)
 
 
 def test_many_starts_find_both_shapes_of_a_bent_rod():

@@ -206,6 +206,26 @@ def test_a_list_that_cannot_follow_its_columns_is_never_taken_from_the_old_rows(
         predicted(f"d.y[i] - a - b*{model} for i in d", parameters=parameters)
 
 
+def test_a_sum_in_a_parameter_is_not_taken_from_the_row_of_the_same_label():
+    problem = {
+        "data": {"d": {"file": "d.csv", "index": "id"}},
+        "parameters": {"u[i in d]": "sum(d.t[i]**k for k in 2..3)"},
+        "variables": ["a", "b"],
+        "residuals": ["d.y[i] - a*u[i] - b*d.t[i] for i in d"],
+    }
+    write({"d.csv": "id,t,y\np,1,2\nq,2,9\nr,4,30\n"})
+    with pytest.raises(nlpsolve.ProblemError, match="write it under `define`"):
+        nlpsolve.solve(problem, predict={"id": ["p"], "t": [20]})
+
+
+def test_an_error_does_not_depend_on_the_other_rows():
+    data = {"t": T, "y": np.exp(3 * T) * Z}
+    problem = {"data": data, "variables": {"a": 1, "k": 3}}
+    problem["residuals"] = ["(y[i] - a*exp(k*t[i]))/y[i] for i in 1..8"]
+    result = nlpsolve.solve(problem, predict={"t": [0, 9]})
+    assert result.predictions[0].standard_error == approx(result.fit.standard_errors["a"])
+
+
 def test_one_column_never_stands_for_two_lists():
     def found(model, new):
         problem = {"data": {"d": DATA | {"T": Z}, "e": {"t": Z}}, "variables": ["a", "b"]}

@@ -55,6 +55,16 @@ def test_residuals_of_exactly_zero_and_scalar_ones(loss):
     assert result.objective == approx(theirs.cost) and list(result.fit.discounted) == ["residual[5]"]
 
 
+def test_hubers_loss_converts_to_nl():
+    write({"p.yaml": "variables: [m]\nresiduals: [m - 1, m - 2, m - 9]\nloss: huber\n"})
+    run("convert p.yaml p.nl")
+    assert nlpsolve.solve("p.nl").objective == approx(7)  # at m = 2: 1/2 + 0 + (7 - 1/2)
+
+
+def test_absolute_sigma_is_declined_with_a_note():
+    assert "absolute_sigma is not used" in nlpsolve.solve(decay({"huber": 0.3}), absolute_sigma=True).fit.note
+
+
 def test_the_discounted_points_are_named_with_their_weights():
     fit, r = nlpsolve.solve(decay({"cauchy": 0.5})).fit, by_scipy("cauchy", 0.5).fun
     assert list(fit.discounted) == ["y[26]", "y[5]", "y[18]"]

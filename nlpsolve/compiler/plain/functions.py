@@ -40,9 +40,7 @@ _SLOPES: dict[str, Callable[..., sympy.Expr]] = {
     "normcdf": lambda f, x: sympy.exp(-(x**2) / 2) / sympy.sqrt(2 * sympy.pi),
     "lognormcdf": lambda f, x: _call("inverse_mills", x),
     "inverse_mills": lambda f, x: -f * _call("mills_excess", x),  # the normal density over its distribution
-    "mills_excess": lambda f, x: (
-        1 - _call("inverse_mills", x) * f
-    ),  # x + that, which cancels in the lower tail
+    "mills_excess": lambda f, x: 1 - _call("inverse_mills", x) * f,  # x + that, without its cancellation
     "LambertW": lambda f, x: sympy.exp(-f) / (1 + f),  # SymPy's, W/(x (1 + W)), is 0/0 at 0
     "lower_lambert": lambda f, x: sympy.exp(-f) / (1 + f),  # LambertW(x, -1)
     "root": lambda f, x: sympy.Piecewise((1 / (2 * f), x > 0), (0, True)),  # the square root in a 2-norm

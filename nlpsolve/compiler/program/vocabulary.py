@@ -35,9 +35,7 @@ class Vocabulary:
         self.has_commas = False  # in any of the texts
         self.is_private = False  # whether messages must not quote a label
         self.columns: dict[int, ColumnOrigin] = {}  # by the node that holds a column's numbers or labels
-        self.cells: dict[
-            int, int
-        ] = {}  # by a node of a table's numbers: the node that holds its faulty columns
+        self.cells: dict[int, int] = {}  # by the node of a table's numbers: that of its faulty columns
 
     def __contains__(self, label: str) -> bool:
         return label in self._codes

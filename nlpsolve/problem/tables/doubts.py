@@ -84,9 +84,8 @@ def about_letter_case(columns: Sequence[Column], written: Set[str]) -> Iterator[
     clashes = [labels for _, labels in sorted(item for item in spellings.items() if len(item[1]) > 1)]
     is_private = any(column.origin.is_private for column in columns)
     for labels in clashes[:_MOST_CLASHES]:
-        for column, own in zip(
-            columns[::-1], known[::-1]
-        ):  # an index is read first, and is likelier to be right
+        # An index is read first, and is likelier to be right.
+        for column, own in zip(columns[::-1], known[::-1]):
             others = {label for cells in (written, *known) if cells is not own for label in labels & cells}
             if others and (strays := (labels & own) - others):
                 stray, other = (

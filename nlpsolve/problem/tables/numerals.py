@@ -50,11 +50,11 @@ class Notation:
         """The row of a cell such as 1.200, if it stands beside one such as 950 and nothing settles its mark."""
         if self.stated or self.usual == self.certain:
             return None
-        text = "\n".join(cells)
+        text = "\n".join(cell for cell in cells if "\n" not in cell)
         found = next((each for each in _DOUBTFUL.finditer(text) if each[1] == self.usual), None)
         if not (found and _TENS_OR_HUNDREDS.search(text)) or any(self._marks_in_file):
             return None
-        return text.count("\n", 0, found.start())
+        return cells.index(text.split("\n")[text.count("\n", 0, found.start())])
 
     def _value(self, cell: str, separators: str) -> float:
         if self.separator and self.separator in _marks_in([cell], are_numbers=True)[0]:

@@ -14,7 +14,7 @@ from nlpsolve.problem.tables.in_memory import stored_columns
 from nlpsolve.problem.tables.mentions import Mentions
 from nlpsolve.problem.tables.numerals import Notation
 from nlpsolve.problem.tables.rows import Grid, Row, identifier
-from nlpsolve.problem.tables.summaries import examine_summaries
+from nlpsolve.problem.tables.summaries import examine_summaries, labelled_summaries
 from nlpsolve.problem.tables.table import DataTable
 from nlpsolve.problem.tables.text_file import read_text
 
@@ -28,8 +28,10 @@ def read_table(file: DataFile, stamp: DataStamp, mentions: Mentions) -> DataTabl
     try:
         read = _from_python if file.is_from_python else _from_file
         table = replace(read(file, stamp, layout, mentions), index=layout.keys, respell=mentions.respell)
-        if not (layout.keeps_summaries or file.is_from_python):
-            table.warnings.extend(examine_summaries(table.columns))
+        if not (layout.keeps_summaries or file.rows):  # an excerpt's whole table has been examined
+            table.warnings.extend(
+                (labelled_summaries if file.is_from_python else examine_summaries)(table.columns)
+            )
         if layout.keys:
             _ = table.keys  # which are checked whether or not they are used
     except ProblemError as fault:

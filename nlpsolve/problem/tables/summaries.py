@@ -47,7 +47,7 @@ def examine_summaries(columns: Sequence[Column]) -> list[str]:
     ):
         for block in _blocks(row, is_marked):
             says_so = bool(is_marked[row]) and not _AT_THE_FOOT.fullmatch(named.get(row, ""))
-            statistic, is_sure = _statistic(values[row], values[block], says_so)
+            statistic, is_sure = _statistic(values[row], values[block], says_so, row in named)
             lines = f"lines {origin.lines[block[0]]} to {origin.lines[block[-1]]}"
             if is_sure:
                 cause = f"this row looks like a summary, not data: it holds the {statistic} of {lines}"
@@ -60,6 +60,19 @@ def examine_summaries(columns: Sequence[Column]) -> list[str]:
     row, others = min(doubts), len(doubts) - 1
     more = f" (and {others:,} more like it)" if others else ""
     return [str(origin.fault(f"{doubts[row]}{more}, but is used as data; {_advice(origin.lines[row])}", row))]
+
+
+def labelled_summaries(columns: Sequence[Column]) -> list[str]:
+    """For a table from Python, which its user has had in hand: only a warning, and only by a row's label."""
+    origin, advice = columns[0].origin, "but is used as data; drop it, or give `summaries: keep`"
+    return [
+        str(
+            origin.fault(
+                f"{origin.row_name(row)}, {origin.quote(label)}, is labelled as a summary, {advice}", row
+            )
+        )
+        for row, label in sorted(_named_rows(columns).items())[:1]
+    ]
 
 
 def _advice(line: int) -> str:
@@ -87,7 +100,8 @@ def _stand_out(first: Column) -> Mask:
     """Rows whose first cell is empty, a word among numbers, or `A yht.` below `A` and `A`, if such rows are rare."""
     is_odd, cells = np.isnan(first.numbers) if first.is_numeric else ~first.present, first.cells
     if not first.is_numeric:
-        is_odd[2:] |= [a == b != c and c.startswith(f"{b} ") for a, b, c in zip(cells, cells[1:], cells[2:])]
+        runs = zip(cells, cells[1:], cells[2:], [*cells[3:], ""])
+        is_odd[2:] |= [a == b != c != d and c.startswith(f"{b} ") for a, b, c, d in runs]
     return is_odd & (2 * is_odd.sum() < len(is_odd))
 
 
@@ -100,7 +114,7 @@ def _blocks(row: int, is_marked: Mask) -> list[Indices]:
     return [block for block in blocks if len(block) > 1]
 
 
-def _statistic(own: Vector, block: Matrix, says_so: bool) -> tuple[str, bool]:
+def _statistic(own: Vector, block: Matrix, says_so: bool, has_word: bool) -> tuple[str, bool]:
     """`sum` or `mean` if the row's numbers are that of the block, and whether that makes it a summary."""
     every = np.vstack([block, own])
     ranges = np.fmax.reduce(every) - np.fmin.reduce(every)
@@ -115,7 +129,7 @@ def _statistic(own: Vector, block: Matrix, says_so: bool) -> tuple[str, bool]:
     is_mean = abs(own - total / np.isfinite(block).sum(axis=0).clip(1)) <= slack
     if says_so:  # its other numbers may be ratios
         if 2 * is_sum.sum() + is_ample.any() > len(own):  # half will do, but not as in 1 + 2 = 3
-            return "sum", True
+            return "sum", bool(has_word or is_ample.any() or is_sum.sum() > 1)
         return ("mean", bool(is_mean.sum() > 1)) if 2 * is_mean.sum() >= len(own) else ("", False)
     if is_ample.all() or is_ample.sum() > 1:
         return "sum", bool(

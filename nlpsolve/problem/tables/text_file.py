@@ -72,7 +72,9 @@ def _with_corner(text: str) -> str:
     mark, lines = opening[2], text.strip("\n").split("\n", 2 * HEAD_ROWS)[: 2 * HEAD_ROWS]
     with suppress(ProblemError):
         header, *rows = _rows("\n".join(lines), _at_blanks if mark == " " else mark)
-        is_one_short = all(len(row.cells) == header.width + 1 for row in rows) and rows[0].has_numbers
+        is_one_short = all(len(row.cells) == header.width + 1 for row in rows) and any(
+            row.has_numbers for row in rows[:1]
+        )
         # A decimal comma makes a cell too many as well, and R's `write.csv` does write the corner.
         is_clear = mark != "," or [row.cells[0] for row in rows] == [str(n + 1) for n in range(len(rows))]
         if is_one_short and is_clear and all(line.startswith('"') for line in lines):

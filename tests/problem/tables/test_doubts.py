@@ -157,3 +157,15 @@ def test_a_quoted_header_alone_does_not_make_a_file_rs():
     assert numbers('"n","t","y"\n"A",1,2.5,\n"B",4,7,\n') == [[1, 4], [2.5, 7]]
     with pytest.raises(nlpsolve.ProblemError):
         numbers('"n","t","y"\n"A",1,2,5\n"B",4,7,5\n')
+
+
+def test_a_total_in_a_table_from_python_gets_a_warning():
+    problem = {"variables": ["x"], "residuals": ["y[i] - x for i in 1..len(y)"]}
+    result = nlpsolve.solve(nlpsolve.load(problem, data={"n": ["A", "B", "C", "Total"], "y": [1, 2, 4, 7]}))
+    assert "row 4, 'Total', is labelled as a summary" in result.warnings[0]
+
+
+def test_empty_rows_and_cells_of_several_lines_shift_nothing():
+    with pytest.raises(nlpsolve.ProblemError, match="no rows of data"):
+        table('"t","y"\n"",""\n')
+    assert numbers('t,y,note\n1,2,"a\nb\nc\nd"\n2,7,950\n3,15,1.200\n') == [[1, 2, 3], [2, 7, 15]]

@@ -78,6 +78,8 @@ def test_a_row_that_may_be_a_summary_is_read_with_a_warning(text, line):
 @pytest.mark.parametrize("text", [
     "t,y/1,2/2,4/3,6",
     "t,y/1,1/2,4/3,5",
+    "t,y/Control,2/Control,1/Control + N,3/Control + N,5/Shade,7/Shade,12",
+    "t,y/0.5,4/1.0,7/,11/2.0,16/2.5,19/3,22",
     "id,t,y/101,1,2.5/102,2,3.9/,3,7.7/104,4,8",
     "run,t,y/A,1,2.5/A,2,3.9/A repeat,3,7.7/B,4,8",
     "t,y/1,3/2,5/3,8",
