@@ -154,3 +154,8 @@ def test_pandas_takes_the_result_as_it_is():
     assert list(frame["status"]) == ["optimal"] * 3 and frame["stderr(b)"].dtype == float
     with pytest.raises(nlpsolve.ProblemError, match="did you mean 'well'"):
         nlpsolve.solve_many("p.yaml", by="wel")
+
+
+def test_solve_many_names_an_option_that_it_does_not_know():
+    with pytest.raises(nlpsolve.ProblemError, match="no option 'tole'; did you mean 'tol'"):
+        nlpsolve.solve_many({"variables": ["x"], "minimize": "x**2"}, tole=1e-3)

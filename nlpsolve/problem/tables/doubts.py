@@ -86,7 +86,8 @@ def about_letter_case(columns: Sequence[Column], written: Set[str]) -> Iterator[
     for labels in clashes[:_MOST_CLASHES]:
         # An index is read first, and is likelier to be right.
         for column, own in zip(columns[::-1], known[::-1]):
-            others = {label for cells in (written, *known) if cells is not own for label in labels & cells}
+            kin = [cells for cells in known if cells is not own and labels & cells and _are_alike(own, cells)]
+            others = {label for cells in (written, *kin) for label in labels & cells}
             if others and (strays := (labels & own) - others):
                 stray, other = (
                     "a label" if is_private else repr(min(each)[:40]) for each in (strays, others)
@@ -94,3 +95,9 @@ def about_letter_case(columns: Sequence[Column], written: Set[str]) -> Iterator[
                 cause = f"{stray} in {column.title} does not match {other}, which differs in case alone"
                 yield column.warning(cause, column.cells.index(min(strays)))
                 break
+
+
+def _are_alike(one: Set[str], other: Set[str]) -> bool:
+    """Whether two columns name the same things: half of either's labels are the other's too, in some case."""
+    a, b = ({label.casefold() for label in each} for each in (one, other))
+    return 2 * len(a & b) >= min(len(a), len(b))

@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 
 import nlpsolve
+from nlpsolve.api import instance_of
 from tests.cli.shell import csv_rows, json_rows, run, write
 from tests.problem.tables.tables import numbers, refusal, table
 
@@ -169,3 +170,10 @@ def test_empty_rows_and_cells_of_several_lines_shift_nothing():
     with pytest.raises(nlpsolve.ProblemError, match="no rows of data"):
         table('"t","y"\n"",""\n')
     assert numbers('t,y,note\n1,2,"a\nb\nc\nd"\n2,7,950\n3,15,1.200\n') == [[1, 2, 3], [2, 7, 15]]
+
+
+@pytest.mark.parametrize(
+    "path", sorted((Path(__file__).parents[3] / "problems" / "examples").glob("*.yaml")), ids=lambda p: p.stem
+)
+def test_no_bundled_problem_has_a_warning(path):
+    assert not instance_of(nlpsolve.load(path)).warnings
