@@ -143,7 +143,7 @@ def read_options(given: Mapping[str, object], as_flags: bool = False) -> Options
     names = {key: _flag(key) if as_flags else key for key, value in given.items() if value is not None}
     if not names:
         return NONE_CHOSEN
-    for key in sorted(names.keys() - _READERS.keys()):
+    if key := min(names.keys() - _READERS.keys(), default=None):
         raise ProblemError(f"there is no option '{key}'{suggestion(key, _READERS)}")
     return Options(**{key: read_setting(name, given[key], _READERS[key]) for key, name in names.items()})
 

@@ -238,3 +238,7 @@ def axes_of(indices: list[tuple[Index, ...]]) -> list[dict[Index, int]]:
 def as_notes(warnings: list[str]) -> list[str]:
     """As sentences of a message."""
     return [f"Warning: {warning}" for warning in warnings]
+
+
+def finite(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None

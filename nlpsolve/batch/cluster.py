@@ -12,9 +12,9 @@ from typing import Any
 from nlpsolve import __version__
 from nlpsolve.batch.agenda import Agenda, Run
 from nlpsolve.batch.job import Pace
-from nlpsolve.batch.threads import limit_threads
 from nlpsolve.batch.worker import Worker
 from nlpsolve.errors import ProblemError
+from nlpsolve.numerics.threads import limit_threads
 from nlpsolve.report.progress import tell
 from nlpsolve.result import Result
 

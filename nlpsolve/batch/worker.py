@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 from nlpsolve.batch.agenda import Agenda, Run
 from nlpsolve.batch.job import Checkpoint, Job, Pace, Watch
 from nlpsolve.batch.processes import START_METHOD, hear_interrupts, start_child
-from nlpsolve.batch.threads import share_the_machine
+from nlpsolve.numerics.threads import share_the_machine
 from nlpsolve.result import Result
 
 _GRACE_SECONDS, _GRACE_SHARE = 1.0, 0.05  # past the limit, for the solve to return its best point
@@ -198,10 +198,6 @@ def _interrupt_once(*_: object) -> None:
     # The signal comes from the terminal and again from the parent.
     signal.signal(signal.SIGINT, lambda *_: None)
     raise KeyboardInterrupt
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Pool:

@@ -9,9 +9,9 @@ from typing import Any
 import click
 
 from nlpsolve import __version__
-from nlpsolve.batch.threads import limit_threads
 from nlpsolve.cli.ampl import is_protocol, protocol
 from nlpsolve.errors import ProblemError
+from nlpsolve.numerics.threads import limit_threads
 from nlpsolve.report.progress import tell
 from nlpsolve.report.sink import OutputLost
 

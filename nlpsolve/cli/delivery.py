@@ -12,6 +12,7 @@ from nlpsolve.batch.job import Job
 from nlpsolve.batch.plan import Plan
 from nlpsolve.cli.flags import Call
 from nlpsolve.errors import ProblemError
+from nlpsolve.numerics.threads import usable_cores
 from nlpsolve.report.csv_rows import CsvReport
 from nlpsolve.report.json_rows import JsonReport
 from nlpsolve.report.progress import Progress, tell
@@ -39,7 +40,7 @@ def choose_runner(call: Call) -> "Pool | Cluster":
         from nlpsolve.batch.cluster import Cluster  # noqa: PLC0415 (one solve needs no multiprocessing)
 
         return Cluster(call.scheduler)
-    from nlpsolve.batch.worker import Pool, usable_cores  # noqa: PLC0415
+    from nlpsolve.batch.worker import Pool  # noqa: PLC0415
 
     return Pool(call.jobs or usable_cores())
 

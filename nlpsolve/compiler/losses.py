@@ -30,7 +30,7 @@ def _rho(graph: Graph, loss: Loss, residual: int) -> tuple[int, int]:
         line = graph.combine([(2.0, graph.apply("sqrt", at_least_one)), (-1.0, ONE)])
         return graph.select(is_inside, z, line), graph.divide(line, at_least_one)
     if loss.kind == "soft_l1":  # 2 (sqrt(1 + z) - 1), without its cancellation
-        root = graph.apply("sqrt", graph.combine([(1.0, ONE), (1.0, z)]))
+        root = graph.apply("sqrt", graph.add(ONE, z))
         ratio = graph.divide(ONE, graph.combine([(0.5, ONE), (0.5, root)]))
         return graph.multiply(z, ratio), ratio
     rho = graph.apply("log1p" if loss.kind == "cauchy" else "atan", z)

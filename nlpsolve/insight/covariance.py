@@ -11,7 +11,7 @@ import numpy as np
 from nlpsolve.check.second_order import measured_curvature
 from nlpsolve.check.tolerances import CLEARLY
 from nlpsolve.check.verdict import Solved
-from nlpsolve.numerics.arrays import Mask, Matrix, Vector
+from nlpsolve.numerics.arrays import TINY, Mask, Matrix, Vector
 
 _UNRESOLVED = 1e-12  # a singular value of the Jacobian with unit columns; far below the hardest NIST fit's
 _FLAT = 1e-9  # an eigenvalue of the Hessian with a unit diagonal, below which it has too few digits
@@ -60,7 +60,7 @@ def of_residuals(verdict: Solved, J: Matrix) -> Covariance:
     point, lengths = verdict.point, _lengths(J.T)
     size = point.size
     # A variable whose large steps are lost in the residuals' rounding has no length to scale by.
-    unused = lengths * size <= _NO_EFFECT * max(lengths @ point.abs_x, np.sqrt(abs(point.f)), 1e-300)
+    unused = lengths * size <= _NO_EFFECT * max(lengths @ point.abs_x, np.sqrt(abs(point.f)), TINY)
     units = np.where(unused, size, 1 / np.where(unused, 1.0, lengths))
     Z = _allowed_moves(verdict, units)
     triangle = np.linalg.qr(np.where(unused, 0.0, J * units), mode="r")
@@ -97,7 +97,7 @@ def _allowed_moves(verdict: Solved, units: Vector) -> Matrix:
     if not verdict.held.any():
         return np.eye(len(units))
     normals = verdict.point.normals(verdict.held) * units
-    _, singular, right = np.linalg.svd(normals / np.maximum(_lengths(normals), 1e-300)[:, None])
+    _, singular, right = np.linalg.svd(normals / np.maximum(_lengths(normals), TINY)[:, None])
     return right[np.count_nonzero(singular > _DEPENDENT) :].T
 
 

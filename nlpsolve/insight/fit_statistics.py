@@ -18,7 +18,7 @@ from nlpsolve.numerics.arrays import Mask, Vector, norm
 from nlpsolve.numerics.deferred import sparse
 from nlpsolve.numerics.quasi_random import scattered
 from nlpsolve.numerics.student import half_width
-from nlpsolve.result import Fit
+from nlpsolve.result import Fit, finite
 
 DEFAULT_CONFIDENCE = 0.95
 _MOST_VARIABLES, _MOST_CELLS = 1000, 50_000_000  # for dense matrices, which keep more digits of a hard fit
@@ -240,7 +240,7 @@ def _scaled(deviations: Vector, unknown: Mask, scale: float | None) -> Vector:
 
 
 def _named(names: list[str], errors: Vector) -> dict[str, float | None]:
-    return {name: error if math.isfinite(error) else None for name, error in zip(names, errors.tolist())}
+    return dict(zip(names, map(finite, errors.tolist())))
 
 
 def _definition_errors(

@@ -1,6 +1,5 @@
 """A fitted model at the rows of another table, with confidence and prediction intervals."""
 
-import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -20,7 +19,7 @@ from nlpsolve.model.model import Model
 from nlpsolve.numerics.arrays import Indices, Vector
 from nlpsolve.problem.tables.column import Column
 from nlpsolve.problem.tables.table import DataTable
-from nlpsolve.result import Fit, Prediction
+from nlpsolve.result import Fit, Prediction, finite
 
 _NO_MODEL = (
     "there is no fitted model to predict from: write `residuals` as observed[i] - model, or give a log-likelihood's"
@@ -91,10 +90,10 @@ class Predictor:
             ):
                 inputs = {name: _cell(column, row) for name, column in target.rows.columns.items()}
                 ends = [
-                    (_finite(value - width * size), _finite(value + width * size)) for size in (error, spread)
+                    (finite(value - width * size), finite(value + width * size)) for size in (error, spread)
                 ]
                 predictions.append(
-                    Prediction(target.name, numbers[row] + 1, inputs, _finite(value), _finite(error), *ends)
+                    Prediction(target.name, numbers[row] + 1, inputs, finite(value), finite(error), *ends)
                 )
         return predictions
 
@@ -124,10 +123,6 @@ def _cell(column: Column, row: int) -> Any:
     return float(column.numbers[row]) if column.is_numeric and column.present[row] else column.cells[row]
 
 
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None
-
-
 class _NewRows:
     """Finds the nodes by which formulas learn of one row of a domain, and reads their values from a table."""
 
@@ -140,6 +135,7 @@ class _NewRows:
         self.readers: dict[int, _Reader] = {}
         self.columns: dict[str, Column] = {}
         self._served: dict[Column, str] = {}  # the list that each column stands for
+        self._exact = {each.rpartition(".")[2] for each in outline.parameters} & set(table.names)
         self._find(node for node, _ in series.terms)
         # Such as that a time lies within the span.
         self.requirements = [
@@ -313,13 +309,9 @@ class _NewRows:
 
     def _has(self, name: str) -> bool:
         """Another letter case will do, unless the problem has a list of that spelling too."""
-        lists = {each.rpartition(".")[2] for each in self.layout.program.outline.parameters}
-        return self._table.has(name) and (
-            name in self._table.names
-            or not any(
-                self._table.column(name) is self._table.column(other)
-                for other in lists & set(self._table.names)
-            )
+        table = self._table
+        return table.has(name) and (
+            name in table.names or not any(table.column(name) is table.column(other) for other in self._exact)
         )
 
     def _index(self, domain: int, at: int) -> Vector:

@@ -21,7 +21,7 @@ from nlpsolve.model.binding import bind
 from nlpsolve.model.chain_rule import TooDense
 from nlpsolve.model.layout import AssumptionFailed
 from nlpsolve.model.model import Model
-from nlpsolve.numerics.arrays import Mask, Vector, norm
+from nlpsolve.numerics.arrays import TINY, Mask, Vector, norm
 from nlpsolve.result import Sensitivity
 
 _Following = Callable[[Overrides], Overrides]
@@ -134,7 +134,7 @@ def _may_be_dependent(point: Point, held: Mask, others: Mask) -> bool:
     if point.model.n > _LARGEST_RANK_TEST:
         return True
     rows = [
-        point.normals(limits) * point.size / (point.limit_scales[limits, None] + 1e-300)
+        point.normals(limits) * point.size / (point.limit_scales[limits, None] + TINY)
         for limits in (held, held | others)
     ]
     before, after = (np.linalg.matrix_rank(matrix, _DEPENDENT) if len(matrix) else 0 for matrix in rows)

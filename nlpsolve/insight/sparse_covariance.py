@@ -12,7 +12,7 @@ import numpy as np
 
 from nlpsolve.check.verdict import Solved
 from nlpsolve.insight.covariance import UNDETERMINED_SHARE
-from nlpsolve.numerics.arrays import Indices, Mask, Matrix, Sparse, Vector
+from nlpsolve.numerics.arrays import TINY, Indices, Mask, Matrix, Sparse, Vector
 from nlpsolve.numerics.deferred import Deferred, sparse
 from nlpsolve.numerics.kkt import kkt_system
 
@@ -33,7 +33,7 @@ class SparseCovariance:
         rows, is_held = np.flatnonzero(verdict.held[: model.m]), verdict.held[model.m :]
         # A variable that acts through the constraints alone takes its unit from them.
         squares, curvatures = J[rows].power(2), abs(A.diagonal())
-        pulls = squares.T @ (1 / np.maximum(squares @ point.size**2, 1e-300))
+        pulls = squares.T @ (1 / np.maximum(squares @ point.size**2, TINY))
         is_both = (pulls > 0) & (curvatures > 0)
         weights = curvatures + pulls * (
             np.mean(curvatures[is_both] / pulls[is_both]) if is_both.any() else 1.0
@@ -76,7 +76,7 @@ class SparseCovariance:
         """Given a few shared variables, the parts of a model are independent. So one solve serves them all."""
         G = sparse.csr_array(gradients * self._units)
         lengths = np.sqrt(G.power(2).sum(axis=1))
-        G = sparse.csr_array(G / np.maximum(lengths, 1e-300)[:, None])
+        G = sparse.csr_array(G / np.maximum(lengths, TINY)[:, None])
         undetermined = ~(np.linalg.norm(G @ self._flat, axis=1) <= UNDETERMINED_SHARE)
         shared, turns = self._turns(G)
         columns = (

@@ -65,12 +65,9 @@ class VariedSeries:
             given = {**given, series.observed: fitted}
         functions = self._route(system, copy_with(model.layout, constants=self.at(given)), model.free)  # type: ignore[arg-type]
         x, at = model.with_fixed(self._x), np.arange(series.rows.start, series.rows.stop)[rows]
-        values, pattern = (
-            functions.values(x),
-            Pattern(*functions.jacobian_slots, (functions.values(x).size, model.n)),
-        )
-        slopes = functions.jacobian(x)
-        gradients = pattern.matrix(pattern.summed(slopes)) if is_sparse(model) else pattern.dense(slopes)
+        values = functions.values(x)
+        pattern = Pattern(*functions.jacobian_slots, (values.size, model.n))
+        gradients = (pattern.sparse if is_sparse(model) else pattern.dense)(functions.jacobian(x))
         # It is another function if it holds a helper, or a sum over all the observations with a variable in it.
         is_same = (abs(values[series.rows] - aim) * unit <= _SAME_VALUE * size)[rows]
         return np.where(is_same, found.errors_of(gradients[at]) * unit[rows], np.nan), unit[rows]

@@ -55,11 +55,8 @@ class Definitions:
                 evaluator = eliminating(Evaluator, self._layout)(self._compiled, self._layout, self._free)
         except ProblemError:
             return None
-        pattern, slopes = (
-            Pattern(*evaluator.jacobian_slots, (self.size, len(self._free))),
-            evaluator.jacobian(x),
-        )
-        return pattern.matrix(pattern.summed(slopes)) if is_sparse else pattern.dense(slopes)
+        pattern = Pattern(*evaluator.jacobian_slots, (self.size, len(self._free)))
+        return (pattern.sparse if is_sparse else pattern.dense)(evaluator.jacobian(x))
 
     @cached_property
     def _kernel(self) -> Kernel:

@@ -298,7 +298,7 @@ class Model:
 
     def sparse_residual_jacobian(self, x: Vector) -> Sparse:
         assert self.residual_pattern
-        return self.residual_pattern.matrix(self.residual_pattern.summed(self._residual_slopes(x)))
+        return self.residual_pattern.sparse(self._residual_slopes(x))
 
     def row_misses(self, c: Vector) -> Vector:
         return np.maximum(np.maximum(self.c_lower - c, c - self.c_upper), 0.0)

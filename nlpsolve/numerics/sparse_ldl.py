@@ -17,6 +17,7 @@ import numpy as np
 
 from nlpsolve.numerics.arrays import Indices, Sparse, Vector, all_finite
 from nlpsolve.numerics.deferred import feral, futures, qdldl, rslab, sparse
+from nlpsolve.numerics.threads import usable_cores
 from nlpsolve.numerics.time_limit import OutOfTime, seconds_left
 
 # Work is counted in multiplications. The dense blocks must save their overhead for each row and each entry.
@@ -240,7 +241,7 @@ class PivotingLdl:
 
     def __init__(self, pattern: Triangle, work: float) -> None:
         self.work, self._order, self._matrix = work, pattern.by_columns, pattern.for_feral()
-        parallel = work > _LONG_WORK and _threads() >= max(_cores(), 2)  # feral takes one core or all
+        parallel = work > _LONG_WORK and _threads() >= max(usable_cores(), 2)  # feral takes one core or all
         self._solver: Any = feral.Solver(
             parallel=parallel, ordering="amf", scaling="infnorm", **_BOUNDED_DELAYS
         )
@@ -287,8 +288,4 @@ def _analysed(matrix: Sparse, ordering: str) -> tuple[float, Any]:
 def _threads() -> int:
     """OMP_NUM_THREADS, which a batch's workers set to 1, or else every core that the process may use."""
     asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
-    return int(asked) if asked.isdecimal() and int(asked) > 0 else _cores()
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return int(asked) if asked.isdecimal() and int(asked) > 0 else usable_cores()

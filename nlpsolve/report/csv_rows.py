@@ -13,8 +13,8 @@ from typing import Any
 
 from nlpsolve.report.json_rows import ITERATION_FIELDS, RESULT_FIELDS, iteration_record
 from nlpsolve.report.rows import Row, Shape, scalar_definitions
-from nlpsolve.report.text import finite, printable
-from nlpsolve.result import Result
+from nlpsolve.report.text import printable
+from nlpsolve.result import Result, finite
 
 _ENDING_FIELDS = ("status", "expected", "message")  # in a problem's last iteration alone
 _PREDICTED = ("", ".stderr", ".confidence_from", ".confidence_to", ".prediction_from", ".prediction_to")

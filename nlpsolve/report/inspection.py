@@ -62,15 +62,11 @@ def _with_time(problem: Instance, text: str, style: Style | None) -> tuple[str, 
     with faults_in(problem.file), np.errstate(all="ignore"):
         system = System(problem.model)
         start = Start(system, system.plain_start)
+    if style:
         roles = np.where(system.is_state, "states", np.where(system.is_free, "controls", "algebraic"))
-        for role in dict.fromkeys(roles.tolist()) if style else ():
-            text += (
-                style.paragraph(
-                    f"{role.capitalize()}: {first_of(np.array(system.names)[roles == role].tolist())}."
-                )
-                if style
-                else ""
-            )
+        for role in dict.fromkeys(roles.tolist()):
+            names = np.array(system.names)[roles == role].tolist()
+            text += style.paragraph(f"{role.capitalize()}: {first_of(names)}.")
     try:
         with faults_in(problem.file), np.errstate(all="ignore"):
             start.integrated()

@@ -1,6 +1,5 @@
 """Users' text made harmless, and numbers made readable."""
 
-import math
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -94,7 +93,3 @@ def residual(value: float | None) -> Figure:
 def coordinate(value: float) -> Figure:
     """Four decimals, as the papers print them, unless those would hide the value."""
     return Figure(format(value + 0.0, ".4f" if value == 0 or 1e-3 <= abs(value) < 1e4 else ".2e"))
-
-
-def finite(value: float | None) -> float | None:
-    return value if value is not None and math.isfinite(value) else None

@@ -18,8 +18,8 @@ from threadpoolctl import threadpool_limits
 
 import nlpsolve
 from nlpsolve.api import instance_of
-from nlpsolve.batch.threads import share_the_machine
 from nlpsolve.check.judge import Judge
+from nlpsolve.numerics.threads import share_the_machine
 from nlpsolve.options import DEFAULT_TOL, Options
 from nlpsolve.result import SOLVED
 from nlpsolve.solving import driver

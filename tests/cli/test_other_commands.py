@@ -10,7 +10,7 @@ import yaml
 from pytest import approx
 
 from nlpsolve import methods
-from nlpsolve.batch.threads import limit_threads
+from nlpsolve.numerics.threads import limit_threads
 from nlpsolve.report import inspection
 from tests.cli.shell import (
     BROKEN,

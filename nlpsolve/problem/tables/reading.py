@@ -90,19 +90,15 @@ def _struck_out(rows: Sequence[Row], origin: Origin) -> list[str]:
 
 def _failed_formulas(grid: Grid, rows: Sequence[Row], origin: Origin) -> list[str]:
     """A row that holds nothing but a spreadsheet's errors looks like a comment."""
-    failed = {row.line: row for row in grid.rows if _FAILED_FORMULA.fullmatch(row.cells[0])}
-    for line in sorted(failed.keys() - {row.line for row in rows}):
-        if line > grid.header.line:
-            cause = (
-                f"the row {origin.quote(failed[line].cells[0], 'here')} is left out, as a comment would be"
-            )
-            return [
-                str(
-                    ProblemError(
-                        f"{cause}; mend the formula, or give `skip: [{line}]`", Place(line), origin.file
-                    )
-                )
-            ]
+    failed = [
+        row for row in grid.rows if row.line > grid.header.line and _FAILED_FORMULA.fullmatch(row.cells[0])
+    ]
+    kept = {row.line for row in rows} if failed else set()
+    for line, cells, _ in failed:
+        if line not in kept:
+            cause = f"the row {origin.quote(cells[0], 'here')} is left out, as a comment would be"
+            advice = f"mend the formula, or give `skip: [{line}]`"
+            return [str(ProblemError(f"{cause}; {advice}", Place(line), origin.file))]
     return []
 
 

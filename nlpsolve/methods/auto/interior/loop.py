@@ -105,9 +105,8 @@ class Stalls:
     """Notices steps that are accepted and yet get nowhere."""
 
     def __init__(self) -> None:
-        self.idle = (
-            0  # steps in a row that change nothing, or searches that fail without calling for restoration
-        )
+        # Steps in a row that change nothing, or searches that fail without calling for restoration.
+        self.idle = 0
         self.distorted = self._hindered = 0
         self._least_error = self._hindered_at = math.inf
 

@@ -10,6 +10,10 @@ _OPENMP = "OMP_NUM_THREADS"
 _BLAS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def limit_threads() -> None:
     """Call it before NumPy is imported."""
     if not any(os.environ.get(name) for name in (_OPENMP, *_BLAS)):
